@@ -1,0 +1,84 @@
+"""What every power-flow engine takes and returns."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
+ComplexArray: TypeAlias = NDArray[np.complex128]
+IntArray: TypeAlias = NDArray[np.int64]
+Net: TypeAlias = Any  # a pandapowerNet, whose tables have no static types
+
+# Injections are complex kVA, consumption positive: a row for each bus and a column for each of these.
+CONNECTIONS = ("abc", "a", "b", "c", "ab", "bc", "ca")
+BRANCH_TABLES = ("line", "trafo", "trafo3w")
+ELEMENT_TABLES = ("load", "sgen", "gen", "ext_grid")
+
+_TURN = np.exp(2j * np.pi / 3)
+TO_PHASES = np.array([[1, 1, 1], [1, _TURN**2, _TURN], [1, _TURN, _TURN**2]])
+TO_SEQUENCES = np.linalg.inv(TO_PHASES)
+
+
+class GridError(ValueError):
+    """A network that cannot be loaded or represented. The message says how to mend it."""
+
+
+class NoSolution(RuntimeError):
+    """The power flow has no trustworthy solution for these injections."""
+
+
+@dataclass
+class Flow:
+    """One solved state. Rows follow the network's tables; branches follow `BRANCH_TABLES`.
+
+    Arrays by phase have one column when balanced and three otherwise. Unsupplied buses have NaN voltage.
+    """
+
+    voltage_pu: ComplexArray
+    bus_kva: ComplexArray  # net consumption, as in pandapower's res_bus
+    branch_kva: ComplexArray  # by phase, into the from or high-voltage end
+    branch_ka: FloatArray
+    branch_loading_pct: FloatArray
+    branch_losses_kw: FloatArray
+    element_kva: dict[str, ComplexArray]  # by `ELEMENT_TABLES`, in pandapower's signs
+    import_kva: complex
+    losses_kw: float
+    other_kw: float  # the network's own loads, generators, storage and shunts
+    engine: str
+
+    @property
+    def vm_pu(self) -> FloatArray:
+        return np.abs(self.voltage_pu)
+
+    @property
+    def supplied(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.voltage_pu).all(axis=1)
+
+    @property
+    def unbalance_pct(self) -> FloatArray:
+        """Negative- over positive-sequence voltage."""
+        if self.voltage_pu.shape[1] == 1:
+            return np.where(self.supplied, 0.0, np.nan)
+        sequences = np.abs(self.voltage_pu @ TO_SEQUENCES.T)
+        return 100 * sequences[:, 2] / sequences[:, 1]
+
+
+class Engine(Protocol):
+    def solve(self, injections_kva: ComplexArray) -> Flow:
+        """Raises `NoSolution`, and is unharmed by it."""
+
+
+def no_injections(net: Net) -> ComplexArray:
+    return np.zeros((len(net.bus), len(CONNECTIONS)), dtype=complex)
+
+
+def bus_rows(net: Net, buses: Any) -> IntArray:
+    return net.bus.index.get_indexer(buses)
+
+
+def sum_by_row(rows: IntArray, values: ComplexArray, count: int) -> ComplexArray:
+    total = np.zeros((count, *values.shape[1:]), dtype=complex)
+    np.add.at(total, rows, values)
+    return total

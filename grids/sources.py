@@ -1,0 +1,71 @@
+"""Networks by name or from a file."""
+
+import difflib
+import random
+from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+import pandapower.networks
+
+from grids import ieee37
+from grids.flow import GridError, Net
+from grids.topology import source_buses
+
+_BUILT_IN = {"ieee37": ieee37.grounded_feeder, "ieee37:delta": ieee37.delta_feeder}
+
+
+def is_file(source: str) -> bool:
+    return source not in _BUILT_IN and not source.startswith(("pandapower:", "simbench:"))
+
+
+def load_network(source: str, seed: int = 1) -> Net:
+    if source in _BUILT_IN:
+        net = _BUILT_IN[source]()
+    elif is_file(source):
+        net = _from_file(Path(source))
+    else:
+        net = from_function(source.partition(":")[2], seed)
+    if not source_buses(net):
+        raise GridError(f"{source} has no external grid in service. Add one with pandapower.create_ext_grid.")
+    return net
+
+
+def from_function(name: str, seed: int | None, **arguments: Any) -> Net:
+    """A network of `pandapower.networks`. The Kerber grids draw on the global `random`, which `seed` fixes."""
+    known = [
+        key
+        for key, value in vars(pandapower.networks).items()
+        if callable(value) and getattr(value, "__module__", "").startswith("pandapower.networks")
+    ]
+    if name not in known:
+        nearest = difflib.get_close_matches(name, known, 1, 0.4) or ["create_kerber_dorfnetz"]
+        raise GridError(f"pandapower has no network {name!r}. Did you mean {nearest[0]}?")
+    state = random.getstate()
+    if seed is not None:
+        random.seed(seed)
+    try:
+        net = getattr(pandapower.networks, name)(**arguments)
+    except TypeError as error:
+        raise GridError(f"{error}. Build this network in Python and save it with pandapower.to_json.") from error
+    finally:
+        if seed is not None:
+            random.setstate(state)
+    if not isinstance(net, pp.pandapowerNet):
+        raise GridError(f"pandapower.networks.{name} gives no network. Try create_kerber_dorfnetz.")
+    return net
+
+
+def _from_file(path: Path) -> Net:
+    if not path.is_file():
+        raise GridError(
+            f"there is no grid or file {str(path)!r}. Give a file, ieee37, or a name such as "
+            "pandapower:create_kerber_dorfnetz."
+        )
+    try:
+        net = pp.from_json(str(path))
+    except Exception as error:  # pandapower raises whatever its parsers do
+        raise GridError(f"{path} is no pandapower network ({error}). Save it with pandapower.to_json.") from error
+    if not isinstance(net, pp.pandapowerNet) or net.bus.empty:
+        raise GridError(f"{path} is no pandapower network. Save it with pandapower.to_json.")
+    return net

@@ -1,0 +1,91 @@
+"""Ports, declared once. The mosaik metadata, the input checks and the reference page derive from these."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+_CODE_UNITS_PER_PORT_UNIT = {"MW": 1000.0, "MVar": 1000.0}
+
+
+@dataclass(frozen=True)
+class Port:
+    name: str  # with its unit in brackets, as mosaik sees it
+    field: str  # in the code's units: kW and kvar
+    direction: Literal["in", "out"]
+    meaning: str
+    default: float = math.nan  # of an input that nothing feeds
+    optional: bool = False  # None is a valid value, and NaN in the code
+    summed: bool = False  # several links add up
+    held: bool = False  # keeps its value over a step in which nothing arrives
+    message: bool = False  # a JSON-safe dict
+
+    @property
+    def scale(self) -> float:
+        return _CODE_UNITS_PER_PORT_UNIT.get(self.name.partition("[")[2].rstrip("]"), 1.0)
+
+
+def output(name: str, field: str, meaning: str, **traits: Any) -> Port:
+    return Port(name, field, "out", meaning, **traits)
+
+
+def required(name: str, field: str, meaning: str) -> Port:
+    """An input that must be fed."""
+    return Port(name, field, "in", meaning)
+
+
+def optional(name: str, field: str, meaning: str, **traits: Any) -> Port:
+    """An input that may be unlinked or None."""
+    return Port(name, field, "in", meaning, optional=True, **traits)
+
+
+def total(name: str, field: str, meaning: str, **traits: Any) -> Port:
+    """An input that adds its links up, and is zero without any."""
+    return Port(name, field, "in", meaning, default=0.0, summed=True, **traits)
+
+
+def message_in(name: str, meaning: str) -> Port:
+    return Port(name, name, "in", meaning, optional=True, message=True)
+
+
+def message_out(name: str, meaning: str) -> Port:
+    return Port(name, name, "out", meaning, optional=True, message=True)
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    meaning: str
+    ports: tuple[Port, ...] = ()
+    params: tuple[str, ...] = ()
+    public: bool = True
+
+    def by_name(self, direction: str) -> dict[str, Port]:
+        return {port.name: port for port in self.ports if port.direction == direction}
+
+    @property
+    def meta(self) -> dict[str, Any]:
+        return {"public": self.public, "params": list(self.params), "attrs": [port.name for port in self.ports]}
+
+
+LOG = Model(
+    "Log",
+    "What this simulator has to report.",
+    (message_out("events", "`time_s`, and `items` of this step, each with `kind`, `subject` and `text`"),),
+)
+BUNDLE = Model(
+    "Bundle",
+    "The ports `attrs` of many `entities` of one model on a single link, between two simulators of ours.",
+    (
+        message_in("bundled_in", "`values`: for each attribute, a list over the entities"),
+        message_out("bundled_out", "The same"),
+    ),
+    ("entities", "attrs"),
+)
+
+# The ports that every flexible device has, as the device sees them.
+SETPOINT_INPUTS = (
+    optional("P_set[MW]", "p_set_kw", "Mean power asked for, signed like `P[MW]`. None: follow the local rule."),
+    optional("Q_set[MVar]", "q_set_kvar", "Reactive power asked for, signed like `Q[MVar]`. None: none."),
+    optional("valid_until[s]", "valid_until_s", "When the setpoints lapse, from the start. None: never."),
+)
+SETPOINT_OUTPUTS = tuple(output(port.name, port.field, port.meaning, optional=True) for port in SETPOINT_INPUTS)

@@ -1,0 +1,271 @@
+"""What all our simulators share: a clock, and entities whose ports are arrays."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any, ClassVar
+
+import mosaik_api_v3
+import numpy as np
+
+from mosaik_sims._ports import BUNDLE, LOG, Model, Port
+from mosaik_sims.errors import InputError, SimulationError, suggest
+from mosaik_sims.models.clock import Clock
+
+Entity = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Bundle:
+    model: str
+    rows: np.ndarray
+    attrs: list[str]
+
+
+class PortSimulator(mosaik_api_v3.Simulator):
+    """Subclasses declare `MODELS`, and write `configure`, `create_entity`, `prepare` and `advance`.
+
+    `advance` reads `self.inputs[model][field]` and fills `self.outputs[model][field]`, each an array (or a
+    list of messages) over that model's entities in order of creation.
+    """
+
+    MODELS: ClassVar[tuple[Model, ...]]
+    STEP_S: ClassVar[float] = 60.0
+    EXTRA_METHODS: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self) -> None:
+        self._models = {model.name: model for model in (*self.MODELS, LOG, BUNDLE)}
+        meta = {name: model.meta for name, model in self._models.items()}
+        methods = [*self.EXTRA_METHODS, "busy_seconds"]
+        super().__init__({"api_version": "3.0", "type": "time-based", "models": meta, "extra_methods": methods})
+        self._ports = {
+            direction: {name: model.by_name(direction) for name, model in self._models.items()}
+            for direction in ("in", "out")
+        }
+        self.eids: dict[str, list[str]] = {name: [] for name in self._models}
+        self.inputs: dict[str, dict[str, Any]] = defaultdict(dict)
+        self.outputs: dict[str, dict[str, Any]] = defaultdict(dict)
+        self._place: dict[str, tuple[str, int]] = {}
+        self._bundles: dict[str, _Bundle] = {}
+        self._events: list[dict[str, str]] = []
+        self._busy_s = 0.0
+        self.time_s = 0.0
+
+    def init(
+        self,
+        sid: str,
+        time_resolution: float = 1.0,
+        step_size: int | None = -1,
+        start: str = "2025-04-15",
+        timezone: str = "Europe/Berlin",
+        **settings: Any,
+    ) -> dict[str, Any]:
+        self.sid = sid
+        self.time_resolution = time_resolution
+        self.step_size = self.default_step_size() if step_size == -1 else step_size
+        self.check_step_size()
+        self.step_s = (self.step_size or 0) * time_resolution
+        self.clock = Clock.starting(start, timezone)
+        self.configure(**settings)
+        return self.meta
+
+    def default_step_size(self) -> int:
+        return max(1, round(self.STEP_S / self.time_resolution))
+
+    def check_step_size(self) -> None:
+        if not isinstance(self.step_size, int) or self.step_size < 1:
+            raise InputError(f"{self.sid}: step_size = {self.step_size!r} is not a whole number of ticks above 0.")
+
+    def configure(self) -> None:
+        """Take the simulator's own start parameters."""
+
+    def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
+        return self.add(model)
+
+    def prepare(self) -> None:
+        """Build the arrays, once all entities exist."""
+
+    def advance(self) -> None:
+        raise NotImplementedError
+
+    def add(self, model: str, eid: str | None = None, **details: Any) -> Entity:
+        row = len(self.eids[model])
+        eid = eid or f"{model}-{row}"
+        if eid in self._place:
+            raise InputError(f"{self.sid}: two entities are named {eid!r}. Give each its own name.")
+        self.eids[model].append(eid)
+        self._place[eid] = model, row
+        return {"eid": eid, "type": model, "rel": [], "children": [], **details}
+
+    def log(self, kind: str, subject: str, text: str) -> None:
+        self._events.append({"kind": kind, "subject": subject, "text": text})
+
+    def busy_seconds(self) -> float:
+        """Wall time spent in this simulator's steps so far."""
+        return self._busy_s
+
+    @property
+    def epoch_s(self) -> float:
+        return self.clock.start_s + self.time_s
+
+    def create(self, num: int, model: str, **params: Any) -> list[Entity]:
+        if model == BUNDLE.name:
+            return [self._create_bundle(**params) for _ in range(num)]
+        if model == LOG.name:
+            return [self.add(model) for _ in range(num)]
+        try:
+            return [self.create_entity(model, dict(params)) for _ in range(num)]
+        except InputError as error:
+            raise InputError(*(f"{self.sid}, {model}: {fault}" for fault in error.faults)) from None
+
+    def _create_bundle(self, entities: list[str], attrs: list[str]) -> Entity:
+        models, rows = zip(*(self._place[eid] for eid in entities), strict=True)
+        if len(set(models)) > 1:
+            raise InputError(f"{self.sid}: a Bundle holds one model, not {' and '.join(sorted(set(models)))}.")
+        entity = self.add(BUNDLE.name)
+        self._bundles[entity["eid"]] = _Bundle(models[0], np.array(rows), attrs)
+        return entity
+
+    def setup_done(self) -> None:
+        self._fed_ports = [
+            (model.name, port)
+            for model in self.MODELS
+            if self.eids[model.name]
+            for port in self._ports["in"][model.name].values()
+        ]
+        for model, port in self._fed_ports:
+            self.inputs[model][port.field] = self._blank(model, port)
+        self._last_fed: set[tuple[str, str]] = set()
+        self._required = [(m, port) for m, port in self._fed_ports if not port.optional and not port.summed]
+        self.prepare()
+
+    def step(self, time: int, inputs: dict[str, Any], max_advance: int) -> int | None:
+        began = perf_counter()
+        self.time_s = time * self.time_resolution
+        try:
+            self._gather(inputs)
+            self.advance()
+        except Exception as error:
+            cause = error if isinstance(error, InputError | SimulationError) else f"{type(error).__name__}: {error}"
+            raise SimulationError(f"{self.sid} failed at {self.clock.label(self.time_s)}: {cause}") from error
+        self.outputs[LOG.name]["events"] = [{"time_s": self.time_s, "items": self._events}] * len(self.eids[LOG.name])
+        self._events = []
+        self._busy_s += perf_counter() - began
+        return int(time + self.step_size) if self.step_size else None
+
+    def _blank(self, model: str, port: Port) -> Any:
+        count = len(self.eids[model])
+        return [None] * count if port.message else np.full(count, port.default)
+
+    def _port(self, direction: str, model: str, attr: str) -> Port:
+        ports = self._ports[direction][model]
+        if attr not in ports:
+            hint = suggest(attr, ports) if ports else "It has none."
+            raise InputError(f"{attr} is not an {direction}put of {model}. {hint}")
+        return ports[attr]
+
+    def _gather(self, inputs: dict[str, Any]) -> None:
+        # For each port, the rows and values of every link that feeds it.
+        arrivals: dict[tuple[str, str], list[tuple[Any, Any]]] = defaultdict(list)
+        singles: dict[tuple[str, str], tuple[list[int], list[Any]]] = {}
+        for eid, attrs in inputs.items():
+            if eid in self._bundles:
+                bundle = self._bundles[eid]
+                for payload in attrs["bundled_in"].values():
+                    if payload is not None:
+                        for attr, values in zip(bundle.attrs, payload["values"], strict=True):
+                            arrivals[bundle.model, attr].append((bundle.rows, values))
+                continue
+            model, row = self._place[eid]
+            for attr, links in attrs.items():
+                port = self._port("in", model, attr)
+                if len(links) > 1 and not port.summed:
+                    raise InputError(f"{eid}.{attr} is fed by {' and '.join(links)}. Keep one link.")
+                rows, values = singles.setdefault((model, attr), ([], []))
+                for source, value in links.items():
+                    rows.append(row)
+                    values.append(_checked(port, value, source, eid))
+        for key, link in singles.items():
+            arrivals[key].append(link)
+        for model, attr in self._last_fed - arrivals.keys():
+            port = self._ports["in"][model][attr]
+            if not port.held:
+                self.inputs[model][port.field] = self._blank(model, port)
+        self._last_fed = set(arrivals)
+        for (model, attr), links in arrivals.items():
+            self._fill(model, self._port("in", model, attr), links)
+        for model, port in self._required:
+            unfed = np.isnan(self.inputs[model][port.field])
+            if unfed.any():
+                raise InputError(f"nothing feeds {self.eids[model][unfed.argmax()]}.{port.name}. Connect it.")
+
+    def _fill(self, model: str, port: Port, links: list[tuple[Any, Any]]) -> None:
+        filled = self.inputs[model][port.field].copy() if port.held else self._blank(model, port)
+        if port.message:
+            for rows, values in links:
+                for row, value in zip(rows, values, strict=True):
+                    filled[row] = value
+        elif port.summed:
+            for rows, _ in links:
+                filled[rows] = 0.0
+            for rows, values in links:
+                filled += np.bincount(rows, values, len(filled)) * port.scale
+        else:
+            for rows, values in links:
+                filled[rows] = np.array(values, float) * port.scale
+        self.inputs[model][port.field] = filled
+
+    def get_data(self, outputs: dict[str, list[str]]) -> dict[str, Any]:
+        began = perf_counter()
+        columns: dict[tuple[str, str], list[Any]] = {}
+        data: dict[str, Any] = {}
+        for eid, attrs in outputs.items():
+            if eid in self._bundles:
+                bundle = self._bundles[eid]
+                values = [self._column(bundle.model, attr, bundle.rows) for attr in bundle.attrs]
+                data[eid] = {"bundled_out": {"values": values}}
+                continue
+            model, row = self._place[eid]
+            data[eid] = {}
+            for attr in attrs:
+                if (model, attr) not in columns:
+                    column = self._column(model, attr, None)
+                    if self._ports["out"][model][attr].optional:
+                        column = [None if value != value else value for value in column]
+                    columns[model, attr] = column
+                data[eid][attr] = columns[model, attr][row]
+        self._busy_s += perf_counter() - began
+        return data
+
+    def _column(self, model: str, attr: str, rows: np.ndarray | None) -> list[Any]:
+        port = self._port("out", model, attr)
+        values = self.read(model, port.field)
+        if port.message:
+            return values if rows is None else [values[row] for row in rows]
+        return ((values if rows is None else values[rows]) / port.scale).tolist()
+
+    def read(self, model: str, field: str) -> Any:
+        """One output for all entities. Override to compute it only when a link asks."""
+        return self.outputs[model][field]
+
+
+def _checked(port: Port, value: Any, source: str, eid: str) -> Any:
+    if value is None:
+        if port.optional:
+            return None if port.message else math.nan
+        raise InputError(
+            f"{source} sent None to {eid}.{port.name}. mosaik's cache does that on time-shifted links: "
+            "build the World with cache=False, and give such links initial_data."
+        )
+    if port.message:
+        if not isinstance(value, dict):
+            raise InputError(f"{source} sent {value!r} to {eid}.{port.name}, which takes a dict.")
+        return value
+    try:
+        finite = math.isfinite(value)
+    except TypeError:
+        finite = False
+    if not finite:
+        raise InputError(f"{source} sent {value!r} to {eid}.{port.name}, which takes a finite number.")
+    return value

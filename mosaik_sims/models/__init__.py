@@ -1,0 +1,1 @@
+"""Weather and device physics, on arrays. Internal."""

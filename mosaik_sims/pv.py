@@ -1,0 +1,35 @@
+"""The PV simulator."""
+
+import numpy as np
+
+from mosaik_sims._plant import PLANT_PORTS, PlantSimulator
+from mosaik_sims._ports import Model, required
+from mosaik_sims.models.clock import FloatArray
+from mosaik_sims.models.generation import PVArrays, PVSpec
+
+__all__ = ["PVSimulator"]
+
+_SKY = (
+    required("GHI[W/m2]", "ghi_w_m2", "Global horizontal irradiance."),
+    required("DNI[W/m2]", "dni_w_m2", "Direct normal irradiance."),
+    required("DHI[W/m2]", "dhi_w_m2", "Diffuse horizontal irradiance."),
+    required("T_air[degC]", "temp_air_c", "Air temperature."),
+    required("wind_speed[m/s]", "wind_m_s", "At 10 m."),
+    required("sun_zenith[deg]", "zenith_deg", "Apparent."),
+    required("sun_azimuth[deg]", "azimuth_deg", "180 is south."),
+)
+
+
+class PVSimulator(PlantSimulator):
+    SPEC = PVSpec
+    MODELS = (Model("PV", "Modules and their inverter.", (*_SKY, *PLANT_PORTS), ("name", *PVSpec.model_fields)),)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._arrays = PVArrays(self.specs)
+
+    def available_kw(self, inputs: dict[str, FloatArray]) -> FloatArray:
+        if not inputs["ghi_w_m2"].any():
+            return np.zeros(len(self.specs))
+        *weather, zenith, azimuth = (inputs[port.field][:, None] for port in _SKY)
+        return self._arrays.available_kw(np.array(weather), zenith, azimuth)[:, 0]
