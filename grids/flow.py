@@ -74,6 +74,25 @@ def no_injections(net: Net) -> ComplexArray:
     return np.zeros((len(net.bus), len(CONNECTIONS)), dtype=complex)
 
 
+def unsolved(net: Net, phases: int) -> Flow:
+    """Stands for a step without a solution: all NaN, and no engine."""
+    branches = sum(len(net[table]) for table in BRANCH_TABLES)
+    unknown = complex(np.nan, np.nan)
+    return Flow(
+        np.full((len(net.bus), phases), unknown),
+        np.full(len(net.bus), unknown),
+        np.full((branches, phases), unknown),
+        np.full(branches, np.nan),
+        np.full(branches, np.nan),
+        np.full(branches, np.nan),
+        {table: np.full(len(net[table]), unknown) for table in ELEMENT_TABLES},
+        unknown,
+        np.nan,
+        np.nan,
+        engine="",
+    )
+
+
 def bus_rows(net: Net, buses: Any) -> IntArray:
     return net.bus.index.get_indexer(buses)
 

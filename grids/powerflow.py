@@ -9,7 +9,7 @@ from pandapower.toolbox import clear_result_tables
 
 from grids.elements import CARRIER, VoltageDependentLoads
 from grids.fast import FastEngine, unrepresented
-from grids.flow import ComplexArray, Engine, Flow, GridError, Net, NoSolution
+from grids.flow import ComplexArray, Engine, FloatArray, Flow, GridError, Net, NoSolution
 from grids.internals import fingerprint, input_tables
 from grids.reference import BalancedReference, ThreePhaseReference
 from grids.three_phase import prepare_three_phase
@@ -17,6 +17,8 @@ from grids.three_phase import prepare_three_phase
 ENGINES = ("auto", "pandapower")
 # Well above pandapower's own tolerance, which is looser in three phases.
 _AGREEMENT_PU = {1: 2e-7, 3: 1e-5}
+# These shift the operating point, which measurements correct for.
+_SETPOINT_COLUMNS = ("p_mw", "q_mvar", "scaling", "tap_pos", "vm_pu")
 _UNREPRESENTED_OPTIONS = ("trafo_loading", "distributed_slack", "tdpf")
 
 
@@ -47,7 +49,7 @@ class PowerFlow:
         self.phases = phases
         self.notes: list[str] = prepare_three_phase(net) if phases == 3 else []
         self.changes: list[Change] = []
-        self.version = 0  # rises with each change to the network
+        self.version = 0  # rises with each change that outdates a linear model
         self._reference: Engine = ThreePhaseReference(net) if phases == 3 else BalancedReference(net, run_control)
         self._fast_allowed = engine == "auto"
         self._controlled = run_control and bool(net.controller.in_service.any())
@@ -84,6 +86,14 @@ class PowerFlow:
             return self._with_dependent_loads(injections_kva, passive.solve)
         finally:
             self._marks = fingerprint(self.net, self._tables)
+
+    def branch_ratings_kva(self) -> FloatArray:
+        """Of each branch at nominal voltage, for one column of `Flow.branch_kva`."""
+        line, trafo = self.net.line, self.net.trafo
+        line_kv = self.net.bus.vn_kv.loc[line.from_bus].to_numpy()
+        line_mva = np.sqrt(3) * line_kv * line.max_i_ka * line.df * line.parallel
+        mva = [line_mva, trafo.sn_mva * trafo.df * trafo.parallel, self.net.trafo3w.sn_hv_mva]
+        return 1000 * np.concatenate(mva).astype(float) / self.phases
 
     def write_results(self) -> None:
         """Fill the network's `res_` tables, which the fast engine leaves empty, for the last step."""
@@ -183,12 +193,16 @@ class PowerFlow:
             for column in table:
                 changed = (table[column].astype(object).fillna("") != old[column].astype(object).fillna(""))
                 self.changes += [Change(name, int(i), column, v) for i, v in table[column][changed].items()]
-        self.version += len(self.changes) > count
+        self.version += any(change.column not in _SETPOINT_COLUMNS for change in self.changes[count:])
 
     def _say(self, note: str) -> None:
         if note not in self._said:
             self._said.add(note)
             self.notes.append(note)
+
+
+def open_power_flow(net: Net, **settings: Any) -> PowerFlow:
+    return PowerFlow(net, **settings)
 
 
 def _checked(flow: Flow, injections_kva: ComplexArray) -> Flow:

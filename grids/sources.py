@@ -8,7 +8,7 @@ from typing import Any
 import pandapower as pp
 import pandapower.networks
 
-from grids import ieee37
+from grids import ieee37, simbench
 from grids.flow import GridError, Net
 from grids.topology import source_buses
 
@@ -24,6 +24,8 @@ def load_network(source: str, seed: int = 1) -> Net:
         net = _BUILT_IN[source]()
     elif is_file(source):
         net = _from_file(Path(source))
+    elif source.startswith("simbench:"):
+        net = simbench.network(source.partition(":")[2])
     else:
         net = from_function(source.partition(":")[2], seed)
     if not source_buses(net):

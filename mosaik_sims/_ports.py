@@ -76,7 +76,7 @@ BUNDLE = Model(
     "Bundle",
     "The ports `attrs` of many `entities` of one model on a single link, between two simulators of ours.",
     (
-        message_in("bundled_in", "`values`: for each attribute, a list over the entities"),
+        message_in("bundled_in", "`time_s`, and `values`: for each attribute, a list over the entities"),
         message_out("bundled_out", "The same"),
     ),
     ("entities", "attrs"),

@@ -63,7 +63,8 @@ class PortSimulator(mosaik_api_v3.Simulator):
     ) -> dict[str, Any]:
         self.sid = sid
         self.time_resolution = time_resolution
-        self.step_size = self.default_step_size() if step_size == -1 else step_size
+        self.step_size_given = step_size != -1
+        self.step_size = step_size if self.step_size_given else self.default_step_size()
         self.check_step_size()
         self.step_s = (self.step_size or 0) * time_resolution
         self.clock = Clock.starting(start, timezone)
@@ -98,6 +99,14 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self._place[eid] = model, row
         return {"eid": eid, "type": model, "rel": [], "children": [], **details}
 
+    def row_of(self, model: str, eid: Any, param: str) -> int:
+        """The row of the entity that a creation parameter names. It may be left out where there is only one."""
+        if eid is None and len(self.eids[model]) == 1:
+            return 0
+        if self._place.get(eid, ("", 0))[0] != model:
+            raise InputError(f"{param} = {eid!r} is no {model} of this simulator. Create one first, and give its eid.")
+        return self._place[eid][1]
+
     def log(self, kind: str, subject: str, text: str) -> None:
         self._events.append({"kind": kind, "subject": subject, "text": text})
 
@@ -131,7 +140,6 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self._fed_ports = [
             (model.name, port)
             for model in self.MODELS
-            if self.eids[model.name]
             for port in self._ports["in"][model.name].values()
         ]
         for model, port in self._fed_ports:
@@ -224,7 +232,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
             if eid in self._bundles:
                 bundle = self._bundles[eid]
                 values = [self._column(bundle.model, attr, bundle.rows) for attr in bundle.attrs]
-                data[eid] = {"bundled_out": {"values": values}}
+                data[eid] = {"bundled_out": {"time_s": self.time_s, "values": values}}
                 continue
             model, row = self._place[eid]
             data[eid] = {}

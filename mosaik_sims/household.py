@@ -93,7 +93,7 @@ class HouseholdSimulator(PortSimulator):
         if not self._specs:
             return
         given = {**self.inputs["Home"], "room_c": np.full(len(self._specs), np.nan)}
-        given["room_c"][self._homes.heated] = self.inputs["Building"].get("given_c", ())
+        given["room_c"][self._homes.heated] = self.inputs["Building"]["given_c"]
         starts_s = self.time_s + np.arange(self._substeps) * self.step_s / self._substeps
         results = _combined([self._homes.step(self.clock.start_s + s, given, self._setpoints(s)) for s in starts_s])
 

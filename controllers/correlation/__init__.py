@@ -1,0 +1,1 @@
+"""Correlation as the coordination signal (Boel and Varaiya, IFAC 2014)."""

@@ -1,0 +1,88 @@
+"""All that a controller knows in one slot, and what it answers."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.arrays import FloatArray, IntArray, sum_by
+from controllers.envelope import Envelope, envelope_of
+from controllers.stores import DeviceStates, StoreModel, Stores
+
+BASE_Q_PER_P = 0.33  # assumed of base load
+
+
+class Event(NamedTuple):
+    kind: str
+    subject: str
+    text: str
+
+
+@dataclass
+class Fleet:
+    """What does not change. Each array gives, for every home, device or roof, the row of what it belongs to."""
+
+    model: StoreModel
+    home_group: IntArray
+    device_home: IntArray
+    roof_home: IntArray
+    roof_kva: FloatArray
+    roof_q_per_p: FloatArray
+    home_names: list[str]
+    device_names: list[str]
+
+    def by_home(self, device_values: FloatArray) -> FloatArray:
+        return sum_by(self.device_home, device_values, len(self.home_group))
+
+    def roofs_by_home(self, roof_values: FloatArray) -> FloatArray:
+        return sum_by(self.roof_home, roof_values, len(self.home_group))
+
+
+@dataclass
+class Situation:
+    """Forecasts start now. Metered powers are means since the controller's last step, NaN before the first."""
+
+    time_s: float
+    slot_s: float
+    fleet: Fleet
+    states: DeviceStates
+    forecasts: dict[str, FloatArray]  # a row for each home
+    roof_kw: FloatArray  # forecast
+    metered_kw: FloatArray  # gross demand of each home
+    metered_net_kw: FloatArray
+    metered_kvar: FloatArray  # net of the home's own inverters
+
+    @cached_property
+    def stores(self) -> Stores:
+        return self.fleet.model.stores(self.states, self.forecasts, self.slot_s)
+
+    @cached_property
+    def pv_kw(self) -> FloatArray:
+        return self.fleet.roofs_by_home(self.roof_kw)
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        surplus_kw = self.pv_kw - self.forecasts["base_kw"]
+        return envelope_of(self.stores, self.fleet.device_home, surplus_kw, self.states.known)
+
+
+@dataclass
+class Decision:
+    """NaN leaves a device to its local rule. Device powers are consumption, roof powers generation."""
+
+    device_kw: FloatArray
+    device_kvar: FloatArray
+    roof_kw: FloatArray
+    roof_kvar: FloatArray
+    events: list[Event] = field(default_factory=list)
+
+    @classmethod
+    def none(cls, fleet: Fleet) -> "Decision":
+        counts = (len(fleet.device_home),) * 2 + (len(fleet.roof_home),) * 2
+        device_kw, device_kvar, roof_kw, roof_kvar = (np.full(count, np.nan) for count in counts)
+        return cls(device_kw, device_kvar, roof_kw, roof_kvar)
+
+
+def inverter_limit_kvar(p_kw: FloatArray, kva: FloatArray, q_per_p: FloatArray) -> FloatArray:
+    return np.minimum(q_per_p * np.abs(p_kw), np.sqrt(np.maximum(kva**2 - p_kw**2, 0)))
