@@ -43,6 +43,7 @@ class DeviceStates:
     plugged_s: FloatArray
     cooling: BoolArray
     known: BoolArray  # False where no recent measurement has arrived
+    guarded: BoolArray  # it overrode its last setpoint to protect its store
 
 
 @dataclass

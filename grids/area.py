@@ -10,21 +10,27 @@ from grids.linear import sensitivities
 from grids.powerflow import PowerFlow
 from grids.topology import cable_distances_m
 
+_GENTLY = 0.1  # of the others' size, at which their effect is still linear
 _CARRIES = 0.05  # a branch matters to a node if it carries this share of the node's power
 
 
 class Area:
     """Watches the voltage of each node's own phases, and each phase of the branches that carry their power.
 
-    A branch that carries the same nodes as a weaker one is left out.
+    A branch that carries the same nodes as a weaker one is left out. `others` are the bus, phase and size of
+    the homes of other aggregators, with which it shares headroom.
     """
 
-    def __init__(self, net: Net, nodes: Sequence[Sequence[Any]], lines: Sequence[int]) -> None:
+    def __init__(self, net: Net, nodes: Sequence[Sequence[Any]], lines: Sequence[int], sizes_kw: Sequence[float] = (), others: Sequence[Sequence[Any]] = ()) -> None:
         self._buses = [int(bus) for bus, _ in nodes]
         self._nodes = [(int(row), str(phase)) for row, (_, phase) in zip(bus_rows(net, self._buses), nodes, strict=True)]
         self._lines = net.line.index.get_indexer(lines)
         if (self._lines < 0).any() or any(row < 0 or phase not in CONNECTIONS[:4] for row, phase in self._nodes):
             raise GridError("nodes must be pairs of a bus index and abc, a, b or c, and lines must be line indices.")
+        self._sizes_kw = np.array(sizes_kw or np.ones(len(nodes)), float)
+        self._others_kva = no_injections(net)
+        for row, (_, phase, size_kw) in zip(bus_rows(net, [other[0] for other in others]), others, strict=True):
+            self._others_kva[row, CONNECTIONS.index(phase)] += size_kw
         self.losses_kw = self.losses_kwh = 0.0
         self._network: dict[str, Any] = {}
         self._watched: tuple[Any, Any] | None = None
@@ -82,12 +88,16 @@ class Area:
         def rows(v2: np.ndarray, kva: np.ndarray) -> list[list[float]]:
             return np.vstack([v2[at_bus], kva[at_branch].real, kva[at_branch].imag]).tolist()
 
+        per_kw = rows(model.v2_per_kw, model.branch_per_kw)
+        own_load = np.abs(np.reshape(per_kw, (len(idle), -1)) @ self._sizes_kw)
+        others_load = np.abs(self._state(power_flow.probe(_GENTLY * self._others_kva)) - idle) / _GENTLY
         distances_m = cable_distances_m(net, self._buses)
         self._network = {
             "version": power_flow.version,
             "voltages": [[int(net.bus.index[row]), "abc" if phases == 1 else "abc"[p]] for row, p in voltages],
             "ratings_kva": rating_kva[at_branch[0]].tolist(),
-            "per_kw": rows(model.v2_per_kw, model.branch_per_kw),
+            "per_kw": per_kw,
+            "shares": ((own_load + 1e-12) / (own_load + others_load * self._others_kva.any() + 1e-12)).tolist(),
             "per_kvar": rows(model.v2_per_kvar, model.branch_per_kvar),
             "idle": idle.tolist(),
             "node_voltage_rows": [[voltages.index((row, p)) for p in columns if present[row, p]] for (row, _), columns in zip(self._nodes, own, strict=True)],

@@ -1,5 +1,6 @@
 """Networks by name or from a file."""
 
+import copy
 import difflib
 import random
 from pathlib import Path
@@ -8,11 +9,12 @@ from typing import Any
 import pandapower as pp
 import pandapower.networks
 
-from grids import ieee37, simbench
+from grids import examples, ieee37, simbench
 from grids.flow import GridError, Net
 from grids.topology import source_buses
 
-_BUILT_IN = {"ieee37": ieee37.grounded_feeder, "ieee37:delta": ieee37.delta_feeder}
+_BUILT_IN = {"ieee37": ieee37.grounded_feeder, "ieee37:delta": ieee37.delta_feeder,
+"single_line": examples.single_line, "two_branches": examples.two_branches, "ruhr": examples.ruhr}
 
 
 def is_file(source: str) -> bool:
@@ -31,6 +33,15 @@ def load_network(source: str, seed: int = 1) -> Net:
     if not source_buses(net):
         raise GridError(f"{source} has no external grid in service. Add one with pandapower.create_ext_grid.")
     return net
+
+
+def save_network(net: Net, folder: Path) -> Path:
+    pp.to_json(net, str(folder / "grid.json"))
+    return folder / "grid.json"
+
+
+def copy_of(net: Net) -> Net:
+    return copy.deepcopy(net)
 
 
 def from_function(name: str, seed: int | None, **arguments: Any) -> Net:

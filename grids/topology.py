@@ -1,7 +1,7 @@
 """Feeders, cable distances and a drawing of a network."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import networkx as nx
 import numpy as np
@@ -49,6 +49,13 @@ def cable_distances_m(net: Net, buses: Sequence[int]) -> FloatArray:
     graph = create_nxgraph(net)
     reach = {bus: nx.single_source_dijkstra_path_length(graph, bus) if bus in graph else {} for bus in set(buses)}
     return 1000 * np.array([[reach[start].get(end, np.inf) for end in buses] for start in buses])
+
+
+def nearest(net: Net, start: int, candidates: Collection[int]) -> int:
+    """The candidate nearest by cable on the same feeder, or -1."""
+    feeder = next((part for part in feeders(net) if start in part), set())
+    reach = nx.single_source_dijkstra_path_length(_cable_graph(net), start)
+    return min(sorted(feeder.intersection(candidates)), key=reach.__getitem__, default=-1)
 
 
 def bus_positions(net: Net) -> dict[int, tuple[float, float]]:

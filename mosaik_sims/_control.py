@@ -8,24 +8,34 @@ import numpy as np
 from controllers.situation import Decision, Fleet, Situation
 from controllers.stores import Datasheet, DeviceStates, StoreModel
 from mosaik_sims._meters import Meters
-from mosaik_sims._ports import SETPOINT_OUTPUTS, Model, Port, message_in, optional, output
+from mosaik_sims._ports import SETPOINT_OUTPUTS, Model, Port, grid_reading, message_in, optional, output
 from mosaik_sims._simulator import Entity, PortSimulator
 from mosaik_sims.errors import InputError
 from mosaik_sims.models.clock import FloatArray, means_between
 
 _STALE_S = 3600.0  # a device that has been silent for longer is left to itself
-_STATES = ("p_kw", "soc", "blocked_s", "plugged_s", "cooling")
+_GUARDED = (1, 2)  # the values of `override` for a store that is too low or too high
+_STATES = ("p_kw", "soc", "blocked_s", "plugged_s", "cooling", "override")
 
 GRID_INPUTS = (
-    optional("P_import[MW]", "import_kw", "Of the whole grid."),
-    optional("P_loss[MW]", "losses_kw", "Of the whole grid."),
-    optional("Vm_min[pu]", "vm_min_pu", "Of the whole grid."),
-    optional("Vm_max[pu]", "vm_max_pu", "Of the whole grid."),
+    grid_reading("P_import[MW]", "import_kw", "Of the whole grid."),
+    grid_reading("P_loss[MW]", "losses_kw", "Of the whole grid."),
+    grid_reading("Vm_min[pu]", "vm_min_pu", "Of the whole grid."),
+    grid_reading("Vm_max[pu]", "vm_max_pu", "Of the whole grid."),
 )
 BROADCAST = message_in("broadcast", "From an operator.")
 PRICE = message_in("price", "A `Series` forecast of the price in EUR/kWh.")
 OWN_LOSSES = optional("E_own_loss[kWh]", "own_losses_kwh", "Meter of the losses in the lines that it owns.")
 PROMISE = output("P_promised[MW]", "promised_kw", "Net power of its members and its losses; None without a plan.", optional=True)
+
+
+PLANNED = (
+    optional("P_planned[MW]", "planned_kw", "The setpoint of the layer above, which it passes on or changes."),
+    optional("Q_planned[MVar]", "planned_kvar", "The same."),
+    optional("planned_until[s]", "planned_until_s", "When these lapse."),
+)
+PLANNED_TOTAL = optional("P_planned[MW]", "planned_kw", "The net power that the layer above has promised.")
+AREA_INPUTS = (message_in("network", "From the grid's `Area`."), message_in("measured", "From the grid's `Area`."))
 
 
 def member_model(*extras: Port) -> Model:
@@ -34,12 +44,12 @@ def member_model(*extras: Port) -> Model:
         optional("E[kWh]", "energy_kwh", "Meter of demand."),
         optional("E_net[kWh]", "net_kwh", "Meter of net power."),
         optional("EQ[kvarh]", "energy_kvarh", "Meter of reactive demand."),
-        optional("Vm[pu]", "vm_pu", "At its bus."),
+        grid_reading("Vm[pu]", "vm_pu", "At its bus."),
         message_in("forecast", "Of its demand."),
         message_in("weather", "Forecast for its zone."),
         *extras,
     )
-    return Model("Member", "A home. `group` is the eid of what it belongs to.", ports, ("name", "group", "bus", "phase", "residents"))
+    return Model("Member", "A home. `group` is the eid of what it belongs to.", ports, ("name", "group", "bus", "phase", "households", "residents"))
 
 
 def device_model(*extras: Port) -> Model:
@@ -49,6 +59,7 @@ def device_model(*extras: Port) -> Model:
         optional("blocked[s]", "blocked_s", "Where the device has it."),
         optional("plugged[s]", "plugged_s", "Where the device has it."),
         optional("cooling", "cooling", "Where the device has it."),
+        optional("override", "override", "Where the device has it."),
         *SETPOINT_OUTPUTS,
         *extras,
     )
@@ -87,7 +98,7 @@ class ControlSimulator(PortSimulator):
 
     STEP_S: ClassVar[float] = 900.0
 
-    def configure(self, horizon_h: float = 24.0) -> None:
+    def take_settings(self, horizon_h: float = 24.0) -> None:
         self.horizon_h = horizon_h
         self.members: list[dict[str, Any]] = []
         self._sheets: list[Datasheet] = []
@@ -143,7 +154,7 @@ class ControlSimulator(PortSimulator):
             last[name] = np.where(np.isnan(inputs[name]), last[name], inputs[name])
         self._heard_s = np.where(heard, self.time_s, self._heard_s)
         known = self.time_s - self._heard_s < _STALE_S
-        return DeviceStates(self._sign * last["p_kw"], last["soc"], last["blocked_s"], last["plugged_s"], last["cooling"] > 0, known)
+        return DeviceStates(self._sign * last["p_kw"], last["soc"], last["blocked_s"], last["plugged_s"], last["cooling"] > 0, known, np.isin(last["override"], _GUARDED))
 
     def forecast(self, model: str, port: str, name: str, slot_s: float, steps: int, absent: float = 0.0) -> FloatArray:
         """From the latest message that has arrived for each entity."""
@@ -173,6 +184,15 @@ class ControlSimulator(PortSimulator):
             net_kw,
             kvar - self.fleet.roofs_by_home(np.nan_to_num(roof_kvar)),
         )
+
+    def planned(self) -> Decision:
+        """What the layer above has decided, for simulators with the `PLANNED` inputs."""
+        device_kw, device_kvar, roof_kw, roof_kvar = (
+            np.where(self.inputs[model]["planned_until_s"] <= self.time_s, np.nan, self.inputs[model][field])
+            for model in ("Device", "Roof")
+            for field in ("planned_kw", "planned_kvar")
+        )
+        return Decision(self._sign * device_kw, self._sign * device_kvar, roof_kw, roof_kvar)
 
     def publish(self, decision: Decision, valid_for_s: float | None = None) -> None:
         until_s = self.time_s + (valid_for_s or self.step_s)

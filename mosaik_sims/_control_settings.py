@@ -95,3 +95,56 @@ class TermsSettings(Settings):
 
         weights = Weights(**self.shaping.model_dump())
         return Terms(self.share, self.size_kw or max(members, 1), weights, self.contracted_rho_min)
+
+
+class HemsSettings(Settings):
+    band_slots: Annotated[int, Field(ge=1, le=96)] = 4
+    """Over how many slots a band must hold. More make it narrower, since stores are spread over them."""
+    width_reward: NonNegative = 0.05
+    """EUR for each kW of the band's narrowest width."""
+    reactive_width_reward: NonNegative = 0.005
+    """EUR for each kvar of it."""
+    comfort: NonNegative = 0.5
+    """EUR an hour for a thermal store that is its whole range from its preferred state; it goes with the square."""
+    cycle_cost: NonNegative = 0.01
+    """EUR for each kWh into or out of a battery."""
+    feed_in_share: Fraction = 0.25
+    """What export earns, as a share of the price."""
+    tolerance_kw: NonNegative = 0.001
+    """ε: how near a home's devices must add up to its setpoint."""
+
+
+class NetworkSettings(Settings):
+    preference: Positive = 1.0
+    """Weight of the nominal trajectory's squared distance from the homes' preferences."""
+    request: NonNegative = 10.0
+    """Weight of its squared distance from the request."""
+    width_reward: NonNegative = 0.1
+    """For the narrowest width in active power at the point of coupling."""
+    reactive_width_reward: NonNegative = 0.01
+    """The same in reactive power."""
+    clearing: Literal["request", "nominal"] = "request"
+    """What is delivered: the request, cut to the band; or the nominal trajectory that the weights give."""
+    voltage_margin_pu: NonNegative = 0.004
+    """Kept from each voltage limit, for what happens within a slot."""
+    feedback: bool = True
+    """Corrects the linear model each slot by measured voltages, flows and losses."""
+    tolerance_kw: NonNegative = 0.001
+    """ε: how near the homes' setpoints must add up to the cleared request."""
+
+
+class CompensatorSettings(Settings):
+    tolerance_kw: NonNegative = 0.2
+    """A smaller residual is left alone."""
+    criteria: dict[Literal["losses", "distance", "state", "schedule", "random"], Positive] = {"losses": 1.0}
+    """Weights by which units are ranked: marginal losses, distance, buffer state, scheduled state, or chance."""
+    order: list[str] = Field(default_factory=lambda: ["heat_pump", "chp", "battery", "ev", "water_heater"])
+    """The kinds of device to use, first to last."""
+    switching: Literal["csma", "assigned"] = "csma"
+    """How starts are kept apart."""
+    disturbance_min: Annotated[int, Field(ge=1, le=5)] = 1
+    """For how long a start disturbs the line."""
+    switches_per_hour: Annotated[int, Field(ge=1)] = 4
+    """Of one on/off device."""
+    neighbours: bool = True
+    """Whether other clusters help with what one cannot cover."""

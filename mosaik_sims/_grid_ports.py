@@ -37,7 +37,7 @@ _BUS = (
         for part, unit in (("P", "MW"), ("Q", "MVar"))
     ),
     output("unbalance[%]", "unbalance_pct", "Negative- over positive-sequence voltage."),
-    output("supplied", "supplied", "0 when cut off from every source."),
+    output("outage", "outage", "1 when cut off from every source."),
 )
 _BRANCH = (
     output("I[kA]", "i_ka", "Largest current; a transformer's is on its high-voltage side."),
@@ -78,5 +78,5 @@ GRID_MODELS = (
     Model("Line", "A line or cable.", _BRANCH, public=False),
     Model("Transformer", "Of two windings.", _BRANCH, public=False),
     Model("Transformer3w", "Of three windings.", _BRANCH, public=False),
-    Model("Area", "What one aggregator may know: `nodes` are pairs of bus and phase.", _AREA, ("name", "nodes", "lines")),
+    Model("Area", "What one aggregator may know: `nodes` are pairs of bus and phase.", _AREA, ("name", "nodes", "lines", "sizes_kw", "others")),
 )

@@ -33,6 +33,8 @@ class Device:
     """For a car that is plugged in."""
     cooling: bool
     """Whether a heat pump's power now lowers its soc."""
+    planned_kw: float | None
+    """As a layer of `full`: the setpoint from above, which holds unless you give another."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +91,8 @@ class Observation:
     forecast: Forecast
     broadcasts: Mapping[str, Broadcast]
     """By aggregator; those under one operator get the same."""
+    promised_kw: Mapping[str, float]
+    """As a layer of `full`: the net power that each aggregator has promised for this slot."""
     grid: GridState
 
 

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mosaik_sims._ports import SETPOINT_INPUTS, optional, output
+from mosaik_sims._ports import SETPOINT_INPUTS, optional, output, total
 from mosaik_sims._simulator import Entity, PortSimulator
 from mosaik_sims.models.clock import FloatArray
 from mosaik_sims.models.generation import PVSpec, WindSpec, reactive_limit_kvar
@@ -13,7 +13,7 @@ from mosaik_sims.models.settings import stacked
 PLANT_PORTS = (
     *SETPOINT_INPUTS,
     optional("P_given[MW]", "given_kw", "Available power from a table or another model, in place of our own."),
-    optional("connected", "connected", "0 while the plant is tripped or its bus unsupplied."),
+    total("outage", "outage", "Above 0 while the plant is tripped or its bus unsupplied."),
     output("P[MW]", "p_kw", "Generation, at most `P_set[MW]`."),
     output("Q[MVar]", "q_kvar", "Reactive generation."),
     output("P_available[MW]", "available_kw", "Generation without curtailment."),
@@ -31,7 +31,7 @@ def fresh(inputs: dict[str, FloatArray], field: str, time_s: float) -> FloatArra
 class PlantSimulator(PortSimulator):
     SPEC: ClassVar[type[PVSpec] | type[WindSpec]]
 
-    def configure(self) -> None:
+    def take_settings(self) -> None:
         self.specs: list[Any] = []
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
@@ -53,7 +53,7 @@ class PlantSimulator(PortSimulator):
         model = self.MODELS[0].name
         inputs = self.inputs[model]
         available_kw = np.where(np.isnan(inputs["given_kw"]), self.available_kw(inputs), inputs["given_kw"])
-        available_kw = available_kw * (inputs["connected"] != 0)
+        available_kw = available_kw * (inputs["outage"] == 0)
         p_kw = np.fmin(available_kw, np.maximum(fresh(inputs, "p_set_kw", self.time_s), 0))
         limit_kvar = reactive_limit_kvar(p_kw, self._rated_kva, self._q_per_p)
         q_kvar = np.clip(np.nan_to_num(fresh(inputs, "q_set_kvar", self.time_s)), -limit_kvar, limit_kvar)

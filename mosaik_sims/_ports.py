@@ -18,6 +18,8 @@ class Port:
     summed: bool = False  # several links add up
     held: bool = False  # keeps its value over a step in which nothing arrives
     message: bool = False  # a JSON-safe dict
+    trigger: bool = False  # steps the simulator again within the tick
+    unknowable: bool = False  # NaN is valid: the grid gives it for an unsupplied bus or an unsolved step
 
     @property
     def scale(self) -> float:
@@ -38,13 +40,17 @@ def optional(name: str, field: str, meaning: str, **traits: Any) -> Port:
     return Port(name, field, "in", meaning, optional=True, **traits)
 
 
+def grid_reading(name: str, field: str, meaning: str) -> Port:
+    return optional(name, field, meaning, unknowable=True)
+
+
 def total(name: str, field: str, meaning: str, **traits: Any) -> Port:
     """An input that adds its links up, and is zero without any."""
     return Port(name, field, "in", meaning, default=0.0, summed=True, **traits)
 
 
-def message_in(name: str, meaning: str) -> Port:
-    return Port(name, name, "in", meaning, optional=True, message=True)
+def message_in(name: str, meaning: str, trigger: bool = False) -> Port:
+    return Port(name, name, "in", meaning, optional=True, message=True, trigger=trigger)
 
 
 def message_out(name: str, meaning: str) -> Port:
@@ -62,21 +68,22 @@ class Model:
     def by_name(self, direction: str) -> dict[str, Port]:
         return {port.name: port for port in self.ports if port.direction == direction}
 
-    @property
-    def meta(self) -> dict[str, Any]:
-        return {"public": self.public, "params": list(self.params), "attrs": [port.name for port in self.ports]}
+    def meta(self, hybrid: bool) -> dict[str, Any]:
+        meta = {"public": self.public, "params": list(self.params), "attrs": [port.name for port in self.ports]}
+        return meta | {"trigger": [port.name for port in self.ports if port.trigger]} if hybrid else meta
 
 
 LOG = Model(
     "Log",
     "What this simulator has to report.",
-    (message_out("events", "`time_s`, and `items` of this step, each with `kind`, `subject` and `text`"),),
+    (message_out("events", "`time_s`, and `items` of this step, each with `kind`, `subject` and `text`; `records` for tables"),),
 )
 BUNDLE = Model(
     "Bundle",
     "The ports `attrs` of many `entities` of one model on a single link, between two simulators of ours.",
     (
         message_in("bundled_in", "`time_s`, and `values`: for each attribute, a list over the entities"),
+        message_in("bundled_trigger", "The same, for ports that step a hybrid simulator again", trigger=True),
         message_out("bundled_out", "The same"),
     ),
     ("entities", "attrs"),

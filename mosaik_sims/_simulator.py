@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from time import perf_counter
 from typing import Any, ClassVar
 
 import mosaik_api_v3
@@ -24,7 +23,7 @@ class _Bundle:
 
 
 class PortSimulator(mosaik_api_v3.Simulator):
-    """Subclasses declare `MODELS`, and write `configure`, `create_entity`, `prepare` and `advance`.
+    """Subclasses declare `MODELS`, and write `take_settings`, `create_entity`, `prepare` and `advance`.
 
     `advance` reads `self.inputs[model][field]` and fills `self.outputs[model][field]`, each an array (or a
     list of messages) over that model's entities in order of creation.
@@ -36,9 +35,10 @@ class PortSimulator(mosaik_api_v3.Simulator):
 
     def __init__(self) -> None:
         self._models = {model.name: model for model in (*self.MODELS, LOG, BUNDLE)}
-        meta = {name: model.meta for name, model in self._models.items()}
-        methods = [*self.EXTRA_METHODS, "busy_seconds"]
-        super().__init__({"api_version": "3.0", "type": "time-based", "models": meta, "extra_methods": methods})
+        hybrid = any(port.trigger for model in self.MODELS for port in model.ports)
+        meta = {name: model.meta(hybrid) for name, model in self._models.items()}
+        kind = "hybrid" if hybrid else "time-based"
+        super().__init__({"api_version": "3.0", "type": kind, "models": meta, "extra_methods": [*self.EXTRA_METHODS]})
         self._ports = {
             direction: {name: model.by_name(direction) for name, model in self._models.items()}
             for direction in ("in", "out")
@@ -49,7 +49,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self._place: dict[str, tuple[str, int]] = {}
         self._bundles: dict[str, _Bundle] = {}
         self._events: list[dict[str, str]] = []
-        self._busy_s = 0.0
+        self._records: list[dict[str, Any]] = []
         self.time_s = 0.0
 
     def init(
@@ -68,7 +68,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self.check_step_size()
         self.step_s = (self.step_size or 0) * time_resolution
         self.clock = Clock.starting(start, timezone)
-        self.configure(**settings)
+        self.take_settings(**settings)
         return self.meta
 
     def default_step_size(self) -> int:
@@ -78,7 +78,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         if not isinstance(self.step_size, int) or self.step_size < 1:
             raise InputError(f"{self.sid}: step_size = {self.step_size!r} is not a whole number of ticks above 0.")
 
-    def configure(self) -> None:
+    def take_settings(self) -> None:
         """Take the simulator's own start parameters."""
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
@@ -110,9 +110,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
     def log(self, kind: str, subject: str, text: str) -> None:
         self._events.append({"kind": kind, "subject": subject, "text": text})
 
-    def busy_seconds(self) -> float:
-        """Wall time spent in this simulator's steps so far."""
-        return self._busy_s
+    def record(self, table: str, **columns: list[Any]) -> None:
+        """Rows for one of the result's tables."""
+        self._records.append({"table": table, "columns": columns})
 
     @property
     def epoch_s(self) -> float:
@@ -149,7 +149,8 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self.prepare()
 
     def step(self, time: int, inputs: dict[str, Any], max_advance: int) -> int | None:
-        began = perf_counter()
+        if time * self.time_resolution != self.time_s:  # a second step in one tick adds to the first's log
+            self._events, self._records = [], []
         self.time_s = time * self.time_resolution
         try:
             self._gather(inputs)
@@ -157,9 +158,8 @@ class PortSimulator(mosaik_api_v3.Simulator):
         except Exception as error:
             cause = error if isinstance(error, InputError | SimulationError) else f"{type(error).__name__}: {error}"
             raise SimulationError(f"{self.sid} failed at {self.clock.label(self.time_s)}: {cause}") from error
-        self.outputs[LOG.name]["events"] = [{"time_s": self.time_s, "items": self._events}] * len(self.eids[LOG.name])
-        self._events = []
-        self._busy_s += perf_counter() - began
+        log = {"time_s": self.time_s, "items": self._events, "records": self._records}
+        self.outputs[LOG.name]["events"] = [log] * len(self.eids[LOG.name])
         return int(time + self.step_size) if self.step_size else None
 
     def _blank(self, model: str, port: Port) -> Any:
@@ -180,7 +180,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
         for eid, attrs in inputs.items():
             if eid in self._bundles:
                 bundle = self._bundles[eid]
-                for payload in attrs["bundled_in"].values():
+                for payload in (payload for links in attrs.values() for payload in links.values()):
+                    while payload and payload.get("due_s", 0) > self.time_s:  # still on its way
+                        payload = payload["earlier"]
                     if payload is not None:
                         for attr, values in zip(bundle.attrs, payload["values"], strict=True):
                             arrivals[bundle.model, attr].append((bundle.rows, values))
@@ -225,7 +227,6 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self.inputs[model][port.field] = filled
 
     def get_data(self, outputs: dict[str, list[str]]) -> dict[str, Any]:
-        began = perf_counter()
         columns: dict[tuple[str, str], list[Any]] = {}
         data: dict[str, Any] = {}
         for eid, attrs in outputs.items():
@@ -243,7 +244,6 @@ class PortSimulator(mosaik_api_v3.Simulator):
                         column = [None if value != value else value for value in column]
                     columns[model, attr] = column
                 data[eid][attr] = columns[model, attr][row]
-        self._busy_s += perf_counter() - began
         return data
 
     def _column(self, model: str, attr: str, rows: np.ndarray | None) -> list[Any]:
@@ -271,7 +271,7 @@ def _checked(port: Port, value: Any, source: str, eid: str) -> Any:
             raise InputError(f"{source} sent {value!r} to {eid}.{port.name}, which takes a dict.")
         return value
     try:
-        finite = math.isfinite(value)
+        finite = math.isfinite(value) or (port.unknowable and math.isnan(value))
     except TypeError:
         finite = False
     if not finite:

@@ -4,9 +4,12 @@ import hashlib
 import importlib.util
 import sys
 import traceback
+from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
-from mosaik_sims.errors import InputError, suggest
+from mosaik_sims.errors import InputError, SimulationError, suggest
 
 
 def is_user_class(name: str) -> bool:
@@ -48,3 +51,27 @@ def load_class(reference: str) -> type:
         own = [key for key, value in classes.items() if value.__module__ == module_name]
         raise InputError(f"{file} has no class {name}. {suggest(name, own) if own else 'It defines none.'}")
     return classes[name]
+
+
+def build_controller(reference: str | type, parameters: Mapping[str, Any], method: str = "step") -> Any:
+    cls = load_class(reference) if isinstance(reference, str) else reference
+    if getattr(getattr(cls, method, None), "__module__", "mosaik_sims.").startswith("mosaik_sims."):
+        raise InputError(f"{cls.__name__} has no method `{method}` of its own. Write one.")
+    try:
+        return cls(**parameters)
+    except Exception as error:
+        raise InputError(f"{cls.__name__} could not be made with {dict(parameters)}:\n{user_traceback(error)}") from None
+
+
+def call_user(method: Any, *arguments: Any) -> Any:
+    try:
+        return method(*arguments)
+    except (Exception, SystemExit) as error:
+        raise SimulationError(f"{method.__qualname__} raised an error:\n{user_traceback(error)}") from None
+
+
+def number_from_user(method: Any, bounds: tuple[float, float], *arguments: Any) -> float:
+    value = call_user(method, *arguments)
+    if not isinstance(value, Real) or not bounds[0] <= float(value) <= bounds[1]:
+        raise SimulationError(f"{method.__qualname__} returned {value!r}, not a number within {bounds[0]:g}..{bounds[1]:g}.")
+    return float(value)

@@ -25,8 +25,8 @@ class AggregatorSimulator(ControlSimulator):
         roof_model(),
     )
 
-    def configure(self, horizon_h: float = 24.0) -> None:
-        super().configure(horizon_h)
+    def take_settings(self, horizon_h: float = 24.0) -> None:
+        super().take_settings(horizon_h)
         self._terms: list[TermsSettings] = []
 
     def create_group(self, params: dict[str, Any]) -> Entity:

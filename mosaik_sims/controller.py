@@ -8,56 +8,43 @@ from typing import Any
 import numpy as np
 
 from controllers.situation import Decision, Situation
-from mosaik_sims._control import BROADCAST, GRID_INPUTS, PRICE, ControlSimulator, device_model, member_model, roof_model, series_from_now
+from mosaik_sims._control import BROADCAST, GRID_INPUTS, PLANNED, PLANNED_TOTAL, PRICE, ControlSimulator, device_model, member_model, roof_model, series_from_now
 from mosaik_sims._observation import Broadcast, Device, Forecast, GridState, Home, Observation, Setpoint
 from mosaik_sims._ports import Model
-from mosaik_sims._user_code import load_class, user_traceback
-from mosaik_sims.errors import InputError, SimulationError, suggest
+from mosaik_sims._user_code import build_controller, call_user
+from mosaik_sims.errors import SimulationError, suggest
 
 __all__ = ["ControllerSimulator"]
 
 
-def build_controller(reference: str | type, parameters: Mapping[str, Any], method: str = "step") -> Any:
-    cls = load_class(reference) if isinstance(reference, str) else reference
-    if getattr(getattr(cls, method, None), "__module__", "mosaik_sims.").startswith("mosaik_sims."):
-        raise InputError(f"{cls.__name__} has no method `{method}` of its own. Write one.")
-    try:
-        return cls(**parameters)
-    except Exception as error:
-        raise InputError(f"{cls.__name__} could not be made with {dict(parameters)}:\n{user_traceback(error)}") from None
-
-
-def call_user(method: Any, *arguments: Any) -> Any:
-    try:
-        return method(*arguments)
-    except (Exception, SystemExit) as error:
-        raise SimulationError(f"{method.__qualname__} raised an error:\n{user_traceback(error)}") from None
+def _known(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
 
 
 class ControllerSimulator(ControlSimulator):
     """Start it with `controller`, a class or "FILE.py:Class", and its `parameters`. One instance sees all groups."""
 
     MODELS = (
-        Model("Group", "An aggregator's homes.", (BROADCAST, PRICE, *GRID_INPUTS), ("name",)),
+        Model("Group", "An aggregator's homes.", (BROADCAST, PRICE, PLANNED_TOTAL, *GRID_INPUTS), ("name",)),
         member_model(),
-        device_model(),
-        roof_model(),
+        device_model(*PLANNED),
+        roof_model(*PLANNED),
     )
 
-    def configure(self, controller: str | type, parameters: dict[str, Any] | None = None, horizon_h: float = 24.0) -> None:  # type: ignore[override]
-        super().configure(horizon_h)
+    def take_settings(self, controller: str | type, parameters: dict[str, Any] | None = None, horizon_h: float = 24.0) -> None:  # type: ignore[override]
+        super().take_settings(horizon_h)
         self._controller = build_controller(controller, parameters or {})
         if not self.step_size_given:
             self.step_size = max(round(60 * getattr(self._controller, "period_min", 15) / self.time_resolution), 1)
             self.step_s = self.step_size * self.time_resolution
 
     def advance(self) -> None:
-        situation, decision = self.situation(), Decision.none(self.fleet)
+        situation, decision = self.situation(), self.planned()
         if self.time_s > 0:  # before the plant's first step there is nothing to observe
-            self._apply(call_user(self._controller.step, self._observe(situation)), decision)
+            self._apply(call_user(self._controller.step, self._observe(situation, decision)), decision)
         self.publish(decision)
 
-    def _observe(self, situation: Situation) -> Observation:
+    def _observe(self, situation: Situation, planned: Decision) -> Observation:
         groups, members, steps = self.inputs["Group"], self.inputs["Member"], situation.roof_kw.shape[1]
         homes = {
             name: Home(
@@ -74,7 +61,7 @@ class ControllerSimulator(ControlSimulator):
         return Observation(
             time=self.clock.local(self.time_s),
             period_min=self.step_s / 60,
-            devices=(*self._devices(situation), *self._roof_devices()),
+            devices=(*self._devices(situation, planned), *self._roof_devices(planned)),
             homes=homes,
             forecast=Forecast(
                 temp_air_c=situation.forecasts["temp_air_c"][0],
@@ -82,6 +69,7 @@ class ControllerSimulator(ControlSimulator):
                 price_eur_kwh=self.forecast("Group", "price", "values", self.step_s, steps)[0],
             ),
             broadcasts={name: self._broadcast(b, steps) for name, b in zip(self.eids["Group"], groups["broadcast"], strict=True) if b},
+            promised_kw={name: float(kw) for name, kw in zip(self.eids["Group"], groups["planned_kw"], strict=True) if not np.isnan(kw)},
             grid=GridState(**{port.field: float(groups[port.field][0]) for port in GRID_INPUTS}),
         )
 
@@ -96,7 +84,7 @@ class ControllerSimulator(ControlSimulator):
             supply_forecast_kw=series_from_now([message | signal], "forecast", self.time_s, self.step_s, steps)[0],
         )
 
-    def _devices(self, situation: Situation) -> list[Device]:
+    def _devices(self, situation: Situation, planned: Decision) -> list[Device]:
         states, fleet = situation.states, self.fleet
         return [
             Device(
@@ -113,12 +101,13 @@ class ControllerSimulator(ControlSimulator):
                 blocked_min=float(states.blocked_s[row]) / 60,
                 departs_in_min=float(states.plugged_s[row]) / 60 or None,
                 cooling=bool(states.cooling[row]),
+                planned_kw=_known(planned.device_kw[row]),
             )
             for row, sheet in enumerate(fleet.model.sheets)
             if states.known[row]
         ]
 
-    def _roof_devices(self) -> list[Device]:
+    def _roof_devices(self, planned: Decision) -> list[Device]:
         roofs, fleet = self.inputs["Roof"], self.fleet
         return [
             Device(
@@ -135,6 +124,7 @@ class ControllerSimulator(ControlSimulator):
                 blocked_min=0.0,
                 departs_in_min=None,
                 cooling=False,
+                planned_kw=_known(-planned.roof_kw[row]),
             )
             for row, name in enumerate(self.eids["Roof"])
             if not np.isnan(roofs["p_kw"][row])

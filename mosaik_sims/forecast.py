@@ -13,7 +13,7 @@ from mosaik_sims.inputs.units import POWER
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import DAY_S, FloatArray
 from mosaik_sims.models.demand import Driver, Residents, driving_profile
-from mosaik_sims.models.forecast import ForecastErrors, ForecastSpec, day_before, steps_per_day
+from mosaik_sims.models.forecast import ForecastErrors, ForecastSpec, Remembered, day_before, steps_per_day
 from mosaik_sims.models.generation import PVSpec, WindSpec, available_series
 from mosaik_sims.models.home_specs import HomeSpec
 from mosaik_sims.models.settings import stacked
@@ -29,33 +29,41 @@ def _forecast(series: str) -> Any:
     return message_out("forecast", f"`time_s`, `step_s`, and from then on a list for each of {series}")
 
 
+_SEEN = "Where linked, its past is the forecast, since only another simulator knows its future."
+_MEASURED = optional("P_measured[MW]", "p_kw", _SEEN)
+_MEASURED_SKY = (optional("T_measured[degC]", "temp_air_c", _SEEN), optional("GHI_measured[W/m2]", "ghi_w_m2", _SEEN))
 _BIAS = optional("bias", "bias", "Share by which the forecast is too high, to study that fault.")
 
 
 class ForecastSimulator(PortSimulator):
-    """Create each entity with the parameters of its twin in the plant, from which it computes the truth."""
+    """Create each entity with the parameters of its twin in the plant, from which it computes the truth.
+
+    Start it with the keys of the scenario's `[forecast]` and a `seed`; with `once`, its first forecast stands.
+    """
 
     STEP_S = 900.0
     MODELS = (
-        Model("Zone", "One for each simulator.", (_forecast("`temp_air_c`, `ghi_w_m2`"),), ("seed", *WeatherSpec.model_fields)),
+        Model("Zone", "One for each simulator.", (*_MEASURED_SKY, _forecast("`temp_air_c`, `ghi_w_m2`")), ("seed", *WeatherSpec.model_fields)),
         *(
-            Model(model, f"Available power. {_TABLE}", (_BIAS, _forecast("`p_kw`")), ("name", "table", "table_row", *_SPECS[model].model_fields))
+            Model(model, f"Available power. {_TABLE}", (_BIAS, _MEASURED, _forecast("`p_kw`")), ("name", "table", "table_row", *_SPECS[model].model_fields))
             for model in ("PV", "Wind")
         ),
         Model(
             "Home",
             f"Demand. {_TABLE}",
-            (_forecast("`base_kw`, `hot_water_kw`, and with a car `plugged` and `driving_kw`"),),
+            (_MEASURED, _forecast("`base_kw`, `hot_water_kw`, and with a car `plugged` and `driving_kw`")),
             ("name", "table", "table_row", *HomeSpec.model_fields),
         ),
     )
 
-    def configure(self, seed: int = 1, **settings: Any) -> None:
+    def take_settings(self, seed: int = 1, once: bool = False, **settings: Any) -> None:
+        self._once = once
         self._spec = ForecastSpec.parse(settings)
         self._steps = max(round(self._spec.horizon_h * 3600 / self.step_s), 1)
         self._errors = ForecastErrors(self._spec, seed, self.step_s, self._steps)
         self._weather: Weather | None = None
         self._twins: dict[str, list[Any]] = {model: [] for model in _SPECS}
+        self._remembered: dict[tuple[str, str], Remembered] = {}
         self._tables: dict[str, Series] = {}
         self._from_tables: dict[str, list[tuple[int, str, int]]] = {model: [] for model in _SPECS}
 
@@ -87,6 +95,8 @@ class ForecastSimulator(PortSimulator):
         self._drivers = {row: Driver(home.ev, home.seed, self.clock.timezone) for row, home in enumerate(homes) if home.ev}
 
     def advance(self) -> None:
+        if self._once and self.time_s > 0:
+            return
         noisy, now_s = self._spec.method == "noisy", self.epoch_s
         if self._weather:
             sky = self._known(self._weather)
@@ -127,6 +137,10 @@ class ForecastSimulator(PortSimulator):
             messages[row] |= {"plugged": plugged.tolist(), "driving_kw": driving_kw.tolist()}
 
     def _publish(self, model: str, **series: FloatArray) -> list[dict[str, Any]]:
+        for name, values in series.items():
+            measured = self.inputs[model].get("p_kw" if name == "base_kw" else name)
+            if measured is not None:
+                self._remembered.setdefault((model, name), Remembered(self.step_s)).overwrite(values, measured)
         stamp = {"time_s": self.time_s, "step_s": self.step_s}
         rows = zip(*(values.tolist() for values in series.values()), strict=True)
         messages = [stamp | dict(zip(series, row, strict=True)) for row in rows]

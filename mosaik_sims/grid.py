@@ -60,7 +60,7 @@ class GridSimulator(PortSimulator):
         else:
             self.meta["type"] = "event-based"
 
-    def configure(self, on_failure: str = "stop", **flow_settings: Any) -> None:  # type: ignore[override]
+    def take_settings(self, on_failure: str = "stop", **flow_settings: Any) -> None:  # type: ignore[override]
         if on_failure not in ("stop", "mark"):
             raise InputError(f'{self.sid}: on_failure = {on_failure!r} must be "stop" or "mark".')
         self._on_failure, self._flow_settings = on_failure, flow_settings
@@ -79,7 +79,7 @@ class GridSimulator(PortSimulator):
             if model == "Grid":
                 return self._create_grid(params)
             if model == "Area":
-                self._areas.append(Area(self._net, params.get("nodes", []), params.get("lines", [])))
+                self._areas.append(Area(self._net, params.get("nodes", []), params.get("lines", []), params.get("sizes_kw", ()), params.get("others", ())))
                 return self.add(model, params.get("name"))
         except GridError as error:
             raise InputError(str(error)) from None
@@ -248,8 +248,8 @@ class GridSimulator(PortSimulator):
             phases = flow.voltage_pu * (TO_PHASES[:, 1] if flow.voltage_pu.shape[1] == 1 else 1)
             first, last = (phases[:, "abc".index(connection[end])] for end in (0, -1))
             return np.abs(first if len(connection) == 1 else (first - last) / np.sqrt(3))
-        if field == "supplied":
-            return (flow.supplied | (not flow.engine)).astype(float)
+        if field == "outage":
+            return (~flow.supplied & bool(flow.engine)).astype(float)
         if field == "va_deg":
             return np.angle(flow.voltage_pu[:, 0], deg=True)
         return flow.unbalance_pct if field == "unbalance_pct" else flow.bus_kva.real if field == "p_kw" else flow.bus_kva.imag

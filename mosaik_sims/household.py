@@ -39,7 +39,7 @@ _HOME_PORTS = (
     total("P_device[MW]", "foreign_kw", "Consumption of devices that other simulators model."),
     total("Q_device[MVar]", "foreign_kvar", "Their reactive consumption."),
     optional("P_base[MW]", "base_kw", "Base load from a table or another model, in place of our own."),
-    optional("connected", "connected", "0 while the home's bus is unsupplied."),
+    total("outage", "outage", "Above 0 while the home's bus is unsupplied."),
     output("P[MW]", "p_kw", "Demand: all consumption less micro-CHP output. Connect it to the grid."),
     output("Q[MVar]", "q_kvar", "Reactive demand."),
     output("P_net[MW]", "net_kw", "Demand less `P_gen[MW]`."),
@@ -71,7 +71,7 @@ class HouseholdSimulator(PortSimulator):
         _device("battery", "A home battery.", "Positive when charging."),
     )
 
-    def configure(self) -> None:
+    def take_settings(self) -> None:
         self._specs: list[HomeSpec] = []
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:

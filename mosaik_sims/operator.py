@@ -9,8 +9,10 @@ from controllers.correlation.operator import Operator, Plants, Policy, RhoFeedba
 from mosaik_sims._control import series_from_now
 from mosaik_sims._control_settings import OperatorSettings
 from mosaik_sims._meters import Meters
-from mosaik_sims._ports import SETPOINT_OUTPUTS, Model, message_in, message_out, optional, output
+from mosaik_sims._observation import GridState
+from mosaik_sims._ports import SETPOINT_OUTPUTS, Model, grid_reading, message_in, message_out, optional, output
 from mosaik_sims._simulator import Entity, PortSimulator
+from mosaik_sims._user_code import build_controller, number_from_user
 
 __all__ = ["OperatorSimulator"]
 
@@ -18,8 +20,8 @@ _OPERATOR_PORTS = (
     optional("E_import[kWh]", "import_kwh", "The grid's meter."),
     optional("EQ_import[kvarh]", "import_kvarh", "The grid's meter."),
     optional("E_loss[kWh]", "losses_kwh", "The grid's meter."),
-    optional("Vm_min[pu]", "vm_min_pu", "Of the grid."),
-    optional("Vm_max[pu]", "vm_max_pu", "Of the grid."),
+    grid_reading("Vm_min[pu]", "vm_min_pu", "Of the grid."),
+    grid_reading("Vm_max[pu]", "vm_max_pu", "Of the grid."),
     message_out("broadcast", "`time_s`, `step_s`, `window`, `reset_s`, and `active` and `reactive`, each with `rho_min`, `history`, `mean`, `spread`, `forecast`"),
     output("rho_min", "rho_min", "As broadcast."),
 )
@@ -37,13 +39,14 @@ class OperatorSimulator(PortSimulator):
 
     STEP_S = 900.0
     MODELS = (
-        Model("Operator", "Broadcasts supply and ρ_min.", _OPERATOR_PORTS, ("name", "reactive_share", *OperatorSettings.model_fields)),
+        Model("Operator", "Broadcasts supply and ρ_min.", _OPERATOR_PORTS, ("name", "reactive_share", "controller", "parameters", *OperatorSettings.model_fields)),
         Model("Plant", "Supply of an `operator`, who sets its Q if given its `datasheet`.", _PLANT_PORTS, ("name", "operator", "datasheet")),
     )
 
-    def configure(self, horizon_h: float = 24.0) -> None:
+    def take_settings(self, horizon_h: float = 24.0) -> None:
         self._steps = max(round(horizon_h * 3600 / self.step_s), 1)
         self._operators: list[Operator] = []
+        self._own: list[Any] = []
         self._plants: list[tuple[int, float, float]] = []
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
@@ -53,6 +56,8 @@ class OperatorSimulator(PortSimulator):
             self._plants.append((self.row_of("Operator", params.get("operator"), "operator"), sheet["rated_kva"], sheet["q_per_p"]))
             return self.add(model, name)
         reactive_share = params.pop("reactive_share", 1.0)
+        own, parameters = params.pop("controller", None), params.pop("parameters", {})
+        self._own.append(build_controller(own, parameters, "rho_min") if own else None)
         settings = OperatorSettings.parse(params)
         window, loop = max(round(settings.window_h * 3600 / self.step_s), 3), settings.feedback
         feedback = None
@@ -83,6 +88,9 @@ class OperatorSimulator(PortSimulator):
             seen = Plants(p_kw[own], q_kvar[own], plants["available_kw"][own], forecast_kw[own], self._kva[own], self._q_per_p[own])
             operator.measure_grid(self.time_s, losses_kw[row], import_kw[row], import_kvar[row], deviation_pu[row])
             broadcast, q_set_kvar[own] = operator.step(self.time_s, local.hour + local.minute / 60, seen)
+            if self._own[row] and self.time_s > 0:
+                state = GridState(import_kw=import_kw[row], losses_kw=losses_kw[row], vm_min_pu=grid["vm_min_pu"][row], vm_max_pu=grid["vm_max_pu"][row])
+                broadcast["active"]["rho_min"] = number_from_user(self._own[row].rho_min, (0, 1), local, state)
             broadcasts.append(broadcast)
             if broadcast["reset_s"] == self.time_s - self.step_s:
                 self.log("window_reset", self.eids["Operator"][row], "Supply stepped, so the correlation window starts anew.")

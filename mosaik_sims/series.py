@@ -25,7 +25,7 @@ class SeriesSimulator(PortSimulator):
         Model("Price", _SOURCE, (output("price[EUR/kWh]", "value", "Mean over the step."), _FORECAST), _PARAMS),
     )
 
-    def configure(self, horizon_h: float = 24.0) -> None:
+    def take_settings(self, horizon_h: float = 24.0) -> None:
         self._steps = max(round(horizon_h * 3600 / self.step_s), 1)
         self._tables: dict[str, Series] = {}
         self._sources: dict[str, list[Any]] = {"Power": [], "Price": []}

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+import pvlib
 
-from mosaik_sims._ports import Model, output
+from mosaik_sims._ports import Model, optional, output
 from mosaik_sims._simulator import Entity, PortSimulator
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.weather import Weather, sun_series
@@ -21,14 +22,17 @@ _SKY = (
     output("sun_zenith[deg]", "zenith_deg", "Apparent."),
     output("sun_azimuth[deg]", "azimuth_deg", "180 is south."),
 )
+_GIVEN = tuple(
+    optional(port.name.replace("[", "_given["), port.field, "From another model, in place of the record's.") for port in _SKY[:5]
+)
 
 
 class WeatherSimulator(PortSimulator):
     """Each output is the mean over the step that starts now."""
 
-    MODELS = (Model("Zone", "The weather at one site.", _SKY, ("seed", *WeatherSpec.model_fields)),)
+    MODELS = (Model("Zone", "The weather at one site.", (*_GIVEN, *_SKY), ("seed", *WeatherSpec.model_fields)),)
 
-    def configure(self) -> None:
+    def take_settings(self) -> None:
         self._zones: list[Weather] = []
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
@@ -47,4 +51,9 @@ class WeatherSimulator(PortSimulator):
             zone.record.check_covers(self.epoch_s, self.epoch_s + self.step_s)
             middle_s = (self.epoch_s + self.step_s / 2 - 1) // 60 * 60
             rows.append(np.concatenate([zone.mean(self.epoch_s, self.step_s), sun.mean(middle_s, 60)]))
-        self.outputs["Zone"] = dict(zip((port.field for port in _SKY), np.transpose(rows), strict=False))
+        sky = dict(zip((port.field for port in _SKY), np.transpose(rows), strict=False))
+        given = dict(self.inputs["Zone"])
+        if not np.isnan(given["ghi_w_m2"]).all():
+            split = pvlib.irradiance.erbs(given["ghi_w_m2"], sky["zenith_deg"], self.clock.local(self.time_s).timetuple().tm_yday)
+            given |= {f"{p}_w_m2": np.where(np.isnan(given[f"{p}_w_m2"]), split[p], given[f"{p}_w_m2"]) for p in ("dni", "dhi")}
+        self.outputs["Zone"] = sky | {name: np.where(np.isnan(values), sky[name], values) for name, values in given.items()}

@@ -12,7 +12,7 @@ from controllers.envelope import POOLS, Envelope, dispatch, pool_of
 from controllers.situation import BASE_Q_PER_P, Decision, Event, Situation, inverter_limit_kvar
 from controllers.solver import SolveFailed
 
-_STALE_S = 3600.0  # after which a broadcast's forecast is no longer followed
+_STALE_S = 12 * 3600.0  # until then an old forecast is a better guide than none
 _NOISE_MEMORY = 48
 
 
@@ -44,7 +44,7 @@ class Follower:
         """The signal is `age` slots old, and its forecast fills that gap."""
         slots, forecast = len(task.inflexible_kw), np.array(signal["forecast"])
         need = Requirement(
-            supply_kw=forecast[np.minimum(age + np.arange(slots), len(forecast) - 1)],
+            supply_kw=forecast[(age + np.arange(slots)) % len(forecast)],
             past_supply_kw=np.concatenate([signal["history"], forecast[:age]]),
             past_demand_kw=np.array(self._history)[-window:],
             share=self._terms.share,

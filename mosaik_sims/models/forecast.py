@@ -1,5 +1,6 @@
 """What controllers are told of the future."""
 
+from collections import deque
 from functools import lru_cache
 from typing import Literal
 
@@ -69,3 +70,17 @@ def day_before(past_day: FloatArray, steps: int) -> FloatArray:
 
 def steps_per_day(step_s: float) -> int:
     return max(round(DAY_S / step_s), 1)
+
+
+class Remembered:
+    """Persistence from measurements. Until a day has been seen, the first sample stands for the time before."""
+
+    def __init__(self, step_s: float) -> None:
+        self._samples: deque[FloatArray] = deque(maxlen=steps_per_day(step_s))
+
+    def overwrite(self, forecasts: FloatArray, measured: FloatArray) -> None:
+        """Replace the rows for which there is a measurement."""
+        rows = ~np.isnan(measured)
+        if rows.any():
+            self._samples.extend([measured] * (1 if self._samples else self._samples.maxlen or 1))
+            forecasts[rows] = day_before(np.array(self._samples).T, forecasts.shape[1])[rows]

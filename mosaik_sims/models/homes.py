@@ -56,11 +56,11 @@ class Homes:
     def step(self, now_s: float, given: Columns, setpoints: Mapping[str, Columns]) -> dict[str, Columns]:
         """The results of one step, under "home", "building" and each kind of device.
 
-        `given` has `temp_air_c`, `ghi_w_m2`, `pv_kw`, `foreign_kw`, `foreign_kvar`, `connected`, `base_kw` and
+        `given` has `temp_air_c`, `ghi_w_m2`, `pv_kw`, `foreign_kw`, `foreign_kvar`, `outage`, `base_kw` and
         `room_c` for each home, the last two NaN unless another model gives them. Setpoints are NaN for the local rule.
         """
         own_base_kw, draw_kw = self._residents.actual.mean(now_s, self._step_s).reshape(2, -1)
-        live = given["connected"] != 0
+        live = given["outage"] == 0
         base_kw = live * np.where(np.isnan(given["base_kw"]), own_base_kw, given["base_kw"])
         home = {"base_kw": base_kw, "p_kw": base_kw + given["foreign_kw"]}
         home["q_kvar"] = BASE_Q_PER_P * base_kw + given["foreign_kvar"]

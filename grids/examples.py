@@ -1,0 +1,52 @@
+"""The small networks of the papers' figures. Their sizes are ours, since the papers give none."""
+
+import pandapower as pp
+
+from grids.flow import Net
+
+_CABLE = "NAYY 4x150 SE"
+# Households in each of the 19 buildings: 62 in all and at most eight, as Stoyanova et al. say.
+_RUHR_HOUSEHOLDS = (2, 1, 3, 8, 2, 4, 1, 6, 2, 3, 4, 8, 1, 3, 6, 2, 3, 2, 1)
+_HOUSEHOLD_MW = 0.002
+
+
+def _with_source(name: str) -> Net:
+    net = pp.create_empty_network(name=name)
+    pp.create_ext_grid(net, pp.create_bus(net, 0.4, name="grid"))
+    return net
+
+
+def _extend(net: Net, start: int, name: str, metres: float, households: int = 0) -> int:
+    bus = pp.create_bus(net, 0.4, name=name)
+    pp.create_line(net, start, bus, metres / 1000, _CABLE, name=f"to {name}")
+    for _ in range(households):
+        pp.create_load(net, bus, _HOUSEHOLD_MW)
+    return int(bus)
+
+
+def single_line() -> Net:
+    """Fig. 1 of Boel and Varaiya: a long line to the demand at bus 1, and a short one on to the supply at bus 2."""
+    net = _with_source("single line")
+    _extend(net, _extend(net, 0, "demand", 200, households=12), "supply", 30)
+    return net
+
+
+def two_branches() -> Net:
+    """Their Fig. 2: two branches of four nodes from a common bus, with the supply at buses 6 and 11."""
+    net = _with_source("two branches")
+    common = _extend(net, 0, "common bus", 30)
+    for branch in (1, 2):
+        bus = common
+        for node in range(1, 5):
+            bus = _extend(net, bus, f"demand {branch}.{node}", 80, households=3)
+        _extend(net, bus, f"supply {branch}", 30)
+    return net
+
+
+def ruhr() -> Net:
+    """A reconstruction of Stoyanova et al.'s Fig. 4, which is lost: an evenly spaced chain fed at node 1."""
+    net = _with_source("Ruhr street")
+    for node, households in enumerate(_RUHR_HOUSEHOLDS, 1):
+        bus = _extend(net, node - 1, f"node {node}", 100 if node == 1 else 5)
+        pp.create_load(net, bus, households * _HOUSEHOLD_MW, name=f"{households} households")
+    return net

@@ -1,0 +1,3 @@
+from mosaik_sims.study.cli import main
+
+main()

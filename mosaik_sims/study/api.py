@@ -1,0 +1,63 @@
+"""The functions that `mosaik_sims` exports."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mosaik_sims.errors import InputError
+from mosaik_sims.study.result import Result
+from mosaik_sims.study.scenario_file import draft
+from mosaik_sims.study.verdict import bounds_of, find_breaches
+
+ScenarioSource = str | Path | Mapping[str, Any]
+
+
+def run(
+    scenario: ScenarioSource = "village",
+    *,
+    controls: Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+    report: bool = True,
+) -> Result:
+    """Simulate a built-in scenario, a TOML file or a dict like one, and store the result.
+
+    `settings` overrides keys, as in `{"time.days": 3}`. `out` must be new or empty; by default it is a new folder
+    under `results`. Raises `InputError` before simulating, or `SimulationError` with what was stored in `.result`.
+    """
+    from mosaik_sims.study.prepare import prepare
+    from mosaik_sims.study.runner import execute
+    from mosaik_sims.study.terminal import progress_bars
+
+    if isinstance(controls, str):
+        controls = controls.split(",")
+    if workers is not None and workers < 1:
+        raise InputError(f"workers = {workers} must be at least 1.")
+    study = prepare(draft(scenario, settings, controls))
+    with progress_bars(progress) as show:
+        return execute(study, None if out is None else Path(out), workers, show, report)
+
+
+def check(scenario: ScenarioSource = "village", *, controls: Sequence[str] | None = None, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The scenario with every default filled in, or an `InputError` with all its faults. Nothing is simulated."""
+    from mosaik_sims.study.prepare import prepare
+
+    return prepare(draft(scenario, settings, controls)).scenario.model_dump(exclude_none=True)
+
+
+def load(folder: str | Path) -> Result:
+    """Open a stored result, complete or not."""
+    return Result(folder)
+
+
+def assert_limits(result: Result, limits: Mapping[str, Any] | None = None) -> None:
+    """For a test: fail with every breach. `limits` is like the scenario's `[limits]`, which is the default."""
+    __tracebackhide__ = True
+    limits = result.scenario.get("limits", {}) if limits is None else limits
+    if not bounds_of(limits):
+        raise InputError('there are no limits to check. Give some, such as {"preset": "en50160"}.')
+    failures = [*map(str, find_breaches(result, limits)), *["The run is incomplete."] * (not result.complete)]
+    if failures:
+        raise AssertionError("\n".join(failures))

@@ -1,0 +1,36 @@
+"""What passes between the runner and a worker."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from mosaik_sims.study.layout import Layout
+from mosaik_sims.study.scenario import Scenario
+
+
+@dataclass
+class Job:
+    control: str
+    scenario: Scenario
+    layout: Layout
+    grid_file: Path
+    folder: Path
+    baseline: dict[str, Any] = field(default_factory=dict)  # the scores of `local`, for `ideal`
+
+
+@dataclass
+class Status:
+    outcome: Literal["waiting", "running", "done", "failed", "refused", "interrupted"] = "running"
+    error: str = ""
+    done_s: float = 0.0
+    wall_s: float | None = None
+    simulators_s: dict[str, float] = field(default_factory=dict)
+
+    def write(self, path: Path) -> None:
+        path.with_suffix(".tmp").write_text(json.dumps(asdict(self)), encoding="utf-8")
+        path.with_suffix(".tmp").replace(path)
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        return cls(**json.loads(path.read_text(encoding="utf-8"))) if path.exists() else cls()
