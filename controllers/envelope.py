@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray, IntArray, sum_by, take
-from controllers.stores import Stores
+from controllers.stores import Stores, reachable
 
 # Stores in one pool are alike enough for the sum of their envelopes to be nearly attainable.
 THERMAL, MOBILE, TWO_WAY = POOLS = range(3)
@@ -39,10 +39,6 @@ def pool_of(stores: Stores) -> IntArray:
     return np.where(stores.two_way, TWO_WAY, np.where(stores.mobile, MOBILE, THERMAL))
 
 
-def _reversed(accumulate: np.ufunc, values: FloatArray) -> FloatArray:
-    return accumulate.accumulate(values[:, ::-1], axis=1)[:, ::-1]
-
-
 def envelope_of(stores: Stores, homes: IntArray, surplus_kw: FloatArray, steerable: BoolArray) -> Envelope:
     """`surplus_kw` is each home's PV less base load, which its battery prefers to follow.
 
@@ -59,12 +55,7 @@ def envelope_of(stores: Stores, homes: IntArray, surplus_kw: FloatArray, steerab
         return np.where(two_way & (change_kwh < 0), change_kwh * gain, change_kwh / gain) + holding_kwh
 
     least, most = (hours * np.cumsum(p_kw, axis=1) for p_kw in (stores.p_min_kw, stores.p_max_kw))
-    high = np.maximum(electric(stores.high_kwh), least)
-    high = least + _reversed(np.minimum, high - least)
-    low = most + _reversed(np.maximum, np.minimum(electric(stores.low_kwh), most) - most)
-    low = least + np.maximum.accumulate(np.maximum(low - least, 0), axis=1)
-    high = np.maximum(high, low)  # comfort wins
-    high = most + np.minimum.accumulate(np.minimum(high - most, 0), axis=1)
+    low, high = reachable(electric(stores.low_kwh), electric(stores.high_kwh), least, most)
 
     elapsed_h = hours * np.arange(1, low.shape[1] + 1)
     progress = np.where(stores.mobile[:, None], 1.0, np.minimum(elapsed_h / _RETURN_H, 1))

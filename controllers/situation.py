@@ -19,6 +19,19 @@ class Event(NamedTuple):
     text: str
 
 
+class Onsets:
+    """Reports a lasting condition once, when it begins."""
+
+    def __init__(self) -> None:
+        self._holding: set[tuple[str, str]] = set()
+
+    def report(self, events: list[Event], event: Event, holds: bool) -> None:
+        key = event.kind, event.subject
+        if holds and key not in self._holding:
+            events.append(event)
+        (self._holding.add if holds else self._holding.discard)(key)
+
+
 @dataclass
 class Fleet:
     """What does not change. Each array gives, for every home, device or roof, the row of what it belongs to."""

@@ -131,7 +131,9 @@ class CompiledProblem:
             tighten.at(limit, columns, offsets[rows] / factor)
         data = {"c": linear, "b": offsets[self._equal], "h_u": offsets[self._general], "x_l": low, "x_u": high}
         first = self._solver is None
-        data |= {name: m.at(self._parameters) for name, m in self._matrices.items() if first or m.varies}
+        # All or none: PIQP rescales what it keeps, and that rounding would make a result depend on the solve before.
+        if first or any(matrix.varies for matrix in self._matrices.values()):
+            data |= {name: matrix.at(self._parameters) for name, matrix in self._matrices.items()}
         began = perf_counter()
         if first:
             self._solver = piqp.SparseSolver()

@@ -56,6 +56,7 @@ class Stores:
 
     slot_h: float
     energy_kwh: FloatArray
+    kwh_per_soc: FloatArray
     retention: FloatArray
     gain: FloatArray
     drain_kw: FloatArray
@@ -73,13 +74,38 @@ class Stores:
     def __len__(self) -> int:
         return len(self.energy_kwh)
 
+    def decay(self) -> FloatArray:
+        return self.retention[:, None] ** np.arange(1, self.gain.shape[1] + 1)
+
+    def limits_kwh(self) -> tuple[FloatArray, FloatArray]:
+        """State limits that can always be met: looser where a store cannot reach them, tighter where it must prepare."""
+        decay = self.decay()
+        states = (self.low_kwh, self.high_kwh, self.play(self.p_min_kw), self.play(self.p_max_kw))
+        low, high = reachable(*(kwh / decay - self.energy_kwh[:, None] for kwh in states))
+        return decay * (low + self.energy_kwh[:, None]), decay * (high + self.energy_kwh[:, None])
+
     def play(self, p_kw: FloatArray) -> FloatArray:
         """The energy at the end of each slot under these powers."""
         gain = self.gain[:, : p_kw.shape[1]]
         stored_kw = np.where(self.two_way[:, None] & (p_kw < 0), p_kw / gain, p_kw * gain)
-        decay = self.retention[:, None] ** np.arange(1, p_kw.shape[1] + 1)
+        decay = self.decay()[:, : p_kw.shape[1]]
         added = self.slot_h * (stored_kw - self.drain_kw[:, : p_kw.shape[1]])
         return decay * (self.energy_kwh[:, None] + np.cumsum(added / decay, axis=1))
+
+
+def reachable(low: FloatArray, high: FloatArray, least: FloatArray, most: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Bounds on a sum that starts at zero and grows no slower than `least` and no faster than `most`.
+
+    From any point within them there is a way on. Where the two conflict the lower wins, since it is comfort.
+    """
+
+    def backwards(accumulate: np.ufunc, values: FloatArray) -> FloatArray:
+        return accumulate.accumulate(values[:, ::-1], axis=1)[:, ::-1]
+
+    high = least + backwards(np.minimum, np.maximum(high - least, 0))
+    low = most + backwards(np.maximum, np.minimum(low - most, 0))
+    low = least + np.maximum.accumulate(np.maximum(low - least, 0), axis=1)
+    return low, most + np.minimum.accumulate(np.minimum(np.maximum(high, low) - most, 0), axis=1)
 
 
 class StoreModel:
@@ -127,6 +153,7 @@ class StoreModel:
         return Stores(
             slot_h=slot_s / 3600,
             energy_kwh=kwh * states.soc,
+            kwh_per_soc=kwh,
             retention=np.exp(-self._drain["soc"][rows] / sheet["capacity_kwh"] * slot_s / 3600),
             gain=below + (above - below) * (place % 1),
             drain_kw=sign[:, None] * np.maximum(drain_kw, sheet["drain_min_kw"][:, None]),

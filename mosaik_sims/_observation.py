@@ -112,3 +112,31 @@ class Controller:
     def step(self, observation: Observation) -> Mapping[str, float | Setpoint] | None:
         """Setpoints by device id, in kW or as a `Setpoint`, for one period. Other devices follow their local rule."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class HomeOffer:
+    """Net power in the coming slot. A setpoint above `upper_kw` curtails, by up to `pv_kw`."""
+
+    lower_kw: float
+    nominal_kw: float
+    upper_kw: float
+    pv_kw: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Offer:
+    """What the `shaping` and `network` layers of `full` see: one aggregator's net power, losses included."""
+
+    time: datetime
+    aggregator: str
+    lower_kw: float
+    nominal_kw: float
+    upper_kw: float
+    request_kw: float | None
+    """For `network`: what shaping has asked for."""
+    homes: Mapping[str, HomeOffer]
+    pv_forecast_kw: NDArray[np.float64]
+    """Of its homes, by slot."""
+    supply_forecast_kw: NDArray[np.float64] | None
+    """Its share of the operator's supply, by slot; None without a broadcast."""

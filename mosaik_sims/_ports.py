@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 _CODE_UNITS_PER_PORT_UNIT = {"MW": 1000.0, "MVar": 1000.0}
@@ -21,7 +22,7 @@ class Port:
     trigger: bool = False  # steps the simulator again within the tick
     unknowable: bool = False  # NaN is valid: the grid gives it for an unsupplied bus or an unsolved step
 
-    @property
+    @cached_property
     def scale(self) -> float:
         return _CODE_UNITS_PER_PORT_UNIT.get(self.name.partition("[")[2].rstrip("]"), 1.0)
 
@@ -80,13 +81,13 @@ LOG = Model(
 )
 BUNDLE = Model(
     "Bundle",
-    "The ports `attrs` of many `entities` of one model on a single link, between two simulators of ours.",
+    "The ports `attrs` of many `entities` of one model on a single link, between two simulators of ours. With `in_process` it sends arrays.",
     (
         message_in("bundled_in", "`time_s`, and `values`: for each attribute, a list over the entities"),
         message_in("bundled_trigger", "The same, for ports that step a hybrid simulator again", trigger=True),
         message_out("bundled_out", "The same"),
     ),
-    ("entities", "attrs"),
+    ("entities", "attrs", "in_process"),
 )
 
 # The ports that every flexible device has, as the device sees them.

@@ -15,11 +15,15 @@ from mosaik_sims.models.clock import Clock
 Entity = dict[str, Any]
 
 
-@dataclass(frozen=True)
+_ALL = slice(None)
+
+
+@dataclass
 class _Bundle:
     model: str
-    rows: np.ndarray
+    rows: Any  # an array, or `_ALL` for every entity in order
     attrs: list[str]
+    in_process: bool
 
 
 class PortSimulator(mosaik_api_v3.Simulator):
@@ -128,24 +132,23 @@ class PortSimulator(mosaik_api_v3.Simulator):
         except InputError as error:
             raise InputError(*(f"{self.sid}, {model}: {fault}" for fault in error.faults)) from None
 
-    def _create_bundle(self, entities: list[str], attrs: list[str]) -> Entity:
+    def _create_bundle(self, entities: list[str], attrs: list[str], in_process: bool = False) -> Entity:
         models, rows = zip(*(self._place[eid] for eid in entities), strict=True)
         if len(set(models)) > 1:
             raise InputError(f"{self.sid}: a Bundle holds one model, not {' and '.join(sorted(set(models)))}.")
         entity = self.add(BUNDLE.name)
-        self._bundles[entity["eid"]] = _Bundle(models[0], np.array(rows), attrs)
+        self._bundles[entity["eid"]] = _Bundle(models[0], np.array(rows), attrs, in_process)
         return entity
 
     def setup_done(self) -> None:
-        self._fed_ports = [
-            (model.name, port)
-            for model in self.MODELS
-            for port in self._ports["in"][model.name].values()
-        ]
-        for model, port in self._fed_ports:
+        for bundle in self._bundles.values():
+            if np.array_equal(bundle.rows, np.arange(len(self.eids[bundle.model]))):
+                bundle.rows = _ALL
+        ports = [(model.name, port) for model in self.MODELS for port in self._ports["in"][model.name].values()]
+        for model, port in ports:
             self.inputs[model][port.field] = self._blank(model, port)
         self._last_fed: set[tuple[str, str]] = set()
-        self._required = [(m, port) for m, port in self._fed_ports if not port.optional and not port.summed]
+        self._required = [(model, port) for model, port in ports if not port.optional and not port.summed]
         self.prepare()
 
     def step(self, time: int, inputs: dict[str, Any], max_advance: int) -> int | None:
@@ -204,54 +207,56 @@ class PortSimulator(mosaik_api_v3.Simulator):
                 self.inputs[model][port.field] = self._blank(model, port)
         self._last_fed = set(arrivals)
         for (model, attr), links in arrivals.items():
-            self._fill(model, self._port("in", model, attr), links)
+            port = self._port("in", model, attr)
+            self.inputs[model][port.field] = self._merged(model, port, links)
         for model, port in self._required:
-            unfed = np.isnan(self.inputs[model][port.field])
-            if unfed.any():
-                raise InputError(f"nothing feeds {self.eids[model][unfed.argmax()]}.{port.name}. Connect it.")
+            values = self.inputs[model][port.field]
+            if math.isnan(values.sum()):
+                raise InputError(f"nothing feeds {self.eids[model][np.isnan(values).argmax()]}.{port.name}. Connect it.")
 
-    def _fill(self, model: str, port: Port, links: list[tuple[Any, Any]]) -> None:
-        filled = self.inputs[model][port.field].copy() if port.held else self._blank(model, port)
-        if port.message:
+    def _merged(self, model: str, port: Port, links: list[tuple[Any, Any]]) -> Any:
+        if len(links) == 1 and links[0][0] is _ALL:
+            return links[0][1] if port.message else np.multiply(links[0][1], port.scale)
+        merged = self.inputs[model][port.field].copy() if port.held else self._blank(model, port)
+        if port.summed:
+            for rows, _ in links if port.held else ():
+                merged[rows] = 0.0
             for rows, values in links:
-                for row, value in zip(rows, values, strict=True):
-                    filled[row] = value
-        elif port.summed:
-            for rows, _ in links:
-                filled[rows] = 0.0
-            for rows, values in links:
-                filled += np.bincount(rows, values, len(filled)) * port.scale
-        else:
-            for rows, values in links:
-                filled[rows] = np.array(values, float) * port.scale
-        self.inputs[model][port.field] = filled
+                merged += np.multiply(values if rows is _ALL else np.bincount(rows, values, len(merged)), port.scale)
+        for rows, values in () if port.summed else links:
+            if port.message:
+                for row, value in zip(range(len(merged)) if rows is _ALL else rows, values, strict=True):
+                    merged[row] = value
+            else:
+                merged[rows] = np.multiply(values, port.scale)
+        return merged
 
     def get_data(self, outputs: dict[str, list[str]]) -> dict[str, Any]:
         columns: dict[tuple[str, str], list[Any]] = {}
         data: dict[str, Any] = {}
         for eid, attrs in outputs.items():
-            if eid in self._bundles:
-                bundle = self._bundles[eid]
-                values = [self._column(bundle.model, attr, bundle.rows) for attr in bundle.attrs]
+            if bundle := self._bundles.get(eid):
+                values = [self._column(bundle.model, attr, bundle.rows, bundle.in_process) for attr in bundle.attrs]
                 data[eid] = {"bundled_out": {"time_s": self.time_s, "values": values}}
                 continue
             model, row = self._place[eid]
             data[eid] = {}
             for attr in attrs:
                 if (model, attr) not in columns:
-                    column = self._column(model, attr, None)
+                    column = self._column(model, attr, _ALL, as_array=False)
                     if self._ports["out"][model][attr].optional:
                         column = [None if value != value else value for value in column]
                     columns[model, attr] = column
                 data[eid][attr] = columns[model, attr][row]
         return data
 
-    def _column(self, model: str, attr: str, rows: np.ndarray | None) -> list[Any]:
+    def _column(self, model: str, attr: str, rows: Any, as_array: bool) -> Any:
         port = self._port("out", model, attr)
         values = self.read(model, port.field)
         if port.message:
-            return values if rows is None else [values[row] for row in rows]
-        return ((values if rows is None else values[rows]) / port.scale).tolist()
+            return values[:] if rows is _ALL else [values[row] for row in rows]
+        scaled = values[rows] / port.scale
+        return scaled if as_array else scaled.tolist()
 
     def read(self, model: str, field: str) -> Any:
         """One output for all entities. Override to compute it only when a link asks."""

@@ -1,5 +1,6 @@
 """Time: a simulation's start and zone, and minute series that are made a day at a time."""
 
+import re
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -49,6 +50,17 @@ class Clock:
 
     def label(self, time_s: float) -> str:
         return f"{self.local(time_s):%Y-%m-%d %H:%M %Z}"
+
+
+def hours_covered(spans: str, hours: np.ndarray) -> BoolArray:
+    """`spans` is like "10-16" or "6-9,22-2": from the first hour up to the second."""
+    covered = np.zeros(len(hours), bool)
+    for span in spans.split(","):
+        found = re.fullmatch(r"\s*(\d\d?)\s*-\s*(\d\d?)\s*", span)
+        if not found or max(first := int(found[1]), last := int(found[2])) > 24 or first == last:
+            raise InputError(f"hours = {spans!r} is no span of the day. Write it like 10-16, or 6-9,17-20.")
+        covered |= (hours - first) % 24 < ((last - first) % 24 or 24)
+    return covered
 
 
 def check_span(source: str, held_s: tuple[float, float], needed_s: tuple[float, float], timezone: str) -> None:

@@ -3,6 +3,7 @@
 from datetime import timedelta
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, create_model, model_validator
 
 from mosaik_sims._control_settings import (
@@ -14,7 +15,7 @@ from mosaik_sims._control_settings import (
 )
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.inputs.weather import WeatherSpec
-from mosaik_sims.models.clock import DAY_S, Clock, time_zone
+from mosaik_sims.models.clock import DAY_S, Clock, hours_covered, time_zone
 from mosaik_sims.models.forecast import ForecastSpec
 from mosaik_sims.models.settings import Fraction, NonNegative, Positive, Seed, Settings
 from mosaik_sims.study.fault_section import Fault
@@ -29,6 +30,11 @@ TABLES = ("bus", "branches", "homes", "devices", "plants", "bands", "compensatio
 def _valid_start(start: str) -> str:
     Clock.starting(start, "UTC")
     return start
+
+
+def _valid_hours(spans: str) -> str:
+    hours_covered(spans, np.arange(24))
+    return spans
 
 
 class TimeSection(Settings):
@@ -114,7 +120,7 @@ class CoalitionSection(Settings):
     """The accepted chance of delivering less than the contract."""
     p_min_kw: NonNegative = 1.0
     """The smallest valid contract."""
-    hours: str = "11-15"
+    hours: Annotated[str, AfterValidator(_valid_hours)] = "11-15"
     """The local hours that a contract covers."""
     history_days: Annotated[int, Field(ge=2, le=3660)] = 30
     """Of simulated history before the lead-in."""

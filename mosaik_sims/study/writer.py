@@ -70,7 +70,7 @@ class ResultWriter:
         }
         self._dense: dict[str, list[tuple[float, dict[str, Any]]]] = defaultdict(list)
         self._sparse: dict[str, list[dict[str, Any]]] = {name: [] for name in _SPARSE_TABLES}
-        self._records: dict[str, list[pa.Table]] = defaultdict(list)
+        self._records: dict[str, dict[str, list[Any]]] = defaultdict(dict)
         self._written: set[str] = set()
         self._extremes: dict[str, FloatArray] = {}
         self._last: dict[str, Any] = {}
@@ -129,8 +129,9 @@ class ResultWriter:
                         self._event(time_s, **item)
                 for record in log["records"]:
                     if time_s >= self._lead_in_s and self._kept(record["table"]):
-                        table = pa.table(record["columns"])
-                        self._records[record["table"]].append(table.add_column(0, "time", utc([self._start_s + time_s] * len(table))))
+                        rows = len(next(iter(record["columns"].values())))
+                        for name, values in ({"time": [self._start_s + time_s] * rows} | record["columns"]).items():
+                            self._records[record["table"]].setdefault(name, []).extend(values)
         for change in (inputs["System"]["changes"][0] or {}).get("items", ()):
             self._sparse["grid_changes"].append(change | {"time": max(time_s, self._lead_in_s), "value": json.dumps(change["value"])})
 
@@ -199,10 +200,9 @@ class ResultWriter:
             if rows or table not in self._written:
                 columns = {name: pa.array([row[name] for row in rows], kind) for name, kind in _SPARSE_TABLES[table].items()}
                 self._append(table, {"time": utc([self._start_s + row["time"] for row in rows])} | columns)
-        for table, pieces in self._records.items():
-            if pieces:
-                joined = pa.concat_tables(pieces)
-                self._append(table, dict(zip(joined.column_names, joined.columns, strict=True)))
+        for table, record in self._records.items():
+            if record:
+                self._append(table, record | {"time": utc(record["time"])})
         for buffer in (*self._dense.values(), *self._sparse.values(), *self._records.values()):
             buffer.clear()
 

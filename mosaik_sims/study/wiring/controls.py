@@ -39,14 +39,14 @@ class Control:
         if control == "correlation":
             return [self._correlation()]
         if control == "hierarchy":
-            return self._hierarchy(self._scenario.hierarchy.hems.band_slots, {"request": self._request()})
+            return self._hierarchy(self._scenario.hierarchy.hems.band_slots, {"market": self._request()})
         planner = self._planner()
         return [self._compensator([planner], self._scenario.compensation.order) if control == "compensation" else planner]
 
     def _full(self, layers: set[str]) -> list[Stage]:
         full = self._scenario.full
         if "hems" in layers:
-            options: dict[str, Any] = {"request": {"rule": "shaping" if "shaping" in layers else "none"}}
+            options: dict[str, Any] = {"market": {"rule": "shaping" if "shaping" in layers else "none"}}
             options["watch_network"] = "network" in layers
             options["layers"] = {key: self._class(full.layers[key]) for key in layers & full.layers.keys() & {"network", "shaping"}}
             stages = self._hierarchy(full.band_slots, options)
@@ -100,7 +100,7 @@ class Control:
 
     def _hierarchy(self, band_slots: int, options: dict[str, Any]) -> list[Stage]:
         wiring, scenario, horizon_h = self._wiring, self._scenario, self._information.horizon_h
-        hems_settings = plain(scenario.hierarchy.hems) | {"band_slots": band_slots, "envelopes": options["request"]["rule"] == "shaping"}
+        hems_settings = plain(scenario.hierarchy.hems) | {"band_slots": band_slots, "envelopes": options["market"]["rule"] == "shaping"}
         network_settings = plain(scenario.hierarchy.aggregator) | scenario.grid.model_dump(include={"vm_min_pu", "vm_max_pu"})
         size, stages = math.ceil(len(self._plans) / scenario.simulators.communities), []
         for number, first in enumerate(range(0, len(self._plans), size), 1):
@@ -125,7 +125,7 @@ class Control:
             self._inform(aggregators, rows)
             self.promises += aggregators
             stages.append(stage)
-        if options["request"]["rule"] == "linked":
+        if options["market"]["rule"] == "linked":
             table = scenario.hierarchy.request.table
             source = self._information.slot_series.Power(table=plain(table)) if table else ForeignSimulator(wiring, "request").create("request", {})
             wiring.link([source], self.promises, ("P[MW]", "P_request[MW]"), ("forecast", "request"))

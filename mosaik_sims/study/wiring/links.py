@@ -55,6 +55,7 @@ class Wiring:
         self.world = mosaik.World({}, config, cache=False, skip_greetings=True, configure_logging=False)
         self.step_s, self.slot_s = scenario.time.step_s, scenario.time.slot_s
         self.ours: dict[str, Any] = {}
+        self._in_process: set[str] = set()
         self._links = 0
 
     def start(self, sid: str, step_s: int | None, reference: str | None = None, **params: Any) -> Any:
@@ -68,6 +69,7 @@ class Wiring:
             how = Swap(cmd=f"%(python)s -P -m mosaik_sims serve {kind} --connect %(addr)s")
         else:
             how = Swap(python=SIMULATORS[kind])
+        self._in_process |= {sid} if how.python else set()
         params |= {"start": datetime.fromtimestamp(clock.start_s, UTC).isoformat(), "timezone": clock.timezone}
         params |= {"step_size": step_s} if step_s else {}
         self.ours[sid] = self.world.start(Supervised(self.supervisor, how, foreign=False), sid, **params)
@@ -104,7 +106,7 @@ class Wiring:
             if not usable:
                 continue
             names = [a for a, _ in usable]
-            packed = self.ours[source_sid].Bundle(entities=[sources[row].eid for row in rows], attrs=names)
+            packed = self.ours[source_sid].Bundle(entities=[sources[row].eid for row in rows], attrs=names, in_process={source_sid, target_sid} <= self._in_process)
             unpacked = self.ours[target_sid].Bundle(entities=[targets[row].eid for row in rows], attrs=[b for _, b in usable])
             self._links += 1
             speakers = [subjects[row] if subjects else set() for row in rows]

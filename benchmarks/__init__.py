@@ -1,0 +1,1 @@
+"""Speed, memory and long studies. `python -m benchmarks --help` lists them."""

@@ -1,0 +1,48 @@
+"""What the benchmarks share."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import mosaik_sims
+
+
+def best_seconds(call: Callable[[], Any], repeats: int) -> float:
+    """The fastest of several, which noise disturbs least."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+@contextmanager
+def scratch_run(scenario: Any, controls: Sequence[str], settings: Mapping[str, Any], workers: int = 1) -> Iterator[mosaik_sims.Result]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield mosaik_sims.run(scenario, controls=controls, settings=settings, out=Path(folder), workers=workers, report=False)
+
+
+def scores_of(scenario: Any, controls: Sequence[str], settings: Mapping[str, Any]) -> pd.DataFrame:
+    with scratch_run(scenario, controls, {"record.tables": [], **settings}) as result:
+        return result.scores
+
+
+def in_parallel(function: Callable[..., Any], cases: Iterable[Any]) -> list[Any]:
+    """Two at a time. Threads suffice, since each run has its own process."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(function, cases))
+
+
+def show(title: str, table: pd.DataFrame, digits: int = 3) -> None:
+    print(f"\n{title}\n{table.round(digits).to_string()}", flush=True)
+
+
+def verdict(what: str, figure: float, target: str, met: bool) -> None:
+    print(f"{what}: {figure:.4g} (target {target}: {'met' if met else 'MISSED'})", flush=True)

@@ -1,0 +1,1 @@
+"""HEMS and aggregator MPC in four steps (Utkarsh et al., ISGT 2020)."""
