@@ -1,0 +1,1 @@
+"""Day-ahead schedules and minute-by-minute compensation of deviations (Stoyanova, Biglarbegian and Monti)."""
