@@ -24,9 +24,13 @@ def best_seconds(call: Callable[[], Any], repeats: int) -> float:
 
 
 @contextmanager
-def scratch_run(scenario: Any, controls: Sequence[str], settings: Mapping[str, Any], workers: int = 1) -> Iterator[mosaik_sims.Result]:
+def scratch_run(
+    scenario: Any, controls: Sequence[str], settings: Mapping[str, Any], workers: int = 1
+) -> Iterator[mosaik_sims.Result]:
     with tempfile.TemporaryDirectory() as folder:
-        yield mosaik_sims.run(scenario, controls=controls, settings=settings, out=Path(folder), workers=workers, report=False)
+        yield mosaik_sims.run(
+            scenario, controls=controls, settings=settings, out=Path(folder), workers=workers, report=False
+        )
 
 
 def scores_of(scenario: Any, controls: Sequence[str], settings: Mapping[str, Any]) -> pd.DataFrame:

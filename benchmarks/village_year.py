@@ -9,8 +9,14 @@ DAYS, HOMES = 3, 57
 _POOR_GAIN_PCT, _POOR_COMPLIANCE = 20, 0.85
 
 
-def _month(month: int, method: str = "noisy", controls: tuple[str, ...] = ("local", "correlation")) -> pd.DataFrame:
-    return scores_of("village", controls, {"time.start": f"2025-{month:02}-15", "time.days": DAYS, "forecast.method": method})
+def _month(
+    month: int, method: str = "noisy", controls: tuple[str, ...] = ("local", "correlation")
+) -> pd.DataFrame:
+    return scores_of(
+        "village",
+        controls,
+        {"time.start": f"2025-{month:02}-15", "time.days": DAYS, "forecast.method": method},
+    )
 
 
 def _compared(local: pd.DataFrame, shaped: pd.DataFrame) -> dict[str, float]:
@@ -42,8 +48,17 @@ def main() -> None:
     table = pd.DataFrame({month: _compared(local.loc[[month]], shaped.loc[[month]]) for month in months}).T
     pooled = _compared(local, shaped)
     show("correlation against local", pd.concat([table, pd.DataFrame([pooled], ["pooled"])]))
-    verdict("Pooled change of mean-square import, %", pooled["mean-square import %"], "≤ −20", pooled["mean-square import %"] <= -20)
+    verdict(
+        "Pooled change of mean-square import, %",
+        pooled["mean-square import %"],
+        "≤ −20",
+        pooled["mean-square import %"] <= -20,
+    )
     verdict("Pooled compliance", pooled["compliance"], "≥ 0.85", pooled["compliance"] >= 0.85)
-    poor = table.index[(table["mean-square import %"] > -_POOR_GAIN_PCT) | (table.compliance < _POOR_COMPLIANCE)]
-    exact = in_parallel(lambda month: _compared(local.loc[[month]], _month(month, "exact", ("correlation",))), poor)
+    poor = table.index[
+        (table["mean-square import %"] > -_POOR_GAIN_PCT) | (table.compliance < _POOR_COMPLIANCE)
+    ]
+    exact = in_parallel(
+        lambda month: _compared(local.loc[[month]], _month(month, "exact", ("correlation",))), poor
+    )
     show("The poor months with exact forecasts", pd.DataFrame(exact, poor))

@@ -48,13 +48,17 @@ def central_plan(known: Foresight) -> FloatArray:
     discharging in one slot, each slot is given the direction in which they mostly went, and it is solved again.
     """
     stores, limits = known.stores, known.limits
-    per_kw = limits.per_kw[:, known.device_node] + limits.per_kvar[:, known.device_node] * stores.q_per_p * (stores.inverter_kva == 0)
+    per_kw = limits.per_kw[:, known.device_node] + limits.per_kvar[:, known.device_node] * stores.q_per_p * (
+        stores.inverter_kva == 0
+    )
     room_kw = limits.bound_kw[:, None] - limits.per_kw @ known.fixed_kw - limits.per_kvar @ known.fixed_kvar
     watched, direction = np.zeros(room_kw.shape, bool), None
     for _ in range(8):
         p_kw, burnt_kw = _solve(known, per_kw, room_kw, watched, direction)
         excess_kw = np.where(watched, 0, per_kw @ p_kw - room_kw)
-        worst = (excess_kw > 0.1) & (excess_kw >= np.sort(excess_kw, axis=0)[-min(4, len(excess_kw)) :].min(axis=0, initial=np.inf))
+        worst = (excess_kw > 0.1) & (
+            excess_kw >= np.sort(excess_kw, axis=0)[-min(4, len(excess_kw)) :].min(axis=0, initial=np.inf)
+        )
         burning = direction is None and burnt_kw > 0.01 * np.abs(p_kw[stores.two_way]).sum()
         if not worst.any() and not burning:
             break
@@ -63,14 +67,27 @@ def central_plan(known: Foresight) -> FloatArray:
     return p_kw
 
 
-def _solve(known: Foresight, per_kw: FloatArray, room_kw: FloatArray, watched: np.ndarray, direction: FloatArray | None) -> tuple[FloatArray, float]:
+def _solve(
+    known: Foresight,
+    per_kw: FloatArray,
+    room_kw: FloatArray,
+    watched: np.ndarray,
+    direction: FloatArray | None,
+) -> tuple[FloatArray, float]:
     stores, first, shape = known.stores, known.scored_from, known.stores.gain.shape
     two_way, thermal, hours = stores.two_way, ~stores.two_way & ~stores.mobile, stores.slot_h
     low_kwh, high_kwh = stores.limits_kwh()
-    p_min_kw, p_max_kw, give_kw = stores.p_min_kw * ~two_way[:, None], stores.p_max_kw.copy(), -stores.p_min_kw[two_way]
+    p_min_kw, p_max_kw, give_kw = (
+        stores.p_min_kw * ~two_way[:, None],
+        stores.p_max_kw.copy(),
+        -stores.p_min_kw[two_way],
+    )
     if direction is not None:
         p_max_kw[two_way], give_kw = p_max_kw[two_way] * (direction >= 0), give_kw * (direction < 0)
-        low_kwh[two_way], high_kwh[two_way] = (bound(kwh[two_way], stores.energy_kwh[two_way, None]) for bound, kwh in ((np.minimum, low_kwh), (np.maximum, high_kwh)))
+        low_kwh[two_way], high_kwh[two_way] = (
+            bound(kwh[two_way], stores.energy_kwh[two_way, None])
+            for bound, kwh in ((np.minimum, low_kwh), (np.maximum, high_kwh))
+        )
     taken = cp.Variable(shape, bounds=[p_min_kw - 1e-6, p_max_kw + 1e-6])
     energy = cp.Variable(shape, bounds=[low_kwh - 1e-6, high_kwh + 1e-6])
     power, stored = taken, cp.multiply(stores.gain, taken)
@@ -88,28 +105,40 @@ def _solve(known: Foresight, per_kw: FloatArray, room_kw: FloatArray, watched: n
         energy == cp.multiply(stores.retention[:, None], before) + hours * (stored - stores.drain_kw),
         worth @ change >= known.stored_change_kwh - short,
         # Heat may be moved in time, but not made to soak up surplus: no more than thermostats would use.
-        hours * cp.sum(thermal @ taken) - (thermal * worth) @ (energy[:, -1] - stores.energy_kwh) <= _thermostats_use_kwh(stores, thermal, worth) + wasted,
+        hours * cp.sum(thermal @ taken) - (thermal * worth) @ (energy[:, -1] - stores.energy_kwh)
+        <= _thermostats_use_kwh(stores, thermal, worth) + wasted,
     ]
-    cost = cp.sum_squares((fixed_kw + cp.sum(power, axis=0)) / scale_kw) + _SPREAD_COST * cp.sum_squares(taken) / scale_kw
+    cost = (
+        cp.sum_squares((fixed_kw + cp.sum(power, axis=0)) / scale_kw)
+        + _SPREAD_COST * cp.sum_squares(taken) / scale_kw
+    )
     cost += _EXCESS_COST * (short + wasted) / scale_kw
     if watched.any():
         rows, slots = np.nonzero(watched)
         excess = cp.Variable(len(rows), nonneg=True)
-        limits.append(cp.sum(cp.multiply(per_kw[rows].T, power[:, slots]), axis=0) <= room_kw[rows, slots] + excess)
+        limits.append(
+            cp.sum(cp.multiply(per_kw[rows].T, power[:, slots]), axis=0) <= room_kw[rows, slots] + excess
+        )
         cost += _EXCESS_COST * cp.sum(excess) / scale_kw
     problem = cp.Problem(cp.Minimize(cost), limits)
     try:
-        problem.solve(solver=cp.PIQP, eps_abs=1e-5, eps_rel=1e-6, eps_duality_gap_abs=1e-4, eps_duality_gap_rel=1e-5)
+        problem.solve(
+            solver=cp.PIQP, eps_abs=1e-5, eps_rel=1e-6, eps_duality_gap_abs=1e-4, eps_duality_gap_rel=1e-5
+        )
     except cp.SolverError as error:
         raise SolveFailed(str(error)) from None
     if power.value is None:
         raise SolveFailed(f"PIQP ended with {problem.status}")
-    return power.value, float(np.minimum(taken.value[two_way].sum(axis=0), given.value.sum(axis=0)).sum()) if two_way.any() else 0.0
+    return power.value, float(
+        np.minimum(taken.value[two_way].sum(axis=0), given.value.sum(axis=0)).sum()
+    ) if two_way.any() else 0.0
 
 
 def _thermostats_use_kwh(stores: Stores, thermal: np.ndarray, worth: FloatArray) -> float:
     p_kw = thermostat_kw(stores)
-    return float(thermal @ (stores.slot_h * p_kw.sum(axis=1) - worth * (stores.play(p_kw)[:, -1] - stores.energy_kwh)))
+    return float(
+        thermal @ (stores.slot_h * p_kw.sum(axis=1) - worth * (stores.play(p_kw)[:, -1] - stores.energy_kwh))
+    )
 
 
 class Tracker:
@@ -118,7 +147,9 @@ class Tracker:
     Each minute, batteries and cars level out what is foreseen within the slot.
     """
 
-    def __init__(self, stores: Stores, plan_kw: FloatArray, fixed_kw: FloatArray, modulating: np.ndarray) -> None:
+    def __init__(
+        self, stores: Stores, plan_kw: FloatArray, fixed_kw: FloatArray, modulating: np.ndarray
+    ) -> None:
         self._stores, self._plan_kw, self._fixed_kw, self._modulating = stores, plan_kw, fixed_kw, modulating
         self._planned_kwh = np.column_stack([stores.energy_kwh, stores.play(plan_kw)])
 
@@ -129,9 +160,13 @@ class Tracker:
             setattr(self._now, name, getattr(stores, name)[:, slot : slot + 1])
         lacking_kwh = planned_kwh - stores.kwh_per_soc * states.soc
         # A room that the plan lets drift above its range is not to be heated after it.
-        lacking_kwh = np.where(planned_kwh > stores.high_kwh[:, slot] + 1e-3, np.minimum(lacking_kwh, 0), lacking_kwh)
+        lacking_kwh = np.where(
+            planned_kwh > stores.high_kwh[:, slot] + 1e-3, np.minimum(lacking_kwh, 0), lacking_kwh
+        )
         p_min_kw, p_max_kw = stores.p_min_kw[:, slot], stores.p_max_kw[:, slot]
-        p_kw = np.clip(self._plan_kw[:, slot] + lacking_kwh / stores.gain[:, slot] / _CORRECTION_H, p_min_kw, p_max_kw)
+        p_kw = np.clip(
+            self._plan_kw[:, slot] + lacking_kwh / stores.gain[:, slot] / _CORRECTION_H, p_min_kw, p_max_kw
+        )
         self._import_kw = self._fixed_kw[slot] + p_kw.sum()
         # Of the devices that can only be on or off, those furthest behind their plan run.
         lumpy = stores.lumpy
@@ -144,7 +179,11 @@ class Tracker:
         least_kw, most_kw = feasible_kw(now, now.kwh_per_soc * states.soc, 1.0)
         free = self._modulating & (now.two_way | ~states.guarded) & (~now.mobile | (states.plugged_s > 0))
         obeying = now.lumpy & ~states.guarded & (states.blocked_s == 0)
-        p_kw = np.where(free, np.clip(self._slot_kw, least_kw, most_kw), np.where(obeying, self._slot_kw, states.p_kw))
+        p_kw = np.where(
+            free, np.clip(self._slot_kw, least_kw, most_kw), np.where(obeying, self._slot_kw, states.p_kw)
+        )
         needed_kw = self._import_kw - fixed_kw - p_kw.sum()
         room_kw = free * (most_kw - p_kw if needed_kw > 0 else p_kw - least_kw)
-        return np.where(free, p_kw + room_kw * np.clip(needed_kw / max(room_kw.sum(), 1e-9), -1, 1), self._slot_kw)
+        return np.where(
+            free, p_kw + room_kw * np.clip(needed_kw / max(room_kw.sum(), 1e-9), -1, 1), self._slot_kw
+        )

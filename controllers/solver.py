@@ -63,7 +63,9 @@ class CompiledProblem:
             p.name(): self._parameters[program.param_id_to_col[p.id] :][: p.size].reshape(p.shape, order="F")
             for p in problem.parameters()
         }
-        self._variables = {v.name(): (program.var_id_to_col[v.id], v.size, v.shape) for v in problem.variables()}
+        self._variables = {
+            v.name(): (program.var_id_to_col[v.id], v.size, v.shape) for v in problem.variables()
+        }
         self._dims = program.cone_dims
         width, height = program.x.size, program.constr_size
 
@@ -76,13 +78,17 @@ class CompiledProblem:
         # cvxpy's form is: A x + b in the cones. Both solvers take −A.
         rows, columns, terms = _entries(program.A, height)
         constant = columns == width
-        scatter = sparse.csr_array((np.ones(constant.sum()), (rows[constant], np.flatnonzero(constant))), (height, len(rows)))
+        scatter = sparse.csr_array(
+            (np.ones(constant.sum()), (rows[constant], np.flatnonzero(constant))), (height, len(rows))
+        )
         self._offsets = scatter @ terms
         rows, columns, terms = rows[~constant], columns[~constant], -terms[~constant]
 
         def block(chosen: Any) -> _Matrix:
             kept = chosen[rows]
-            return _Matrix((np.cumsum(chosen) - 1)[rows[kept]], columns[kept], terms[kept], (chosen.sum(), width))
+            return _Matrix(
+                (np.cumsum(chosen) - 1)[rows[kept]], columns[kept], terms[kept], (chosen.sum(), width)
+            )
 
         self._solver: Any = None
         if self._dims.soc:
@@ -91,9 +97,13 @@ class CompiledProblem:
         # An inequality on one variable with a constant factor becomes a bound, which costs PIQP no row.
         self._equal = np.arange(height) < self._dims.zero
         factor = terms[:, [-1]].toarray().ravel()
-        single = (np.bincount(rows, minlength=height)[rows] == 1) & (np.diff(terms.indptr) == 1) & (factor != 0)
+        single = (
+            (np.bincount(rows, minlength=height)[rows] == 1) & (np.diff(terms.indptr) == 1) & (factor != 0)
+        )
         single &= ~self._equal[rows]
-        self._bounds = [(rows[s], columns[s], factor[s]) for s in (single & (factor < 0), single & (factor > 0))]
+        self._bounds = [
+            (rows[s], columns[s], factor[s]) for s in (single & (factor < 0), single & (factor > 0))
+        ]
         self._general = ~self._equal
         self._general[rows[single]] = False
         self._matrices = {"P": self._quadratic, "A": block(self._equal), "G": block(self._general)}
@@ -105,7 +115,10 @@ class CompiledProblem:
             raise SolveFailed("its data are not finite")
         linear, offsets = self._linear @ self._parameters, self._offsets @ self._parameters
         x, cost = (self._by_clarabel if self._dims.soc else self._by_piqp)(linear[:-1], offsets)
-        solution = {name: x[at : at + size].reshape(shape, order="F") for name, (at, size, shape) in self._variables.items()}
+        solution = {
+            name: x[at : at + size].reshape(shape, order="F")
+            for name, (at, size, shape) in self._variables.items()
+        }
         return solution | {"cost": np.asarray(cost + linear[-1])}
 
     def _by_clarabel(self, linear: FloatArray, offsets: FloatArray) -> tuple[FloatArray, float]:
@@ -113,7 +126,9 @@ class CompiledProblem:
         cones += map(clarabel.SecondOrderConeT, self._dims.soc)
         return self._clarabel(linear, self._cone_matrix.at(self._parameters), offsets, cones)
 
-    def _clarabel(self, linear: FloatArray, matrix: Any, offsets: FloatArray, cones: list[Any]) -> tuple[FloatArray, float]:
+    def _clarabel(
+        self, linear: FloatArray, matrix: Any, offsets: FloatArray, cones: list[Any]
+    ) -> tuple[FloatArray, float]:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = self._tolerance
@@ -127,9 +142,17 @@ class CompiledProblem:
 
     def _by_piqp(self, linear: FloatArray, offsets: FloatArray) -> tuple[FloatArray, float]:
         low, high = np.full(len(linear), -np.inf), np.full(len(linear), np.inf)
-        for limit, tighten, (rows, columns, factor) in zip((low, high), (np.maximum, np.minimum), self._bounds, strict=True):
+        for limit, tighten, (rows, columns, factor) in zip(
+            (low, high), (np.maximum, np.minimum), self._bounds, strict=True
+        ):
             tighten.at(limit, columns, offsets[rows] / factor)
-        data = {"c": linear, "b": offsets[self._equal], "h_u": offsets[self._general], "x_l": low, "x_u": high}
+        data = {
+            "c": linear,
+            "b": offsets[self._equal],
+            "h_u": offsets[self._general],
+            "x_l": low,
+            "x_u": high,
+        }
         first = self._solver is None
         # All or none: PIQP rescales what it keeps, and that rounding would make a result depend on the solve before.
         if first or any(matrix.varies for matrix in self._matrices.values()):

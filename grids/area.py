@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from grids.engines import AnyPowerFlow
 from grids.flow import CONNECTIONS, ComplexArray, Flow, GridError, Net, bus_rows, no_injections
 from grids.linear import sensitivities
-from grids.powerflow import PowerFlow
 from grids.topology import cable_distances_m
 
 _GENTLY = 0.1  # of the others' size, at which their effect is still linear
@@ -21,15 +21,28 @@ class Area:
     the homes of other aggregators, with which it shares headroom.
     """
 
-    def __init__(self, net: Net, nodes: Sequence[Sequence[Any]], lines: Sequence[int], sizes_kw: Sequence[float] = (), others: Sequence[Sequence[Any]] = ()) -> None:
+    def __init__(
+        self,
+        net: Net,
+        nodes: Sequence[Sequence[Any]],
+        lines: Sequence[int],
+        sizes_kw: Sequence[float] = (),
+        others: Sequence[Sequence[Any]] = (),
+    ) -> None:
         self._buses = [int(bus) for bus, _ in nodes]
-        self._nodes = [(int(row), str(phase)) for row, (_, phase) in zip(bus_rows(net, self._buses), nodes, strict=True)]
+        self._nodes = [
+            (int(row), str(phase)) for row, (_, phase) in zip(bus_rows(net, self._buses), nodes, strict=True)
+        ]
         self._lines = net.line.index.get_indexer(lines)
-        if (self._lines < 0).any() or any(row < 0 or phase not in CONNECTIONS[:4] for row, phase in self._nodes):
-            raise GridError("nodes must be pairs of a bus index and abc, a, b or c, and lines must be line indices.")
+        if (self._lines < 0).any() or any(row < 0 or phase not in CONNECTIONS for row, phase in self._nodes):
+            raise GridError(
+                "nodes must be pairs of a bus index and abc, a, b, c, ab, bc or ca, and lines must be line indices."
+            )
         self._sizes_kw = np.array(sizes_kw or np.ones(len(nodes)), float)
         self._others_kva = no_injections(net)
-        for row, (_, phase, size_kw) in zip(bus_rows(net, [other[0] for other in others]), others, strict=True):
+        for row, (_, phase, size_kw) in zip(
+            bus_rows(net, [other[0] for other in others]), others, strict=True
+        ):
             self._others_kva[row, CONNECTIONS.index(phase)] += size_kw
         self.losses_kw = self.losses_kwh = 0.0
         self._network: dict[str, Any] = {}
@@ -57,20 +70,32 @@ class Area:
         if not self._watched or not self._flow:
             return None
         last = self._state(self._flow).tolist()
-        return {"version": self._network["version"], "hours": self._hours, "sums": self._sums.tolist(), "last": last}
+        return {
+            "version": self._network["version"],
+            "hours": self._hours,
+            "sums": self._sums.tolist(),
+            "last": last,
+        }
 
-    def network(self, power_flow: PowerFlow) -> dict[str, Any]:
+    def network(self, power_flow: AnyPowerFlow) -> dict[str, Any]:
         """`per_kw`, `per_kvar` and `idle` have a row for each squared voltage, then each branch's P, then its Q."""
         if self._network.get("version") != power_flow.version:
             self._linearise(power_flow)
         return self._network
 
-    def _linearise(self, power_flow: PowerFlow) -> None:
+    def _linearise(self, power_flow: AnyPowerFlow) -> None:
         net, phases = power_flow.net, power_flow.phases
         model = sensitivities(power_flow.probe, no_injections(net), self._nodes)
-        own = [range(phases) if phase == "abc" or phases == 1 else ["abc".index(phase)] for _, phase in self._nodes]
+        own = [[0] if phases == 1 else ["abc".index(letter) for letter in phase] for _, phase in self._nodes]
         present = np.isfinite(model.idle.voltage_pu)
-        voltages = sorted({(row, p) for (row, _), columns in zip(self._nodes, own, strict=True) for p in columns if present[row, p]})
+        voltages = sorted(
+            {
+                (row, p)
+                for (row, _), columns in zip(self._nodes, own, strict=True)
+                for p in columns
+                if present[row, p]
+            }
+        )
         rating_kva = power_flow.branch_ratings_kva()
         weakest: dict[Any, tuple[int, int]] = {}
         for branch in np.argsort(-rating_kva, kind="stable"):
@@ -78,7 +103,9 @@ class Area:
                 shares = model.branch_per_kw[branch, phase].real
                 if np.isfinite(rating_kva[branch]) and (np.abs(shares) > _CARRIES).any():
                     others_kva = np.round(model.idle.branch_kva[branch, phase] / rating_kva[branch], 1)
-                    weakest[phase, others_kva, np.round(np.abs(shares), 1).tobytes(), branch in self._lines] = (int(branch), phase)
+                    weakest[
+                        phase, others_kva, np.round(np.abs(shares), 1).tobytes(), branch in self._lines
+                    ] = (int(branch), phase)
         branches = sorted(weakest.values())
         at_bus, at_branch = (tuple(np.array(pairs, int).reshape(-1, 2).T) for pairs in (voltages, branches))
         self._watched = at_bus, at_branch
@@ -94,12 +121,19 @@ class Area:
         distances_m = cable_distances_m(net, self._buses)
         self._network = {
             "version": power_flow.version,
-            "voltages": [[int(net.bus.index[row]), "abc" if phases == 1 else "abc"[p]] for row, p in voltages],
+            "voltages": [
+                [int(net.bus.index[row]), "abc" if phases == 1 else "abc"[p]] for row, p in voltages
+            ],
             "ratings_kva": rating_kva[at_branch[0]].tolist(),
             "per_kw": per_kw,
-            "shares": ((own_load + 1e-12) / (own_load + others_load * self._others_kva.any() + 1e-12)).tolist(),
+            "shares": (
+                (own_load + 1e-12) / (own_load + others_load * self._others_kva.any() + 1e-12)
+            ).tolist(),
             "per_kvar": rows(model.v2_per_kvar, model.branch_per_kvar),
             "idle": idle.tolist(),
-            "node_voltage_rows": [[voltages.index((row, p)) for p in columns if present[row, p]] for (row, _), columns in zip(self._nodes, own, strict=True)],
+            "node_voltage_rows": [
+                [voltages.index((row, p)) for p in columns if present[row, p]]
+                for (row, _), columns in zip(self._nodes, own, strict=True)
+            ],
             "distances_m": np.where(np.isfinite(distances_m), distances_m, -1).tolist(),
         }

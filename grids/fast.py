@@ -10,7 +10,18 @@ from grids.internals import read_matrices
 
 _TOLERANCE_PU = 1e-11
 _MAX_ITERATIONS = 100
-_UNREPRESENTED = ("gen", "xward", "dcline", "trafo3w", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
+_UNREPRESENTED = (
+    "gen",
+    "xward",
+    "dcline",
+    "trafo3w",
+    "svc",
+    "tcsc",
+    "ssc",
+    "vsc",
+    "vsc_stacked",
+    "vsc_bipolar",
+)
 _LINE_TO_LINE = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
 
 
@@ -40,7 +51,9 @@ class FastEngine:
         self._source_current = y_bus[self._free][:, self._fixed] @ self._sequences[self._fixed]
         self._y_ends = sparse.vstack([sparse.block_diag(y) for y in (model.y_from, model.y_to)], format="csr")
         self._end_nodes = np.stack([model.from_node, model.to_node])
-        self._end_ka = model.base_kva / 1000 * np.sqrt(3) ** (1 if phases == 3 else -1) / model.node_kv[self._end_nodes]
+        self._end_ka = (
+            model.base_kva / 1000 * np.sqrt(3) ** (1 if phases == 3 else -1) / model.node_kv[self._end_nodes]
+        )
 
         self._node_of_bus = model.node_of_bus
         self._supplied = model.node_of_bus >= 0
@@ -48,7 +61,8 @@ class FastEngine:
         self._own_kva = constant_power_kva(net) * self._supplied[:, None]
         self._shunt_kva = constant_impedance_kva(net) * self._supplied
         self._elements = {
-            name: table_kva(net, name) * self._supplied[bus_rows(net, net[name].bus)] for name in ("load", "sgen")
+            name: table_kva(net, name) * self._supplied[bus_rows(net, net[name].bus)]
+            for name in ("load", "sgen")
         } | {"gen": np.zeros(len(net.gen), complex)}
 
         # Sources on one node share its power equally, as in pandapower.

@@ -65,6 +65,16 @@ class Flow:
         return 100 * sequences[:, 2] / sequences[:, 1]
 
 
+@dataclass(frozen=True)
+class Change:
+    """A new value in one cell of the network's tables."""
+
+    element: str
+    index: int
+    column: str
+    value: Any
+
+
 class Engine(Protocol):
     def solve(self, injections_kva: ComplexArray) -> Flow:
         """Raises `NoSolution`, and is unharmed by it."""
@@ -101,3 +111,21 @@ def sum_by_row(rows: IntArray, values: ComplexArray, count: int) -> ComplexArray
     total = np.zeros((count, *values.shape[1:]), dtype=complex)
     np.add.at(total, rows, values)
     return total
+
+
+def check_finite(net: Net, injections_kva: ComplexArray) -> None:
+    if not np.isfinite(injections_kva).all():
+        buses = net.bus.index[~np.isfinite(injections_kva).all(axis=1)]
+        raise NoSolution(f"the power at bus {buses.tolist()} is not a finite number")
+
+
+def balanced(flow: Flow, injections_kva: ComplexArray) -> Flow:
+    """The flow, if import equals what is injected, what the network itself takes, and the losses."""
+    injected_kw = injections_kva.real[flow.supplied].sum()
+    imbalance_kw = flow.import_kva.real - injected_kw - flow.other_kw - flow.losses_kw
+    # pandapower stops at 1e-8 MVA a bus when balanced, and watches only the positive sequence otherwise.
+    share = 1e-6 if flow.voltage_pu.shape[1] == 1 else 1e-4
+    allowed_kw = 1e-5 * len(flow.bus_kva) + 1e-3 + share * np.abs(flow.bus_kva).sum()
+    if not abs(imbalance_kw) <= allowed_kw:
+        raise NoSolution(f"the solution is out of balance by {imbalance_kw:.3g} kW")
+    return flow

@@ -46,7 +46,10 @@ def read_matrices(net: Net, phases: int) -> Matrices:
     spans = net._pd2ppc_lookups["branch"]
     rows = np.concatenate([np.arange(*spans.get(table, (0, 0))) for table in ("line", "trafo")])
     voltage = np.column_stack(
-        [case["bus"][:node_count, _VM] * np.exp(1j * np.radians(case["bus"][:node_count, _VA])) for case in cases]
+        [
+            case["bus"][:node_count, _VM] * np.exp(1j * np.radians(case["bus"][:node_count, _VA]))
+            for case in cases
+        ]
     )
     return Matrices(
         y_bus=[model["Ybus"].tocsr() for model in models],

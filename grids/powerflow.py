@@ -1,6 +1,5 @@
 """Power flow that can be trusted: the fast engine where it is right, pandapower as referee and fallback."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,18 @@ from pandapower.toolbox import clear_result_tables
 
 from grids.elements import CARRIER, VoltageDependentLoads
 from grids.fast import FastEngine, unrepresented
-from grids.flow import ComplexArray, Engine, FloatArray, Flow, GridError, Net, NoSolution
+from grids.flow import (
+    Change,
+    ComplexArray,
+    Engine,
+    FloatArray,
+    Flow,
+    GridError,
+    Net,
+    NoSolution,
+    balanced,
+    check_finite,
+)
 from grids.internals import fingerprint, input_tables
 from grids.reference import BalancedReference, ThreePhaseReference
 from grids.three_phase import prepare_three_phase
@@ -22,16 +32,6 @@ _SETPOINT_COLUMNS = ("p_mw", "q_mvar", "scaling", "tap_pos", "vm_pu")
 _UNREPRESENTED_OPTIONS = ("trafo_loading", "distributed_slack", "tdpf")
 
 
-@dataclass(frozen=True)
-class Change:
-    """A new value in one cell of the network's tables."""
-
-    element: str
-    index: int
-    column: str
-    value: Any
-
-
 class PowerFlow:
     """Solves `net`, which it adds one carrier load a bus to. Edits to `net` between steps take effect.
 
@@ -39,7 +39,12 @@ class PowerFlow:
     """
 
     def __init__(
-        self, net: Net, phases: int = 1, engine: str = "auto", check_every: int = 720, run_control: bool = False
+        self,
+        net: Net,
+        phases: int = 1,
+        engine: str = "auto",
+        check_every: int = 720,
+        run_control: bool = False,
     ) -> None:
         if phases not in (1, 3):
             raise GridError(f"phases = {phases!r} is not 1 (balanced) or 3.")
@@ -50,7 +55,9 @@ class PowerFlow:
         self.notes: list[str] = prepare_three_phase(net) if phases == 3 else []
         self.changes: list[Change] = []
         self.version = 0  # rises with each change that outdates a linear model
-        self._reference: Engine = ThreePhaseReference(net) if phases == 3 else BalancedReference(net, run_control)
+        self._reference: Engine = (
+            ThreePhaseReference(net) if phases == 3 else BalancedReference(net, run_control)
+        )
         self._fast_allowed = engine == "auto"
         self._controlled = run_control and bool(net.controller.in_service.any())
         if self._controlled and phases == 3:
@@ -67,9 +74,7 @@ class PowerFlow:
 
     def solve(self, injections_kva: ComplexArray) -> Flow:
         """Raises `NoSolution` rather than return NaN or a state out of balance. Later steps are unharmed."""
-        if not np.isfinite(injections_kva).all():
-            buses = self.net.bus.index[~np.isfinite(injections_kva).all(axis=1)]
-            raise NoSolution(f"the power at bus {buses.tolist()} is not a finite number")
+        check_finite(self.net, injections_kva)
         self._notice_edits()
         self._last_injections = None
         flow = self._with_dependent_loads(injections_kva, self._solve_refereed)
@@ -121,7 +126,7 @@ class PowerFlow:
     def _solve_refereed(self, injections_kva: ComplexArray) -> Flow:
         if self._fast is not None and self._unchecked_steps + 1 < self._check_every:
             try:
-                flow = _checked(self._fast.solve(injections_kva), injections_kva)
+                flow = balanced(self._fast.solve(injections_kva), injections_kva)
             except NoSolution:
                 flow = self._solve_by_reference(injections_kva)
                 self._say("The fast engine did not converge on some steps; pandapower solved them.")
@@ -137,7 +142,7 @@ class PowerFlow:
 
     def _solve_by_reference(self, injections_kva: ComplexArray) -> Flow:
         try:
-            flow = _checked(self._reference.solve(injections_kva), injections_kva)
+            flow = balanced(self._reference.solve(injections_kva), injections_kva)
         finally:
             if self._controlled:
                 self._record_changes()
@@ -149,7 +154,9 @@ class PowerFlow:
         obstacles = unrepresented(self.net) + ["controller"] * self._controlled
         obstacles += [f"option {key}" for key in self.net.user_pf_options if key in _UNREPRESENTED_OPTIONS]
         if obstacles:
-            self._say(f"pandapower solves this network, since the fast engine has no {' or '.join(obstacles)}.")
+            self._say(
+                f"pandapower solves this network, since the fast engine has no {' or '.join(obstacles)}."
+            )
             return
         self._fast = self._fast or FastEngine(self.net, self.phases)
         try:
@@ -180,8 +187,13 @@ class PowerFlow:
         self._marks = fingerprint(self.net, self._tables)
 
     def _take_snapshot(self) -> dict[str, pd.DataFrame]:
-        tables = {name: self.net[name] for name in self._tables if name != "controller" and len(self.net[name])}
-        return {name: t[t["name"] != CARRIER] if "load" in name and "name" in t else t.copy() for name, t in tables.items()}
+        tables = {
+            name: self.net[name] for name in self._tables if name != "controller" and len(self.net[name])
+        }
+        return {
+            name: t[t["name"] != CARRIER] if "load" in name and "name" in t else t.copy()
+            for name, t in tables.items()
+        }
 
     def _record_changes(self) -> None:
         before, self._snapshot = self._snapshot, self._take_snapshot()
@@ -191,7 +203,7 @@ class PowerFlow:
                 continue
             old = before.get(name, table.iloc[:0]).reindex_like(table)
             for column in table:
-                changed = (table[column].astype(object).fillna("") != old[column].astype(object).fillna(""))
+                changed = table[column].astype(object).fillna("") != old[column].astype(object).fillna("")
                 self.changes += [Change(name, int(i), column, v) for i, v in table[column][changed].items()]
         self.version += any(change.column not in _SETPOINT_COLUMNS for change in self.changes[count:])
 
@@ -199,18 +211,3 @@ class PowerFlow:
         if note not in self._said:
             self._said.add(note)
             self.notes.append(note)
-
-
-def open_power_flow(net: Net, **settings: Any) -> PowerFlow:
-    return PowerFlow(net, **settings)
-
-
-def _checked(flow: Flow, injections_kva: ComplexArray) -> Flow:
-    injected_kw = injections_kva.real[flow.supplied].sum()
-    imbalance_kw = flow.import_kva.real - injected_kw - flow.other_kw - flow.losses_kw
-    # pandapower stops at 1e-8 MVA a bus when balanced, and watches only the positive sequence otherwise.
-    share = 1e-6 if flow.voltage_pu.shape[1] == 1 else 1e-4
-    allowed_kw = 1e-5 * len(flow.bus_kva) + 1e-3 + share * np.abs(flow.bus_kva).sum()
-    if not abs(imbalance_kw) <= allowed_kw:
-        raise NoSolution(f"the solution is out of balance by {imbalance_kw:.3g} kW")
-    return flow

@@ -79,7 +79,10 @@ class BalancedReference:
         import_kva = elements["ext_grid"].sum() + elements["gen"][net.gen.slack.to_numpy(bool)].sum()
         injected_kw = 1000 * net.res_load.p_mw.loc[carriers].sum()
         losses_mw = sum(np.nansum(_column(net[f"res_{name}"], "pl_mw")) for name in _LOSSY_TABLES)
-        losses_mw += np.nansum(_column(net.res_switch, "p_from_mw") + _column(net.res_switch, "p_to_mw"), where=self._resistive_switches())
+        losses_mw += np.nansum(
+            _column(net.res_switch, "p_from_mw") + _column(net.res_switch, "p_to_mw"),
+            where=self._resistive_switches(),
+        )
         bus_kva = _kva(net.res_bus)
         results = [net.res_line, net.res_trafo, net.res_trafo3w]
         return Flow(
@@ -92,7 +95,9 @@ class BalancedReference:
             element_kva=elements,
             import_kva=complex(import_kva),
             losses_kw=1000 * float(losses_mw),
-            other_kw=float(bus_kva.real.sum() + import_kva.real - injected_kw + 1000 * net.res_dcline.pl_mw.sum()),
+            other_kw=float(
+                bus_kva.real.sum() + import_kva.real - injected_kw + 1000 * net.res_dcline.pl_mw.sum()
+            ),
             engine="pandapower",
         )
 
@@ -131,7 +136,9 @@ class ThreePhaseReference:
         first = pp.create_asymmetric_load(net, buses[0], name=CARRIER)
         table = net.asymmetric_load
         added = table.loc[[first] * len(buses)].set_axis(first + np.arange(len(buses)))
-        added = added.assign(bus=buses.astype(table.bus.dtype), type=np.repeat(["wye", "delta"], len(net.bus)))
+        added = added.assign(
+            bus=buses.astype(table.bus.dtype), type=np.repeat(["wye", "delta"], len(net.bus))
+        )
         net.asymmetric_load = pd.concat([table.drop(first), added])
         return added.index
 
@@ -158,7 +165,9 @@ class ThreePhaseReference:
         sent_kva = flows(net.res_ext_grid_3ph, "").sum(axis=1)
         source_kva = np.where(net.ext_grid.in_service, sent_kva + (bus_kva - shunt_kva)[source_rows], 0)
         losses_kw = 1000 * np.concatenate([by_phase(t, "pl_{}_mw").sum(axis=1) for t in (lines, trafos)])
-        elements = {name: table_kva(net, name) * supplied[bus_rows(net, net[name].bus)] for name in ("load", "sgen")}
+        elements = {
+            name: table_kva(net, name) * supplied[bus_rows(net, net[name].bus)] for name in ("load", "sgen")
+        }
         return Flow(
             voltage_pu=voltage,
             bus_kva=bus_kva - sum_by_row(source_rows, source_kva, len(net.bus)),

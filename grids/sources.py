@@ -2,6 +2,8 @@
 
 import copy
 import difflib
+import io
+import json
 import random
 from pathlib import Path
 from typing import Any
@@ -9,12 +11,19 @@ from typing import Any
 import pandapower as pp
 import pandapower.networks
 
-from grids import examples, ieee37, simbench
+from grids import dss_files, examples, ieee37, simbench
 from grids.flow import GridError, Net
 from grids.topology import source_buses
 
-_BUILT_IN = {"ieee37": ieee37.grounded_feeder, "ieee37:delta": ieee37.delta_feeder,
-"single_line": examples.single_line, "two_branches": examples.two_branches, "ruhr": examples.ruhr}
+MAX_GRID_BYTES = 1_000_000_000
+_BUILT_IN = {
+    "ieee37": ieee37.grounded_feeder,
+    "ieee37:delta": ieee37.delta_feeder,
+    "ieee37:opendss": lambda: dss_files.from_script(ieee37.opendss_script()),
+    "single_line": examples.single_line,
+    "two_branches": examples.two_branches,
+    "ruhr": examples.ruhr,
+}
 
 
 def is_file(source: str) -> bool:
@@ -36,6 +45,9 @@ def load_network(source: str, seed: int = 1) -> Net:
 
 
 def save_network(net: Net, folder: Path) -> Path:
+    if "dss" in net:
+        (folder / "grid.dss").write_text(dss_files.script_of(net), encoding="utf-8")
+        return folder / "grid.dss"
     pp.to_json(net, str(folder / "grid.json"))
     return folder / "grid.json"
 
@@ -60,7 +72,9 @@ def from_function(name: str, seed: int | None, **arguments: Any) -> Net:
     try:
         net = getattr(pandapower.networks, name)(**arguments)
     except TypeError as error:
-        raise GridError(f"{error}. Build this network in Python and save it with pandapower.to_json.") from error
+        raise GridError(
+            f"{error}. Build this network in Python and save it with pandapower.to_json."
+        ) from error
     finally:
         if seed is not None:
             random.setstate(state)
@@ -75,10 +89,41 @@ def _from_file(path: Path) -> Net:
             f"there is no grid or file {str(path)!r}. Give a file, ieee37, or a name such as "
             "pandapower:create_kerber_dorfnetz."
         )
+    if path.stat().st_size > MAX_GRID_BYTES:
+        raise GridError(
+            f"{path} is over the limit of {MAX_GRID_BYTES / 1e6:,.0f} MB. Save it without results or profiles."
+        )
+    kind = path.suffix.lower()
+    if kind == ".dss":
+        return dss_files.from_file(path)
+    if kind not in _READERS:
+        raise GridError(
+            f"{path} is of no known kind. Give a file that ends in {', '.join(_READERS)} or .dss."
+        )
+    what, read = _READERS[kind]
     try:
-        net = pp.from_json(str(path))
+        net = read(path)
     except Exception as error:  # pandapower raises whatever its parsers do
-        raise GridError(f"{path} is no pandapower network ({error}). Save it with pandapower.to_json.") from error
+        raise GridError(f"{path} does not read as {what} ({error}). Save it again as such.") from error
     if not isinstance(net, pp.pandapowerNet) or net.bus.empty:
-        raise GridError(f"{path} is no pandapower network. Save it with pandapower.to_json.")
+        raise GridError(f"{path} holds no network. Save it again as {what}.")
     return net
+
+
+def _from_json(path: Path) -> Net:
+    raw = path.read_bytes()
+    return pp.from_json(io.StringIO(raw.decode(json.detect_encoding(raw))))
+
+
+def _from_matpower(path: Path) -> Net:
+    from pandapower.converter.matpower import from_mpc
+
+    return from_mpc(str(path))
+
+
+_READERS = {
+    ".json": ("pandapower JSON", _from_json),
+    ".xlsx": ("a pandapower workbook", lambda path: pp.from_excel(str(path))),
+    ".m": ("a MATPOWER case", _from_matpower),
+    ".mat": ("a MATPOWER case", _from_matpower),
+}

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Sequence
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -17,7 +18,12 @@ def source_buses(net: Net) -> list[int]:
 
 def supplied_buses(net: Net) -> set[int]:
     graph = create_nxgraph(net)
-    return {int(bus) for root in source_buses(net) if root in graph for bus in nx.node_connected_component(graph, root)}
+    return {
+        int(bus)
+        for root in source_buses(net)
+        if root in graph
+        for bus in nx.node_connected_component(graph, root)
+    }
 
 
 def _cable_graph(net: Net) -> nx.MultiGraph:
@@ -26,20 +32,27 @@ def _cable_graph(net: Net) -> nx.MultiGraph:
 
 def busbars(net: Net) -> list[int]:
     """The buses at which a transformer or a source feeds cables."""
-    fed = [net.trafo.lv_bus[net.trafo.in_service], *(net.trafo3w[side][net.trafo3w.in_service] for side in ("mv_bus", "lv_bus"))]
+    fed = [
+        net.trafo.lv_bus[net.trafo.in_service],
+        *(net.trafo3w[side][net.trafo3w.in_service] for side in ("mv_bus", "lv_bus")),
+    ]
     return list(dict.fromkeys([*(int(bus) for buses in fed for bus in buses), *source_buses(net)]))
 
 
 def substations(net: Net) -> list[set[int]]:
     """The sets of buses that cables join without passing a transformer."""
-    return sorted(({int(bus) for bus in part} for part in nx.connected_components(_cable_graph(net))), key=min)
+    return sorted(
+        ({int(bus) for bus in part} for part in nx.connected_components(_cable_graph(net))), key=min
+    )
 
 
 def feeders(net: Net) -> list[set[int]]:
     """The sets of buses that hang together once the busbars are taken away. Each busbar is a set of its own."""
     graph = _cable_graph(net)
     fused = nx.Graph((a, b) for a, b, (kind, _) in graph.edges(keys=True) if kind == "switch")
-    bars = {frozenset(nx.node_connected_component(fused, bus) if bus in fused else {bus}) for bus in busbars(net)}
+    bars = {
+        frozenset(nx.node_connected_component(fused, bus) if bus in fused else {bus}) for bus in busbars(net)
+    }
     graph.remove_nodes_from([bus for bar in bars for bus in bar])
     return sorted(({int(bus) for bus in part} for part in (*nx.connected_components(graph), *bars)), key=min)
 
@@ -47,7 +60,9 @@ def feeders(net: Net) -> list[set[int]]:
 def cable_distances_m(net: Net, buses: Sequence[int]) -> FloatArray:
     """Length of the shortest closed path between each two of these buses; infinite where there is none."""
     graph = create_nxgraph(net)
-    reach = {bus: nx.single_source_dijkstra_path_length(graph, bus) if bus in graph else {} for bus in set(buses)}
+    reach = {
+        bus: nx.single_source_dijkstra_path_length(graph, bus) if bus in graph else {} for bus in set(buses)
+    }
     return 1000 * np.array([[reach[start].get(end, np.inf) for end in buses] for start in buses])
 
 
@@ -56,6 +71,36 @@ def nearest(net: Net, start: int, candidates: Collection[int]) -> int:
     feeder = next((part for part in feeders(net) if start in part), set())
     reach = nx.single_source_dijkstra_path_length(_cable_graph(net), start)
     return min(sorted(feeder.intersection(candidates)), key=reach.__getitem__, default=-1)
+
+
+def radial_sections(net: Net) -> tuple[list[int], list[int], list[float], list[float]] | None:
+    """For each bus: itself, the place of its parent or -1, and the resistance in ohm and the kV of the section between.
+
+    None for a meshed network, or one with other branches than lines, switches and two-winding transformers.
+    """
+    graph = create_nxgraph(net)
+    roots = [root for root in source_buses(net) if root in graph]
+    kinds = {kind for _, _, (kind, _) in graph.edges(keys=True)}
+    joined = any(nx.has_path(graph, first, second) for first, second in combinations(roots, 2))
+    if "dss" in net or joined or not nx.is_forest(graph) or kinds - {"line", "trafo", "switch"}:
+        return None
+    sections: dict[int, tuple[int, float]] = dict.fromkeys(roots, (-1, 0.0))
+    for parent, bus in (edge for root in roots for edge in nx.bfs_edges(graph, root)):
+        kind, index = next(iter(graph[parent][bus]))
+        row, ohm = net[kind].loc[index], 0.0
+        if kind == "line":
+            ohm = row.r_ohm_per_km * row.length_km / row.parallel
+        elif kind == "trafo":
+            ohm = row.vkr_percent / 100 * net.bus.vn_kv[bus] ** 2 / row.sn_mva / row.parallel
+        sections[bus] = parent, ohm
+    place = {bus: number for number, bus in enumerate(sections)} | {-1: -1}
+    parents, ohms = zip(*sections.values(), strict=True)
+    return (
+        list(sections),
+        [place[parent] for parent in parents],
+        list(ohms),
+        net.bus.vn_kv[list(sections)].tolist(),
+    )
 
 
 def bus_positions(net: Net) -> dict[int, tuple[float, float]]:

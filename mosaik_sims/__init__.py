@@ -79,7 +79,9 @@ def _refuse_hidden_packages() -> None:
         spec = importlib.util.find_spec(name)
         found = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
         if found and Path(found).resolve() != (Path(__file__).parents[1] / name / "__init__.py").resolve():
-            raise ImportError(f"{found} hides the package `{name}` of mosaik-sims. Rename it, for example to my_{name}.")
+            raise ImportError(
+                f"{found} hides the package `{name}` of mosaik-sims. Rename it, for example to my_{name}."
+            )
 
 
 _refuse_hidden_packages()

@@ -26,16 +26,26 @@ GRID_INPUTS = (
 BROADCAST = message_in("broadcast", "From an operator.")
 PRICE = message_in("price", "A `Series` forecast of the price in EUR/kWh.")
 OWN_LOSSES = optional("E_own_loss[kWh]", "own_losses_kwh", "Meter of the losses in the lines that it owns.")
-PROMISE = output("P_promised[MW]", "promised_kw", "Net power of its members and its losses; None without a plan.", optional=True)
+PROMISE = output(
+    "P_promised[MW]",
+    "promised_kw",
+    "Net power of its members and its losses; None without a plan.",
+    optional=True,
+)
 
 
 PLANNED = (
-    optional("P_planned[MW]", "planned_kw", "The setpoint of the layer above, which it passes on or changes."),
+    optional(
+        "P_planned[MW]", "planned_kw", "The setpoint of the layer above, which it passes on or changes."
+    ),
     optional("Q_planned[MVar]", "planned_kvar", "The same."),
     optional("planned_until[s]", "planned_until_s", "When these lapse."),
 )
 PLANNED_TOTAL = optional("P_planned[MW]", "planned_kw", "The net power that the layer above has promised.")
-AREA_INPUTS = (message_in("network", "From the grid's `Area`."), message_in("measured", "From the grid's `Area`."))
+AREA_INPUTS = (
+    message_in("network", "From the grid's `Area`."),
+    message_in("measured", "From the grid's `Area`."),
+)
 
 
 def member_model(*extras: Port) -> Model:
@@ -49,7 +59,12 @@ def member_model(*extras: Port) -> Model:
         message_in("weather", "Forecast for its zone."),
         *extras,
     )
-    return Model("Member", "A home. `group` is the eid of what it belongs to.", ports, ("name", "group", "bus", "phase", "households", "residents"))
+    return Model(
+        "Member",
+        "A home. `group` is the eid of what it belongs to.",
+        ports,
+        ("name", "group", "bus", "phase", "households", "residents"),
+    )
 
 
 def device_model(*extras: Port) -> Model:
@@ -78,7 +93,9 @@ def roof_model(*extras: Port) -> Model:
     return Model("Roof", "The PV of a `member`.", ports, ("name", "member", "datasheet"))
 
 
-def series_from_now(messages: Sequence[Any], name: str, time_s: float, step_s: float, steps: int, absent: float = 0.0) -> FloatArray:
+def series_from_now(
+    messages: Sequence[Any], name: str, time_s: float, step_s: float, steps: int, absent: float = 0.0
+) -> FloatArray:
     """One series of each forecast, moved to start now and resampled. Beyond its end its last value holds."""
     rows = np.full((len(messages), steps), absent)
     for row, message in enumerate(messages):
@@ -154,12 +171,24 @@ class ControlSimulator(PortSimulator):
             last[name] = np.where(np.isnan(inputs[name]), last[name], inputs[name])
         self._heard_s = np.where(heard, self.time_s, self._heard_s)
         known = self.time_s - self._heard_s < _STALE_S
-        return DeviceStates(self._sign * last["p_kw"], last["soc"], last["blocked_s"], last["plugged_s"], last["cooling"] > 0, known, np.isin(last["override"], _GUARDED))
+        return DeviceStates(
+            self._sign * last["p_kw"],
+            last["soc"],
+            last["blocked_s"],
+            last["plugged_s"],
+            last["cooling"] > 0,
+            known,
+            np.isin(last["override"], _GUARDED),
+        )
 
-    def forecast(self, model: str, port: str, name: str, slot_s: float, steps: int, absent: float = 0.0) -> FloatArray:
+    def forecast(
+        self, model: str, port: str, name: str, slot_s: float, steps: int, absent: float = 0.0
+    ) -> FloatArray:
         """From the latest message that has arrived for each entity."""
         arrived = self.inputs[model][port]
-        latest = [new or old for new, old in zip(arrived, self._forecasts.get((model, port), arrived), strict=True)]
+        latest = [
+            new or old for new, old in zip(arrived, self._forecasts.get((model, port), arrived), strict=True)
+        ]
         self._forecasts[model, port] = latest
         return series_from_now(latest, name, self.time_s, slot_s, steps, absent)
 
@@ -167,12 +196,26 @@ class ControlSimulator(PortSimulator):
         slot_s = slot_s or self.step_s
         steps, homes = max(round(self.horizon_h * 3600 / slot_s), 1), self.inputs["Member"]
         if self.time_s == 0 and self._sheets and not all(homes["weather"]):
-            raise InputError("a Member has no `weather`. Connect the `forecast` of the forecast simulator's Zone to it.")
-        forecasts = {name: self.forecast("Member", "weather", name, slot_s, steps) for name in ("temp_air_c", "ghi_w_m2")}
+            raise InputError(
+                "a Member has no `weather`. Connect the `forecast` of the forecast simulator's Zone to it."
+            )
+        forecasts = {
+            name: self.forecast("Member", "weather", name, slot_s, steps)
+            for name in ("temp_air_c", "ghi_w_m2")
+        }
         for name in ("base_kw", "hot_water_kw", "driving_kw", "plugged"):
-            forecasts[name] = self.forecast("Member", "forecast", name, slot_s, steps, float(name == "plugged"))
-        readings = (homes["energy_kwh"], homes["net_kwh"], homes["energy_kvarh"], self.inputs["Roof"]["energy_kvarh"])
-        demand_kw, net_kw, kvar, roof_kvar = (m.mean_kw(r, self.time_s) for m, r in zip(self._meters, readings, strict=True))
+            forecasts[name] = self.forecast(
+                "Member", "forecast", name, slot_s, steps, float(name == "plugged")
+            )
+        readings = (
+            homes["energy_kwh"],
+            homes["net_kwh"],
+            homes["energy_kvarh"],
+            self.inputs["Roof"]["energy_kvarh"],
+        )
+        demand_kw, net_kw, kvar, roof_kvar = (
+            m.mean_kw(r, self.time_s) for m, r in zip(self._meters, readings, strict=True)
+        )
         return Situation(
             self.time_s,
             slot_s,
@@ -200,6 +243,10 @@ class ControlSimulator(PortSimulator):
             ("Device", self._sign * decision.device_kw, self._sign * decision.device_kvar),
             ("Roof", decision.roof_kw, decision.roof_kvar),
         ):
-            self.outputs[model] |= {"p_set_kw": p_kw, "q_set_kvar": q_kvar, "valid_until_s": np.full(len(p_kw), until_s)}
+            self.outputs[model] |= {
+                "p_set_kw": p_kw,
+                "q_set_kvar": q_kvar,
+                "valid_until_s": np.full(len(p_kw), until_s),
+            }
         for event in decision.events:
             self.log(*event)

@@ -10,7 +10,9 @@ def suffix(connection: str) -> str:
 
 
 def _where(connection: str) -> str:
-    return {1: f"on phase {connection}", 2: f"between phases {connection}", 3: "on all phases"}[len(connection)]
+    return {1: f"on phase {connection}", 2: f"between phases {connection}", 3: "on all phases"}[
+        len(connection)
+    ]
 
 
 def _powers(meaning: str) -> tuple[Port, Port]:
@@ -32,8 +34,12 @@ _BUS = (
     *_VOLTAGE,
     *(output(f"Vm_{c}[pu]", f"vm_{c}", f"Magnitude {_where(c)}.") for c in CONNECTIONS[1:]),
     *(
-        output(f"{part}_linked{suffix(c)}[{unit}]", f"{part}_linked_{c}", f"Net consumption that links put {_where(c)}.")
-        for c in CONNECTIONS[:4]
+        output(
+            f"{part}_linked{suffix(c)}[{unit}]",
+            f"{part}_linked_{c}",
+            f"Net consumption that links put {_where(c)}.",
+        )
+        for c in CONNECTIONS
         for part, unit in (("P", "MW"), ("Q", "MVar"))
     ),
     output("unbalance[%]", "unbalance_pct", "Negative- over positive-sequence voltage."),
@@ -50,20 +56,30 @@ _GRID = (
     output("P_import[MW]", "import_kw", "From all sources."),
     output("Q_import[MVar]", "import_kvar", "From all sources."),
     output("P_loss[MW]", "losses_kw", "In all branches."),
-    output("P_other[MW]", "other_kw", "Net consumption of the network's own loads, generators, storage and shunts."),
+    output(
+        "P_other[MW]",
+        "other_kw",
+        "Net consumption of the network's own loads, generators, storage and shunts.",
+    ),
     output("E_import[kWh]", "import_kwh", "Meter of `P_import[MW]`."),
     output("EQ_import[kvarh]", "import_kvarh", "Meter of `Q_import[MVar]`."),
     output("E_loss[kWh]", "losses_kwh", "Meter of `P_loss[MW]`."),
     output("Vm_min[pu]", "vm_min_pu", "Over supplied buses and phases."),
     output("Vm_max[pu]", "vm_max_pu", "Over supplied buses and phases."),
     output("solved", "solved", "0 for a step without a solution, whose other outputs are NaN."),
-    message_out("changes", "`time_s`, and the `items` that changed in the network in this step, like `edits`"),
+    message_out(
+        "changes", "`time_s`, and the `items` that changed in the network in this step, like `edits`"
+    ),
 )
 _AREA = (
     output("P_loss[MW]", "losses_kw", "In its `lines`."),
     output("E_loss[kWh]", "losses_kwh", "Meter of `P_loss[MW]`."),
-    message_out("network", "The linear model and the distances between its `nodes`, renewed when the network changes"),
-    message_out("measured", "The voltages and flows that the linear model predicts, as last measured and as meters"),
+    message_out(
+        "network", "The linear model and the distances between its `nodes`, renewed when the network changes"
+    ),
+    message_out(
+        "measured", "The voltages and flows that the linear model predicts, as last measured and as meters"
+    ),
 )
 _SOURCES = ("json", "xlsx", "net", "simbench", "network_function", "params", "source", "seed")
 
@@ -74,9 +90,19 @@ GRID_MODELS = (
     Model("StaticGen", "One of the network's own.", _powers("Generation."), public=False),
     Model("Gen", "Holds its bus's voltage.", (*_powers("Generation."), *_VOLTAGE), public=False),
     Model("ExternalGrid", "A source.", _powers("Import."), public=False),
-    Model("ControlledGen", "A `Gen` whose power a link sets.", (optional("P[MW]", "p_kw", "Generation.", summed=True, held=True),), ("bus",)),
+    Model(
+        "ControlledGen",
+        "A `Gen` whose power a link sets.",
+        (optional("P[MW]", "p_kw", "Generation.", summed=True, held=True),),
+        ("bus",),
+    ),
     Model("Line", "A line or cable.", _BRANCH, public=False),
     Model("Transformer", "Of two windings.", _BRANCH, public=False),
     Model("Transformer3w", "Of three windings.", _BRANCH, public=False),
-    Model("Area", "What one aggregator may know: `nodes` are pairs of bus and phase.", _AREA, ("name", "nodes", "lines", "sizes_kw", "others")),
+    Model(
+        "Area",
+        "What one aggregator may know: `nodes` are pairs of bus and phase.",
+        _AREA,
+        ("name", "nodes", "lines", "sizes_kw", "others"),
+    ),
 )

@@ -12,7 +12,9 @@ from mosaik_sims.models.settings import stacked
 
 PLANT_PORTS = (
     *SETPOINT_INPUTS,
-    optional("P_given[MW]", "given_kw", "Available power from a table or another model, in place of our own."),
+    optional(
+        "P_given[MW]", "given_kw", "Available power from a table or another model, in place of our own."
+    ),
     total("outage", "outage", "Above 0 while the plant is tripped or its bus unsupplied."),
     output("P[MW]", "p_kw", "Generation, at most `P_set[MW]`."),
     output("Q[MVar]", "q_kvar", "Reactive generation."),

@@ -70,14 +70,23 @@ class Model:
         return {port.name: port for port in self.ports if port.direction == direction}
 
     def meta(self, hybrid: bool) -> dict[str, Any]:
-        meta = {"public": self.public, "params": list(self.params), "attrs": [port.name for port in self.ports]}
+        meta = {
+            "public": self.public,
+            "params": list(self.params),
+            "attrs": [port.name for port in self.ports],
+        }
         return meta | {"trigger": [port.name for port in self.ports if port.trigger]} if hybrid else meta
 
 
 LOG = Model(
     "Log",
     "What this simulator has to report.",
-    (message_out("events", "`time_s`, and `items` of this step, each with `kind`, `subject` and `text`; `records` for tables"),),
+    (
+        message_out(
+            "events",
+            "`time_s`, and `items` of this step, each with `kind`, `subject` and `text`; `records` for tables",
+        ),
+    ),
 )
 BUNDLE = Model(
     "Bundle",
@@ -92,8 +101,12 @@ BUNDLE = Model(
 
 # The ports that every flexible device has, as the device sees them.
 SETPOINT_INPUTS = (
-    optional("P_set[MW]", "p_set_kw", "Mean power asked for, signed like `P[MW]`. None: follow the local rule."),
+    optional(
+        "P_set[MW]", "p_set_kw", "Mean power asked for, signed like `P[MW]`. None: follow the local rule."
+    ),
     optional("Q_set[MVar]", "q_set_kvar", "Reactive power asked for, signed like `Q[MVar]`. None: none."),
     optional("valid_until[s]", "valid_until_s", "When the setpoints lapse, from the start. None: never."),
 )
-SETPOINT_OUTPUTS = tuple(output(port.name, port.field, port.meaning, optional=True) for port in SETPOINT_INPUTS)
+SETPOINT_OUTPUTS = tuple(
+    output(port.name, port.field, port.meaning, optional=True) for port in SETPOINT_INPUTS
+)

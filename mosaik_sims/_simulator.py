@@ -42,7 +42,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
         hybrid = any(port.trigger for model in self.MODELS for port in model.ports)
         meta = {name: model.meta(hybrid) for name, model in self._models.items()}
         kind = "hybrid" if hybrid else "time-based"
-        super().__init__({"api_version": "3.0", "type": kind, "models": meta, "extra_methods": [*self.EXTRA_METHODS]})
+        super().__init__(
+            {"api_version": "3.0", "type": kind, "models": meta, "extra_methods": [*self.EXTRA_METHODS]}
+        )
         self._ports = {
             direction: {name: model.by_name(direction) for name, model in self._models.items()}
             for direction in ("in", "out")
@@ -80,7 +82,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
 
     def check_step_size(self) -> None:
         if not isinstance(self.step_size, int) or self.step_size < 1:
-            raise InputError(f"{self.sid}: step_size = {self.step_size!r} is not a whole number of ticks above 0.")
+            raise InputError(
+                f"{self.sid}: step_size = {self.step_size!r} is not a whole number of ticks above 0."
+            )
 
     def take_settings(self) -> None:
         """Take the simulator's own start parameters."""
@@ -108,7 +112,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
         if eid is None and len(self.eids[model]) == 1:
             return 0
         if self._place.get(eid, ("", 0))[0] != model:
-            raise InputError(f"{param} = {eid!r} is no {model} of this simulator. Create one first, and give its eid.")
+            raise InputError(
+                f"{param} = {eid!r} is no {model} of this simulator. Create one first, and give its eid."
+            )
         return self._place[eid][1]
 
     def log(self, kind: str, subject: str, text: str) -> None:
@@ -135,7 +141,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
     def _create_bundle(self, entities: list[str], attrs: list[str], in_process: bool = False) -> Entity:
         models, rows = zip(*(self._place[eid] for eid in entities), strict=True)
         if len(set(models)) > 1:
-            raise InputError(f"{self.sid}: a Bundle holds one model, not {' and '.join(sorted(set(models)))}.")
+            raise InputError(
+                f"{self.sid}: a Bundle holds one model, not {' and '.join(sorted(set(models)))}."
+            )
         entity = self.add(BUNDLE.name)
         self._bundles[entity["eid"]] = _Bundle(models[0], np.array(rows), attrs, in_process)
         return entity
@@ -144,7 +152,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
         for bundle in self._bundles.values():
             if np.array_equal(bundle.rows, np.arange(len(self.eids[bundle.model]))):
                 bundle.rows = _ALL
-        ports = [(model.name, port) for model in self.MODELS for port in self._ports["in"][model.name].values()]
+        ports = [
+            (model.name, port) for model in self.MODELS for port in self._ports["in"][model.name].values()
+        ]
         for model, port in ports:
             self.inputs[model][port.field] = self._blank(model, port)
         self._last_fed: set[tuple[str, str]] = set()
@@ -159,7 +169,11 @@ class PortSimulator(mosaik_api_v3.Simulator):
             self._gather(inputs)
             self.advance()
         except Exception as error:
-            cause = error if isinstance(error, InputError | SimulationError) else f"{type(error).__name__}: {error}"
+            cause = (
+                error
+                if isinstance(error, InputError | SimulationError)
+                else f"{type(error).__name__}: {error}"
+            )
             raise SimulationError(f"{self.sid} failed at {self.clock.label(self.time_s)}: {cause}") from error
         log = {"time_s": self.time_s, "items": self._events, "records": self._records}
         self.outputs[LOG.name]["events"] = [log] * len(self.eids[LOG.name])
@@ -212,7 +226,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
         for model, port in self._required:
             values = self.inputs[model][port.field]
             if math.isnan(values.sum()):
-                raise InputError(f"nothing feeds {self.eids[model][np.isnan(values).argmax()]}.{port.name}. Connect it.")
+                raise InputError(
+                    f"nothing feeds {self.eids[model][np.isnan(values).argmax()]}.{port.name}. Connect it."
+                )
 
     def _merged(self, model: str, port: Port, links: list[tuple[Any, Any]]) -> Any:
         if len(links) == 1 and links[0][0] is _ALL:
@@ -222,7 +238,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
             for rows, _ in links if port.held else ():
                 merged[rows] = 0.0
             for rows, values in links:
-                merged += np.multiply(values if rows is _ALL else np.bincount(rows, values, len(merged)), port.scale)
+                merged += np.multiply(
+                    values if rows is _ALL else np.bincount(rows, values, len(merged)), port.scale
+                )
         for rows, values in () if port.summed else links:
             if port.message:
                 for row, value in zip(range(len(merged)) if rows is _ALL else rows, values, strict=True):
@@ -236,7 +254,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
         data: dict[str, Any] = {}
         for eid, attrs in outputs.items():
             if bundle := self._bundles.get(eid):
-                values = [self._column(bundle.model, attr, bundle.rows, bundle.in_process) for attr in bundle.attrs]
+                values = [
+                    self._column(bundle.model, attr, bundle.rows, bundle.in_process) for attr in bundle.attrs
+                ]
                 data[eid] = {"bundled_out": {"time_s": self.time_s, "values": values}}
                 continue
             model, row = self._place[eid]

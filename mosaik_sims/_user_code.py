@@ -60,7 +60,9 @@ def build_controller(reference: str | type, parameters: Mapping[str, Any], metho
     try:
         return cls(**parameters)
     except Exception as error:
-        raise InputError(f"{cls.__name__} could not be made with {dict(parameters)}:\n{user_traceback(error)}") from None
+        raise InputError(
+            f"{cls.__name__} could not be made with {dict(parameters)}:\n{user_traceback(error)}"
+        ) from None
 
 
 def call_user(method: Any, *arguments: Any) -> Any:
@@ -73,5 +75,7 @@ def call_user(method: Any, *arguments: Any) -> Any:
 def number_from_user(method: Any, bounds: tuple[float, float], *arguments: Any) -> float:
     value = call_user(method, *arguments)
     if not isinstance(value, Real) or not bounds[0] <= float(value) <= bounds[1]:
-        raise SimulationError(f"{method.__qualname__} returned {value!r}, not a number within {bounds[0]:g}..{bounds[1]:g}.")
+        raise SimulationError(
+            f"{method.__qualname__} returned {value!r}, not a number within {bounds[0]:g}..{bounds[1]:g}."
+        )
     return float(value)

@@ -6,7 +6,16 @@ import numpy as np
 
 from controllers.correlation.aggregator import CorrelationAggregator
 from controllers.situation import Decision
-from mosaik_sims._control import BROADCAST, OWN_LOSSES, PRICE, PROMISE, ControlSimulator, device_model, member_model, roof_model
+from mosaik_sims._control import (
+    BROADCAST,
+    OWN_LOSSES,
+    PRICE,
+    PROMISE,
+    ControlSimulator,
+    device_model,
+    member_model,
+    roof_model,
+)
 from mosaik_sims._control_settings import TermsSettings
 from mosaik_sims._meters import Meters
 from mosaik_sims._ports import Model
@@ -19,7 +28,12 @@ class AggregatorSimulator(ControlSimulator):
     """Link measurements with `time_shifted` by one plant step and None as initial data; the rest directly."""
 
     MODELS = (
-        Model("Aggregator", "Shapes its members' demand.", (BROADCAST, PRICE, OWN_LOSSES, PROMISE), ("name", *TermsSettings.model_fields)),
+        Model(
+            "Aggregator",
+            "Shapes its members' demand.",
+            (BROADCAST, PRICE, OWN_LOSSES, PROMISE),
+            ("name", *TermsSettings.model_fields),
+        ),
         member_model(),
         device_model(),
         roof_model(),
@@ -47,7 +61,9 @@ class AggregatorSimulator(ControlSimulator):
         prices = self.forecast("Aggregator", "price", "values", self.step_s, situation.roof_kw.shape[1])
         promised_kw = [
             aggregator.step(situation, broadcast, price, decision)
-            for aggregator, broadcast, price in zip(self._aggregators, inputs["broadcast"], prices, strict=True)
+            for aggregator, broadcast, price in zip(
+                self._aggregators, inputs["broadcast"], prices, strict=True
+            )
         ]
         losses_kw = np.nan_to_num(self._losses.mean_kw(inputs["own_losses_kwh"], self.time_s))
         self.outputs["Aggregator"]["promised_kw"] = promised_kw + losses_kw

@@ -7,7 +7,15 @@ import numpy as np
 from controllers.compensation.compensator import Compensator, Minute, Policy
 from controllers.compensation.dispatch import Rules
 from controllers.compensation.grid_watch import GridWatch
-from mosaik_sims._control import AREA_INPUTS, PLANNED, PLANNED_TOTAL, ControlSimulator, device_model, member_model, roof_model
+from mosaik_sims._control import (
+    AREA_INPUTS,
+    PLANNED,
+    PLANNED_TOTAL,
+    ControlSimulator,
+    device_model,
+    member_model,
+    roof_model,
+)
 from mosaik_sims._control_settings import CompensatorSettings
 from mosaik_sims._ports import Model, grid_reading, optional
 from mosaik_sims.errors import InputError
@@ -33,20 +41,37 @@ class CompensatorSimulator(ControlSimulator):
         roof_model(*PLANNED),
     )
 
-    def take_settings(self, slot_s: float = 900.0, seed: int = 1, vm_min_pu: float = 0.95, vm_max_pu: float = 1.05, **settings: Any) -> None:  # type: ignore[override]
+    def take_settings(
+        self,
+        slot_s: float = 900.0,
+        seed: int = 1,
+        vm_min_pu: float = 0.95,
+        vm_max_pu: float = 1.05,
+        **settings: Any,
+    ) -> None:  # type: ignore[override]
         super().take_settings(horizon_h=2 * slot_s / 3600)
         if self.step_s != 60:
-            raise InputError(f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out.")
+            raise InputError(
+                f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out."
+            )
         own = CompensatorSettings.parse(settings)
-        rules = Rules(own.tolerance_kw, {str(name): weight for name, weight in own.criteria.items()}, own.order)
-        self._policy = Policy(rules, own.switching, own.disturbance_min, own.switches_per_hour, own.neighbours)
+        rules = Rules(
+            own.tolerance_kw, {str(name): weight for name, weight in own.criteria.items()}, own.order
+        )
+        self._policy = Policy(
+            rules, own.switching, own.disturbance_min, own.switches_per_hour, own.neighbours
+        )
         self._slot_s, self._seed, self._band_pu = slot_s, seed, (vm_min_pu, vm_max_pu)
 
     def prepare(self) -> None:
         super().prepare()
         clusters = len(self.eids["Cluster"])
-        self._compensator = Compensator(self.fleet, clusters, self._policy, random_stream(self._seed, "compensator"))
-        self._watch = GridWatch(self.fleet.home_group, clusters, self._band_pu, "distance" in self._policy.rules.criteria)
+        self._compensator = Compensator(
+            self.fleet, clusters, self._policy, random_stream(self._seed, "compensator")
+        )
+        self._watch = GridWatch(
+            self.fleet.home_group, clusters, self._band_pu, "distance" in self._policy.rules.criteria
+        )
         self._losses_kw = np.zeros(clusters)
 
     def advance(self) -> None:
@@ -54,11 +79,15 @@ class CompensatorSimulator(ControlSimulator):
         states, decision = self.device_states(), self.planned()
         if self.time_s % self._slot_s == 0:
             self._compensator.begin_slot(self.situation(states, self._slot_s), decision.device_kw)
-        self._losses_kw = np.where(np.isnan(clusters["own_losses_kw"]), self._losses_kw, clusters["own_losses_kw"])
+        self._losses_kw = np.where(
+            np.isnan(clusters["own_losses_kw"]), self._losses_kw, clusters["own_losses_kw"]
+        )
         # NaN for a home of which any one reading is missing, since the rest would not add up.
         devices_kw = fleet.by_home(np.where(np.isnan(self.inputs["Device"]["p_kw"]), np.nan, states.p_kw))
         now = self.clock.local(self.time_s)
-        usual = [row for row in categories(now.date()) if row.from_hour <= now.hour + now.minute / 60 < row.to_hour]
+        usual = [
+            row for row in categories(now.date()) if row.from_hour <= now.hour + now.minute / 60 < row.to_hour
+        ]
         minute = Minute(
             self.time_s,
             states,
@@ -73,6 +102,10 @@ class CompensatorSimulator(ControlSimulator):
             (usual[0].min_duration_min, usual[0].max_duration_min) if usual else None,
         )
         decision.device_kw, covered = self._compensator.step(minute)
-        self.record("compensation", aggregator=self.eids["Cluster"], **{name: (kw + 0.0).tolist() for name, kw in covered.items()})
+        self.record(
+            "compensation",
+            aggregator=self.eids["Cluster"],
+            **{name: (kw + 0.0).tolist() for name, kw in covered.items()},
+        )
         # Longer than a minute, so that one lost message does not hand a device back to its local rule.
         self.publish(decision, valid_for_s=self._slot_s / 3)

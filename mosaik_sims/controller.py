@@ -8,7 +8,18 @@ from typing import Any
 import numpy as np
 
 from controllers.situation import Decision, Situation
-from mosaik_sims._control import BROADCAST, GRID_INPUTS, PLANNED, PLANNED_TOTAL, PRICE, ControlSimulator, device_model, member_model, roof_model, series_from_now
+from mosaik_sims._control import (
+    BROADCAST,
+    GRID_INPUTS,
+    PLANNED,
+    PLANNED_TOTAL,
+    PRICE,
+    ControlSimulator,
+    device_model,
+    member_model,
+    roof_model,
+    series_from_now,
+)
 from mosaik_sims._observation import Broadcast, Device, Forecast, GridState, Home, Observation, Setpoint
 from mosaik_sims._ports import Model
 from mosaik_sims._user_code import build_controller, call_user
@@ -31,11 +42,15 @@ class ControllerSimulator(ControlSimulator):
         roof_model(*PLANNED),
     )
 
-    def take_settings(self, controller: str | type, parameters: dict[str, Any] | None = None, horizon_h: float = 24.0) -> None:  # type: ignore[override]
+    def take_settings(
+        self, controller: str | type, parameters: dict[str, Any] | None = None, horizon_h: float = 24.0
+    ) -> None:  # type: ignore[override]
         super().take_settings(horizon_h)
         self._controller = build_controller(controller, parameters or {})
         if not self.step_size_given:
-            self.step_size = max(round(60 * getattr(self._controller, "period_min", 15) / self.time_resolution), 1)
+            self.step_size = max(
+                round(60 * getattr(self._controller, "period_min", 15) / self.time_resolution), 1
+            )
             self.step_s = self.step_size * self.time_resolution
 
     def advance(self) -> None:
@@ -68,8 +83,16 @@ class ControllerSimulator(ControlSimulator):
                 ghi_w_m2=situation.forecasts["ghi_w_m2"][0],
                 price_eur_kwh=self.forecast("Group", "price", "values", self.step_s, steps)[0],
             ),
-            broadcasts={name: self._broadcast(b, steps) for name, b in zip(self.eids["Group"], groups["broadcast"], strict=True) if b},
-            promised_kw={name: float(kw) for name, kw in zip(self.eids["Group"], groups["planned_kw"], strict=True) if not np.isnan(kw)},
+            broadcasts={
+                name: self._broadcast(b, steps)
+                for name, b in zip(self.eids["Group"], groups["broadcast"], strict=True)
+                if b
+            },
+            promised_kw={
+                name: float(kw)
+                for name, kw in zip(self.eids["Group"], groups["planned_kw"], strict=True)
+                if not np.isnan(kw)
+            },
             grid=GridState(**{port.field: float(groups[port.field][0]) for port in GRID_INPUTS}),
         )
 
@@ -81,7 +104,9 @@ class ControllerSimulator(ControlSimulator):
             supply_kw=signal["history"][-1] if signal["history"] else None,
             supply_mean_kw=signal["mean"],
             supply_spread_kw=signal["spread"],
-            supply_forecast_kw=series_from_now([message | signal], "forecast", self.time_s, self.step_s, steps)[0],
+            supply_forecast_kw=series_from_now(
+                [message | signal], "forecast", self.time_s, self.step_s, steps
+            )[0],
         )
 
     def _devices(self, situation: Situation, planned: Decision) -> list[Device]:
@@ -133,15 +158,26 @@ class ControllerSimulator(ControlSimulator):
     def _apply(self, setpoints: Any, decision: Decision) -> None:
         name = type(self._controller).__name__
         if not isinstance(setpoints, Mapping | None):
-            raise SimulationError(f"{name}.step returned a {type(setpoints).__name__}. Return a dict of kW by device id.")
-        places = {eid: (row, 1, decision.device_kw, decision.device_kvar) for row, eid in enumerate(self.eids["Device"])}
-        places |= {eid: (row, -1, decision.roof_kw, decision.roof_kvar) for row, eid in enumerate(self.eids["Roof"])}
+            raise SimulationError(
+                f"{name}.step returned a {type(setpoints).__name__}. Return a dict of kW by device id."
+            )
+        places = {
+            eid: (row, 1, decision.device_kw, decision.device_kvar)
+            for row, eid in enumerate(self.eids["Device"])
+        }
+        places |= {
+            eid: (row, -1, decision.roof_kw, decision.roof_kvar) for row, eid in enumerate(self.eids["Roof"])
+        }
         for eid, setpoint in (setpoints or {}).items():
             if eid not in places:
-                raise SimulationError(f"{name}.step set {eid!r}, which is no device id. {suggest(str(eid), places)}")
+                raise SimulationError(
+                    f"{name}.step set {eid!r}, which is no device id. {suggest(str(eid), places)}"
+                )
             row, sign, *columns = places[eid]
             values = (setpoint.p_kw, setpoint.q_kvar) if isinstance(setpoint, Setpoint) else (setpoint, None)
             for column, value in zip(columns, values, strict=True):
                 if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
-                    raise SimulationError(f"{name}.step set {eid} to {value!r}. Give a finite number, or leave it out.")
+                    raise SimulationError(
+                        f"{name}.step set {eid} to {value!r}. Give a finite number, or leave it out."
+                    )
                 column[row] = np.nan if value is None else sign * value

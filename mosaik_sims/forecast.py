@@ -31,7 +31,10 @@ def _forecast(series: str) -> Any:
 
 _SEEN = "Where linked, its past is the forecast, since only another simulator knows its future."
 _MEASURED = optional("P_measured[MW]", "p_kw", _SEEN)
-_MEASURED_SKY = (optional("T_measured[degC]", "temp_air_c", _SEEN), optional("GHI_measured[W/m2]", "ghi_w_m2", _SEEN))
+_MEASURED_SKY = (
+    optional("T_measured[degC]", "temp_air_c", _SEEN),
+    optional("GHI_measured[W/m2]", "ghi_w_m2", _SEEN),
+)
 _BIAS = optional("bias", "bias", "Share by which the forecast is too high, to study that fault.")
 
 
@@ -43,9 +46,19 @@ class ForecastSimulator(PortSimulator):
 
     STEP_S = 900.0
     MODELS = (
-        Model("Zone", "One for each simulator.", (*_MEASURED_SKY, _forecast("`temp_air_c`, `ghi_w_m2`")), ("seed", *WeatherSpec.model_fields)),
+        Model(
+            "Zone",
+            "One for each simulator.",
+            (*_MEASURED_SKY, _forecast("`temp_air_c`, `ghi_w_m2`")),
+            ("seed", *WeatherSpec.model_fields),
+        ),
         *(
-            Model(model, f"Available power. {_TABLE}", (_BIAS, _MEASURED, _forecast("`p_kw`")), ("name", "table", "table_row", *_SPECS[model].model_fields))
+            Model(
+                model,
+                f"Available power. {_TABLE}",
+                (_BIAS, _MEASURED, _forecast("`p_kw`")),
+                ("name", "table", "table_row", *_SPECS[model].model_fields),
+            )
             for model in ("PV", "Wind")
         ),
         Model(
@@ -70,7 +83,9 @@ class ForecastSimulator(PortSimulator):
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
         if model == "Zone":
             if self._weather:
-                raise InputError("a forecast simulator has one Zone. Start another simulator for another zone.")
+                raise InputError(
+                    "a forecast simulator has one Zone. Start another simulator for another zone."
+                )
             seed = params.pop("seed", 1)
             spec = WeatherSpec.parse(params)
             self._weather = Weather(read_weather(spec, self.clock.timezone), seed, spec.variation)
@@ -89,10 +104,14 @@ class ForecastSimulator(PortSimulator):
         plants = {model: self._twins[model] for model in ("PV", "Wind") if self._twins[model]}
         if plants and not self._weather:
             raise InputError(f"{self.sid}: forecasts of PV and wind need a Zone. Create one.")
-        self._supply = {model: available_series(self._weather, specs) for model, specs in plants.items() if self._weather}
+        self._supply = {
+            model: available_series(self._weather, specs) for model, specs in plants.items() if self._weather
+        }
         homes = self._twins["Home"]
         self._residents = Residents(homes, self.clock.timezone)
-        self._drivers = {row: Driver(home.ev, home.seed, self.clock.timezone) for row, home in enumerate(homes) if home.ev}
+        self._drivers = {
+            row: Driver(home.ev, home.seed, self.clock.timezone) for row, home in enumerate(homes) if home.ev
+        }
 
     def advance(self) -> None:
         if self._once and self.time_s > 0:
@@ -101,7 +120,9 @@ class ForecastSimulator(PortSimulator):
         if self._weather:
             sky = self._known(self._weather)
             ghi_w_m2 = self._errors.scaled("PV", now_s, sky[[GHI]]) if noisy else sky[[GHI]]
-            temp_air_c = self._errors.temperature_c(now_s, sky[[TEMPERATURE]]) if noisy else sky[[TEMPERATURE]]
+            temp_air_c = (
+                self._errors.temperature_c(now_s, sky[[TEMPERATURE]]) if noisy else sky[[TEMPERATURE]]
+            )
             self._publish("Zone", temp_air_c=temp_air_c, ghi_w_m2=ghi_w_m2)
         for model, series in self._supply.items():
             p_kw = self._with_tables(model, self._known(series))
@@ -115,12 +136,16 @@ class ForecastSimulator(PortSimulator):
     def _known(self, truth: Any) -> FloatArray:
         if self._spec.method != "persistence":
             return truth.means(self.epoch_s, self.step_s, self._steps).copy()
-        return day_before(truth.means(self.epoch_s - DAY_S, self.step_s, steps_per_day(self.step_s)), self._steps)
+        return day_before(
+            truth.means(self.epoch_s - DAY_S, self.step_s, steps_per_day(self.step_s)), self._steps
+        )
 
     def _with_tables(self, model: str, p_kw: FloatArray) -> FloatArray:
         typical = model == "Home" and self._spec.method == "noisy"
         known = {
-            key: self._tables[key].typical(self.epoch_s, self.step_s, self._steps) if typical else self._known(self._tables[key])
+            key: self._tables[key].typical(self.epoch_s, self.step_s, self._steps)
+            if typical
+            else self._known(self._tables[key])
             for key in {key for _, key, _ in self._from_tables[model]}
         }
         for row, key, table_row in self._from_tables[model]:
@@ -129,8 +154,12 @@ class ForecastSimulator(PortSimulator):
 
     def _forecast_demand(self) -> None:
         method = self._spec.method
-        base_kw, hot_water_kw = np.split(self._known(self._residents.typical if method == "noisy" else self._residents.actual), 2)
-        messages = self._publish("Home", base_kw=self._with_tables("Home", base_kw), hot_water_kw=hot_water_kw)
+        base_kw, hot_water_kw = np.split(
+            self._known(self._residents.typical if method == "noisy" else self._residents.actual), 2
+        )
+        messages = self._publish(
+            "Home", base_kw=self._with_tables("Home", base_kw), hot_water_kw=hot_water_kw
+        )
         for row, driver in self._drivers.items():
             trips = driver.trips(self.epoch_s, int(self._spec.horizon_h // 24) + 2, typical=method != "exact")
             plugged, driving_kw = driving_profile(trips, self.epoch_s, self.step_s, self._steps)
@@ -140,7 +169,9 @@ class ForecastSimulator(PortSimulator):
         for name, values in series.items():
             measured = self.inputs[model].get("p_kw" if name == "base_kw" else name)
             if measured is not None:
-                self._remembered.setdefault((model, name), Remembered(self.step_s)).overwrite(values, measured)
+                self._remembered.setdefault((model, name), Remembered(self.step_s)).overwrite(
+                    values, measured
+                )
         stamp = {"time_s": self.time_s, "step_s": self.step_s}
         rows = zip(*(values.tolist() for values in series.values()), strict=True)
         messages = [stamp | dict(zip(series, row, strict=True)) for row in rows]

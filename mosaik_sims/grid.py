@@ -8,8 +8,8 @@ import pandas as pd
 
 from grids import simbench
 from grids.area import Area
+from grids.engines import AnyPowerFlow, open_power_flow
 from grids.flow import CONNECTIONS, TO_PHASES, Flow, GridError, Net, NoSolution, bus_rows, unsolved
-from grids.powerflow import PowerFlow, open_power_flow
 from grids.sources import from_function, load_network
 from mosaik_sims._grid_ports import GRID_MODELS
 from mosaik_sims._simulator import Entity, PortSimulator
@@ -65,7 +65,7 @@ class GridSimulator(PortSimulator):
             raise InputError(f'{self.sid}: on_failure = {on_failure!r} must be "stop" or "mark".')
         self._on_failure, self._flow_settings = on_failure, flow_settings
         self._net: Net = None
-        self._power_flow: PowerFlow | None = None
+        self._power_flow: AnyPowerFlow | None = None
         self._profiles: simbench.Profiles = {}
         self._profile_step = -1
         self._shared_net = False  # whether the user holds it, and may read its results afterwards
@@ -79,7 +79,15 @@ class GridSimulator(PortSimulator):
             if model == "Grid":
                 return self._create_grid(params)
             if model == "Area":
-                self._areas.append(Area(self._net, params.get("nodes", []), params.get("lines", []), params.get("sizes_kw", ()), params.get("others", ())))
+                self._areas.append(
+                    Area(
+                        self._net,
+                        params.get("nodes", []),
+                        params.get("lines", []),
+                        params.get("sizes_kw", ()),
+                        params.get("others", ()),
+                    )
+                )
                 return self.add(model, params.get("name"))
         except GridError as error:
             raise InputError(str(error)) from None
@@ -87,20 +95,32 @@ class GridSimulator(PortSimulator):
         return self.add(model, f"{model}-{index}", rel=[f"Bus-{params['bus']}"])
 
     def _create_grid(self, params: dict[str, Any]) -> Entity:
-        given = [key for key in ("json", "xlsx", "net", "simbench", "network_function", "source") if params.get(key)]
+        given = [
+            key
+            for key in ("json", "xlsx", "net", "simbench", "network_function", "source")
+            if params.get(key)
+        ]
         if len(given) != 1:
-            raise InputError(f"give one of json, xlsx, net, simbench, network_function and source, not {given or 'none'}.")
+            raise InputError(
+                f"give one of json, xlsx, net, simbench, network_function and source, not {given or 'none'}."
+            )
         kind, source = given[0], params[given[0]]
         if kind == "net" and not isinstance(source, pp.pandapowerNet):
             raise InputError("net is no pandapowerNet.")
         if kind == "network_function":
             source = from_function(source, params.get("seed"), **params.get("params", {}))
         elif kind != "net":
-            source = load_network(f"simbench:{source}" if kind == "simbench" else str(source), params.get("seed", 1))
+            source = load_network(
+                f"simbench:{source}" if kind == "simbench" else str(source), params.get("seed", 1)
+            )
         self._net, self._shared_net = source, kind == "net"
         if kind == "simbench" or str(params.get("source")).startswith("simbench:"):
             self._profiles = simbench.profiles(source)
-        children = [self._create_child(model, row) for model, table in _TABLES.items() for row in source[table].itertuples()]
+        children = [
+            self._create_child(model, row)
+            for model, table in _TABLES.items()
+            for row in source[table].itertuples()
+        ]
         return self.add("Grid", "Grid", children=children)
 
     def _create_child(self, model: str, row: Any) -> Entity:
@@ -134,7 +154,9 @@ class GridSimulator(PortSimulator):
         for eid in elements:
             model, _, index = eid.partition("-")
             if eid not in self._extra_info or model not in ("Load", "StaticGen", "Gen", *_BRANCH_MODELS):
-                raise InputError(f"{eid} cannot be switched. Name a Load, StaticGen, Gen, Line or Transformer.")
+                raise InputError(
+                    f"{eid} cannot be switched. Name a Load, StaticGen, Gen, Line or Transformer."
+                )
             self._net[_TABLES[model]].loc[int(index), "in_service"] = in_service
 
     def prepare(self) -> None:
@@ -155,7 +177,9 @@ class GridSimulator(PortSimulator):
         assert self._power_flow
         power_flow = self._power_flow
         self._edit_network()
-        load_kw, load_kvar, gen_kw, gen_kvar = np.array([self.inputs["Bus"][f] for f in _INJECTION_FIELDS]).reshape(4, len(CONNECTIONS), -1)
+        load_kw, load_kvar, gen_kw, gen_kvar = np.array(
+            [self.inputs["Bus"][f] for f in _INJECTION_FIELDS]
+        ).reshape(4, len(CONNECTIONS), -1)
         self._injections_kva = (load_kw - gen_kw + 1j * (load_kvar - gen_kvar)).T
         try:
             self._flow = power_flow.solve(self._injections_kva)
@@ -168,7 +192,9 @@ class GridSimulator(PortSimulator):
         hours = (self.step_s or self.time_s - self._metered_s) / 3600
         self._metered_s = self.time_s
         if flow.engine:
-            self._meters = self._meters + hours * np.array([flow.import_kva.real, flow.import_kva.imag, flow.losses_kw])
+            self._meters = self._meters + hours * np.array(
+                [flow.import_kva.real, flow.import_kva.imag, flow.losses_kw]
+            )
         for area in self._areas:
             area.measure(flow, self._injections_kva, hours)
         for note in power_flow.notes:
@@ -188,7 +214,11 @@ class GridSimulator(PortSimulator):
                 net.gen.loc[int(eid.partition("-")[2]), "p_mw"] = p_kw / 1000
         for edit in (self.inputs["Grid"]["edits"][0] or {}).get("items", ()):
             table = net.get(edit["element"])
-            if not isinstance(table, pd.DataFrame) or edit["index"] not in table.index or edit["column"] not in table:
+            if (
+                not isinstance(table, pd.DataFrame)
+                or edit["index"] not in table.index
+                or edit["column"] not in table
+            ):
                 raise InputError(f"the network has no cell for the edit {edit}.")
             table.loc[edit["index"], edit["column"]] = edit["value"]
 
@@ -196,7 +226,10 @@ class GridSimulator(PortSimulator):
         assert self._power_flow
         bus_kva = self._injections_kva.sum(axis=1)
         heaviest = [row for row in np.argsort(-np.abs(bus_kva))[:3] if bus_kva[row]]
-        listed = ", ".join(f"Bus-{self._net.bus.index[r]} {bus_kva[r].real:.4g} kW and {bus_kva[r].imag:.4g} kvar" for r in heaviest)
+        listed = ", ".join(
+            f"Bus-{self._net.bus.index[r]} {bus_kva[r].real:.4g} kW and {bus_kva[r].imag:.4g} kvar"
+            for r in heaviest
+        )
         text = f"no power flow solution, as {error}. The heaviest injections: {listed or 'none'}."
         if self._on_failure == "stop":
             raise SimulationError(f'{text} Check their units, or set on_failure = "mark" to go on.')
@@ -220,8 +253,14 @@ class GridSimulator(PortSimulator):
         if model in _BRANCH_MODELS:
             first = sum(len(self.eids[earlier]) for earlier in _BRANCH_MODELS[: _BRANCH_MODELS.index(model)])
             kva = flow.branch_kva.sum(axis=1)
-            columns = {"i_ka": flow.branch_ka, "loading_pct": flow.branch_loading_pct, "losses_kw": flow.branch_losses_kw}
-            return (columns | {"p_kw": kva.real, "q_kvar": kva.imag})[field][first : first + len(self.eids[model])]
+            columns = {
+                "i_ka": flow.branch_ka,
+                "loading_pct": flow.branch_loading_pct,
+                "losses_kw": flow.branch_losses_kw,
+            }
+            return (columns | {"p_kw": kva.real, "q_kvar": kva.imag})[field][
+                first : first + len(self.eids[model])
+            ]
         table, count = _TABLES[model], len(self.eids[model])
         if field in ("vm_pu", "va_deg"):
             return self._read_bus(flow, field)[bus_rows(self._net, self._net[table].bus)][:count]
@@ -231,7 +270,11 @@ class GridSimulator(PortSimulator):
     def _read_grid(self, flow: Flow, field: str) -> float:
         if field.startswith("vm_"):
             return float((np.fmin if field == "vm_min_pu" else np.fmax).reduce(flow.vm_pu, axis=None))
-        figures = {"import_kw": flow.import_kva.real, "import_kvar": flow.import_kva.imag, "solved": float(bool(flow.engine))}
+        figures = {
+            "import_kw": flow.import_kva.real,
+            "import_kvar": flow.import_kva.imag,
+            "solved": float(bool(flow.engine)),
+        }
         figures |= dict(zip(("import_kwh", "import_kvarh", "losses_kwh"), self._meters, strict=True))
         return figures[field] if field in figures else getattr(flow, field)
 
@@ -239,7 +282,11 @@ class GridSimulator(PortSimulator):
         kind, _, connection = field.rpartition("_")
         if kind.endswith("_linked"):
             linked = self._injections_kva
-            kva = linked.sum(axis=1) if connection == "abc" else linked[:, 0] / 3 + linked[:, CONNECTIONS.index(connection)]
+            kva = (
+                linked.sum(axis=1)
+                if connection == "abc"
+                else linked[:, 0] / 3 * (len(connection) == 1) + linked[:, CONNECTIONS.index(connection)]
+            )
             return kva.real if kind == "P_linked" else kva.imag
         if field == "vm_pu":
             present = np.isfinite(flow.voltage_pu).sum(axis=1)
@@ -252,4 +299,10 @@ class GridSimulator(PortSimulator):
             return (~flow.supplied & bool(flow.engine)).astype(float)
         if field == "va_deg":
             return np.angle(flow.voltage_pu[:, 0], deg=True)
-        return flow.unbalance_pct if field == "unbalance_pct" else flow.bus_kva.real if field == "p_kw" else flow.bus_kva.imag
+        return (
+            flow.unbalance_pct
+            if field == "unbalance_pct"
+            else flow.bus_kva.real
+            if field == "p_kw"
+            else flow.bus_kva.imag
+        )

@@ -13,7 +13,13 @@ from mosaik_sims.models.homes import Columns, Homes, datasheets
 
 __all__ = ["HouseholdSimulator"]
 
-DEVICE_MODELS = {"heat_pump": "HeatPump", "chp": "CHP", "water_heater": "WaterHeater", "ev": "EV", "battery": "Battery"}
+DEVICE_MODELS = {
+    "heat_pump": "HeatPump",
+    "chp": "CHP",
+    "water_heater": "WaterHeater",
+    "ev": "EV",
+    "battery": "Battery",
+}
 _MEANS = ("p_kw", "q_kvar", "base_kw", "heat_kw", "discomfort_k")
 _SUMS = ("stored_change_kwh", "missed_kwh")
 _BLOCKED = output("blocked[s]", "blocked_s", "Time until it may switch again.")
@@ -26,7 +32,11 @@ def _device(kind: str, meaning: str, power: str, *extras: Port) -> Model:
         output("P[MW]", "p_kw", power),
         output("Q[MVar]", "q_kvar", "Reactive power, signed alike."),
         output("soc", "soc", "State of charge at the end of the step; for heat, 0 and 1 bound the range."),
-        output("override", "override", "Why the setpoint was not followed: 0 it was, 1 low, 2 high, 3 run time, 4 rating."),
+        output(
+            "override",
+            "override",
+            "Why the setpoint was not followed: 0 it was, 1 low, 2 high, 3 run time, 4 rating.",
+        ),
         *extras,
     )
     return Model(DEVICE_MODELS[kind], f"{meaning} Its `extra_info` is its datasheet.", ports, public=False)
@@ -48,10 +58,14 @@ _HOME_PORTS = (
     output("EQ[kvarh]", "energy_kvarh", "Meter of `Q[MVar]`."),
     output("E_net[kWh]", "net_kwh", "Meter of `P_net[MW]`."),
     output("discomfort[K]", "discomfort_k", "How far room and hot water are outside their ranges."),
-    output("stored_change[kWh]", "stored_change_kwh", "What all stores gained in this step, as electric energy."),
+    output(
+        "stored_change[kWh]", "stored_change_kwh", "What all stores gained in this step, as electric energy."
+    ),
 )
 _BUILDING_PORTS = (
-    optional("T_given[degC]", "given_c", "Room temperature from another building model, in place of our own."),
+    optional(
+        "T_given[degC]", "given_c", "Room temperature from another building model, in place of our own."
+    ),
     output("T_room[degC]", "room_c", "At the end of the step."),
     output("T_buffer[degC]", "buffer_c", "Of the heat buffer; None without one.", optional=True),
     output("heat[kW]", "heat_kw", "Into the room; negative when cooling."),
@@ -64,10 +78,28 @@ class HouseholdSimulator(PortSimulator):
     MODELS = (
         Model("Home", "Residents, meter and devices.", _HOME_PORTS, ("name", *HomeSpec.model_fields)),
         Model("Building", "The rooms of a heated home.", _BUILDING_PORTS, public=False),
-        _device("heat_pump", "Heats, or cools.", "Consumption.", _BLOCKED, _HEAT, output("cooling", "cooling", "1 in the cooling season.")),
+        _device(
+            "heat_pump",
+            "Heats, or cools.",
+            "Consumption.",
+            _BLOCKED,
+            _HEAT,
+            output("cooling", "cooling", "1 in the cooling season."),
+        ),
         _device("chp", "A micro-CHP with its buffer.", "Generation.", _BLOCKED, _HEAT),
-        _device("water_heater", "A tank of two nodes.", "Consumption.", _BLOCKED, output("T_water[degC]", "water_c", "Of the upper node.")),
-        _device("ev", "A car and its charger.", "Consumption.", output("plugged[s]", "plugged_s", "Time until departure; 0 when away.")),
+        _device(
+            "water_heater",
+            "A tank of two nodes.",
+            "Consumption.",
+            _BLOCKED,
+            output("T_water[degC]", "water_c", "Of the upper node."),
+        ),
+        _device(
+            "ev",
+            "A car and its charger.",
+            "Consumption.",
+            output("plugged[s]", "plugged_s", "Time until departure; 0 when away."),
+        ),
         _device("battery", "A home battery.", "Positive when charging."),
     )
 
@@ -81,7 +113,9 @@ class HouseholdSimulator(PortSimulator):
         home = self.add(model, name)
         parts = [(DEVICE_MODELS[kind], kind, sheet) for kind, sheet in datasheets(spec).items()]
         parts += [("Building", "building", {})] * bool(spec.heat_pump or spec.chp)
-        home["children"] = [self.add(part, f"{home['eid']}-{kind}", extra_info=sheet) for part, kind, sheet in parts]
+        home["children"] = [
+            self.add(part, f"{home['eid']}-{kind}", extra_info=sheet) for part, kind, sheet in parts
+        ]
         return home
 
     def prepare(self) -> None:
@@ -95,11 +129,15 @@ class HouseholdSimulator(PortSimulator):
         given = {**self.inputs["Home"], "room_c": np.full(len(self._specs), np.nan)}
         given["room_c"][self._homes.heated] = self.inputs["Building"]["given_c"]
         starts_s = self.time_s + np.arange(self._substeps) * self.step_s / self._substeps
-        results = _combined([self._homes.step(self.clock.start_s + s, given, self._setpoints(s)) for s in starts_s])
+        results = _combined(
+            [self._homes.step(self.clock.start_s + s, given, self._setpoints(s)) for s in starts_s]
+        )
 
         home = results["home"]
         home["net_kw"] = home["p_kw"] - given["pv_kw"]
-        self._meters = self._meters + np.stack([home["p_kw"], home["q_kvar"], home["net_kw"]]) * self.step_s / 3600
+        self._meters = (
+            self._meters + np.stack([home["p_kw"], home["q_kvar"], home["net_kw"]]) * self.step_s / 3600
+        )
         home["energy_kwh"], home["energy_kvarh"], home["net_kwh"] = self._meters
         if "chp" in results:
             results["chp"]["p_kw"] = -results["chp"]["p_kw"]
@@ -107,7 +145,11 @@ class HouseholdSimulator(PortSimulator):
             self.outputs[DEVICE_MODELS.get(kind, kind.capitalize())] = columns
         if "ev" in results:
             for car in np.flatnonzero(results["ev"]["missed_kwh"] > 1e-6):
-                self.log("ev_missed", self.eids["EV"][car], f"Left {results['ev']['missed_kwh'][car]:.2f} kWh short.")
+                self.log(
+                    "ev_missed",
+                    self.eids["EV"][car],
+                    f"Left {results['ev']['missed_kwh'][car]:.2f} kWh short.",
+                )
 
     def _setpoints(self, time_s: float) -> dict[str, Columns]:
         return {

@@ -21,15 +21,30 @@ class IdealSimulator(ControlSimulator):
 
     STEP_S = 60.0
     MODELS = (
-        Model("Centre", "All homes.", (message_in("network", "From an `Area` of all members, then all plants."),), ("name",)),
+        Model(
+            "Centre",
+            "All homes.",
+            (message_in("network", "From an `Area` of all members, then all plants."),),
+            ("name",),
+        ),
         member_model(_NEXT_MINUTE),
         device_model(),
         roof_model(_NEXT_MINUTE),
-        Model("Plant", "Supply outside homes.", (message_in("forecast", "Of its available power."), _NEXT_MINUTE)),
+        Model(
+            "Plant",
+            "Supply outside homes.",
+            (message_in("forecast", "Of its available power."), _NEXT_MINUTE),
+        ),
     )
 
     def take_settings(  # type: ignore[override]
-        self, end_s: float, stored_change_kwh: float, scored_from_s: float = 0.0, slot_s: float = 900.0, vm_min_pu: float = 0.95, vm_max_pu: float = 1.05
+        self,
+        end_s: float,
+        stored_change_kwh: float,
+        scored_from_s: float = 0.0,
+        slot_s: float = 900.0,
+        vm_min_pu: float = 0.95,
+        vm_max_pu: float = 1.05,
     ) -> None:
         super().take_settings(horizon_h=(end_s - slot_s) / 3600)
         self._slot_s, self._scored_from_s, self._stored_change_kwh = slot_s, scored_from_s, stored_change_kwh
@@ -48,7 +63,11 @@ class IdealSimulator(ControlSimulator):
             if into_s == 0:
                 self._tracker.begin_slot(int(slot), states)
             ahead = (("Member", "base_kw", 1), ("Roof", "p_kw", -1), ("Plant", "p_kw", -1))
-            fixed_kw = sum(sign * message[name][0] for model, name, sign in ahead for message in self.inputs[model]["next_minute"])
+            fixed_kw = sum(
+                sign * message[name][0]
+                for model, name, sign in ahead
+                for message in self.inputs[model]["next_minute"]
+            )
             decision.device_kw = self._tracker.setpoints_kw(fixed_kw, states)
         self.publish(decision)
 
@@ -56,9 +75,20 @@ class IdealSimulator(ControlSimulator):
         situation, network = self.situation(states, self._slot_s), self.inputs["Centre"]["network"][0]
         base_kw = situation.forecasts["base_kw"]
         plants_kw = self.forecast("Plant", "forecast", "p_kw", self._slot_s, base_kw.shape[1])
-        fixed_kw, fixed_kvar = np.vstack([base_kw - situation.pv_kw, -plants_kw]), np.vstack([BASE_Q_PER_P * base_kw, 0 * plants_kw])
+        fixed_kw, fixed_kvar = (
+            np.vstack([base_kw - situation.pv_kw, -plants_kw]),
+            np.vstack([BASE_Q_PER_P * base_kw, 0 * plants_kw]),
+        )
         limits = LinearNetwork(network).limits(*self._band_pu) if network else Limits.none(len(fixed_kw))
         scored_from = max(round(self._scored_from_s / self._slot_s) - 1, 0)
-        known = Foresight(situation.stores, self.fleet.device_home, fixed_kw, fixed_kvar, limits, scored_from, self._stored_change_kwh)
+        known = Foresight(
+            situation.stores,
+            self.fleet.device_home,
+            fixed_kw,
+            fixed_kvar,
+            limits,
+            scored_from,
+            self._stored_change_kwh,
+        )
         modulating = np.array([sheet.modulating for sheet in self.fleet.model.sheets])
         self._tracker = Tracker(situation.stores, central_plan(known), fixed_kw.sum(axis=0), modulating)

@@ -28,11 +28,18 @@ _AGGREGATOR_PORTS = (
     PRICE,
     OWN_LOSSES,
     *AREA_INPUTS,
-    optional("P_request[MW]", "request_kw", "Net import wanted from all aggregators, of which it takes `request_share`."),
+    optional(
+        "P_request[MW]",
+        "request_kw",
+        "Net import wanted from all aggregators, of which it takes `request_share`.",
+    ),
     message_in("request", "The same as a `Series` forecast, which takes precedence."),
     PROMISE,
 )
-_NODE_PORTS = (message_in("band", "From its HEMS."), message_out("dispatch", "`p_kw`, `q_kvar` and `curtail_kw`, for its HEMS"))
+_NODE_PORTS = (
+    message_in("band", "From its HEMS."),
+    message_out("dispatch", "`p_kw`, `q_kvar` and `curtail_kw`, for its HEMS"),
+)
 
 
 class _Request(Settings):
@@ -50,8 +57,15 @@ class NetworkAggregatorSimulator(PortSimulator):
 
     STEP_S = 900.0
     MODELS = (
-        Model("Aggregator", "Runs steps 2 and 3.", _AGGREGATOR_PORTS, ("name", "request_share", "contract_kw", *TermsSettings.model_fields)),
-        Model("Node", "A home of an `aggregator`.", _NODE_PORTS, ("name", "aggregator", "phase", "households")),
+        Model(
+            "Aggregator",
+            "Runs steps 2 and 3.",
+            _AGGREGATOR_PORTS,
+            ("name", "request_share", "contract_kw", *TermsSettings.model_fields),
+        ),
+        Model(
+            "Node", "A home of an `aggregator`.", _NODE_PORTS, ("name", "aggregator", "phase", "households")
+        ),
     )
 
     def take_settings(
@@ -65,11 +79,16 @@ class NetworkAggregatorSimulator(PortSimulator):
     ) -> None:
         own, self._request = NetworkSettings.parse(settings), _Request.parse(market or {})
         methods = {"shaping": "request_kw", "network": "split"}
-        self._layers = {key: build_controller(how["controller"], how["parameters"], methods[key]) for key, how in (layers or {}).items()}
+        self._layers = {
+            key: build_controller(how["controller"], how["parameters"], methods[key])
+            for key, how in (layers or {}).items()
+        }
         watched = watch_network and "network" not in self._layers
         band_pu = (vm_min_pu + own.voltage_margin_pu, vm_max_pu - own.voltage_margin_pu) if watched else None
         weights = NetworkWeights(**own.model_dump(include=set(NetworkWeights.__dataclass_fields__)))
-        self._policy = NetworkPolicy(weights, band_pu, own.feedback, own.clearing == "nominal", self._request.curtail)
+        self._policy = NetworkPolicy(
+            weights, band_pu, own.feedback, own.clearing == "nominal", self._request.curtail
+        )
         self._groups: list[tuple[TermsSettings, float, float]] = []
         self._nodes: list[tuple[int, str, float]] = []
 
@@ -84,11 +103,19 @@ class NetworkAggregatorSimulator(PortSimulator):
         return self.add(model, name)
 
     def prepare(self) -> None:
-        self._rows = [[row for row, node in enumerate(self._nodes) if node[0] == group] for group in range(len(self._groups))]
+        self._rows = [
+            [row for row, node in enumerate(self._nodes) if node[0] == group]
+            for group in range(len(self._groups))
+        ]
         self._aggregators = []
         for name, rows, (terms, _, _) in zip(self.eids["Aggregator"], self._rows, self._groups, strict=True):
-            phases, sizes = tuple(self._nodes[row][1] for row in rows), np.array([self._nodes[row][2] for row in rows], float)
-            self._aggregators.append(NetworkAggregator(name, phases, sizes, self._policy, terms.terms(len(rows)), self.step_s))
+            phases, sizes = (
+                tuple(self._nodes[row][1] for row in rows),
+                np.array([self._nodes[row][2] for row in rows], float),
+            )
+            self._aggregators.append(
+                NetworkAggregator(name, phases, sizes, self._policy, terms.terms(len(rows)), self.step_s)
+            )
         self._losses = Meters(len(self._groups))
 
     def advance(self) -> None:
@@ -112,10 +139,16 @@ class NetworkAggregatorSimulator(PortSimulator):
         offered_kw = aggregator.offer(series_kw)
         request_kw = None if series_kw is None else float(series_kw[0])
         if "shaping" in self._layers:
-            request_kw = number_from_user(self._layers["shaping"].request_kw, (-1e12, 1e12), self._offer(group, offered_kw, None))
+            request_kw = number_from_user(
+                self._layers["shaping"].request_kw, (-1e12, 1e12), self._offer(group, offered_kw, None)
+            )
         elif shaped:
             slots = len(aggregator.outlook.own_supply_kw)
-            request_kw = aggregator.shape(series_from_now([self.inputs["Aggregator"]["price"][group]], "values", self.time_s, self.step_s, slots)[0])
+            request_kw = aggregator.shape(
+                series_from_now(
+                    [self.inputs["Aggregator"]["price"][group]], "values", self.time_s, self.step_s, slots
+                )[0]
+            )
         if "network" in self._layers:
             setpoints = aggregator.given(self._split_by_user(self._offer(group, offered_kw, request_kw)))
         else:
@@ -124,25 +157,45 @@ class NetworkAggregatorSimulator(PortSimulator):
         return setpoints
 
     def _requested_kw(self, group: int) -> FloatArray | None:
-        rule, outlook, (_, share, contract_kw) = self._request.rule, self._aggregators[group].outlook, self._groups[group]
+        rule, outlook, (_, share, contract_kw) = (
+            self._request.rule,
+            self._aggregators[group].outlook,
+            self._groups[group],
+        )
         slots, inputs = len(outlook.preferred_kw), self.inputs["Aggregator"]
         if rule == "cap":
             return requests.cap(outlook, share * (self._request.cap_kw or 0))
         if rule == "contract":
             moments = [self.clock.local(self.time_s + slot * self.step_s) for slot in range(slots)]
-            return requests.contract(outlook, contract_kw, hours_covered(self._request.hours, np.array([m.hour for m in moments])))
+            return requests.contract(
+                outlook, contract_kw, hours_covered(self._request.hours, np.array([m.hour for m in moments]))
+            )
         if rule == "linked" and inputs["request"][group]:
-            return share * series_from_now([inputs["request"][group]], "values", self.time_s, self.step_s, slots)[0]
+            return (
+                share
+                * series_from_now([inputs["request"][group]], "values", self.time_s, self.step_s, slots)[0]
+            )
         if rule == "linked" and not np.isnan(inputs["request_kw"][group]):
             return np.full(slots, share * inputs["request_kw"][group])
-        return requests.flatten(outlook) if rule == "flatten" else requests.follow(outlook) if rule == "follow" else None
+        return (
+            requests.flatten(outlook)
+            if rule == "flatten"
+            else requests.follow(outlook)
+            if rule == "follow"
+            else None
+        )
 
     def _offer(self, group: int, offered_kw: FloatArray, request_kw: float | None) -> Offer:
         aggregator = self._aggregators[group]
         own, outlook = aggregator.homes, aggregator.outlook
         homes = {
             self.eids["Node"][row]: HomeOffer(lower_kw=low, nominal_kw=nominal, upper_kw=high, pv_kw=pv_kw)
-            for row, (low, nominal, high), pv_kw in zip(self._rows[group], own.p_kw[:, :, 0].T.tolist(), own.curtailable_kw[:, 0].tolist(), strict=True)
+            for row, (low, nominal, high), pv_kw in zip(
+                self._rows[group],
+                own.p_kw[:, :, 0].T.tolist(),
+                own.curtailable_kw[:, 0].tolist(),
+                strict=True,
+            )
         }
         return Offer(
             time=self.clock.local(self.time_s),
@@ -158,19 +211,44 @@ class NetworkAggregatorSimulator(PortSimulator):
         method = self._layers["network"].split
         answer = call_user(method, offer)
         try:
-            if isinstance(answer, Mapping) and answer.keys() <= offer.homes.keys() and all(map(math.isfinite, answer.values())):
-                return np.array([answer.get(name, home.nominal_kw) for name, home in offer.homes.items()], float)
+            if (
+                isinstance(answer, Mapping)
+                and answer.keys() <= offer.homes.keys()
+                and all(map(math.isfinite, answer.values()))
+            ):
+                return np.array(
+                    [answer.get(name, home.nominal_kw) for name, home in offer.homes.items()], float
+                )
         except TypeError:
             pass
-        raise SimulationError(f"{method.__qualname__} returned {answer!r}. Return finite kW by the names in offer.homes.")
+        raise SimulationError(
+            f"{method.__qualname__} returned {answer!r}. Return finite kW by the names in offer.homes."
+        )
 
     def _record(self, group: int, offered_kw: FloatArray, request_kw: float | None, setpoints: Bands) -> None:
         aggregator, name = self._aggregators[group], self.eids["Aggregator"][group]
         edges = {f"{edge}_kw": [float(kw)] for edge, kw in zip(_EDGES, offered_kw, strict=True)}
-        self.record("requests", aggregator=[name], request_kw=[math.nan if request_kw is None else request_kw], **edges)
-        columns = {"setpoint_kw": setpoints.p_kw[0, :, 0], "setpoint_kvar": setpoints.q_kvar[0, :, 0], "pv_kw": aggregator.homes.curtailable_kw[:, 0]}
+        self.record(
+            "requests",
+            aggregator=[name],
+            request_kw=[math.nan if request_kw is None else request_kw],
+            **edges,
+        )
+        columns = {
+            "setpoint_kw": setpoints.p_kw[0, :, 0],
+            "setpoint_kvar": setpoints.q_kvar[0, :, 0],
+            "pv_kw": aggregator.homes.curtailable_kw[:, 0],
+        }
         for index, edge in enumerate(_EDGES):
             p_kw, q_kvar = aggregator.band.p_kw[index, :, 0], aggregator.band.q_kvar[index, :, 0]
             vm_pu = aggregator.network.voltages_pu(p_kw, q_kvar) if aggregator.network else np.nan * p_kw
-            columns |= {f"home_{edge}_kw": aggregator.homes.p_kw[index, :, 0], f"{edge}_kw": p_kw, f"{edge}_vm_pu": vm_pu}
-        self.record("bands", home=[self.eids["Node"][row] for row in self._rows[group]], **{key: v.tolist() for key, v in columns.items()})
+            columns |= {
+                f"home_{edge}_kw": aggregator.homes.p_kw[index, :, 0],
+                f"{edge}_kw": p_kw,
+                f"{edge}_vm_pu": vm_pu,
+            }
+        self.record(
+            "bands",
+            home=[self.eids["Node"][row] for row in self._rows[group]],
+            **{key: v.tolist() for key, v in columns.items()},
+        )

@@ -15,16 +15,27 @@ from mosaik_sims._simulator import Entity
 
 __all__ = ["PlannerSimulator"]
 
-_UPPER_GRID = message_in("upper_grid", "A `Series` forecast of extra import asked for, of which it takes `request_share`.")
+_UPPER_GRID = message_in(
+    "upper_grid", "A `Series` forecast of extra import asked for, of which it takes `request_share`."
+)
 
 
 class PlannerSimulator(ControlSimulator):
     """Steps every slot, to send that slot's part of the hour's schedule."""
 
     MODELS = (
-        Model("Cluster", "Homes with one schedule.", (_UPPER_GRID, OWN_LOSSES, PROMISE), ("name", "request_share")),
+        Model(
+            "Cluster",
+            "Homes with one schedule.",
+            (_UPPER_GRID, OWN_LOSSES, PROMISE),
+            ("name", "request_share"),
+        ),
         member_model(),
-        device_model(output("soc_planned", "planned_soc", "By the day's schedule, at the end of the slot.", optional=True)),
+        device_model(
+            output(
+                "soc_planned", "planned_soc", "By the day's schedule, at the end of the slot.", optional=True
+            )
+        ),
         roof_model(),
     )
 
@@ -45,12 +56,23 @@ class PlannerSimulator(ControlSimulator):
         promised_kw, planned_soc = np.full(len(self._shares), np.nan), decision.device_kw.copy()
         if self.time_s > 0:
             midnight = now.replace(hour=0, minute=0, second=0) + timedelta(days=1)
-            to_hour, to_midnight = (math.ceil(s / self.step_s) for s in (3600 - 60 * now.minute - now.second, midnight.timestamp() - self.epoch_s))
-            asked_kw = self._shares * self.forecast("Cluster", "upper_grid", "values", to_hour * self.step_s, 1)[:, 0]
+            to_hour, to_midnight = (
+                math.ceil(s / self.step_s)
+                for s in (3600 - 60 * now.minute - now.second, midnight.timestamp() - self.epoch_s)
+            )
+            asked_kw = (
+                self._shares
+                * self.forecast("Cluster", "upper_grid", "values", to_hour * self.step_s, 1)[:, 0]
+            )
             promised_kw, planned_soc = self._planner.step(situation, to_hour, to_midnight, asked_kw, decision)
             known = np.flatnonzero(situation.states.known)
             names = [self.eids["Device"][row] for row in known]
-            self.record("schedules", device=names, p_kw=decision.device_kw[known].tolist(), soc=planned_soc[known].tolist())
+            self.record(
+                "schedules",
+                device=names,
+                p_kw=decision.device_kw[known].tolist(),
+                soc=planned_soc[known].tolist(),
+            )
         losses_kw = self._losses.mean_kw(self.inputs["Cluster"]["own_losses_kwh"], self.time_s)
         self.outputs["Cluster"]["promised_kw"] = promised_kw + np.nan_to_num(losses_kw)
         self.outputs["Device"]["planned_soc"] = planned_soc

@@ -25,7 +25,12 @@ class RecorderSimulator(mosaik_api_v3.Simulator):
         self._rows: dict[str, list[tuple[float, str, str, Any]]] = {}
 
     def init(
-        self, sid: str, time_resolution: float = 1.0, step_size: int | None = None, start: str = "2025-04-15", timezone: str = "Europe/Berlin"
+        self,
+        sid: str,
+        time_resolution: float = 1.0,
+        step_size: int | None = None,
+        start: str = "2025-04-15",
+        timezone: str = "Europe/Berlin",
     ) -> dict[str, Any]:
         self._time_resolution = time_resolution
         self._step_size = step_size or max(round(60 / time_resolution), 1)
@@ -33,8 +38,15 @@ class RecorderSimulator(mosaik_api_v3.Simulator):
         return self.meta
 
     def create(self, num: int, model: str, path: str) -> list[dict[str, str]]:
-        if num != 1 or Path(path).exists() or Path(path).with_suffix(".parts").exists() or Path(path) in self._paths.values():
-            raise InputError(f"{path} is taken, and a recorder never replaces a result. Remove it, or choose another path.")
+        if (
+            num != 1
+            or Path(path).exists()
+            or Path(path).with_suffix(".parts").exists()
+            or Path(path) in self._paths.values()
+        ):
+            raise InputError(
+                f"{path} is taken, and a recorder never replaces a result. Remove it, or choose another path."
+            )
         eid = f"{model}-{len(self._paths)}"
         self._paths[eid], self._rows[eid] = Path(path), []
         return [{"eid": eid, "type": model}]
@@ -45,7 +57,9 @@ class RecorderSimulator(mosaik_api_v3.Simulator):
             for attr, links in attrs.items():
                 for source, value in links.items():
                     if isinstance(value, dict | list | str):
-                        raise InputError(f"{source} sent a {type(value).__name__} as {attr}. The recorder takes numbers.")
+                        raise InputError(
+                            f"{source} sent a {type(value).__name__} as {attr}. The recorder takes numbers."
+                        )
                     self._rows[eid].append((epoch_s, source, attr, value))
             if len(self._rows[eid]) >= _ROWS_A_PART:
                 self._flush(eid)
@@ -57,7 +71,10 @@ class RecorderSimulator(mosaik_api_v3.Simulator):
     def _flush(self, eid: str) -> None:
         if self._rows[eid]:
             times, sources, attrs, values = zip(*self._rows[eid], strict=True)
-            append_part(self._paths[eid], {"time": utc(times), "source": sources, "attr": attrs, "value": np.array(values, float)})
+            append_part(
+                self._paths[eid],
+                {"time": utc(times), "source": sources, "attr": attrs, "value": np.array(values, float)},
+            )
             self._rows[eid] = []
 
     def finalize(self) -> None:

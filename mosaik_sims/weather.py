@@ -23,14 +23,17 @@ _SKY = (
     output("sun_azimuth[deg]", "azimuth_deg", "180 is south."),
 )
 _GIVEN = tuple(
-    optional(port.name.replace("[", "_given["), port.field, "From another model, in place of the record's.") for port in _SKY[:5]
+    optional(port.name.replace("[", "_given["), port.field, "From another model, in place of the record's.")
+    for port in _SKY[:5]
 )
 
 
 class WeatherSimulator(PortSimulator):
     """Each output is the mean over the step that starts now."""
 
-    MODELS = (Model("Zone", "The weather at one site.", (*_GIVEN, *_SKY), ("seed", *WeatherSpec.model_fields)),)
+    MODELS = (
+        Model("Zone", "The weather at one site.", (*_GIVEN, *_SKY), ("seed", *WeatherSpec.model_fields)),
+    )
 
     def take_settings(self) -> None:
         self._zones: list[Weather] = []
@@ -54,6 +57,13 @@ class WeatherSimulator(PortSimulator):
         sky = dict(zip((port.field for port in _SKY), np.transpose(rows), strict=False))
         given = dict(self.inputs["Zone"])
         if not np.isnan(given["ghi_w_m2"]).all():
-            split = pvlib.irradiance.erbs(given["ghi_w_m2"], sky["zenith_deg"], self.clock.local(self.time_s).timetuple().tm_yday)
-            given |= {f"{p}_w_m2": np.where(np.isnan(given[f"{p}_w_m2"]), split[p], given[f"{p}_w_m2"]) for p in ("dni", "dhi")}
-        self.outputs["Zone"] = sky | {name: np.where(np.isnan(values), sky[name], values) for name, values in given.items()}
+            split = pvlib.irradiance.erbs(
+                given["ghi_w_m2"], sky["zenith_deg"], self.clock.local(self.time_s).timetuple().tm_yday
+            )
+            given |= {
+                f"{p}_w_m2": np.where(np.isnan(given[f"{p}_w_m2"]), split[p], given[f"{p}_w_m2"])
+                for p in ("dni", "dhi")
+            }
+        self.outputs["Zone"] = sky | {
+            name: np.where(np.isnan(values), sky[name], values) for name, values in given.items()
+        }

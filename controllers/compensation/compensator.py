@@ -51,11 +51,18 @@ class Compensator:
     def __init__(self, fleet: Fleet, clusters: int, policy: Policy, rng: np.random.Generator) -> None:
         self._fleet, self._clusters, self._policy, self._rng = fleet, clusters, policy, rng
         sheets, count = fleet.model.sheets, len(fleet.device_home)
-        self._cluster_of, self._roof_cluster = fleet.home_group[fleet.device_home], fleet.home_group[fleet.roof_home]
+        self._cluster_of, self._roof_cluster = (
+            fleet.home_group[fleet.device_home],
+            fleet.home_group[fleet.roof_home],
+        )
         self._kinds = np.array([sheet.kind for sheet in sheets], str)
-        self._hold_min = np.array([0 if s.modulating else max(s.min_run_min, s.min_rest_min, 1) for s in sheets], float)
+        self._hold_min = np.array(
+            [0 if s.modulating else max(s.min_run_min, s.min_rest_min, 1) for s in sheets], float
+        )
         self._on_kw = np.array([sheet.p_max_kw or sheet.p_min_kw for sheet in sheets], float)
-        self._rated_kw = np.array([[sheet.p_min_kw, sheet.p_max_kw] for sheet in sheets], float).reshape(-1, 2).T
+        self._rated_kw = (
+            np.array([[sheet.p_min_kw, sheet.p_max_kw] for sheet in sheets], float).reshape(-1, 2).T
+        )
         self._deviations = Deviations(len(fleet.home_group))
         self._pv = [KalmanForecast(kva) for kva in sum_by(self._roof_cluster, fleet.roof_kva, clusters)]
         self._roof_kw = np.zeros(len(fleet.roof_home))
@@ -68,12 +75,18 @@ class Compensator:
         """Take the new forecasts, and put the starts that the plan asks for in order."""
         self._situation, self._stores = situation, situation.stores
         self._expected_pv_kw = sum_by(self._roof_cluster, situation.roof_kw, self._clusters)
-        starting = self._whole(planned_kw) & (np.abs(planned_kw) > _ON_KW) & (np.abs(situation.states.p_kw) <= _ON_KW)
+        starting = (
+            self._whole(planned_kw)
+            & (np.abs(planned_kw) > _ON_KW)
+            & (np.abs(situation.states.p_kw) <= _ON_KW)
+        )
         self._start_s[:] = -np.inf
         for cluster in np.unique(self._cluster_of[starting]):
             rows, policy = starting & (self._cluster_of == cluster), self._policy
             ready_min = np.ceil(situation.states.blocked_s[rows] / 60).astype(int)
-            minutes = order_starts(ready_min, policy.switching, self._rng, policy.disturbance_min, int(situation.slot_s // 60))
+            minutes = order_starts(
+                ready_min, policy.switching, self._rng, policy.disturbance_min, int(situation.slot_s // 60)
+            )
             self._start_s[rows] = situation.time_s + 60 * minutes
 
     def _whole(self, planned_kw: FloatArray) -> BoolArray:
@@ -90,7 +103,12 @@ class Compensator:
         stores.p_min_kw[:, 0], stores.p_max_kw[:, 0] = self._rated_kw * present
         whole = self._whole(minute.planned_kw) & states.known
         set_kw, line_busy, switches_left = self._scheduled(minute, whole, on)
-        modulating = (self._hold_min == 0) & ~np.isnan(set_kw) & states.known & ~(states.guarded & ~stores.two_way & ~stores.mobile)
+        modulating = (
+            (self._hold_min == 0)
+            & ~np.isnan(set_kw)
+            & states.known
+            & ~(states.guarded & ~stores.two_way & ~stores.mobile)
+        )
         expected_kw = np.where(whole & ~states.guarded, set_kw, states.p_kw)
         least_kw, most_kw = feasible_kw(stores, energy_kwh, 1.0)
         # A thermal store may run past the limits that controllers keep to, up to its own guard.
@@ -99,16 +117,44 @@ class Compensator:
 
         self._deviations.detect(minute.base_kw, self._situation.forecasts["base_kw"][:, 0], 1.0)
         pv_update_kw = self._pv_update_kw(minute)
-        deviation_kw = self._deviations.p_kw + fleet.by_home(expected_kw - np.where(np.isnan(minute.planned_kw), expected_kw, minute.planned_kw))
-        home_kw = self._situation.forecasts["base_kw"][:, 0] + self._deviations.p_kw + fleet.by_home(expected_kw)
-        planned_pv_kw = sum_by(self._roof_cluster, np.fmin(self._situation.roof_kw[:, 0], minute.roof_cap_kw), self._clusters)
-        total_kw = np.nan_to_num(sum_by(fleet.home_group, home_kw, self._clusters) + minute.losses_kw - planned_pv_kw - minute.promised_kw)
+        deviation_kw = self._deviations.p_kw + fleet.by_home(
+            expected_kw - np.where(np.isnan(minute.planned_kw), expected_kw, minute.planned_kw)
+        )
+        home_kw = (
+            self._situation.forecasts["base_kw"][:, 0] + self._deviations.p_kw + fleet.by_home(expected_kw)
+        )
+        planned_pv_kw = sum_by(
+            self._roof_cluster, np.fmin(self._situation.roof_kw[:, 0], minute.roof_cap_kw), self._clusters
+        )
+        total_kw = np.nan_to_num(
+            sum_by(fleet.home_group, home_kw, self._clusters)
+            + minute.losses_kw
+            - planned_pv_kw
+            - minute.promised_kw
+        )
         pv_update_kw *= ~np.isnan(minute.promised_kw)
 
-        switchable = whole & ~states.guarded & (states.blocked_s == 0) & (switches_left >= 2) & ((np.abs(set_kw) > _ON_KW) == on)
+        switchable = (
+            whole
+            & ~states.guarded
+            & (states.blocked_s == 0)
+            & (switches_left >= 2)
+            & ((np.abs(set_kw) > _ON_KW) == on)
+        )
         free = (modulating | switchable) & ~np.isnan(minute.promised_kw)[self._cluster_of]
-        scheduled_kwh = np.where(np.isnan(minute.planned_soc), energy_kwh, stores.kwh_per_soc * minute.planned_soc)
-        offers = offers_of(stores, energy_kwh, scheduled_kwh, expected_kw, free, self._hold_min, fleet.device_home, self._kinds)
+        scheduled_kwh = np.where(
+            np.isnan(minute.planned_soc), energy_kwh, stores.kwh_per_soc * minute.planned_soc
+        )
+        offers = offers_of(
+            stores,
+            energy_kwh,
+            scheduled_kwh,
+            expected_kw,
+            free,
+            self._hold_min,
+            fleet.device_home,
+            self._kinds,
+        )
         starts, owner = (offers.low_kw != 0) & ~on[offers.device], self._cluster_of[offers.device]
         change_kw, residual_kw, rules = np.zeros(len(owner)), total_kw - pv_update_kw, self._policy.rules
         for cluster in np.flatnonzero(np.abs(residual_kw) > rules.tolerance_kw):
@@ -116,11 +162,19 @@ class Compensator:
             # What no home explains, such as a change in losses, is laid evenly on all.
             by_node = homes * (deviation_kw + (total_kw[cluster] - deviation_kw[homes].sum()) / homes.sum())
             outcome = dispatch(
-                by_node, pv_update_kw[cluster], take(offers, rows), rules, minute.grid, rng=self._rng, starts=starts[rows], starts_allowed=not line_busy[cluster]
+                by_node,
+                pv_update_kw[cluster],
+                take(offers, rows),
+                rules,
+                minute.grid,
+                rng=self._rng,
+                starts=starts[rows],
+                starts_allowed=not line_busy[cluster],
             )
             change_kw[rows], residual_kw[cluster] = outcome.change_kw, outcome.residual_kw
         covered = {"deviation_kw": total_kw, "pv_kw": -pv_update_kw} | {
-            f"{kind}_kw": np.bincount(owner, change_kw * (offers.kind == kind), self._clusters) for kind in rules.order
+            f"{kind}_kw": np.bincount(owner, change_kw * (offers.kind == kind), self._clusters)
+            for kind in rules.order
         }
         helped_kw = np.zeros(self._clusters)
         if self._policy.neighbours and self._clusters > 1 and abs(residual_kw.sum()) > rules.tolerance_kw:
@@ -137,28 +191,46 @@ class Compensator:
         set_kw = np.where(moved_kw != 0, expected_kw + moved_kw, set_kw)
         for row in np.flatnonzero((change_kw != 0) & (offers.low_kw != 0)):
             device = offers.device[row]
-            hold_min = min(max(self._lasting_min(minute, owner[row]), self._hold_min[device]), offers.until_min[row])
+            hold_min = min(
+                max(self._lasting_min(minute, owner[row]), self._hold_min[device]), offers.until_min[row]
+            )
             self._held_kw[device], self._held_until_s[device] = set_kw[device], now_s + 60 * hold_min
         started = np.bincount(self._cluster_of, whole & ~on & (np.abs(set_kw) > _ON_KW), self._clusters) > 0
         self._line_free_s[started] = now_s + 60 * self._policy.disturbance_min
         return set_kw, covered
 
-    def _scheduled(self, minute: Minute, whole: BoolArray, on: BoolArray) -> tuple[FloatArray, BoolArray, FloatArray]:
+    def _scheduled(
+        self, minute: Minute, whole: BoolArray, on: BoolArray
+    ) -> tuple[FloatArray, BoolArray, FloatArray]:
         """The plan with earlier switches held, and with only those changes that are allowed this minute."""
         now_s, disturbance_s = minute.time_s, 60 * self._policy.disturbance_min
         changed = on != self._was_on
-        self._switched_s[changed] = np.column_stack([self._switched_s[changed, 1:], np.full(changed.sum(), now_s - 60)])
+        self._switched_s[changed] = np.column_stack(
+            [self._switched_s[changed, 1:], np.full(changed.sum(), now_s - 60)]
+        )
         self._was_on, switches_left = on, (self._switched_s <= now_s - 3600).sum(axis=1)
-        wanted_on = np.abs(np.where(now_s < self._held_until_s, self._held_kw, np.round(minute.planned_kw / self._on_kw))) > _ON_KW
+        wanted_on = (
+            np.abs(
+                np.where(now_s < self._held_until_s, self._held_kw, np.round(minute.planned_kw / self._on_kw))
+            )
+            > _ON_KW
+        )
         # A start needs a switch in hand for the stop that a full store will force.
-        may_switch = whole & (wanted_on != on) & (minute.states.blocked_s == 0) & (switches_left >= np.where(on, 1, min(2, self._policy.switches_per_hour)))
+        may_switch = (
+            whole
+            & (wanted_on != on)
+            & (minute.states.blocked_s == 0)
+            & (switches_left >= np.where(on, 1, min(2, self._policy.switches_per_hour)))
+        )
         switching = may_switch & on
         line_busy = now_s < self._line_free_s
         for device in np.flatnonzero(may_switch & ~on & (self._start_s == now_s)):
             switching[device] = now_s >= self._line_free_s[self._cluster_of[device]]
         coming = (self._start_s >= now_s) & (self._start_s < now_s + disturbance_s)
         line_busy |= np.bincount(self._cluster_of, coming, self._clusters) > 0
-        for device in np.flatnonzero(may_switch & ~on & (self._start_s < now_s)):  # late, so it takes the next free minute
+        for device in np.flatnonzero(
+            may_switch & ~on & (self._start_s < now_s)
+        ):  # late, so it takes the next free minute
             cluster = self._cluster_of[device]
             switching[device], line_busy[cluster] = not line_busy[cluster], True
         return np.where(whole, (on ^ switching) * self._on_kw, minute.planned_kw), line_busy, switches_left
@@ -174,9 +246,13 @@ class Compensator:
         for cluster in np.flatnonzero(measured_kw > 0):
             self._pv[cluster].measure(measured_kw[cluster], self._smooth_pv_kw[cluster])
             growth[cluster] = self._pv[cluster].predict_kw(self._smooth_pv_kw[cluster]) / measured_kw[cluster]
-        change_kw = np.fmin(self._roof_kw * growth[self._roof_cluster], minute.roof_cap_kw) - np.fmin(forecast_kw, minute.roof_cap_kw)
+        change_kw = np.fmin(self._roof_kw * growth[self._roof_cluster], minute.roof_cap_kw) - np.fmin(
+            forecast_kw, minute.roof_cap_kw
+        )
         return np.bincount(self._roof_cluster, change_kw, self._clusters).astype(float)
 
     def _lasting_min(self, minute: Minute, cluster: int) -> float:
         sizes_kw = np.abs(self._deviations.p_kw) * (self._fleet.home_group == cluster)
-        return float(sizes_kw @ self._deviations.remaining_min(minute.durations_min) / max(sizes_kw.sum(), 1e-9))
+        return float(
+            sizes_kw @ self._deviations.remaining_min(minute.durations_min) / max(sizes_kw.sum(), 1e-9)
+        )

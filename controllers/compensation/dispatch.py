@@ -36,7 +36,9 @@ class Outcome:
     steps: list[tuple[str, float]]  # the residual after each
 
 
-def shares_by_distance(deviation_kw: FloatArray, distances_m: FloatArray, offered_kw: FloatArray) -> FloatArray:
+def shares_by_distance(
+    deviation_kw: FloatArray, distances_m: FloatArray, offered_kw: FloatArray
+) -> FloatArray:
     """(4): each unit's part of all deviations. `distances_m` is deviation by unit; all powers are positive.
 
     A unit at a deviation's own node serves it first. What a unit cannot give goes to the others.
@@ -86,15 +88,25 @@ def dispatch(
         if len(rows):
             rows, shares_kw = _ranked(rows, sign, deviation_kw, offers, rules, grid, rng)
             if kind == "chp" and shares_kw is not None and not offers.low_kw[rows].any():
-                outcome.change_kw[rows] = -sign * shares_kw * min(abs(outcome.residual_kw) / max(shares_kw.sum(), 1e-12), 1)
+                outcome.change_kw[rows] = (
+                    -sign * shares_kw * min(abs(outcome.residual_kw) / max(shares_kw.sum(), 1e-12), 1)
+                )
                 outcome.residual_kw += outcome.change_kw[rows].sum()
-            starts_allowed -= _take(rows, kind == "heat_pump", offers, rules.tolerance_kw, outcome, starts, starts_allowed)
+            starts_allowed -= _take(
+                rows, kind == "heat_pump", offers, rules.tolerance_kw, outcome, starts, starts_allowed
+            )
         outcome.steps.append((kind, outcome.residual_kw))
     return outcome
 
 
 def _ranked(
-    rows: IntArray, sign: float, deviation_kw: FloatArray, offers: Offers, rules: Rules, grid: GridView, rng: np.random.Generator | None
+    rows: IntArray,
+    sign: float,
+    deviation_kw: FloatArray,
+    offers: Offers,
+    rules: Rules,
+    grid: GridView,
+    rng: np.random.Generator | None,
 ) -> tuple[IntArray, FloatArray | None]:
     """Best first, and their shares by (4) if distance counts. One that modulates comes before one that must switch."""
     nodes, shares_kw, score = offers.node[rows], None, 2.0 * (offers.low_kw[rows] != 0)
@@ -102,7 +114,9 @@ def _ranked(
         if criterion == "distance" and grid.distances_m is not None:
             causes = np.flatnonzero(sign * deviation_kw > 0)
             distances_m = grid.distances_m[np.ix_(causes, nodes)]
-            shares_kw = shares_by_distance(sign * deviation_kw[causes], distances_m, np.abs(offers.high_kw[rows]))
+            shares_kw = shares_by_distance(
+                sign * deviation_kw[causes], distances_m, np.abs(offers.high_kw[rows])
+            )
             cost = -shares_kw
         elif criterion == "losses" and grid.marginal_losses is not None:
             cost = -sign * grid.marginal_losses[nodes]
@@ -112,19 +126,36 @@ def _ranked(
             cost = rng.random(len(rows))
         else:
             continue
-        score += weight / sum(rules.criteria.values()) * (cost - cost.min()) / max(cost.max() - cost.min(), 1e-300)
+        score += (
+            weight / sum(rules.criteria.values()) * (cost - cost.min()) / max(cost.max() - cost.min(), 1e-300)
+        )
     order = np.argsort(score, kind="stable")
     return rows[order], None if shares_kw is None else shares_kw[order]
 
 
-def _take(rows: IntArray, in_batches: bool, offers: Offers, tolerance_kw: float, outcome: Outcome, starts: BoolArray | None, starts_allowed: float) -> int:
+def _take(
+    rows: IntArray,
+    in_batches: bool,
+    offers: Offers,
+    tolerance_kw: float,
+    outcome: Outcome,
+    starts: BoolArray | None,
+    starts_allowed: float,
+) -> int:
     """Go down the ranking while a residual remains, and return the number of starts. Each unit must lower it.
 
     Heat pumps are addressed 5 to 20% at a time, and those of a batch that modulate share its work.
     """
-    spare_kw, least_kw = np.abs(offers.high_kw[rows] - outcome.change_kw[rows]).tolist(), np.abs(offers.low_kw[rows]).tolist()
+    spare_kw, least_kw = (
+        np.abs(offers.high_kw[rows] - outcome.change_kw[rows]).tolist(),
+        np.abs(offers.low_kw[rows]).tolist(),
+    )
     sign, needed_kw = math.copysign(1, outcome.residual_kw), abs(outcome.residual_kw)
-    size = max(round(_BATCH_SHARES[min(int(4 * needed_kw / max(sum(spare_kw), 1e-12)), 3)] * len(rows)), 1) if in_batches else 1
+    size = (
+        max(round(_BATCH_SHARES[min(int(4 * needed_kw / max(sum(spare_kw), 1e-12)), 3)] * len(rows)), 1)
+        if in_batches
+        else 1
+    )
     started = 0
     for first in range(0, len(rows), size):
         if needed_kw <= tolerance_kw:
@@ -135,7 +166,11 @@ def _take(rows: IntArray, in_batches: bool, offers: Offers, tolerance_kw: float,
             taken_kw = used * spare_kw[index]
             if least_kw[index]:
                 starting = starts is not None and starts[rows[index]]
-                if needed_kw <= tolerance_kw or least_kw[index] >= 2 * needed_kw or (starting and started >= starts_allowed):
+                if (
+                    needed_kw <= tolerance_kw
+                    or least_kw[index] >= 2 * needed_kw
+                    or (starting and started >= starts_allowed)
+                ):
                     continue
                 taken_kw, started = min(max(needed_kw, least_kw[index]), spare_kw[index]), started + starting
             outcome.change_kw[rows[index]] -= sign * taken_kw

@@ -20,7 +20,9 @@ def marginal_losses(vm_pu: FloatArray) -> FloatArray:
 
 
 class GridWatch:
-    def __init__(self, cluster_of: IntArray, clusters: int, band_pu: tuple[float, float], with_distances: bool) -> None:
+    def __init__(
+        self, cluster_of: IntArray, clusters: int, band_pu: tuple[float, float], with_distances: bool
+    ) -> None:
         self._homes = [np.flatnonzero(cluster_of == cluster) for cluster in range(clusters)]
         self._band_pu, self._vm_pu = band_pu, np.ones(len(cluster_of))
         self._branches: list[tuple[int, FloatArray, FloatArray] | None] = [None] * clusters
@@ -29,7 +31,9 @@ class GridWatch:
     def view(self, vm_pu: FloatArray, networks: list[Any], measurements: list[Any]) -> GridView:
         self._vm_pu = np.where(np.isnan(vm_pu), self._vm_pu, vm_pu)
         no_more, no_less = self._vm_pu <= self._band_pu[0], self._vm_pu >= self._band_pu[1]
-        for cluster, (network, measured, homes) in enumerate(zip(networks, measurements, self._homes, strict=True)):
+        for cluster, (network, measured, homes) in enumerate(
+            zip(networks, measurements, self._homes, strict=True)
+        ):
             known = self._branches[cluster]
             if network and (known is None or known[0] != network["version"]):
                 known = self._learn(cluster, network)
@@ -42,8 +46,16 @@ class GridWatch:
         return GridView(marginal_losses(self._vm_pu), self._distances_m, no_more, no_less)
 
     def _learn(self, cluster: int, network: dict[str, Any]) -> tuple[int, FloatArray, FloatArray]:
-        first, ratings_kva, homes = len(network["voltages"]), np.array(network["ratings_kva"]), self._homes[cluster]
-        known = self._branches[cluster] = network["version"], ratings_kva, np.array(network["per_kw"][first : first + len(ratings_kva)])
+        first, ratings_kva, homes = (
+            len(network["voltages"]),
+            np.array(network["ratings_kva"]),
+            self._homes[cluster],
+        )
+        known = self._branches[cluster] = (
+            network["version"],
+            ratings_kva,
+            np.array(network["per_kw"][first : first + len(ratings_kva)]),
+        )
         if self._distances_m is not None:
             distances_m = np.array(network["distances_m"])
             self._distances_m[np.ix_(homes, homes)] = np.where(distances_m < 0, np.inf, distances_m)

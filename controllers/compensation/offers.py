@@ -41,7 +41,14 @@ def _holding_kw(stores: Stores, energy_kwh: FloatArray) -> FloatArray:
 
 
 def offers_of(
-    stores: Stores, energy_kwh: FloatArray, scheduled_kwh: FloatArray, present_kw: FloatArray, free: BoolArray, hold_min: FloatArray, homes: IntArray, kinds: np.ndarray
+    stores: Stores,
+    energy_kwh: FloatArray,
+    scheduled_kwh: FloatArray,
+    present_kw: FloatArray,
+    free: BoolArray,
+    hold_min: FloatArray,
+    homes: IntArray,
+    kinds: np.ndarray,
 ) -> Offers:
     """`hold_min` is 0 for a device that modulates, and otherwise for how long a switch blocks it.
 
@@ -50,7 +57,11 @@ def offers_of(
     """
     least_kw, most_kw = feasible_kw(stores, energy_kwh, _SUSTAIN_MIN)
     fixed = np.tile(hold_min > 0, 2)
-    target_kw = np.where(fixed, np.concatenate([stores.p_min_kw[:, 0], stores.p_max_kw[:, 0]]), np.concatenate([least_kw, most_kw]))
+    target_kw = np.where(
+        fixed,
+        np.concatenate([stores.p_min_kw[:, 0], stores.p_max_kw[:, 0]]),
+        np.concatenate([least_kw, most_kw]),
+    )
     device, direction = np.tile(np.arange(len(homes)), 2), np.repeat([-1.0, 1.0], len(homes))
     change_kw = target_kw - present_kw[device]
     room_kwh = np.concatenate([energy_kwh - stores.low_kwh[:, 0], stores.high_kwh[:, 0] - energy_kwh])
@@ -60,4 +71,14 @@ def offers_of(
     span_kwh = np.maximum(stores.high_kwh[:, 0] - stores.low_kwh[:, 0], 1e-9)
     rows = device[made]
     fill, scheduled = (((kwh - stores.low_kwh[:, 0]) / span_kwh)[rows] for kwh in (energy_kwh, scheduled_kwh))
-    return Offers(rows, homes[rows], kinds[rows], (fixed * change_kw)[made], change_kw[made], np.zeros(len(rows)), lasts_min[made], fill, scheduled)
+    return Offers(
+        rows,
+        homes[rows],
+        kinds[rows],
+        (fixed * change_kw)[made],
+        change_kw[made],
+        np.zeros(len(rows)),
+        lasts_min[made],
+        fill,
+        scheduled,
+    )

@@ -36,7 +36,10 @@ class KalmanForecast:
     def measure(self, measured_kw: float, expected_kw: float) -> None:
         ratio, name = max(measured_kw, 0) / self._scale_kw(expected_kw), self.weather_class
         if len(self._ratios) >= self._order and measured_kw > _FLOOR_SHARE * self._rated_kw:
-            regressors, covariance = self._regressors(), self._covariance[name] + _DRIFT[name] * np.eye(self._order + 1)
+            regressors, covariance = (
+                self._regressors(),
+                self._covariance[name] + _DRIFT[name] * np.eye(self._order + 1),
+            )
             spread = covariance @ regressors
             error = ratio - regressors @ self._coefficients[name]
             # A cloud edge in calm weather is an outlier, and must not be learnt as the rule.

@@ -10,7 +10,11 @@ _BACK_OFF_SLOTS = 3
 
 
 def order_starts(
-    wanted_min: IntArray, method: Literal["csma", "assigned"], rng: np.random.Generator, disturbance_min: int = 1, span_min: int = 60
+    wanted_min: IntArray,
+    method: Literal["csma", "assigned"],
+    rng: np.random.Generator,
+    disturbance_min: int = 1,
+    span_min: int = 60,
 ) -> IntArray:
     """The minute of each start within the span.
 

@@ -29,12 +29,17 @@ class Moments:
         return cls(rows.mean(axis=1), np.atleast_2d(np.cov(rows, bias=True)))
 
     @classmethod
-    def pair(cls, demand_kw: float, demand_std_kw: float, supply_kw: float, supply_std_kw: float, rho: float) -> Self:
+    def pair(
+        cls, demand_kw: float, demand_std_kw: float, supply_kw: float, supply_std_kw: float, rho: float
+    ) -> Self:
         """One demand ℓ and one supply w, as in Fig. 1."""
         if not -1 <= rho <= 1 or min(demand_std_kw, supply_std_kw) < 0:
             raise ValueError("rho must be within -1..1, and the spreads at least 0.")
         shared = -rho * demand_std_kw * supply_std_kw
-        return cls(np.array([demand_kw, -supply_kw]), np.array([[demand_std_kw**2, shared], [shared, supply_std_kw**2]]))
+        return cls(
+            np.array([demand_kw, -supply_kw]),
+            np.array([[demand_std_kw**2, shared], [shared, supply_std_kw**2]]),
+        )
 
     def independent(self, supplies: Sequence[int]) -> Self:
         """As the paper's (5) and (7) have it: loads are correlated with the `supplies` but not with each other."""
@@ -60,11 +65,16 @@ def expected_import_kw(moments: Moments, losses_kw: float = 0.0) -> float:
 
 def peak_probability(moments: Moments, threshold_kw: float, losses_kw: float = 0.0) -> float:
     """The chance that a Gaussian import is above the threshold."""
-    excess_kw, spread_kw = expected_import_kw(moments, losses_kw) - threshold_kw, np.sqrt(max(import_variance_kw2(moments), 0))
+    excess_kw, spread_kw = (
+        expected_import_kw(moments, losses_kw) - threshold_kw,
+        np.sqrt(max(import_variance_kw2(moments), 0)),
+    )
     return float(ndtr(excess_kw / spread_kw) if spread_kw else excess_kw > 0)
 
 
-def tree_losses_kw(moments: Moments, parents: Sequence[int], resistance_ohm: ArrayLike, voltage_kv: ArrayLike) -> float:
+def tree_losses_kw(
+    moments: Moments, parents: Sequence[int], resistance_ohm: ArrayLike, voltage_kv: ArrayLike
+) -> float:
     """The expectation of (6), section by section. Section n feeds node n from `parents[n]`, or -1 for the source."""
     count = len(parents)
     beyond = np.zeros((count, count))

@@ -20,7 +20,9 @@ def fewest_samples(window: int) -> int:
     return max(window // 4, 3)
 
 
-def correlation(demand: FloatArray, supply: FloatArray, window: int, method: Method = "pearson") -> FloatArray:
+def correlation(
+    demand: FloatArray, supply: FloatArray, window: int, method: Method = "pearson"
+) -> FloatArray:
     """ρ̂ over the last `window` samples along the last axis; NaN where either is flat or samples are too few.
 
     `moving_means` is the paper's (9): each sample is centred on the mean of the window that ends with it.
@@ -39,7 +41,11 @@ def correlation(demand: FloatArray, supply: FloatArray, window: int, method: Met
         sums[..., window:] -= sums[..., :-window].copy()
         centred = (both - sums / np.minimum(np.arange(1, both.shape[-1] + 1), window))[..., -window:]
     scale = np.sqrt((centred**2).sum(axis=-1).prod(axis=0))
-    return np.where(flat | (scale == 0), np.nan, np.clip(centred.prod(axis=0).sum(axis=-1) / np.where(scale, scale, 1), -1, 1))
+    return np.where(
+        flat | (scale == 0),
+        np.nan,
+        np.clip(centred.prod(axis=0).sum(axis=-1) / np.where(scale, scale, 1), -1, 1),
+    )
 
 
 def compliance(rho: FloatArray, rho_min: FloatArray) -> float | None:

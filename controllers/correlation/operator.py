@@ -29,10 +29,18 @@ class RhoFeedback:
     _DEADBAND = 0.02
 
     def __init__(
-        self, targets: Targets, start: float, bounds: tuple[float, float], gain_per_h: float, rate_per_h: float, window: int
+        self,
+        targets: Targets,
+        start: float,
+        bounds: tuple[float, float],
+        gain_per_h: float,
+        rate_per_h: float,
+        window: int,
     ) -> None:
         self.rho_min = float(np.clip(start, *bounds))
-        self._targets = np.array([targets.losses_kw, targets.peak_import_kw, targets.voltage_deviation_pu], float)
+        self._targets = np.array(
+            [targets.losses_kw, targets.peak_import_kw, targets.voltage_deviation_pu], float
+        )
         self._bounds, self._gain_per_h, self._rate_per_h = bounds, gain_per_h, rate_per_h
         self._samples: deque[tuple[float, float, float]] = deque(maxlen=window)
 
@@ -122,7 +130,9 @@ class Operator:
         self._updated_s = 0.0
         self._import_kvar = 0.0
 
-    def measure_grid(self, time_s: float, losses_kw: float, import_kw: float, import_kvar: float, deviation_pu: float) -> None:
+    def measure_grid(
+        self, time_s: float, losses_kw: float, import_kw: float, import_kvar: float, deviation_pu: float
+    ) -> None:
         self._import_kvar = float(np.nan_to_num(import_kvar))
         if feedback := self._policy.feedback:
             feedback.measure(losses_kw, import_kw, deviation_pu)
@@ -140,7 +150,11 @@ class Operator:
                 self._reset_s = time_s - self._slot_s
         # A plant that gives nothing while much was expected is taken to stay off.
         expected_kw = plants.forecast_kw[:, 0]
-        tripped = (plants.available_kw == 0) & (plants.p_kw == 0) & (expected_kw > 0.2 * np.maximum(plants.forecast_kw.max(axis=1), plants.kva))
+        tripped = (
+            (plants.available_kw == 0)
+            & (plants.p_kw == 0)
+            & (expected_kw > 0.2 * np.maximum(plants.forecast_kw.max(axis=1), plants.kva))
+        )
         forecast_kw = plants.forecast_kw * ~tripped[:, None]
         self._expected_kw = float(forecast_kw[:, 0].sum())
 

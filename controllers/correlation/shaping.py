@@ -66,7 +66,9 @@ class Shaper:
         self.blocks = Blocks(slots, fine=8, medium=4)
         edges = self.blocks.edges[1:]
         reach = edges[edges <= max(window, 1)]
-        self.window_ends = sorted({int(reach[np.abs(reach - share * window).argmin()]) for share in _WINDOW_ENDS})
+        self.window_ends = sorted(
+            {int(reach[np.abs(reach - share * window).argmin()]) for share in _WINDOW_ENDS}
+        )
         self._compiled = CompiledProblem(self._problem(), tolerance=1e-6)
 
     def _problem(self) -> cp.Problem:
@@ -93,19 +95,25 @@ class Shaper:
         squares = weights.mismatch + weights.losses + weights.deviation
         cost = hours @ (squares * cp.square(demand)) - pull @ demand + wear * (hours @ cp.abs(power[TWO_WAY]))
         away = cp.square(energy[:TWO_WAY] - preferred[:TWO_WAY]) / _STATE_H**2
-        cost += weights.deviation * cp.sum(away @ hours) + squares * cp.sum_squares(cp.multiply(ending, energy[:, -1]) - target) / _TERMINAL_H
+        cost += (
+            weights.deviation * cp.sum(away @ hours)
+            + squares * cp.sum_squares(cp.multiply(ending, energy[:, -1]) - target) / _TERMINAL_H
+        )
         for index, end in enumerate(self.window_ends):
             lacking, requirement = self._correlation_at_least(demand, index, end)
             cost += _BREACH_COST * hours.sum() * lacking
             limits += requirement
         return cp.Problem(cp.Minimize(cost), limits)
 
-    def _correlation_at_least(self, demand: cp.Variable, index: int, end: int) -> tuple[cp.Expression, list[cp.Constraint]]:
+    def _correlation_at_least(
+        self, demand: cp.Variable, index: int, end: int
+    ) -> tuple[cp.Expression, list[cp.Constraint]]:
         """ρ_min ‖Cℓ‖ ≤ (Cw)ᵀℓ / ‖Cw‖ + slack, over √window. The past enters through its sums alone."""
         count = int(np.searchsorted(self.blocks.edges, end))
         mean, spread, lacking = (cp.Variable(name=f"{name}{index}") for name in ("mean", "spread", "lacking"))
         rho, past_weight, past_mean, past_spread, past_product = (
-            cp.Parameter(name=f"{name}{index}") for name in ("rho", "past_weight", "past_mean", "past_spread", "past_product")
+            cp.Parameter(name=f"{name}{index}")
+            for name in ("rho", "past_weight", "past_mean", "past_spread", "past_product")
         )
         direction = cp.Parameter(count, name=f"direction{index}")
         planned = cp.multiply(np.sqrt(self.blocks.lengths[:count] / self._window), demand[:count] - mean)
@@ -117,7 +125,11 @@ class Shaper:
         """Raises `SolveFailed`."""
         solution = self._compiled.solve(self.parameters(task, need))
         size_kw = need.size_kw
-        return Plan(size_kw * self.blocks.spread(solution["demand"]), size_kw * solution["power"][:, 0], float(solution["cost"]))
+        return Plan(
+            size_kw * self.blocks.spread(solution["demand"]),
+            size_kw * solution["power"][:, 0],
+            float(solution["cost"]),
+        )
 
     def parameters(self, task: Task, need: Requirement) -> dict[str, FloatArray | float]:
         blocks, weights, pools, size_kw = self.blocks, self._weights, task.pools, need.size_kw
@@ -129,15 +141,22 @@ class Shaper:
         if weights.price and task.price_per_kwh is not None:
             pull = pull - weights.price * task.price_per_kwh / max(np.abs(task.price_per_kwh).mean(), 1e-9)
         # Energy left in a store is worth the day's mean marginal cost. Without this the plan drains or wastes it.
-        marginal = 2 * (weights.mismatch + weights.losses + weights.deviation) * mean_kw / size_kw - pull.mean()
+        marginal = (
+            2 * (weights.mismatch + weights.losses + weights.deviation) * mean_kw / size_kw - pull.mean()
+        )
         marginal *= task.conserves_energy
 
         slack_kw = 1e-4 * size_kw  # an interior for the solver where a pool has no freedom
         p_min_kw, p_max_kw = blocks.means(pools.p_min_kw) - slack_kw, blocks.means(pools.p_max_kw) + slack_kw
         inflexible_kw = blocks.means(task.inflexible_kw)
-        band_kw = np.stack([inflexible_kw + p_min_kw.sum(axis=0) - size_kw, inflexible_kw + p_max_kw.sum(axis=0) + size_kw])
+        band_kw = np.stack(
+            [inflexible_kw + p_min_kw.sum(axis=0) - size_kw, inflexible_kw + p_max_kw.sum(axis=0) + size_kw]
+        )
         if task.band_kw is not None:
-            reach_kw = task.inflexible_kw[0] + np.array([pools.low_kwh[:, 0].sum(), pools.high_kwh[:, 0].sum()]) / self._slot_h
+            reach_kw = (
+                task.inflexible_kw[0]
+                + np.array([pools.low_kwh[:, 0].sum(), pools.high_kwh[:, 0].sum()]) / self._slot_h
+            )
             band_kw[:, 0] = np.clip(task.band_kw, *reach_kw) + np.array([-slack_kw, slack_kw])
         scaled = {
             "low": blocks.ends(pools.low_kwh) - slack_kw,
@@ -160,8 +179,14 @@ class Shaper:
     def _window_parameters(self, need: Requirement, end: int) -> dict[str, FloatArray | float]:
         kept = min(len(need.past_demand_kw), len(need.past_supply_kw), self._window - end)
         past = need.past_demand_kw[len(need.past_demand_kw) - kept :] / need.size_kw
-        supply = np.concatenate([need.past_supply_kw[len(need.past_supply_kw) - kept :], need.supply_kw[:end]])
-        defined = need.rho_min > 0 and len(supply) >= fewest_samples(self._window) and not is_flat(supply.std(), supply.mean())
+        supply = np.concatenate(
+            [need.past_supply_kw[len(need.past_supply_kw) - kept :], need.supply_kw[:end]]
+        )
+        defined = (
+            need.rho_min > 0
+            and len(supply) >= fewest_samples(self._window)
+            and not is_flat(supply.std(), supply.mean())
+        )
         direction = supply - supply.mean()
         direction *= defined / max(np.linalg.norm(direction) * np.sqrt(self._window), 1e-12)
         mean, weight = past.mean() if kept else 0.0, np.sqrt(kept / self._window)

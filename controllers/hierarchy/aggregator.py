@@ -36,7 +36,15 @@ class NetworkAggregator:
     A home whose band is lost is planned with its last; after an hour, as a load that stays as it was metered.
     """
 
-    def __init__(self, name: str, phases: tuple[str, ...], sizes: FloatArray, policy: NetworkPolicy, terms: Terms, slot_s: float) -> None:
+    def __init__(
+        self,
+        name: str,
+        phases: tuple[str, ...],
+        sizes: FloatArray,
+        policy: NetworkPolicy,
+        terms: Terms,
+        slot_s: float,
+    ) -> None:
         self._name, self._sizes, self._policy, self._terms, self._slot_s = name, sizes, policy, terms, slot_s
         self._problems = NetworkProblems(phases, sizes, policy.weights)
         self._follower, self._listener, self._onsets = Follower(terms), Listener(), Onsets()
@@ -46,7 +54,13 @@ class NetworkAggregator:
         self.events: list[Event] = []
 
     def gather(
-        self, time_s: float, bands: list[Band | None], broadcast: Broadcast | None, network: dict[str, Any] | None, measured: dict[str, Any] | None, losses_kw: float
+        self,
+        time_s: float,
+        bands: list[Band | None],
+        broadcast: Broadcast | None,
+        network: dict[str, Any] | None,
+        measured: dict[str, Any] | None,
+        losses_kw: float,
     ) -> bool:
         """Whether there is anything to plan."""
         self._time_s, self._heard = time_s, self._listener.hear(broadcast, time_s)
@@ -68,10 +82,18 @@ class NetworkAggregator:
 
         def column(key: str, absent: Any) -> FloatArray:
             shape = np.shape(template[key])  # type: ignore[literal-required]
-            return np.array([band[key] if band else np.full(shape, other) for band, other in zip(self._latest, absent, strict=True)])  # type: ignore[literal-required]
+            return np.array(
+                [
+                    band[key] if band else np.full(shape, other)
+                    for band, other in zip(self._latest, absent, strict=True)
+                ]
+            )  # type: ignore[literal-required]
 
         nothing = np.zeros(len(bands))
-        p_kw, q_kvar = (column(key, metered).transpose(1, 0, 2) for key, metered in (("p_kw", self._metered[1]), ("q_kvar", self._metered[2])))
+        p_kw, q_kvar = (
+            column(key, metered).transpose(1, 0, 2)
+            for key, metered in (("p_kw", self._metered[1]), ("q_kvar", self._metered[2]))
+        )
         self._pv_kw, self._firm_kvar = column("pv_kw", nothing), column("firm_kvar", nothing)
         self._plan_mean_kw = float(column("plan_mean_kw", self._metered[1]).sum())
         self.homes = Bands(p_kw, q_kvar, self._pv_kw[:, : p_kw.shape[2]])
@@ -94,14 +116,26 @@ class NetworkAggregator:
         if self._heard:
             (broadcast, age), slots = self._heard, self._pv_kw.shape[1]
             supply_kw = self._terms.share * np.resize(np.roll(broadcast["active"]["forecast"], -age), slots)
-        return Outlook(self.homes.p_kw[1].sum(axis=0) + self.losses_kw, self._plan_mean_kw + self.losses_kw, self._pv_kw.sum(axis=0), supply_kw)
+        return Outlook(
+            self.homes.p_kw[1].sum(axis=0) + self.losses_kw,
+            self._plan_mean_kw + self.losses_kw,
+            self._pv_kw.sum(axis=0),
+            supply_kw,
+        )
 
     def offer(self, request_kw: FloatArray | None) -> FloatArray:
         """Step 2. Returns lower, nominal and upper at the point of coupling, in the first slot."""
         try:
-            self.band = self._problems.band(self.homes, self._limits, None if request_kw is None else request_kw - self.losses_kw, self._policy.curtail)
+            self.band = self._problems.band(
+                self.homes,
+                self._limits,
+                None if request_kw is None else request_kw - self.losses_kw,
+                self._policy.curtail,
+            )
         except SolveFailed as error:
-            self.events.append(Event("fallback", self._name, f"Aggregator A failed, so the homes' band stands: {error}."))
+            self.events.append(
+                Event("fallback", self._name, f"Aggregator A failed, so the homes' band stands: {error}.")
+            )
             self.band = self.homes
         self._reference = np.array([self.band.p_kw[1, :, 0], self.band.q_kvar[1, :, 0]])
         self.losses_kw = self._losses_kw(*self._reference)
@@ -109,7 +143,9 @@ class NetworkAggregator:
 
     def shape(self, price: FloatArray) -> float | None:
         """The request by correlation shaping, within the band; None without a broadcast."""
-        offers = [(node, band["envelopes"]) for node, band in enumerate(self._latest) if band and band["envelopes"]]
+        offers = [
+            (node, band["envelopes"]) for node, band in enumerate(self._latest) if band and band["envelopes"]
+        ]
         if self._heard is None or not offers:
             return None
         (broadcast, age), slots = self._heard, self._pv_kw.shape[1]
@@ -117,17 +153,30 @@ class NetworkAggregator:
         def stacked(key: str) -> Any:
             return np.array([row for _, offer in offers for row in offer[key]])  # type: ignore[literal-required]
 
-        owners, pools = np.array([node for node, offer in offers for _ in offer["pool"]], int), stacked("pool").astype(int)
+        owners, pools = (
+            np.array([node for node, offer in offers for _ in offer["pool"]], int),
+            stacked("pool").astype(int),
+        )
         arrays = [stacked(field.name) for field in fields(Envelope)[1:]]
-        envelope = Envelope(self._slot_s / 3600, *(rows.reshape(-1, slots) for rows in arrays[:-1]), arrays[-1])  # type: ignore[call-arg]
+        envelope = Envelope(
+            self._slot_s / 3600, *(rows.reshape(-1, slots) for rows in arrays[:-1]), arrays[-1]
+        )  # type: ignore[call-arg]
         base_kw = self._metered[1][:, None] * np.ones(slots)
         base_kw[[node for node, _ in offers]] = [offer["base_kw"] for _, offer in offers]
         lower_kw, _, upper_kw = self.band.p_kw[:, :, 0].sum(axis=1) + self._pv_kw[:, 0].sum()
-        task = Task(envelope.summed(pools, len(POOLS)), base_kw.sum(axis=0), self._pv_kw.sum(axis=0), price[:slots], (lower_kw, upper_kw))
+        task = Task(
+            envelope.summed(pools, len(POOLS)),
+            base_kw.sum(axis=0),
+            self._pv_kw.sum(axis=0),
+            price[:slots],
+            (lower_kw, upper_kw),
+        )
         try:
             plan = self._follower.plan(task, broadcast["active"], broadcast["window"], age)
         except SolveFailed as error:
-            self.events.append(Event("fallback", self._name, f"Shaping failed, so the homes' own plans apply: {error}."))
+            self.events.append(
+                Event("fallback", self._name, f"Shaping failed, so the homes' own plans apply: {error}.")
+            )
             return None
         store_kw = dispatch(envelope, pools, stacked("lumpy").astype(bool), plan.pool_kw)
         self._store_kw = [store_kw[owners == node].tolist() for node in range(len(self._sizes))]
@@ -140,30 +189,56 @@ class NetworkAggregator:
         lower_kw, nominal_kw, upper_kw = self.band.p_kw[:, :, 0].sum(axis=1)
         if self._policy.curtail:
             upper_kw += (self.homes.curtailable_kw - self.band.curtailable_kw)[:, 0].sum()
-        wanted_kw = nominal_kw if request_kw is None or self._policy.deliver_nominal else request_kw - self.losses_kw
-        cleared_kw, noticeable_kw = float(np.clip(wanted_kw, lower_kw, upper_kw)), _NOTICEABLE * self._sizes.sum()
+        wanted_kw = (
+            nominal_kw if request_kw is None or self._policy.deliver_nominal else request_kw - self.losses_kw
+        )
+        cleared_kw, noticeable_kw = (
+            float(np.clip(wanted_kw, lower_kw, upper_kw)),
+            _NOTICEABLE * self._sizes.sum(),
+        )
         text = f"The request is {abs(wanted_kw - cleared_kw):.3g} kW outside the band; the nearest point is delivered."
-        self._onsets.report(self.events, Event("request_gap", self._name, text), abs(wanted_kw - cleared_kw) > noticeable_kw and not shaped)
+        self._onsets.report(
+            self.events,
+            Event("request_gap", self._name, text),
+            abs(wanted_kw - cleared_kw) > noticeable_kw and not shaped,
+        )
         try:
-            setpoints = self._problems.setpoints(self.homes, self._firm_kvar, self._reference, self._limits, cleared_kw, self._policy.curtail)
+            setpoints = self._problems.setpoints(
+                self.homes, self._firm_kvar, self._reference, self._limits, cleared_kw, self._policy.curtail
+            )
         except SolveFailed as error:
-            self.events.append(Event("fallback", self._name, f"Aggregator B failed, so the nominal applies: {error}."))
+            self.events.append(
+                Event("fallback", self._name, f"Aggregator B failed, so the nominal applies: {error}.")
+            )
             return self.given(self.band.p_kw[1, :, 0])
         text = "The homes cannot keep the network within its limits, and do what they can."
-        self._onsets.report(self.events, Event("network_limit", self._name, text), setpoints.excess_kw > _NOTICEABLE * self._sizes.mean())
+        self._onsets.report(
+            self.events,
+            Event("network_limit", self._name, text),
+            setpoints.excess_kw > _NOTICEABLE * self._sizes.mean(),
+        )
         return setpoints
 
     def given(self, p_kw: FloatArray) -> Bands:
         """Setpoints from elsewhere, cut to the homes' bands. Above the upper edge they curtail."""
         lower_kw, _, upper_kw = self.homes.p_kw[:, :, 0]
         p_kw = np.clip(p_kw, lower_kw, upper_kw + self.homes.curtailable_kw[:, 0])
-        return Bands(p_kw[None, :, None], self.homes.q_kvar[1:2, :, :1], np.maximum(p_kw - upper_kw, 0)[:, None])
+        return Bands(
+            p_kw[None, :, None], self.homes.q_kvar[1:2, :, :1], np.maximum(p_kw - upper_kw, 0)[:, None]
+        )
 
     def dispatches(self, setpoints: Bands) -> tuple[list[Dispatch | None], float]:
         """A message for each home, and the power promised at the point of coupling."""
         p_kw, q_kvar = setpoints.p_kw[0, :, 0], setpoints.q_kvar[0, :, 0]
-        columns = zip(p_kw.tolist(), q_kvar.tolist(), setpoints.curtailable_kw[:, 0].tolist(), self._store_kw, strict=True)
+        columns = zip(
+            p_kw.tolist(),
+            q_kvar.tolist(),
+            setpoints.curtailable_kw[:, 0].tolist(),
+            self._store_kw,
+            strict=True,
+        )
         messages: list[Dispatch | None] = [
-            {"time_s": self._time_s, "p_kw": p, "q_kvar": q, "curtail_kw": curtail_kw, "store_kw": store_kw} for p, q, curtail_kw, store_kw in columns
+            {"time_s": self._time_s, "p_kw": p, "q_kvar": q, "curtail_kw": curtail_kw, "store_kw": store_kw}
+            for p, q, curtail_kw, store_kw in columns
         ]
         return messages, float(p_kw.sum() + self._losses_kw(p_kw, q_kvar))

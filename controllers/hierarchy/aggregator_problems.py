@@ -47,22 +47,42 @@ def phase_shares(phases: tuple[str, ...]) -> FloatArray:
 
 
 @lru_cache(maxsize=256)
-def _three_trajectories(phases: tuple[str, ...], slots: int, rows: int, weights: NetworkWeights) -> CompiledProblem:
+def _three_trajectories(
+    phases: tuple[str, ...], slots: int, rows: int, weights: NetworkWeights
+) -> CompiledProblem:
     shape, shares = (len(phases), slots), phase_shares(phases)
-    curtailed, stiffness = cp.Variable(shape, name="curtailed"), cp.Parameter(shape, name="stiffness", nonneg=True)
+    curtailed, stiffness = (
+        cp.Variable(shape, name="curtailed"),
+        cp.Parameter(shape, name="stiffness", nonneg=True),
+    )
     cost = cp.Parameter(name="curtail_cost") * cp.sum(curtailed) / slots
     limits = [curtailed >= 0, curtailed <= cp.Parameter(shape, name="curtailable")]
     worst, nominals = 0, {}
-    for kind, reward, relief in (("p", weights.width_reward, curtailed), ("q", weights.reactive_width_reward, 0)):
-        lower, nominal, upper = (cp.Variable(shape, name=f"{kind}_{name}") for name in ("lower", "nominal", "upper"))
-        floor, ceiling, pull = (cp.Parameter(shape, name=f"{kind}_{name}") for name in ("floor", "ceiling", "pull"))
+    for kind, reward, relief in (
+        ("p", weights.width_reward, curtailed),
+        ("q", weights.reactive_width_reward, 0),
+    ):
+        lower, nominal, upper = (
+            cp.Variable(shape, name=f"{kind}_{name}") for name in ("lower", "nominal", "upper")
+        )
+        floor, ceiling, pull = (
+            cp.Parameter(shape, name=f"{kind}_{name}") for name in ("floor", "ceiling", "pull")
+        )
         narrowest, widths = cp.Variable(len(shares), name=f"{kind}_narrowest"), shares @ (upper - lower)
-        limits += [floor <= lower, lower <= nominal, nominal <= upper, upper <= ceiling + relief, narrowest[:, None] <= widths]
+        limits += [
+            floor <= lower,
+            lower <= nominal,
+            nominal <= upper,
+            upper <= ceiling + relief,
+            narrowest[:, None] <= widths,
+        ]
         cost += cp.sum(cp.multiply(stiffness, cp.square(nominal))) - cp.sum(cp.multiply(pull, nominal))
         cost -= reward * (cp.sum(narrowest) + cp.sum(widths @ later_width_weights(slots)))
         nominals[kind] = nominal
         if rows:  # the worst corner takes the upper edge where a factor is positive, and the lower elsewhere
-            rising, falling = (cp.Parameter((rows, len(phases)), name=f"{kind}_{name}") for name in ("rising", "falling"))
+            rising, falling = (
+                cp.Parameter((rows, len(phases)), name=f"{kind}_{name}") for name in ("rising", "falling")
+            )
             worst = worst + rising @ upper + falling @ lower
     gap = cp.Variable(slots, name="gap")
     limits.append(gap == cp.sum(nominals["p"], axis=0) - cp.Parameter(slots, name="request"))
@@ -83,7 +103,9 @@ def _nearest_setpoints(nodes: int, rows: int) -> CompiledProblem:
     loaded, powers = 0, {}
     for kind, relief in (("p", curtailed), ("q", 0)):
         power = powers[kind] = cp.Variable(nodes, name=kind)
-        floor, ceiling, pull = (cp.Parameter(nodes, name=f"{kind}_{name}") for name in ("floor", "ceiling", "pull"))
+        floor, ceiling, pull = (
+            cp.Parameter(nodes, name=f"{kind}_{name}") for name in ("floor", "ceiling", "pull")
+        )
         limits += [floor <= power, power <= ceiling + relief]
         cost += stiffness @ cp.square(power) - pull @ power
         if rows:
@@ -110,7 +132,11 @@ class _BindingRows:
         rows = [row for row in sorted(self._slack_for) if row < len(limits.bound_kw)]
         while True:
             # Padding to a few sizes means that few problems have to be compiled.
-            size = next(size for size in (0, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, len(limits.bound_kw)) if size >= len(rows))
+            size = next(
+                size
+                for size in (0, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, len(limits.bound_kw))
+                if size >= len(rows)
+            )
             chosen = Limits(*np.zeros((2, size, limits.per_kw.shape[1])), np.full(size, unit_kw))
             for padded, values in zip(vars(chosen).values(), vars(limits).values(), strict=True):
                 padded[: len(rows)] = values[rows]
@@ -120,14 +146,18 @@ class _BindingRows:
             if not len(violated):
                 break
             rows += self._unlike(limits, violated[np.argsort(-excess_kw[violated], kind="stable")])
-        ages = {row: (self._slack_for.get(row, 0) + 1) * bool(excess_kw[row] < -1e-3 * unit_kw) for row in rows}
+        ages = {
+            row: (self._slack_for.get(row, 0) + 1) * bool(excess_kw[row] < -1e-3 * unit_kw) for row in rows
+        }
         self._slack_for = {row: age for row, age in ages.items() if age <= self._PATIENCE}
         result.excess_kw = float(excess_kw.max(initial=0))
         return result
 
     def _unlike(self, limits: Limits, worst_first: np.ndarray) -> list[int]:
         """Neighbouring buses give nearly the same row, and meeting the worst of them tends to meet the rest."""
-        directions = limits.per_kw[worst_first] / np.linalg.norm(limits.per_kw[worst_first], axis=1, keepdims=True).clip(1e-12)
+        directions = limits.per_kw[worst_first] / np.linalg.norm(
+            limits.per_kw[worst_first], axis=1, keepdims=True
+        ).clip(1e-12)
         picked = [0]
         for index in range(1, len(worst_first)):
             if len(picked) < self._AT_ONCE and (directions[picked] @ directions[index]).max() < 0.95:
@@ -143,20 +173,41 @@ class NetworkProblems:
         self._sizes = sizes / self._unit_kw
         self._rows = {"band": _BindingRows(), "setpoints": _BindingRows()}
 
-    def _common(self, floors: FloatArray, references: FloatArray, ceilings: FloatArray, stiffness: FloatArray, curtailable_kw: FloatArray, curtail: bool) -> tuple[dict[str, FloatArray | float], float]:
+    def _common(
+        self,
+        floors: FloatArray,
+        references: FloatArray,
+        ceilings: FloatArray,
+        stiffness: FloatArray,
+        curtailable_kw: FloatArray,
+        curtail: bool,
+    ) -> tuple[dict[str, FloatArray | float], float]:
         """The parameters that both share, from P and Q stacked; and the constant that completes their squares."""
         unit_kw = self._unit_kw
-        values: dict[str, FloatArray | float] = {"stiffness": stiffness, "curtailable": curtailable_kw / unit_kw + _MARGIN}
+        values: dict[str, FloatArray | float] = {
+            "stiffness": stiffness,
+            "curtailable": curtailable_kw / unit_kw + _MARGIN,
+        }
         values["curtail_cost"] = ALLOWED_CURTAIL_COST if curtail else CURTAIL_COST
-        for kind, floor, reference, ceiling in zip("pq", floors / unit_kw, references / unit_kw, ceilings / unit_kw, strict=True):
-            values |= {f"{kind}_floor": floor - _MARGIN, f"{kind}_ceiling": ceiling + _MARGIN, f"{kind}_pull": 2 * stiffness * reference}
+        for kind, floor, reference, ceiling in zip(
+            "pq", floors / unit_kw, references / unit_kw, ceilings / unit_kw, strict=True
+        ):
+            values |= {
+                f"{kind}_floor": floor - _MARGIN,
+                f"{kind}_ceiling": ceiling + _MARGIN,
+                f"{kind}_pull": 2 * stiffness * reference,
+            }
         return values, float((stiffness * (references / unit_kw) ** 2).sum())
 
-    def band(self, homes: Bands, limits: Limits, request_kw: FloatArray | None, curtail: bool = False) -> Bands:
+    def band(
+        self, homes: Bands, limits: Limits, request_kw: FloatArray | None, curtail: bool = False
+    ) -> Bands:
         """Aggregator A: the band within the homes' of which the network can carry every corner."""
         unit_kw, weights, (nodes, slots) = self._unit_kw, self._weights, homes.curtailable_kw.shape
         stiffness = weights.preference / slots / self._sizes[:, None] * np.ones(slots)
-        values, constant = self._common(*np.stack([homes.p_kw, homes.q_kvar], axis=1), stiffness, homes.curtailable_kw, curtail)  # type: ignore[call-arg]
+        values, constant = self._common(
+            *np.stack([homes.p_kw, homes.q_kvar], axis=1), stiffness, homes.curtailable_kw, curtail
+        )  # type: ignore[call-arg]
         # Beyond what the homes can do, a request would only outweigh the network.
         reach_kw = homes.p_kw[0].sum(axis=0), (homes.p_kw[2] + curtail * homes.curtailable_kw).sum(axis=0)
         values["request"] = np.clip(0 if request_kw is None else request_kw, *reach_kw) / unit_kw
@@ -166,29 +217,60 @@ class NetworkProblems:
             rows: dict[str, FloatArray] = {"bound": chosen.bound_kw[:, None] / unit_kw}
             for kind, factors in (("p", chosen.per_kw), ("q", chosen.per_kvar)):
                 rows |= {f"{kind}_rising": np.maximum(factors, 0), f"{kind}_falling": np.minimum(factors, 0)}
-            solution = _three_trajectories(self._phases, slots, len(chosen.bound_kw), weights).solve(values | rows)
-            p_kw, q_kvar = (np.sort([solution[f"{kind}_{name}"] for name in ("lower", "nominal", "upper")], axis=0) for kind in "pq")
+            solution = _three_trajectories(self._phases, slots, len(chosen.bound_kw), weights).solve(
+                values | rows
+            )
+            p_kw, q_kvar = (
+                np.sort([solution[f"{kind}_{name}"] for name in ("lower", "nominal", "upper")], axis=0)
+                for kind in "pq"
+            )
             return self._result(solution, p_kw, q_kvar, constant)
 
         return self._rows["band"].solve(limits, unit_kw, attempt)
 
-    def setpoints(self, homes: Bands, firm_kvar: FloatArray, reference: FloatArray, limits: Limits, request_kw: float, curtail: bool = False) -> Bands:
+    def setpoints(
+        self,
+        homes: Bands,
+        firm_kvar: FloatArray,
+        reference: FloatArray,
+        limits: Limits,
+        request_kw: float,
+        curtail: bool = False,
+    ) -> Bands:
         """Aggregator B, for the first slot. `reference` is P and Q by node; the result has one trajectory.
 
         Its `curtailable_kw` is what must be curtailed. Q stays within what holds whatever P is.
         """
         unit_kw, own_kvar = self._unit_kw, homes.q_kvar[1, :, 0]
-        floors, ceilings = np.array([homes.p_kw[0, :, 0], own_kvar - firm_kvar]), np.array([homes.p_kw[2, :, 0], own_kvar + firm_kvar])
-        values, constant = self._common(floors, reference, ceilings, 1 / self._sizes, homes.curtailable_kw[:, 0], curtail)
+        floors, ceilings = (
+            np.array([homes.p_kw[0, :, 0], own_kvar - firm_kvar]),
+            np.array([homes.p_kw[2, :, 0], own_kvar + firm_kvar]),
+        )
+        values, constant = self._common(
+            floors, reference, ceilings, 1 / self._sizes, homes.curtailable_kw[:, 0], curtail
+        )
         values |= {"request": request_kw / unit_kw, "tolerance": self._weights.tolerance_kw / unit_kw}
 
         def attempt(chosen: Limits) -> Bands:
-            rows = {"bound": chosen.bound_kw / unit_kw, "p_factors": chosen.per_kw, "q_factors": chosen.per_kvar}
+            rows = {
+                "bound": chosen.bound_kw / unit_kw,
+                "p_factors": chosen.per_kw,
+                "q_factors": chosen.per_kvar,
+            }
             solution = _nearest_setpoints(len(self._sizes), len(chosen.bound_kw)).solve(values | rows)
-            return self._result(solution, solution["p"][None, :, None], solution["q"][None, :, None], constant)
+            return self._result(
+                solution, solution["p"][None, :, None], solution["q"][None, :, None], constant
+            )
 
         return self._rows["setpoints"].solve(limits, unit_kw, attempt)
 
     def _result(self, solution: Solution, p: FloatArray, q: FloatArray, constant: float) -> Bands:
-        curtailed = np.where(solution["curtailed"] > _TOLERANCE, solution["curtailed"], 0).reshape(len(self._sizes), -1)
-        return Bands(self._unit_kw * p, self._unit_kw * q, self._unit_kw * curtailed, float(solution["cost"]) + constant)
+        curtailed = np.where(solution["curtailed"] > _TOLERANCE, solution["curtailed"], 0).reshape(
+            len(self._sizes), -1
+        )
+        return Bands(
+            self._unit_kw * p,
+            self._unit_kw * q,
+            self._unit_kw * curtailed,
+            float(solution["cost"]) + constant,
+        )

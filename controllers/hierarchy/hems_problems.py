@@ -40,7 +40,9 @@ def later_width_weights(slots: int) -> FloatArray:
 
 
 @cache
-def three_trajectories(one_way: int, two_way: int, edges: tuple[int, ...], slot_h: float, weights: HemsWeights) -> CompiledProblem:
+def three_trajectories(
+    one_way: int, two_way: int, edges: tuple[int, ...], slot_h: float, weights: HemsWeights
+) -> CompiledProblem:
     """HEMS A. Rows are the one-way stores, then the batteries; the band covers the first `band_slots` blocks.
 
     Trajectories are ordered device by device, so only the upper can overfill a store and only the lower drain it.
@@ -49,11 +51,20 @@ def three_trajectories(one_way: int, two_way: int, edges: tuple[int, ...], slot_
     hours, stores, slots = slot_h * np.diff(edges), one_way + two_way, weights.band_slots
     plan, band = (stores, len(hours)), (stores, slots)
     nominal, state = cp.Variable(plan, name="nominal"), cp.Variable(plan, name="state")
-    upper, lower, fullest, emptiest = (cp.Variable(band, name=name) for name in ("upper", "lower", "fullest", "emptiest"))
-    bought, width, q_width = cp.Variable(len(hours), name="bought"), cp.Variable(name="width"), cp.Variable(name="q_width")
+    upper, lower, fullest, emptiest = (
+        cp.Variable(band, name=name) for name in ("upper", "lower", "fullest", "emptiest")
+    )
+    bought, width, q_width = (
+        cp.Variable(len(hours), name="bought"),
+        cp.Variable(name="width"),
+        cp.Variable(name="q_width"),
+    )
     gain, low, high, p_min, p_max, state_pull = _parameters(plan, "gain low high p_min p_max state_pull")
     fixed, sell = _parameters((len(hours),), "fixed sell")
-    markup, stiffness = cp.Parameter(len(hours), name="markup"), cp.Parameter(plan, name="stiffness", nonneg=True)
+    markup, stiffness = (
+        cp.Parameter(len(hours), name="markup"),
+        cp.Parameter(plan, name="stiffness", nonneg=True),
+    )
     q_per_p, pv_q_range = cp.Parameter(stores, name="q_per_p"), cp.Parameter(slots, name="pv_q_range")
 
     net = cp.sum(nominal, axis=0)
@@ -65,30 +76,56 @@ def three_trajectories(one_way: int, two_way: int, edges: tuple[int, ...], slot_
     limits = [
         *(bought >= 0, bought >= net + fixed),
         *(p_min <= nominal, nominal <= p_max, _accumulates(state, cp.multiply(gain, nominal)), state <= high),
-        *(p_min[:, :slots] <= lower, lower <= nominal[:, :slots], nominal[:, :slots] <= upper, upper <= p_max[:, :slots]),
-        *(_accumulates(fullest, cp.multiply(gain[:, :slots], upper)), fullest <= high[:, :slots], emptiest >= low[:, :slots]),
+        *(
+            p_min[:, :slots] <= lower,
+            lower <= nominal[:, :slots],
+            nominal[:, :slots] <= upper,
+            upper <= p_max[:, :slots],
+        ),
+        *(
+            _accumulates(fullest, cp.multiply(gain[:, :slots], upper)),
+            fullest <= high[:, :slots],
+            emptiest >= low[:, :slots],
+        ),
     ]
     if one_way:
         limits += [state[:one_way] >= low[:one_way], _accumulates(emptiest[:one_way], drained[:one_way])]
     if two_way:
         rows, shape = slice(one_way, None), (two_way, slots)
         discharge, level = (cp.Variable((two_way, len(hours)), name=name) for name in ("discharge", "level"))
-        lower_discharge, q_upper, q_lower = (cp.Variable(shape, name=name) for name in ("lower_discharge", "q_upper", "q_lower"))
+        lower_discharge, q_upper, q_lower = (
+            cp.Variable(shape, name=name) for name in ("lower_discharge", "q_upper", "q_lower")
+        )
         loss, worth = cp.Parameter((two_way, len(hours)), name="loss"), cp.Parameter(two_way, name="worth")
-        up_ratio, down_ratio, chord_slope, chord_end = _parameters(shape, "up_ratio down_ratio chord_slope chord_end")
+        up_ratio, down_ratio, chord_slope, chord_end = _parameters(
+            shape, "up_ratio down_ratio chord_slope chord_end"
+        )
         limits += [
             *(discharge >= 0, discharge >= -nominal[rows], level >= low[rows]),
             _accumulates(level, cp.multiply(gain[rows], nominal[rows]) - cp.multiply(loss, discharge)),
             *(lower_discharge >= 0, lower_discharge >= -lower[rows]),
             _accumulates(emptiest[rows], drained[rows] - cp.multiply(loss[:, :slots], lower_discharge)),
             # The power factor's wedge, closed by one chord of the inverter's circle.
-            *(q_upper >= 0, q_upper <= cp.multiply(up_ratio, upper[rows]), q_upper <= chord_end - cp.multiply(chord_slope, upper[rows])),
-            *(q_lower <= 0, q_lower >= cp.multiply(down_ratio, lower[rows]), -q_lower <= chord_end + cp.multiply(chord_slope, lower[rows])),
+            *(
+                q_upper >= 0,
+                q_upper <= cp.multiply(up_ratio, upper[rows]),
+                q_upper <= chord_end - cp.multiply(chord_slope, upper[rows]),
+            ),
+            *(
+                q_lower <= 0,
+                q_lower >= cp.multiply(down_ratio, lower[rows]),
+                -q_lower <= chord_end + cp.multiply(chord_slope, lower[rows]),
+            ),
         ]
         cost += weights.cycle_cost * cp.sum((nominal[rows] + 2 * discharge) @ hours) - worth @ level[:, -1]
         q_widths += cp.sum(q_upper - q_lower, axis=0)
-    reward = weights.width_reward * (width + later_width_weights(slots) @ widths) + weights.reactive_width_reward * q_width
-    return CompiledProblem(cp.Problem(cp.Minimize(cost - reward), [*limits, width <= widths, q_width <= q_widths]), 1e-6)
+    reward = (
+        weights.width_reward * (width + later_width_weights(slots) @ widths)
+        + weights.reactive_width_reward * q_width
+    )
+    return CompiledProblem(
+        cp.Problem(cp.Minimize(cost - reward), [*limits, width <= widths, q_width <= q_widths]), 1e-6
+    )
 
 
 @cache
@@ -97,8 +134,16 @@ def nearest_setpoints(stores: int, tolerance_kw: float) -> CompiledProblem:
     power, miss = cp.Variable(stores, name="power"), cp.Variable(name="miss")
     reference, lower, upper = _parameters((stores,), "reference lower upper")
     gap = cp.sum(power) - cp.Parameter(name="total")
-    limits = [lower <= power, power <= upper, miss >= 0, gap <= tolerance_kw + miss, -gap <= tolerance_kw + miss]
-    return CompiledProblem(cp.Problem(cp.Minimize(cp.sum_squares(power - reference) + MISS_COST * miss), limits), 1e-6)
+    limits = [
+        lower <= power,
+        power <= upper,
+        miss >= 0,
+        gap <= tolerance_kw + miss,
+        -gap <= tolerance_kw + miss,
+    ]
+    return CompiledProblem(
+        cp.Problem(cp.Minimize(cp.sum_squares(power - reference) + MISS_COST * miss), limits), 1e-6
+    )
 
 
 def plan_blocks(slots: int, band_slots: int) -> Blocks:

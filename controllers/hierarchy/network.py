@@ -34,7 +34,9 @@ class LinearNetwork:
     def __init__(self, message: dict[str, Any]) -> None:
         self.version: int = message["version"]
         nodes = len(message["node_voltage_rows"])
-        self.per_kw, self.per_kvar = (np.reshape(message[name], (-1, nodes)) for name in ("per_kw", "per_kvar"))
+        self.per_kw, self.per_kvar = (
+            np.reshape(message[name], (-1, nodes)) for name in ("per_kw", "per_kvar")
+        )
         self.ratings_kva, self._shares = np.array(message["ratings_kva"]), np.array(message["shares"])
         self.voltage_count = len(message["voltages"])
         self._idle = np.array(message["idle"])
@@ -75,7 +77,13 @@ class LinearNetwork:
         headroom = np.concatenate([highest - state, state - lowest])
         is_voltage = np.tile(np.arange(watched) < voltages, 2)
         shares = np.where(is_voltage & (headroom < 0), 1, np.tile(self._shares[:watched], 2))
-        per_kw, per_kvar = (np.vstack([factors[:watched], -factors[:watched]]) for factors in (self.per_kw, self.per_kvar))
+        per_kw, per_kvar = (
+            np.vstack([factors[:watched], -factors[:watched]]) for factors in (self.per_kw, self.per_kvar)
+        )
         scale = np.maximum(np.abs(per_kw), np.abs(per_kvar)).max(axis=1, initial=0)
         scale = np.where(scale > 1e-12, scale, np.inf)  # no home moves this row, so it asks nothing
-        return Limits(per_kw / scale[:, None], per_kvar / scale[:, None], (np.concatenate([own, -own]) + shares * headroom) / scale)
+        return Limits(
+            per_kw / scale[:, None],
+            per_kvar / scale[:, None],
+            (np.concatenate([own, -own]) + shares * headroom) / scale,
+        )

@@ -23,7 +23,9 @@ MAX_CELLS = 500_000_000
 _SAMPLE_ROWS = 200
 _MISSING = {"", "-", "--", "na", "n/a", "nan", "null", "none", "#n/a", "#nv"}
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?")
-DATE_LIKE = re.compile(r"\d{1,4}[-/.]\s?\d{1,2}[-/.]\s?\d{2,4}|\d{1,2}:\d\d|\d{8}[:T]\d{4}|\d.*[A-Za-z]{3}.*\d{4}|\d{1,2}-[A-Za-z]{3}-\d\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
+DATE_LIKE = re.compile(
+    r"\d{1,4}[-/.]\s?\d{1,2}[-/.]\s?\d{2,4}|\d{1,2}:\d\d|\d{8}[:T]\d{4}|\d.*[A-Za-z]{3}.*\d{4}|\d{1,2}-[A-Za-z]{3}-\d\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
+)
 
 
 @dataclass
@@ -55,9 +57,13 @@ class Cells:
         mark = decimal or (self._decimal_mark(pd.concat(written)) if written else ".")
         values = np.empty((len(columns), len(self.frame)))
         for row, name in enumerate(columns):
-            values[row] = self._parsed(name, texts[name], mark) if name in texts else self.frame[name].astype(float)
+            values[row] = (
+                self._parsed(name, texts[name], mark) if name in texts else self.frame[name].astype(float)
+            )
             if np.isinf(values[row]).any():
-                raise self.fault(self.frame.index[np.isinf(values[row]).argmax()], f"{name} is infinite. Correct it.")
+                raise self.fault(
+                    self.frame.index[np.isinf(values[row]).argmax()], f"{name} is infinite. Correct it."
+                )
         return values
 
     def _parsed(self, name: str, text: pd.Series, mark: str) -> FloatArray:
@@ -71,7 +77,9 @@ class Cells:
         if unread.any():
             cell = self.frame[name][unread].iloc[0]
             cure = "Correct the cell, or choose the columns to read."
-            raise self.fault(unread.idxmax(), f"{name} = {cell!r} is no number with the decimal mark {mark!r}. {cure}")
+            raise self.fault(
+                unread.idxmax(), f"{name} = {cell!r} is no number with the decimal mark {mark!r}. {cure}"
+            )
         return values.to_numpy(float)
 
     def _decimal_mark(self, text: pd.Series) -> str:
@@ -84,7 +92,8 @@ class Cells:
         if marked.empty or (self.point_is_decimal and not marked.str.contains(",").any()):
             return "."
         raise self.fault(
-            marked.index[0], f"{marked.iloc[0]} may have a decimal or a thousands mark. Set decimal = \".\" or \",\"."
+            marked.index[0],
+            f'{marked.iloc[0]} may have a decimal or a thousands mark. Set decimal = "." or ",".',
         )
 
 
@@ -105,10 +114,14 @@ def read_cells(path: Path, options: TableOptions) -> Cells:
     else:
         cells = _from_text(path, read_text(path, options.encoding), options.decimal)
     frame = cells.frame.dropna(how="all")
-    frame = frame.loc[:, [bool(name) or frame.iloc[:, i].notna().any() for i, name in enumerate(frame.columns)]]
+    frame = frame.loc[
+        :, [bool(name) or frame.iloc[:, i].notna().any() for i, name in enumerate(frame.columns)]
+    ]
     frame.columns = [name or f"column {i + 1}" for i, name in enumerate(frame.columns)]
     if frame.columns.has_duplicates:
-        raise InputError(f"{path}: two columns are named {frame.columns[frame.columns.duplicated()][0]!r}. Rename one.")
+        raise InputError(
+            f"{path}: two columns are named {frame.columns[frame.columns.duplicated()][0]!r}. Rename one."
+        )
     if len(frame) < 2:
         raise InputError(f"{path}: a table needs a header and at least two rows of data.")
     cells.frame = frame
@@ -178,14 +191,18 @@ def _from_text(path: Path, text: str, decimal: str | None) -> Cells:
             float_precision="round_trip",
         )
     except (csv.Error, pd.errors.ParserError) as error:
-        raise InputError(f"{path}: below the header, {str(error).strip()}. Check the separators and quotes.") from None
+        raise InputError(
+            f"{path}: below the header, {str(error).strip()}. Check the separators and quotes."
+        ) from None
     cure = "Quote decimal commas, or separate the columns with semicolons."
     if not isinstance(frame.index, pd.RangeIndex):
         raise InputError(f"{path}, line {skipped + 1}: the row has more cells than the header. {cure}")
     frame.index += skipped + 1
     spare = frame.pop(len(names))
     if spare.notna().any():
-        raise InputError(f"{path}, line {spare.first_valid_index()}: the row has more cells than the header. {cure}")
+        raise InputError(
+            f"{path}, line {spare.first_valid_index()}: the row has more cells than the header. {cure}"
+        )
     if frame[0].dtype == object:
         frame = frame[~frame[0].astype(str).str.startswith("#") | (frame[0] == "#N/A")]
     return Cells(path, frame.set_axis(names, axis=1), point_is_decimal=delimiter == ",")
@@ -208,7 +225,9 @@ def _header(path: Path, rows: list[list[str]]) -> tuple[list[str], int]:
         cells = [cell.strip() for cell in row]
         return sum(not (c.lower() in _MISSING or _NUMBER.fullmatch(c) or DATE_LIKE.match(c)) for c in cells)
 
-    filled = [i for i, row in enumerate(rows) if "".join(row).strip() and not row[0].startswith(("#", "sep="))]
+    filled = [
+        i for i, row in enumerate(rows) if "".join(row).strip() and not row[0].startswith(("#", "sep="))
+    ]
     counts = [words(rows[i]) for i in filled]
     usual = Counter(reversed(counts[len(counts) // 2 :])).most_common(1)[0][0] if counts else 0
     # The header is the last wordy row before the data settles.
@@ -217,7 +236,10 @@ def _header(path: Path, rows: list[list[str]]) -> tuple[list[str], int]:
         raise InputError(f"{path}: found no header above rows of data. Add a first row like: time,power [kW]")
     names, above = rows[filled[place - 1]], rows[filled[place - 2]] if place > 1 else []
     if len(above) >= len(names) and all(map(str.strip, above[1 : len(names)])) and _is_unit_row(names):
-        names = [f"{name} [{unit.strip(' []()')}]" if unit.strip() else name for name, unit in zip(above, names, strict=False)]
+        names = [
+            f"{name} [{unit.strip(' []()')}]" if unit.strip() else name
+            for name, unit in zip(above, names, strict=False)
+        ]
     return [" ".join(name.split()) for name in names], filled[place]
 
 

@@ -29,7 +29,9 @@ class Series:
 
     @property
     def times(self) -> pd.DatetimeIndex:
-        return pd.to_datetime(self.start_s + self.step_s * np.arange(self.values.shape[1]), unit="s", utc=True)
+        return pd.to_datetime(
+            self.start_s + self.step_s * np.arange(self.values.shape[1]), unit="s", utc=True
+        )
 
     def check_covers(self, start_s: float, end_s: float, timezone: str) -> None:
         own_end_s = self.start_s + self.step_s * self.values.shape[1]
@@ -69,14 +71,20 @@ class Table:
         if (gaps_s == 0).any():
             row = int(np.argmin(gaps_s))
             cure = "Remove one; or, if the clock changed there, set `timezone` to the file's, like Europe/Berlin."
-            raise self.cells.fault(self._lines[row + 1], f"the time repeats that of line {self._lines[row]}. {cure}")
+            raise self.cells.fault(
+                self._lines[row + 1], f"the time repeats that of line {self._lines[row]}. {cure}"
+            )
         self.step_s = int(pd.Series(gaps_s).mode().iloc[0])
         if (gaps_s % self.step_s).any():
             line = self._lines[int(np.argmax(gaps_s % self.step_s > 0)) + 1]
-            raise self.cells.fault(line, f"the time is off the table's step of {self.step_s} s. Resample the table.")
+            raise self.cells.fault(
+                line, f"the time is off the table's step of {self.step_s} s. Resample the table."
+            )
         self._slots = (stamps_s - stamps_s[0]) // self.step_s
         if self._slots[-1] * len(self.columns) > MAX_CELLS:
-            raise self.cells.fault(self._lines[int(gaps_s.argmax()) + 1], "the time jumps by years. Correct it.")
+            raise self.cells.fault(
+                self._lines[int(gaps_s.argmax()) + 1], "the time jumps by years. Correct it."
+            )
         self.start_s = float(stamps_s[0] - self.step_s * (options.stamps == "end"))
 
     def series(
@@ -85,17 +93,23 @@ class Table:
         path, options = self.cells.path, self._options
         raw = self.cells.numbers(list(columns), options.decimal)
         values = np.full((len(columns), self._slots[-1] + 1), np.nan)
-        series = Series(str(path), [quantity.split(name)[0] for name in columns], self.start_s, self.step_s, values)
+        series = Series(
+            str(path), [quantity.split(name)[0] for name in columns], self.start_s, self.step_s, values
+        )
         if len(set(series.names)) < len(columns):
             series.names = list(columns)
         limit = options.max_value or max_value
         for row, name in enumerate(columns):
             unit = quantity.split(name)[1] or options.unit or default_unit
             if unit is None:
-                raise InputError(f'{path}: {name} has no unit. Write "{name} [{quantity.unit}]" in the header, or set `unit`.')
+                raise InputError(
+                    f'{path}: {name} has no unit. Write "{name} [{quantity.unit}]" in the header, or set `unit`.'
+                )
             if not quantity.knows(unit):
                 known = ", ".join(quantity.factors | quantity.per_interval)
-                raise InputError(f"{path}: {name} is in {unit!r}, which is none of {known}. Correct the header or `unit`.")
+                raise InputError(
+                    f"{path}: {name} is in {unit!r}, which is none of {known}. Correct the header or `unit`."
+                )
             converted = quantity.convert(raw[row, self._order], unit, self.step_s / 3600)
             if (np.abs(converted) > limit).any():
                 worst = int(np.nanargmax(np.abs(converted)))
@@ -139,5 +153,7 @@ def read_series(
         named = [name for name in columns if quantity.split(name)[0].casefold() == spec.column.casefold()]
         columns = named if len(named) == 1 else [table.cells.find(spec.column)]
     if single and len(columns) > 1:
-        raise InputError(f"{spec.file}: it has {len(columns)} columns of values. Set `column` to one, like {columns[0]!r}.")
+        raise InputError(
+            f"{spec.file}: it has {len(columns)} columns of values. Set `column` to one, like {columns[0]!r}."
+        )
     return table.series(columns, quantity, max_value, default_unit)

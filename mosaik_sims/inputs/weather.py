@@ -22,7 +22,10 @@ from mosaik_sims.models.clock import DAY_S
 from mosaik_sims.models.settings import NonNegative
 from mosaik_sims.models.weather import RECORD_COLUMNS, WeatherRecord
 
-_TMY3_SITES = {"greensboro": ("723170TYA.CSV", "America/New_York"), "sandpoint": ("703165TY.csv", "America/Anchorage")}
+_TMY3_SITES = {
+    "greensboro": ("723170TYA.CSV", "America/New_York"),
+    "sandpoint": ("703165TY.csv", "America/Anchorage"),
+}
 _NEW_YEAR_S = pd.Timestamp("2001-01-01").timestamp()
 # For each of `RECORD_COLUMNS`: its quantity, its plausible range, and the headers that mean it.
 _ROLES = {
@@ -59,13 +62,17 @@ def read_weather(spec: WeatherSpec, timezone: str = "Europe/Berlin") -> WeatherR
     if kind == "dwd":
         if not name.isdecimal() or not 1 <= int(name) <= 15:
             raise InputError(f"{spec.source!r} is no DWD zone. They run from dwd:1 to dwd:15.")
-        path = Path(str(files("demandlib"))) / "vdi" / "resources_weather" / f"TRY2010_{int(name):02}_Jahr.dat"
+        path = (
+            Path(str(files("demandlib"))) / "vdi" / "resources_weather" / f"TRY2010_{int(name):02}_Jahr.dat"
+        )
         return _from_dwd(read_text(path), spec)
     if kind == "tmy3":
         if name not in _TMY3_SITES:
             raise InputError(f"{spec.source!r} is no built-in site. {suggest(name, _TMY3_SITES)}")
         file_name, zone = _TMY3_SITES[name]
-        return replace(_from_tmy3(read_text(Path(str(files("pvlib"))) / "data" / file_name), spec), timezone=zone)
+        return replace(
+            _from_tmy3(read_text(Path(str(files("pvlib"))) / "data" / file_name), spec), timezone=zone
+        )
     return _checked(_from_file(Path(spec.source), spec, timezone))
 
 
@@ -87,7 +94,9 @@ def _from_file(path: Path, spec: WeatherSpec, timezone: str) -> WeatherRecord:
                 raise
             except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
                 cure = "Use the file as it was published, or save its columns as a plain table."
-                raise InputError(f"{path}: it begins as {name} but does not read as such ({error}). {cure}") from None
+                raise InputError(
+                    f"{path}: it begins as {name} but does not read as such ({error}). {cure}"
+                ) from None
     return _from_table(Table(path, spec, timezone), spec, spec.timezone or timezone)
 
 
@@ -106,9 +115,12 @@ def _record(
 ) -> WeatherRecord:
     """A typical year of hourly values from local midnight, unless `details` say otherwise."""
     count = len(columns[2])
-    values = np.array([np.full(count, np.nan) if column is None else column for column in columns], dtype=float)
+    values = np.array(
+        [np.full(count, np.nan) if column is None else column for column in columns], dtype=float
+    )
     latitude, longitude = (
-        site.get(key) if getattr(spec, key) is None else getattr(spec, key) for key in ("latitude", "longitude")
+        site.get(key) if getattr(spec, key) is None else getattr(spec, key)
+        for key in ("latitude", "longitude")
     )
     if latitude is None or longitude is None:
         raise InputError(f"{spec.source} does not say where it was measured. Set `latitude` and `longitude`.")
@@ -117,7 +129,9 @@ def _record(
     settings |= {"timezone": f"Etc/GMT{-zone_hours:+d}"} | details
     record = WeatherRecord(spec.source, float(latitude), float(longitude), values=values, **settings)  # type: ignore[arg-type]
     if record.typical and count * record.step_s != 365 * DAY_S:
-        raise InputError(f"{spec.source} has {count} rows, not a whole year's {365 * DAY_S // record.step_s}. Use the whole file.")
+        raise InputError(
+            f"{spec.source} has {count} rows, not a whole year's {365 * DAY_S // record.step_s}. Use the whole file."
+        )
     return record
 
 
@@ -126,7 +140,11 @@ def _from_dwd(text: str, spec: WeatherSpec) -> WeatherRecord:
     names = head.rsplit("\n", 1)[1].split()
     table = pd.read_csv(io.StringIO(body), sep=r"\s+", names=names, index_col=False)
     place = re.search(r"(\d+)\D{1,2}(\d+)'N.*?(\d+)\D{1,2}(\d+)'O", head)
-    site = {"latitude": int(place[1]) + int(place[2]) / 60, "longitude": int(place[3]) + int(place[4]) / 60} if place else {}
+    site = (
+        {"latitude": int(place[1]) + int(place[2]) / 60, "longitude": int(place[3]) + int(place[4]) / 60}
+        if place
+        else {}
+    )
     columns = [table.B + table.D, table.D, table.t, table.WG, table.N]
     # The 2010 years, which name their station, stamp irradiance in solar time although they say CET.
     return _record(spec, site, 1, columns, timezone="Europe/Berlin", solar_time=bool(place))
@@ -187,21 +205,33 @@ def _from_table(table: Table, spec: WeatherSpec, timezone: str) -> WeatherRecord
     for role in spec.columns.keys() - _ROLES.keys():
         raise InputError(f"columns.{role} is not a known key. {suggest(role, _ROLES)}")
     if table.step_s > 3 * 3600 or DAY_S % table.step_s:
-        raise InputError(f"{spec.source}: a step of {table.step_s} s is too coarse or odd. Use one that divides 3 hours.")
+        raise InputError(
+            f"{spec.source}: a step of {table.step_s} s is too coarse or odd. Use one that divides 3 hours."
+        )
     # Minutes are the finest step of the weather.
     step_s = max(table.step_s, 60)
     found: dict[str, Any] = dict.fromkeys(_ROLES)
     notes: list[str] = []
     for role, (quantity, bounds, pattern) in _ROLES.items():
         names = [table.cells.find(spec.columns[role])] if role in spec.columns else []
-        names = names or [name for name in table.columns if re.fullmatch(pattern, quantity.split(name)[0], re.I)]
+        names = names or [
+            name for name in table.columns if re.fullmatch(pattern, quantity.split(name)[0], re.I)
+        ]
         if len(names) > 1:
-            raise InputError(f"{spec.source}: {names} could all be {role}. Set columns.{role} to one of them.")
+            raise InputError(
+                f"{spec.source}: {names} could all be {role}. Set columns.{role} to one of them."
+            )
         if names:
-            series = table.series(names, quantity, bounds[1], default_unit=None if role == "cloud" else quantity.unit)
-            found[role] = series.means(series.start_s, step_s, series.values.shape[1] * series.step_s // step_s)[0]
+            series = table.series(
+                names, quantity, bounds[1], default_unit=None if role == "cloud" else quantity.unit
+            )
+            found[role] = series.means(
+                series.start_s, step_s, series.values.shape[1] * series.step_s // step_s
+            )[0]
             notes += series.notes
-    missing = ["ghi"] * (found["ghi"] is None and found["cloud"] is None) + ["temp_air"] * (found["temp_air"] is None)
+    missing = ["ghi"] * (found["ghi"] is None and found["cloud"] is None) + ["temp_air"] * (
+        found["temp_air"] is None
+    )
     missing += ["wind_speed"] * (found["wind_speed"] is None and spec.wind_m_s is None)
     if missing:
         cure = "Name each under `columns`" + ", or set a constant `wind_m_s`" * ("wind_speed" in missing)
@@ -219,5 +249,7 @@ def _checked(record: WeatherRecord) -> WeatherRecord:
         wrong = (values < low) | (values > high) | gaps
         if wrong.any():
             row = int(wrong.argmax())
-            raise InputError(f"{record.name}, data row {row + 1}: {name} = {values[row]:g} is outside {low}..{high}. Correct it.")
+            raise InputError(
+                f"{record.name}, data row {row + 1}: {name} = {values[row]:g} is outside {low}..{high}. Correct it."
+            )
     return record

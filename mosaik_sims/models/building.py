@@ -26,7 +26,14 @@ class Buildings:
     """Linear between steps and discretised exactly. Above the preheat limit residents shade and air the rooms."""
 
     def __init__(self, specs: Sequence[BuildingSpec], phase: FloatArray, step_s: float) -> None:
-        names = ("floor_m2", "solar_aperture_m2", "comfort_min_c", "setpoint_c", "preheat_max_c", "comfort_max_c")
+        names = (
+            "floor_m2",
+            "solar_aperture_m2",
+            "comfort_min_c",
+            "setpoint_c",
+            "preheat_max_c",
+            "comfort_max_c",
+        )
         self._floor_m2, self._aperture_m2, self.min_c, self.setpoint_c, self.preheat_c, self.max_c = (
             stacked(specs, name) for name in names
         )

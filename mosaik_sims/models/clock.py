@@ -25,7 +25,9 @@ def time_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"{name!r} is no time zone. Write one like Europe/Berlin, UTC or Etc/GMT+5.") from None
+        raise InputError(
+            f"{name!r} is no time zone. Write one like Europe/Berlin, UTC or Etc/GMT+5."
+        ) from None
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,9 @@ class Clock:
         try:
             moment = datetime.fromisoformat(start)
         except (TypeError, ValueError):
-            raise InputError(f"{start!r} is no date. Write one like 2025-04-15 or 2025-04-15T06:00.") from None
+            raise InputError(
+                f"{start!r} is no date. Write one like 2025-04-15 or 2025-04-15T06:00."
+            ) from None
         if not 1900 <= moment.year <= 2200:
             raise InputError(f"{start!r} is outside the years 1900 to 2200.")
         zone = time_zone(timezone)
@@ -63,7 +67,9 @@ def hours_covered(spans: str, hours: np.ndarray) -> BoolArray:
     return covered
 
 
-def check_span(source: str, held_s: tuple[float, float], needed_s: tuple[float, float], timezone: str) -> None:
+def check_span(
+    source: str, held_s: tuple[float, float], needed_s: tuple[float, float], timezone: str
+) -> None:
     if needed_s[0] < held_s[0] or needed_s[1] > held_s[1]:
         held, needed = (" to ".join(map(Clock(0, timezone).label, span)) for span in (held_s, needed_s))
         raise InputError(

@@ -47,7 +47,9 @@ class ForecastErrors:
     def _standard(self, purpose: str, now_s: float) -> FloatArray:
         run, age_s = divmod(now_s, _RENEWAL_S)
         fading, coming = (
-            self._field(purpose, int(run) + later)[int((age_s + (1 - later) * _RENEWAL_S) // self._step_s) :][: self._steps]
+            self._field(purpose, int(run) + later)[int((age_s + (1 - later) * _RENEWAL_S) // self._step_s) :][
+                : self._steps
+            ]
             for later in (0, 1)
         )
         angle = np.pi / 2 * age_s / _RENEWAL_S

@@ -63,8 +63,13 @@ class WindSpec(InverterSpec):
     def _ordered(self) -> Self:
         if not self.cut_in_m_s < self.rated_m_s <= self.cut_out_m_s:
             raise ValueError("the speeds must rise from cut_in_m_s over rated_m_s to cut_out_m_s.")
-        if any(len(pair) != 2 or pair[1] > 1 for pair in self.curve) or (np.diff([p[0] for p in self.curve]) <= 0).any():
-            raise ValueError("curve must list [speed, share of rated power] pairs with rising speeds, like [[3, 0], [12, 1], [25, 1]].")
+        if (
+            any(len(pair) != 2 or pair[1] > 1 for pair in self.curve)
+            or (np.diff([p[0] for p in self.curve]) <= 0).any()
+        ):
+            raise ValueError(
+                "curve must list [speed, share of rated power] pairs with rising speeds, like [[3, 0], [12, 1], [25, 1]]."
+            )
         return self
 
     @property
@@ -77,7 +82,9 @@ class PVArrays:
 
     def __init__(self, specs: Sequence[PVSpec]) -> None:
         names = ("peak_kw", "tilt_deg", "azimuth_deg", "rated_kva")
-        self._peak_kw, self._tilt, self._azimuth, self._rated_kva = (stacked(specs, n)[:, None] for n in names)
+        self._peak_kw, self._tilt, self._azimuth, self._rated_kva = (
+            stacked(specs, n)[:, None] for n in names
+        )
         self._plain = np.array([[spec.area_m2 is not None] for spec in specs])
 
     def available_kw(self, weather: FloatArray, zenith: FloatArray, azimuth: FloatArray) -> FloatArray:
@@ -86,10 +93,16 @@ class PVArrays:
         )
         beam = pvlib.irradiance.beam_component(self._tilt, self._azimuth, zenith, azimuth, weather[DNI])
         plane = sky + beam + pvlib.irradiance.get_ground_diffuse(self._tilt, weather[GHI], albedo=0.2)
-        cell_c = pvlib.temperature.faiman(plane, weather[TEMPERATURE], weather[WIND] / 2)  # wind at roof height
-        dc_kw = pvlib.pvsystem.pvwatts_dc(plane, cell_c, self._peak_kw, _POWER_PER_KELVIN) * (1 - _SYSTEM_LOSSES)
+        cell_c = pvlib.temperature.faiman(
+            plane, weather[TEMPERATURE], weather[WIND] / 2
+        )  # wind at roof height
+        dc_kw = pvlib.pvsystem.pvwatts_dc(plane, cell_c, self._peak_kw, _POWER_PER_KELVIN) * (
+            1 - _SYSTEM_LOSSES
+        )
         ac_kw = pvlib.inverter.pvwatts(dc_kw, self._rated_kva / 0.96)
-        return np.clip(np.where(self._plain, self._rated_kva * weather[GHI] / 1000, ac_kw), 0, self._rated_kva)
+        return np.clip(
+            np.where(self._plain, self._rated_kva * weather[GHI] / 1000, ac_kw), 0, self._rated_kva
+        )
 
 
 def wind_power_kw(spec: WindSpec, speed_10m_m_s: FloatArray) -> FloatArray:
@@ -110,7 +123,9 @@ def available_series(weather: Weather, specs: Sequence[PVSpec | WindSpec]) -> Mi
         minutes, site = weather.day(day), weather.record
         sun = sun_of_day(site.latitude, site.longitude, day)
         solar = iter(arrays.available_kw(minutes, *sun) if arrays else ())
-        return np.array([next(solar) if isinstance(s, PVSpec) else wind_power_kw(s, minutes[WIND]) for s in specs])
+        return np.array(
+            [next(solar) if isinstance(s, PVSpec) else wind_power_kw(s, minutes[WIND]) for s in specs]
+        )
 
     return MinuteSeries(make_day)
 

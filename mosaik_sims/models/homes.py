@@ -49,7 +49,9 @@ class Homes:
         tanks = [home.water_heater for home in specs if home.water_heater]
         self.water_heaters = WaterHeaters(tanks, phases("tank", self.rows["water_heater"])) if tanks else None
         cars = [(home.ev, Driver(home.ev, home.seed, clock.timezone)) for home in specs if home.ev]
-        self.vehicles = Vehicles([ev for ev, _ in cars], [d for _, d in cars], clock.start_s) if cars else None
+        self.vehicles = (
+            Vehicles([ev for ev, _ in cars], [d for _, d in cars], clock.start_s) if cars else None
+        )
         batteries = [home.battery for home in specs if home.battery]
         self.batteries = Batteries(batteries) if batteries else None
 
@@ -69,7 +71,12 @@ class Homes:
 
         def book(kind: str, fleet: Any, part: Any = slice(None), **extras: FloatArray) -> None:
             rows, zeros = self.rows[kind], np.zeros(len(fleet.p_kw))
-            columns = {"p_kw": fleet.p_kw, "q_kvar": zeros, "soc": fleet.soc, "override": fleet.override} | extras
+            columns = {
+                "p_kw": fleet.p_kw,
+                "q_kvar": zeros,
+                "soc": fleet.soc,
+                "override": fleet.override,
+            } | extras
             results[kind] = {name: values[part] for name, values in columns.items()}
             home["p_kw"][rows] += fleet.p_kw[part]
             home["q_kvar"][rows] += results[kind]["q_kvar"]
@@ -77,18 +84,40 @@ class Homes:
 
         if heating := self.heating:
             rows, set_kw = self.heated, np.empty(len(self.heated))
-            parts = {kind: heating.is_chp == (kind == "chp") for kind in ("heat_pump", "chp") if len(self.rows[kind])}
+            parts = {
+                kind: heating.is_chp == (kind == "chp")
+                for kind in ("heat_pump", "chp")
+                if len(self.rows[kind])
+            }
             for kind, part in parts.items():
                 set_kw[part] = setpoints[kind]["p_kw"]
             heating.switching.live = live[rows]
-            heating.step(given["temp_air_c"][rows], given["ghi_w_m2"][rows], draw_kw[rows], set_kw, given["room_c"][rows])
+            heating.step(
+                given["temp_air_c"][rows],
+                given["ghi_w_m2"][rows],
+                draw_kw[rows],
+                set_kw,
+                given["room_c"][rows],
+            )
             q_kvar = HEAT_PUMP_Q_PER_P * np.maximum(heating.p_kw, 0)
             blocked_s, cooling = heating.switching.blocked_s, heating.cooling.astype(float)
             for kind, part in parts.items():
-                book(kind, heating, part, q_kvar=q_kvar, blocked_s=blocked_s, cooling=cooling, heat_kw=heating.made_kw)
+                book(
+                    kind,
+                    heating,
+                    part,
+                    q_kvar=q_kvar,
+                    blocked_s=blocked_s,
+                    cooling=cooling,
+                    heat_kw=heating.made_kw,
+                )
             home["discomfort_k"][rows] += heating.discomfort_k
             buffer_c = np.where(heating.buffered, heating.buffer_c, np.nan)
-            results["building"] = {"room_c": heating.room_c, "heat_kw": heating.room_heat_kw, "buffer_c": buffer_c}
+            results["building"] = {
+                "room_c": heating.room_c,
+                "heat_kw": heating.room_heat_kw,
+                "buffer_c": buffer_c,
+            }
         if tanks := self.water_heaters:
             rows = self.rows["water_heater"]
             tanks.switching.live = live[rows]

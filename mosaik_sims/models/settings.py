@@ -37,7 +37,12 @@ class Settings(BaseModel):
     """A field's docstring is its entry in the reference."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
     )
 
     @classmethod
@@ -72,7 +77,9 @@ def describe_faults(root: type[Settings], error: ValidationError) -> list[str]:
     faults = []
     for fault in error.errors():
         kind, value, location = fault["type"], fault["input"], fault["loc"]
-        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(
+            "."
+        )
         if kind == "extra_forbidden":
             section = root
             for part in location[:-1]:

@@ -17,8 +17,12 @@ _LOOK_AHEAD_DAYS = 14
 
 def _override(p_kw: FloatArray, set_kw: FloatArray, rated_kw: FloatArray) -> FloatArray:
     """`rated_kw` is the setpoint cut to the device's rating; both are NaN under the local rule."""
-    limited = np.where(p_kw > rated_kw + 1e-6, Override.LOW, np.where(p_kw < rated_kw - 1e-6, Override.HIGH, 0))
-    return np.where((limited == 0) & (np.abs(set_kw - rated_kw) > 1e-6), Override.RATING, limited).astype(float)
+    limited = np.where(
+        p_kw > rated_kw + 1e-6, Override.LOW, np.where(p_kw < rated_kw - 1e-6, Override.HIGH, 0)
+    )
+    return np.where((limited == 0) & (np.abs(set_kw - rated_kw) > 1e-6), Override.RATING, limited).astype(
+        float
+    )
 
 
 class Batteries:
@@ -45,7 +49,9 @@ class Batteries:
         limit_kvar = reactive_limit_kvar(self.p_kw, self._power_kw, self._q_per_p)
         self.q_kvar = np.clip(np.nan_to_num(set_kvar), -limit_kvar, limit_kvar)
         self.override = _override(self.p_kw, set_kw, np.where(np.isnan(set_kw), np.nan, rated_kw))
-        self.stored_change_kwh = hours * np.where(self.p_kw > 0, efficiency * self.p_kw, self.p_kw / efficiency)
+        self.stored_change_kwh = hours * np.where(
+            self.p_kw > 0, efficiency * self.p_kw, self.p_kw / efficiency
+        )
         self.energy_kwh = self.energy_kwh + self.stored_change_kwh
 
     @staticmethod
@@ -89,7 +95,9 @@ class Vehicles:
         # Two days nearly always hold a trip, and each day looked at costs a random stream.
         trips = self._drivers[car].trips(now_s, 2) or self._drivers[car].trips(now_s, _LOOK_AHEAD_DAYS)
         far_s = now_s + _LOOK_AHEAD_DAYS * 86_400
-        self._departure_s[car], self._arrival_s[car], self._trip_kwh[car] = trips[0] if trips else (far_s, far_s, 0)
+        self._departure_s[car], self._arrival_s[car], self._trip_kwh[car] = (
+            trips[0] if trips else (far_s, far_s, 0)
+        )
 
     def step(self, now_s: float, step_s: float, set_kw: FloatArray, live: BoolArray | bool = True) -> None:
         hours, end_s, before_kwh = step_s / 3600, now_s + step_s, self.energy_kwh

@@ -54,7 +54,9 @@ class Switching:
         self._calling = soc < np.where(self._calling, band[1], band[0])
         proportional = np.clip((band[1] - soc) / (band[1] - band[0]), 0, 1)
         steered = ~np.isnan(wanted)
-        target = np.where(steered, np.clip(wanted, 0, 1), np.where(self.modulating, proportional, self._calling))
+        target = np.where(
+            steered, np.clip(wanted, 0, 1), np.where(self.modulating, proportional, self._calling)
+        )
 
         # Switch when the debt would otherwise end furthest from zero at the next chance to switch back.
         keep_on = self._owed_s + target * self._rest_s / 2 > (0.5 - target) * step_s
@@ -64,10 +66,14 @@ class Switching:
         guarded = np.where(self._low, 1.0, np.where(self._high, 0.0, asked))
         duty = self.live * np.where(self.blocked_s > 0, self.on, guarded)
 
-        reason = np.where(duty != guarded, Override.RUN_TIME, np.where(self._low, Override.LOW, Override.HIGH))
+        reason = np.where(
+            duty != guarded, Override.RUN_TIME, np.where(self._low, Override.LOW, Override.HIGH)
+        )
         beyond = np.abs(wanted - target) > 1e-6
         overridden = (duty != asked) & ~(partial & (reason == Override.RUN_TIME))
-        self.override = np.where(steered & overridden, reason, np.where(beyond, Override.RATING, 0)).astype(float)
+        self.override = np.where(steered & overridden, reason, np.where(beyond, Override.RATING, 0)).astype(
+            float
+        )
         owed_s = np.where(partial & (guarded == asked), self._owed_s + (target - duty) * step_s, self._owed_s)
         limit_s = np.maximum(self._run_s, self._rest_s) + step_s
         self._owed_s = np.clip(owed_s, -limit_s, limit_s)

@@ -48,7 +48,9 @@ class WaterHeaters:
 
     def step(self, step_s: float, draw_kw: FloatArray, set_kw: FloatArray) -> None:
         hours, before_c, capacity = step_s / 3600, self.temperature_c, self.capacity_kwh_k
-        upper_cold = before_c[_UPPER] < np.minimum(self._min_c + _UPPER_GUARD_K, self._setpoint_c - _DEADBAND_K)
+        upper_cold = before_c[_UPPER] < np.minimum(
+            self._min_c + _UPPER_GUARD_K, self._setpoint_c - _DEADBAND_K
+        )
         duty = self.switching.duty(self.soc, self._band, set_kw / self._power_kw, step_s, upper_cold)
         self.p_kw = duty * self._power_kw
         self.override = self.switching.override
@@ -80,6 +82,10 @@ class WaterHeaters:
             "soc_min": max(preferred - _DEADBAND_K / 2 / span_k, GUARD_LOW_RELEASE),
             "soc_max": 0.95,
             "soc_preferred": preferred,
-            "drain": {"constant": loss_kw_k * (spec.comfort_min_c - CELLAR_C), "soc": loss_kw_k * span_k, "hot_water_kw": 1.0},
+            "drain": {
+                "constant": loss_kw_k * (spec.comfort_min_c - CELLAR_C),
+                "soc": loss_kw_k * span_k,
+                "hot_water_kw": 1.0,
+            },
             **spec.model_dump(include={"modulating", "min_run_min", "min_rest_min"}),
         }

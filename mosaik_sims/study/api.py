@@ -40,7 +40,12 @@ def run(
         return execute(study, None if out is None else Path(out), workers, show, report)
 
 
-def check(scenario: ScenarioSource = "village", *, controls: Sequence[str] | None = None, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+def check(
+    scenario: ScenarioSource = "village",
+    *,
+    controls: Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
     """The scenario with every default filled in, or an `InputError` with all its faults. Nothing is simulated."""
     from mosaik_sims.study.prepare import prepare
 

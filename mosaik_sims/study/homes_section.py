@@ -91,7 +91,9 @@ class HomesSection(DemandSpec):
     def _one_heating(self) -> Self:
         pumps, chps = self.heat_pump, self.chp
         if pumps.buses is None and chps.buses is None and pumps.share + chps.share > 1 + 1e-9:
-            raise ValueError("heat_pump.share and chp.share add up to over 1, but a home has only one of them. Lower one.")
+            raise ValueError(
+                "heat_pump.share and chp.share add up to over 1, but a home has only one of them. Lower one."
+            )
         if set(pumps.buses or ()) & set(chps.buses or ()):
             raise ValueError("a bus is listed under both heat_pump and chp, but a home has only one of them.")
         return self

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from mosaik_sims.study.folders import write_json
 from mosaik_sims.study.layout import Layout
 from mosaik_sims.study.scenario import Scenario
 
@@ -28,8 +29,7 @@ class Status:
     simulators_s: dict[str, float] = field(default_factory=dict)
 
     def write(self, path: Path) -> None:
-        path.with_suffix(".tmp").write_text(json.dumps(asdict(self)), encoding="utf-8")
-        path.with_suffix(".tmp").replace(path)
+        write_json(path, asdict(self))
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -58,6 +58,10 @@ class Layout:
     other_table: TableSpec | None = None
     notes: list[str] = field(default_factory=list)
 
+    def recorded_phases(self, phases: int | None) -> list[str]:
+        between = any(len(home.site.phase) == 2 for home in self.homes)
+        return ["a", "b", "c", *["ab", "bc", "ca"] * between] if phases == 3 else ["abc"]
+
     def aggregator_of(self) -> dict[int, int]:
         return {home: row for row, aggregator in enumerate(self.aggregators) for home in aggregator.homes}
 
@@ -65,12 +69,16 @@ class Layout:
 def site_plants(scenario: Scenario, net: Net, homes: list[HomePlan]) -> Scenario:
     """The scenario with its default turbine, and with a bus for every plant."""
     counts = Counter(home.site.bus for home in homes)
-    reach = {bus: sum(counts[b] for b in part) for part in substations(net) for bus in part & set(busbars(net))}
+    reach = {
+        bus: sum(counts[b] for b in part) for part in substations(net) for bus in part & set(busbars(net))
+    }
     main_bus, supplied = max(sorted(reach), key=reach.__getitem__), supplied_buses(net)
     wind = scenario.wind
     if wind is None:
         fed = next(part for part in substations(net) if main_bus in part)
-        rated_kw = round(_WIND_KW_PER_HOUSEHOLD * sum(h.site.households for h in homes if h.site.bus in fed), 1)
+        rated_kw = round(
+            _WIND_KW_PER_HOUSEHOLD * sum(h.site.households for h in homes if h.site.bus in fed), 1
+        )
         wind = [WindPlant(rated_kw=float(rated_kw))] if rated_kw else []
     faults = [
         f"{key}[{number}].bus = {plant.bus} is no supplied bus of the grid. Its buses run from {min(supplied)} to {max(supplied)}."
@@ -82,7 +90,9 @@ def site_plants(scenario: Scenario, net: Net, homes: list[HomePlan]) -> Scenario
         raise InputError(*faults)
 
     def sited(plants: list[Any]) -> list[Any]:
-        return [plant.model_copy(update={"bus": main_bus}) if plant.bus is None else plant for plant in plants]
+        return [
+            plant.model_copy(update={"bus": main_bus}) if plant.bus is None else plant for plant in plants
+        ]
 
     return scenario.model_copy(update={"wind": sited(wind), "pv": sited(scenario.pv)})
 
@@ -90,7 +100,15 @@ def site_plants(scenario: Scenario, net: Net, homes: list[HomePlan]) -> Scenario
 def plan_plants(scenario: Scenario, homes: list[HomePlan], roof_columns: int) -> list[PlantPlan]:
     roofs = [(row, home, home.pv) for row, home in enumerate(homes) if home.pv]
     plants = [
-        PlantPlan(f"{home.name}-pv", home.site.bus, home.site.phase, spec, row, scenario.homes.pv.table, count % roof_columns)
+        PlantPlan(
+            f"{home.name}-pv",
+            home.site.bus,
+            home.site.phase,
+            spec,
+            row,
+            scenario.homes.pv.table,
+            count % roof_columns,
+        )
         for count, (row, home, spec) in enumerate(roofs)
     ]
     sections: list[tuple[str, Any, Any]] = [("pv", scenario.pv, PVSpec), ("wind", scenario.wind, WindSpec)]
@@ -109,18 +127,35 @@ def group_homes(scenario: Scenario, net: Net, homes: list[HomePlan]) -> dict[str
 
     if section.by == "list":
         listed = Counter(bus for buses in section.members.values() for bus in set(buses))
-        faults = [f"aggregators.members: bus {bus} is listed twice. Keep one." for bus, n in listed.items() if n > 1]
-        faults += [f"aggregators.members: bus {bus} has no home. `mosaik-sims check` lists the homes." for bus in listed if not at({bus})]
-        faults += [f"aggregators.members.{name} is empty. List buses, or remove it." for name, b in section.members.items() if not b]
+        faults = [
+            f"aggregators.members: bus {bus} is listed twice. Keep one." for bus, n in listed.items() if n > 1
+        ]
+        faults += [
+            f"aggregators.members: bus {bus} has no home. `mosaik-sims check` lists the homes."
+            for bus in listed
+            if not at({bus})
+        ]
+        faults += [
+            f"aggregators.members.{name} is empty. List buses, or remove it."
+            for name, b in section.members.items()
+            if not b
+        ]
         if faults:
             raise InputError(*faults)
         return {name: at(set(buses)) for name, buses in section.members.items()}
-    parts = {"feeder": feeders, "substation": substations, "all": lambda net: [set(net.bus.index)]}[section.by](net)
+    parts = {"feeder": feeders, "substation": substations, "all": lambda net: [set(net.bus.index)]}[
+        section.by
+    ](net)
     groups = list(filter(None, map(at, parts)))
-    return {f"{section.by}-{number}" if section.by != "all" else "all": rows for number, rows in enumerate(groups, 1)}
+    return {
+        f"{section.by}-{number}" if section.by != "all" else "all": rows
+        for number, rows in enumerate(groups, 1)
+    }
 
 
-def plan_aggregators(scenario: Scenario, net: Net, homes: list[HomePlan], groups: dict[str, list[int]]) -> list[AggregatorPlan]:
+def plan_aggregators(
+    scenario: Scenario, net: Net, homes: list[HomePlan], groups: dict[str, list[int]]
+) -> list[AggregatorPlan]:
     contracts = scenario.aggregators.contracts
     for name in contracts.keys() - groups.keys():
         raise InputError(f"aggregators.contracts.{name} names no aggregator. {suggest(name, groups)}")
@@ -129,11 +164,20 @@ def plan_aggregators(scenario: Scenario, net: Net, homes: list[HomePlan], groups
     for feeder in feeders(net):
         owners = {owner.get(row) for row, home in enumerate(homes) if home.site.bus in feeder}
         if len(owners) == 1 and None not in owners and not feeder & set(busbars(net)):
-            lines[owners.pop()] += net.line.index[net.line.from_bus.isin(feeder) | net.line.to_bus.isin(feeder)].tolist()
+            lines[owners.pop()] += net.line.index[
+                net.line.from_bus.isin(feeder) | net.line.to_bus.isin(feeder)
+            ].tolist()
     sizes_kw = {name: sum(homes[row].size_kw for row in rows) for name, rows in groups.items()}
     total_kw = sum(sizes_kw.values())
     return [
-        AggregatorPlan(name, rows, sorted(set(lines[name])), sizes_kw[name], contracts.get(name, Contract()), sizes_kw[name] / total_kw)
+        AggregatorPlan(
+            name,
+            rows,
+            sorted(set(lines[name])),
+            sizes_kw[name],
+            contracts.get(name, Contract()),
+            sizes_kw[name] / total_kw,
+        )
         for name, rows in groups.items()
     ]
 

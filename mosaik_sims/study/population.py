@@ -15,17 +15,29 @@ from mosaik_sims.models.generation import PVSpec
 from mosaik_sims.models.home_specs import DemandSpec, HomeSpec
 from mosaik_sims.study.homes_section import HomesSection, Ownership
 
+_WYE, _DELTA = ("a", "b", "c"), ("ab", "bc", "ca")
 _KINDS = ("pv", "battery", "ev", "heat_pump", "chp", "water_heater")
 # From here on a home has each kind of device, sized by its share, and nothing in it switches as a whole.
 _MANY_HOUSEHOLDS = 10
-_SIZES = ("peak_kw", "area_m2", "capacity_kwh", "power_kw", "heat_kw", "volume_l", "loss_w_k", "trip_kwh", "floor_m2", "solar_aperture_m2")
+_SIZES = (
+    "peak_kw",
+    "area_m2",
+    "capacity_kwh",
+    "power_kw",
+    "heat_kw",
+    "volume_l",
+    "loss_w_k",
+    "trip_kwh",
+    "floor_m2",
+    "solar_aperture_m2",
+)
 _HEATING_KELVIN = 9.0  # a year's mean of room less outdoor temperature, less gains
 
 
 @dataclass(frozen=True)
 class Site:
     bus: int
-    phase: str  # "abc", one phase, or "" where the scenario decides
+    phase: str  # "abc", one phase, a pair of phases, or "" where the scenario decides
     households: float = 1.0
     load: int | None = None  # the row of `net.load` that it replaces
 
@@ -43,7 +55,9 @@ class HomePlan:
         spec, pump = self.spec, self.spec.heat_pump
         size_kw = spec.annual_kwh / 8760 + (spec.ev.trip_kwh / 24 if spec.ev else 0)
         size_kw += spec.hot_water_l * HOT_WATER_KWH_PER_L / 24 if spec.water_heater else 0
-        return max(size_kw + (spec.building.loss_w_k / 1000 * _HEATING_KELVIN / pump.cop if pump else 0), 0.05)
+        return max(
+            size_kw + (spec.building.loss_w_k / 1000 * _HEATING_KELVIN / pump.cop if pump else 0), 0.05
+        )
 
 
 def take_sites(net: Net, homes: HomesSection) -> list[Site]:
@@ -51,11 +65,20 @@ def take_sites(net: Net, homes: HomesSection) -> list[Site]:
     if homes.placement == "none":
         return []
     supplied = supplied_buses(net)
-    loads = [("load", i, net.load.bus[i], "", kw) for i, kw in zip(net.load.index, table_kva(net, "load").real, strict=True)]
-    for row in net.asymmetric_load[net.asymmetric_load.in_service & (net.asymmetric_load.type != "delta")].itertuples():
-        loads += [("asymmetric_load", row.Index, row.bus, p, 1000 * row.scaling * getattr(row, f"p_{p}_mw")) for p in "abc"]
+    loads = [
+        ("load", i, net.load.bus[i], "", kw)
+        for i, kw in zip(net.load.index, table_kva(net, "load").real, strict=True)
+    ]
+    for row in net.asymmetric_load[net.asymmetric_load.in_service].itertuples():
+        places = _DELTA if row.type == "delta" else _WYE
+        loads += [
+            ("asymmetric_load", row.Index, row.bus, p, 1000 * row.scaling * getattr(row, f"p_{p[0]}_mw"))
+            for p in places
+        ]
     loads = [load for load in loads if load[2] in supplied and load[4] > 1e-9]
-    too_large = {(table, i) for table, i, bus, _, kw in loads if kw > homes.max_load_kw or net.bus.vn_kv[bus] > 1}
+    too_large = {
+        (table, i) for table, i, bus, _, kw in loads if kw > homes.max_load_kw or net.bus.vn_kv[bus] > 1
+    }
     small = [load for load in loads if load[:2] not in too_large]
     scaled = homes.placement == "scaled" or (homes.placement == "auto" and not small)
     sites = []
@@ -65,13 +88,27 @@ def take_sites(net: Net, homes: HomesSection) -> list[Site]:
         net[table].drop(index, inplace=True, errors="ignore")
     if homes.fill:
         taken = {(site.bus, site.phase) for site in sites}
-        phases = ("a", "b", "c") if any(site.phase for site in sites) else ("",)
+        phases = (
+            _DELTA
+            if sites and all(len(site.phase) == 2 for site in sites)
+            else _WYE
+            if any(site.phase for site in sites)
+            else ("",)
+        )
+        wired = net.bus.get("phases", {})
         free = sorted(supplied - set(source_buses(net)) - {site.bus for site in sites if not site.phase})
-        sites += [Site(bus, phase) for bus in free for phase in phases if (bus, phase) not in taken]
+        sites += [
+            Site(bus, phase)
+            for bus in free
+            for phase in phases
+            if (bus, phase) not in taken and set(phase) <= set(wired.get(bus, "abc"))
+        ]
     return sites
 
 
-def _chosen(rng: np.random.Generator, share: float, total: int, candidates: np.ndarray, first: Any = False) -> np.ndarray:
+def _chosen(
+    rng: np.random.Generator, share: float, total: int, candidates: np.ndarray, first: Any = False
+) -> np.ndarray:
     """Exactly that share of `total`, as far as the candidates go."""
     order = np.argsort(rng.random(len(candidates)) - first + 3 * ~candidates)
     chosen = np.zeros(len(candidates), bool)
@@ -89,20 +126,34 @@ def _owners(homes: HomesSection, sites: list[Site], seed: int) -> dict[str, np.n
         free = ~owns["heat_pump"] if kind == "chp" else ~np.isin(buses, rival or [])
         if section.buses is not None:
             for bus in set(section.buses) - set(buses):
-                raise InputError(f"homes.{kind}.buses: bus {bus} has no home. `mosaik-sims check` lists the homes.")
+                raise InputError(
+                    f"homes.{kind}.buses: bus {bus} has no home. `mosaik-sims check` lists the homes."
+                )
             owns[kind] = np.isin(buses, section.buses)
             continue
-        drawn = _chosen(random_stream(seed, kind), section.share, int((~many).sum()), free & ~many, kind == "battery" and owns["pv"])
+        drawn = _chosen(
+            random_stream(seed, kind),
+            section.share,
+            int((~many).sum()),
+            free & ~many,
+            kind == "battery" and owns["pv"],
+        )
         owns[kind] = drawn | (many & free & (section.share > 0))
     pumps = owns["heat_pump"]
     for trait in ("buffer", "modulating"):
-        owns[trait] = _chosen(random_stream(seed, trait), getattr(homes.heat_pump, f"{trait}_share"), int(pumps.sum()), pumps)
+        owns[trait] = _chosen(
+            random_stream(seed, trait), getattr(homes.heat_pump, f"{trait}_share"), int(pumps.sum()), pumps
+        )
     return owns
 
 
 def _sized(values: dict[str, Any], factor: float) -> dict[str, Any]:
     return {
-        key: _sized(value, factor) if isinstance(value, dict) else value * factor if key in _SIZES and value else value
+        key: _sized(value, factor)
+        if isinstance(value, dict)
+        else value * factor
+        if key in _SIZES and value
+        else value
         for key, value in values.items()
     }
 
@@ -111,7 +162,12 @@ def plan_homes(homes: HomesSection, sites: list[Site], phases: int, seed: int) -
     owns = _owners(homes, sites, seed)
     plans, turns = [], random_stream(seed, "phases").permutation(len(sites))
     for row, site in enumerate(sites):
-        spec, pv = _plan_home(homes, site, {kind for kind, owners in owns.items() if owners[row]}, random_stream(seed, "home", row))
+        spec, pv = _plan_home(
+            homes,
+            site,
+            {kind for kind, owners in owns.items() if owners[row]},
+            random_stream(seed, "home", row),
+        )
         heavy = bool(spec.ev or spec.heat_pump) or site.households > 1
         three = homes.connection == "three" or (homes.connection == "auto" and heavy and not site.phase)
         phase = "abc" if phases == 1 or three else site.phase or "abc"[turns[row] % 3]
@@ -119,7 +175,9 @@ def plan_homes(homes: HomesSection, sites: list[Site], phases: int, seed: int) -
     return plans
 
 
-def _plan_home(homes: HomesSection, site: Site, has: set[str], rng: np.random.Generator) -> tuple[HomeSpec, PVSpec | None]:
+def _plan_home(
+    homes: HomesSection, site: Site, has: set[str], rng: np.random.Generator
+) -> tuple[HomeSpec, PVSpec | None]:
     many = site.households >= _MANY_HOUSEHOLDS
     names = ("demand", "water", "building", "insulation", "tilt", "azimuth", "hours", *_KINDS)
     vary = dict(zip(names, (0 if many else homes.spread) * rng.uniform(-1, 1, len(names)), strict=True))
@@ -129,13 +187,19 @@ def _plan_home(homes: HomesSection, site: Site, has: set[str], rng: np.random.Ge
         return site.households * (section.share if many and section.buses is None else 1)
 
     def device(kind: str, variation: float) -> dict[str, Any]:
-        values = getattr(homes, kind).model_dump(exclude={"share", "buses", "table", "buffer_share", "modulating_share"})
-        return _sized(values, count(kind) * (1 + variation)) | ({"modulating": True} if many and "modulating" in values else {})
+        values = getattr(homes, kind).model_dump(
+            exclude={"share", "buses", "table", "buffer_share", "modulating_share"}
+        )
+        return _sized(values, count(kind) * (1 + variation)) | (
+            {"modulating": True} if many and "modulating" in values else {}
+        )
 
     values: dict[str, Any] = homes.model_dump(include=set(DemandSpec.model_fields))
     values |= {"seed": int(rng.integers(2**62)), "households": site.households}
     values["annual_kwh"] *= site.households * (1 + vary["demand"])
-    values["hot_water_l"] *= (count("water_heater") if "water_heater" in has else site.households) * (1 + vary["water"])
+    values["hot_water_l"] *= (count("water_heater") if "water_heater" in has else site.households) * (
+        1 + vary["water"]
+    )
     heated = count("heat_pump" if "heat_pump" in has else "chp") if has & {"heat_pump", "chp"} else 1
     values["building"] = _sized(homes.building.model_dump(), heated * (1 + vary["building"]))
     values["building"]["loss_w_k"] *= 1 + vary["insulation"]

@@ -47,5 +47,12 @@ class VoltageQuality:
             if valid.any():
                 bus, phase = np.unravel_index(judged.argmax(), judged.shape)
                 worst_s = times_s[int(np.nanargmax(series[:, bus, phase]))]
-                rows.append({"time": worst_s, "score": score, "value": sign * judged[bus, phase], "bus": self._buses[bus]})
+                rows.append(
+                    {
+                        "time": worst_s,
+                        "score": score,
+                        "value": sign * judged[bus, phase],
+                        "bus": self._buses[bus],
+                    }
+                )
         return rows

@@ -1,13 +1,14 @@
 """A stored result, as the Python API gives it."""
 
 import json
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mosaik_sims._tables import read_table, table_names
+from mosaik_sims._tables import read_chunks, read_table, table_names
 from mosaik_sims.errors import InputError, suggest
 from mosaik_sims.study.scenario import FORMAT
 from mosaik_sims.study.scenario_file import read_toml
@@ -32,6 +33,10 @@ class ControlResult:
             raise KeyError(f"{self._folder} has no table {name!r}. {suggest(name, self.tables)}")
         return read_table(self._folder / f"{name}.parquet", columns)
 
+    def chunks(self, name: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
+        """A table in pieces of whole steps, for one too large to hold."""
+        return read_chunks(self._folder / f"{name}.parquet", columns)
+
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name.startswith("_") or name not in self.tables:
             raise AttributeError(f"there is no table {name!r}.")
@@ -55,7 +60,9 @@ class Result:
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path} is damaged ({error}). Run its scenario.toml again.") from None
         if stored_format != FORMAT:
-            raise InputError(f"{path} has format {stored_format!r}, which this version does not read. Upgrade mosaik-sims.")
+            raise InputError(
+                f"{path} has format {stored_format!r}, which this version does not read. Upgrade mosaik-sims."
+            )
 
     @property
     def complete(self) -> bool:
@@ -73,7 +80,11 @@ class Result:
     @property
     def scores(self) -> pd.DataFrame:
         """A row for each control; NaN where a score does not apply."""
-        return pd.DataFrame.from_dict(self.summary["controls"], orient="index", dtype=float).reindex(columns=list(SCORES)).rename_axis("control")
+        return (
+            pd.DataFrame.from_dict(self.summary["controls"], orient="index", dtype=float)
+            .reindex(columns=list(SCORES))
+            .rename_axis("control")
+        )
 
     @property
     def population(self) -> pd.DataFrame:
@@ -84,6 +95,10 @@ class Result:
     def breaches(self) -> list[Breach]:
         """Of the scenario's limits."""
         return find_breaches(self, self.scenario.get("limits", {}))
+
+    @property
+    def grid_file(self) -> Path:
+        return self.folder / ("grid.dss" if (self.folder / "grid.dss").exists() else "grid.json")
 
     def __getitem__(self, control: str) -> ControlResult:
         if control not in self.controls:

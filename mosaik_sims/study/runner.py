@@ -64,13 +64,17 @@ class _Worker:
         return status
 
 
-def execute(study: Study, out: Path | None, workers: int | None, progress: Progress | None = None, report: bool = True) -> Result:
+def execute(
+    study: Study, out: Path | None, workers: int | None, progress: Progress | None = None, report: bool = True
+) -> Result:
     """Raises `SimulationError`, `InputError` or `KeyboardInterrupt` once what there is has been stored."""
     folder, grid_file = store.create(study, out)
     statuses = {name_of(control): Status("waiting") for control in study.scenario.control.compare}
     store.write_summary(folder, study, statuses)
     with tempfile.TemporaryDirectory() as scratch:
-        interrupted = _run_all(study, folder, grid_file, Path(scratch), statuses, workers or os.cpu_count() or 1, progress)
+        interrupted = _run_all(
+            study, folder, grid_file, Path(scratch), statuses, workers or os.cpu_count() or 1, progress
+        )
     store.write_summary(folder, study, statuses)
     result = Result(folder)
     if report:
@@ -82,23 +86,42 @@ def execute(study: Study, out: Path | None, workers: int | None, progress: Progr
     if refusals:
         raise InputError(*refusals)
     if not result.complete:
-        error = SimulationError("\n".join([*(f"{name}: {s.error}" for name, s in statuses.items() if s.error), kept]))
+        error = SimulationError(
+            "\n".join([*(f"{name}: {s.error}" for name, s in statuses.items() if s.error), kept])
+        )
         error.result = result
         raise error
     return result
 
 
 def _run_all(
-    study: Study, folder: Path, grid_file: Path, scratch: Path, statuses: dict[str, Status], workers: int, progress: Progress | None
+    study: Study,
+    folder: Path,
+    grid_file: Path,
+    scratch: Path,
+    statuses: dict[str, Status],
+    workers: int,
+    progress: Progress | None,
 ) -> bool:
     controls = {name_of(control): control for control in study.scenario.control.compare}
     # The slow ones first, and `ideal` last, since it needs the outcome of `local`.
-    waiting = sorted(controls, key=lambda name: (name == "ideal", name != "local" or "ideal" not in controls, not name.startswith("full")))
+    waiting = sorted(
+        controls,
+        key=lambda name: (
+            name == "ideal",
+            name != "local" or "ideal" not in controls,
+            not name.startswith("full"),
+        ),
+    )
     running: dict[str, _Worker] = {}
     interrupts = 0
     while running or (waiting and not interrupts):
         try:
-            ready = [name for name in waiting if name != "ideal" or statuses["local"].outcome not in ("waiting", "running")]
+            ready = [
+                name
+                for name in waiting
+                if name != "ideal" or statuses["local"].outcome not in ("waiting", "running")
+            ]
             for name in ready[: 0 if interrupts else workers - len(running)]:
                 waiting.remove(name)
                 job = Job(controls[name], study.scenario, study.layout, grid_file, folder / name)

@@ -58,7 +58,9 @@ class TimeSection(Settings):
         for name in ("days", "lead_in_days"):
             slots = getattr(self, name) * DAY_S / self.slot_s
             if abs(slots - round(slots)) > 1e-6:
-                raise ValueError(f"{name} = {getattr(self, name):g} is no whole number of slots. Try 0.25, 0.5 or 1.")
+                raise ValueError(
+                    f"{name} = {getattr(self, name):g} is no whole number of slots. Try 0.25, 0.5 or 1."
+                )
         return self
 
     @property
@@ -120,6 +122,8 @@ class CoalitionSection(Settings):
     """The accepted chance of delivering less than the contract."""
     p_min_kw: NonNegative = 1.0
     """The smallest valid contract."""
+    alpha: NonNegative | None = None
+    """How strongly size counts against a coalition; by default what favours equal shares of all homes."""
     hours: Annotated[str, AfterValidator(_valid_hours)] = "11-15"
     """The local hours that a contract covers."""
     history_days: Annotated[int, Field(ge=2, le=3660)] = 30
@@ -193,7 +197,9 @@ class FullSection(Settings):
     """In place of the hierarchy's, since shaping looks further ahead by itself."""
     order: list[str] = Field(default_factory=lambda: ["battery", "ev", "heat_pump", "chp"])
     """In place of the compensator's."""
-    layers: dict[Literal["operator", "hems", "network", "shaping", "compensation"], str] = Field(default_factory=dict)
+    layers: dict[Literal["operator", "hems", "network", "shaping", "compensation"], str] = Field(
+        default_factory=dict
+    )
     """For each layer to replace, a FILE.py:Class."""
 
 
@@ -229,11 +235,15 @@ class _LimitOptions(Settings):
 if TYPE_CHECKING:
     LimitsSection = _LimitOptions
 else:
-    LimitsSection = create_model("LimitsSection", __base__=_LimitOptions, **dict.fromkeys(SCORES, (Bound | None, None)))
+    LimitsSection = create_model(
+        "LimitsSection", __base__=_LimitOptions, **dict.fromkeys(SCORES, (Bound | None, None))
+    )
 
 
 class RecordSection(Settings):
-    tables: list[Literal["bus", "branches", "homes", "devices", "plants", "bands", "compensation"]] = Field(default_factory=lambda: list(TABLES))  # type: ignore[arg-type]
+    tables: list[Literal["bus", "branches", "homes", "devices", "plants", "bands", "compensation"]] = Field(
+        default_factory=lambda: list(TABLES)
+    )  # type: ignore[arg-type]
     """The large tables to keep. Scores never depend on them."""
     every_min: Annotated[int, Field(ge=1)] | None = None
     """Keeps one step in this many minutes in the first five; by default every step."""

@@ -43,7 +43,9 @@ def find(scenario: str | Path) -> Path:
     if Path(scenario).is_dir() and (Path(scenario) / "scenario.toml").is_file():
         return Path(scenario) / "scenario.toml"
     if not Path(scenario).is_file():
-        raise InputError(f"{scenario} is neither a file nor a built-in scenario. {suggest(str(scenario), built_in())}")
+        raise InputError(
+            f"{scenario} is neither a file nor a built-in scenario. {suggest(str(scenario), built_in())}"
+        )
     return Path(scenario)
 
 
@@ -57,7 +59,9 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def draft(
-    scenario: str | Path | Mapping[str, Any], settings: Mapping[str, Any] | None = None, controls: Sequence[str] | None = None
+    scenario: str | Path | Mapping[str, Any],
+    settings: Mapping[str, Any] | None = None,
+    controls: Sequence[str] | None = None,
 ) -> Draft:
     """Paths in a file are relative to it; those in `settings` and `controls`, to the working folder."""
     if isinstance(scenario, Mapping):
@@ -94,6 +98,24 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return settings
 
 
+def parse_variations(assignments: Iterable[str]) -> dict[str, list[Any]]:
+    """`key=a,b,c`, where whole numbers may be a range like 1-10."""
+    variations = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or not key or key in variations:
+            raise InputError(
+                f"--vary {assignment}: name each key once, with its values, like operator.rho_min=0,0.5,0.9."
+            )
+        values, span = parse_value(f"[{text}]"), re.fullmatch(r"(\d{1,5})-(\d{1,5})", text)
+        if span:
+            values = list(range(int(span[1]), int(span[2]) + 1))
+        variations[key] = (
+            values if isinstance(values, list) else [parse_value(item.strip()) for item in text.split(",")]
+        )
+    return _dates_as_text(variations)
+
+
 def _put(values: Any, key: str, value: Any) -> None:
     """`key` is dotted, and `wind[1]` is the first of a list."""
     parts = [int(index) - 1 if index else name for index, name in re.findall(r"\[(\d+)\]|([^.\[\]]+)", key)]
@@ -106,9 +128,15 @@ def _put(values: Any, key: str, value: Any) -> None:
             if following is None:
                 values[part] = value
             else:
-                values = values[part] if isinstance(part, int) else values.setdefault(part, [] if isinstance(following, int) else {})
+                values = (
+                    values[part]
+                    if isinstance(part, int)
+                    else values.setdefault(part, [] if isinstance(following, int) else {})
+                )
     except (IndexError, TypeError, AttributeError):
-        raise InputError(f"{key} leads nowhere in the scenario. Write keys like time.days or wind[1].rated_kw.") from None
+        raise InputError(
+            f"{key} leads nowhere in the scenario. Write keys like time.days or wind[1].rated_kw."
+        ) from None
 
 
 def _dates_as_text(value: Any) -> Any:
@@ -116,7 +144,13 @@ def _dates_as_text(value: Any) -> Any:
         return {key: _dates_as_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_dates_as_text(item) for item in value]
-    return value.isoformat() if isinstance(value, date | time) else str(value) if isinstance(value, Path) else value
+    return (
+        value.isoformat()
+        if isinstance(value, date | time)
+        else str(value)
+        if isinstance(value, Path)
+        else value
+    )
 
 
 def map_paths(value: Any, change: Any, key: str = "") -> Any:
@@ -124,7 +158,9 @@ def map_paths(value: Any, change: Any, key: str = "") -> Any:
     if isinstance(value, dict):
         if key in _FREE_TABLES:
             return value
-        return {name: map_paths(item, change, key if key == "layers" else name) for name, item in value.items()}
+        return {
+            name: map_paths(item, change, key if key == "layers" else name) for name, item in value.items()
+        }
     if isinstance(value, list):
         return [map_paths(item, change, key) for item in value]
     if not isinstance(value, str):

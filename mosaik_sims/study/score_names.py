@@ -20,7 +20,11 @@ SCORES = {
     "supply_kwh": Score("Supply", "kWh", 0, "All PV and wind, after curtailment", None),
     "curtailed_kwh": Score("Curtailed", "kWh", 1, "Available less actual supply"),
     "stored_change_kwh": Score(
-        "Change in stores", "kWh", 1, "End less start, as electric energy; what is owed to an EV counts negative", None
+        "Change in stores",
+        "kWh",
+        1,
+        "End less start, as electric energy; what is owed to an EV counts negative",
+        None,
     ),
     "vm_min_pu": Score("Lowest voltage", "pu", 4, "Over steps, buses and phases", False),
     "vm_max_pu": Score("Highest voltage", "pu", 4, "Over steps, buses and phases"),
@@ -29,22 +33,37 @@ SCORES = {
         "Voltage out of band", "min", 0, "With any bus outside the scenario's band, or without a solution"
     ),
     "voltage_step_max_pu": Score("Largest voltage step", "pu", 4, "From one step to the next, at any bus"),
-    "unbalance_max_pct": Score("Highest unbalance", "%", 2, "Negative- over positive-sequence voltage; three phases only"),
+    "unbalance_max_pct": Score(
+        "Highest unbalance", "%", 2, "Negative- over positive-sequence voltage; three phases only"
+    ),
     "vm_10min_min_pu": Score("Lowest 10-minute voltage", "pu", 4, "Of ten-minute RMS values", False),
     "vm_10min_max_pu": Score("Highest 10-minute voltage", "pu", 4, "Of ten-minute RMS values"),
     "vm_10min_p95_deviation_pu": Score(
-        "10-minute deviation, 95%", "pu", 4, "From nominal, that 95% of a week's values stay within, at the worst bus"
+        "10-minute deviation, 95%",
+        "pu",
+        4,
+        "From nominal, that 95% of a week's values stay within, at the worst bus",
     ),
-    "unbalance_10min_p95_pct": Score("10-minute unbalance, 95%", "%", 2, "The same for unbalance; three phases only"),
+    "unbalance_10min_p95_pct": Score(
+        "10-minute unbalance, 95%", "%", 2, "The same for unbalance; three phases only"
+    ),
     "unsupplied_min": Score("Homes unsupplied", "min", 0, "With any home cut off from every source"),
-    "discomfort_kh": Score("Discomfort", "K·h", 1, "Of rooms and hot water outside their ranges, summed over homes"),
-    "discomfort_kh_per_home_day": Score("Discomfort a home and day", "K·h", 3, "The same, over homes and days"),
+    "discomfort_kh": Score(
+        "Discomfort", "K·h", 1, "Of rooms and hot water outside their ranges, summed over homes"
+    ),
+    "discomfort_kh_per_home_day": Score(
+        "Discomfort a home and day", "K·h", 3, "The same, over homes and days"
+    ),
     "ev_missed_kwh": Score("EV energy missed", "kWh", 1, "Lacking at departures"),
     "cost_eur": Score("Energy cost", "EUR", 1, "Demand of homes at the scenario's price"),
     "rho_mean": Score("Mean ρ", "", 2, "Over aggregators and defined windows", False),
     "rho_compliance": Score("Compliance", "", 2, "Share of defined windows with ρ ≥ ρ_min − 0.02", False),
-    "rho_undefined": Score("ρ undefined", "", 2, "Share of windows with flat supply or demand, or just reset", None),
-    "schedule_error_rms_kw": Score("Schedule error", "kW", 2, "Delivered less promised power of all aggregators, each step"),
+    "rho_undefined": Score(
+        "ρ undefined", "", 2, "Share of windows with flat supply or demand, or just reset", None
+    ),
+    "schedule_error_rms_kw": Score(
+        "Schedule error", "kW", 2, "Delivered less promised power of all aggregators, each step"
+    ),
     "fallbacks": Score("Fallbacks", "", 0, "Failed solves, and steps without a power flow solution"),
     "wall_s": Score("Run time", "s", 0, "The time that this control took, lead-in included", None),
 }

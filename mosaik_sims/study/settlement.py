@@ -24,7 +24,16 @@ def settle(result: "Result", control: str) -> pd.DataFrame:
     for name, own in slots.groupby("aggregator", sort=False):
         contribution = contributions_kw2(own.demand_kw.to_numpy(), own.supply_kw.to_numpy())
         met = compliance(own.rho.to_numpy(), own.rho_min.to_numpy())
-        rows.append((name, "aggregator", own.rho.mean(), met, float(contribution), contracts.get(name, {}).get("rate", 1.0)))
+        rows.append(
+            (
+                name,
+                "aggregator",
+                own.rho.mean(),
+                met,
+                float(contribution),
+                contracts.get(name, {}).get("rate", 1.0),
+            )
+        )
     demand_kw = slots.groupby("time").demand_kw.sum().to_numpy()
     for name, own in tables.providers.groupby("provider", sort=False):
         supply_kw = own.supply_kw.to_numpy()
@@ -36,5 +45,7 @@ def settle(result: "Result", control: str) -> pd.DataFrame:
     provider_share = scenario["settlement"]["provider_share"] * (table.role == "provider").any()
     for role, share in (("aggregator", 1 - provider_share), ("provider", provider_share)):
         own = table[table.role == role]
-        table.loc[own.index, "reward_eur"] = rewards(own.contribution_kw2.to_numpy(), own.rate.to_numpy(), share * pot_eur)
+        table.loc[own.index, "reward_eur"] = rewards(
+            own.contribution_kw2.to_numpy(), own.rate.to_numpy(), share * pot_eur
+        )
     return table

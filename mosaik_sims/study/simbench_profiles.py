@@ -24,7 +24,12 @@ class SimBenchYear:
         """
         loads = self._profiles["load", "p_mw"]
         first_s = simbench.START.timestamp()
-        check_span("SimBench's year", (first_s, first_s + simbench.STEP_S * len(loads)), (start_s, end_s), "Europe/Berlin")
+        check_span(
+            "SimBench's year",
+            (first_s, first_s + simbench.STEP_S * len(loads)),
+            (start_s, end_s),
+            "Europe/Berlin",
+        )
         first, last = (int((seconds - first_s) // simbench.STEP_S) for seconds in (start_s, end_s))
         rows = np.arange(max(first - _MARGIN_STEPS, 0), min(last + _MARGIN_STEPS, len(loads)))
         columns = {}
@@ -37,13 +42,20 @@ class SimBenchYear:
             if table != "gen":
                 unit = (-1000 if table == "sgen" else 1000) * (1j if column == "q_mvar" else 1)
                 for element in net[table][net[table].in_service].itertuples():
-                    other[element.bus] = other.get(element.bus, 0j) + unit * element.scaling * frame[element.Index].to_numpy()[rows]
+                    other[element.bus] = (
+                        other.get(element.bus, 0j)
+                        + unit * element.scaling * frame[element.Index].to_numpy()[rows]
+                    )
         if ("gen", "p_mw") in self._profiles:
-            layout.notes.append("SimBench's voltage-controlled generators keep their table's power, not their profile.")
+            layout.notes.append(
+                "SimBench's voltage-controlled generators keep their table's power, not their profile."
+            )
         for table in ("load", "sgen", "storage"):
             net[table] = net[table].iloc[:0]
         net.pop("profiles", None)
         layout.other_buses = [int(bus) for bus in other]
         columns |= {f"P at bus {bus} [kW]": kva.real for bus, kva in other.items()}
         columns |= {f"Q at bus {bus} [kW]": kva.imag for bus, kva in other.items()}
-        return pd.DataFrame(columns, pd.to_datetime(first_s + simbench.STEP_S * rows, unit="s", utc=True).rename("time"))
+        return pd.DataFrame(
+            columns, pd.to_datetime(first_s + simbench.STEP_S * rows, unit="s", utc=True).rename("time")
+        )

@@ -1,7 +1,5 @@
 """Writing a result folder."""
 
-import itertools
-import json
 import platform
 from importlib.metadata import version
 from pathlib import Path
@@ -10,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from grids.sources import save_network
-from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.models.homes import datasheets
+from mosaik_sims.study.folders import new_folder, write_json
 from mosaik_sims.study.job import Status
 from mosaik_sims.study.layout import Layout
 from mosaik_sims.study.prepare import Study
@@ -23,31 +21,12 @@ from mosaik_sims.study.scores import Scores, score
 _PACKAGES = ("mosaik-sims", "mosaik", "pandapower", "cvxpy", "numpy", "pandas", "pvlib", "demandlib")
 
 
-def new_folder(name: str, out: Path | None) -> Path:
-    """Never one that holds anything."""
-    try:
-        if out is not None:
-            if out.exists() and (not out.is_dir() or any(out.iterdir())):
-                raise InputError(f"{out} exists and is not empty, and results are never replaced. Choose another folder.")
-            out.mkdir(parents=True, exist_ok=True)
-            return out
-        for number in itertools.count(1):
-            out = Path("results") / (name if number == 1 else f"{name}-{number}")
-            out.parent.mkdir(exist_ok=True)
-            try:
-                out.mkdir()
-            except FileExistsError:
-                continue
-            return out
-    except OSError as error:
-        raise InputError(f"{out} cannot be made ({error.strerror}). Choose another folder with --out.") from None
-    raise AssertionError
-
-
 def create(study: Study, out: Path | None) -> tuple[Path, Path]:
     """The folder with all that is known before the run, and the file of the network in it."""
     folder, layout = new_folder(study.name, out).resolve(), study.layout
-    (folder / "scenario.toml").write_text(as_toml(study.scenario.model_dump(exclude_none=True)), encoding="utf-8")
+    (folder / "scenario.toml").write_text(
+        as_toml(study.scenario.model_dump(exclude_none=True)), encoding="utf-8"
+    )
     population(layout).to_parquet(folder / "population.parquet")
     if study.profiles is not None and len(study.profiles.columns):
         study.profiles.to_parquet(folder / "profiles.parquet")
@@ -63,12 +42,21 @@ def population(layout: Layout) -> pd.DataFrame:
     for row, home in enumerate(layout.homes):
         place = (home.site.bus, home.site.phase, home.name, owner.get(row))
         rows.append((home.name, "home", *place, home.size_kw, home.site.households))
-        rows += [(f"{home.name}-{kind}", kind, *place, max(s["p_max_kw"], -s["p_min_kw"]), None) for kind, s in datasheets(home.spec).items()]
+        rows += [
+            (f"{home.name}-{kind}", kind, *place, max(s["p_max_kw"], -s["p_min_kw"]), None)
+            for kind, s in datasheets(home.spec).items()
+        ]
     for plant in layout.plants:
-        home_name, aggregator = (None, None) if plant.home is None else (layout.homes[plant.home].name, owner.get(plant.home))
+        home_name, aggregator = (
+            (None, None) if plant.home is None else (layout.homes[plant.home].name, owner.get(plant.home))
+        )
         rated_kw = getattr(plant.spec, "rated_kw", plant.spec.rated_kva)
-        rows.append((plant.name, plant.model.lower(), plant.bus, plant.phase, home_name, aggregator, rated_kw, None))
-    return pd.DataFrame(rows, columns=["name", "kind", "bus", "phase", "home", "aggregator", "size_kw", "households"])
+        rows.append(
+            (plant.name, plant.model.lower(), plant.bus, plant.phase, home_name, aggregator, rated_kw, None)
+        )
+    return pd.DataFrame(
+        rows, columns=["name", "kind", "bus", "phase", "home", "aggregator", "size_kw", "households"]
+    )
 
 
 def scores_of(folder: Path, study: Study, name: str, status: Status) -> Scores:
@@ -82,14 +70,20 @@ def write_summary(folder: Path, study: Study, statuses: dict[str, Status]) -> No
         "format": FORMAT,
         "complete": all(status.outcome == "done" for status in statuses.values()),
         "name": study.name,
-        "versions": {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES},
+        "versions": {"python": platform.python_version()}
+        | {package: version(package) for package in _PACKAGES},
         "notes": study.layout.notes,
-        "contracts_kw": {plan.name: plan.coalition_kw for plan in study.layout.aggregators if plan.coalition_kw is not None},
+        "contracts_kw": {
+            plan.name: plan.coalition_kw for plan in study.layout.aggregators if plan.coalition_kw is not None
+        },
         "controls": {name: scores_of(folder, study, name, status) for name, status in statuses.items()},
         "runs": {
-            name: {"complete": status.outcome == "done", "error": status.error or None, "simulators_s": status.simulators_s}
+            name: {
+                "complete": status.outcome == "done",
+                "error": status.error or None,
+                "simulators_s": status.simulators_s,
+            }
             for name, status in statuses.items()
         },
     }
-    (folder / "summary.tmp").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-    (folder / "summary.tmp").replace(folder / "summary.json")
+    write_json(folder / "summary.json", summary)

@@ -21,9 +21,15 @@ def say(text: Any, style: str | None = None, to: Console = console) -> None:
 def show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], numbers_from: int | None = None) -> None:
     table = Table(box=box.SIMPLE_HEAD)
     for index, name in enumerate(header):
-        table.add_column(name, justify="right" if numbers_from is not None and index >= numbers_from else "left", overflow="fold")
+        table.add_column(
+            name,
+            justify="right" if numbers_from is not None and index >= numbers_from else "left",
+            overflow="fold",
+        )
     for row in rows:
-        table.add_row(*(str(cell).encode(console.encoding, "replace").decode(console.encoding) for cell in row))
+        table.add_row(
+            *(str(cell).encode(console.encoding, "replace").decode(console.encoding) for cell in row)
+        )
     console.print(table)
 
 
@@ -33,7 +39,12 @@ def progress_bars(wanted: bool) -> Iterator[Callable[[str, float], None] | None]
     if not wanted:
         yield None
         return
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
     with Progress(*columns, console=errors) as bars:
         tasks: dict[str, Any] = {}
 

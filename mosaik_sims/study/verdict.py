@@ -56,7 +56,9 @@ class Breach:
     def __str__(self) -> str:
         side, unit = "above" if self.value > self.limit else "below", SCORES[self.score].unit
         text = f"{self.control}: {self.score} = {self.value:.4g} is {f'{abs(self.value - self.limit):.3g} {unit}'.strip()} {side} its limit of {self.limit:g}"
-        worst = f" at {self.where}" * bool(self.where) + (f" on {self.when:%Y-%m-%d %H:%M %Z}" if self.when else "")
+        worst = f" at {self.where}" * bool(self.where) + (
+            f" on {self.when:%Y-%m-%d %H:%M %Z}" if self.when else ""
+        )
         return f"{text}{', worst' * bool(worst)}{worst}."
 
 
@@ -75,7 +77,11 @@ def find_breaches(result: "Result", limits: Mapping[str, Any]) -> list[Breach]:
             limit = min(max(value, bound.get("min", value)), bound.get("max", value))
             if limit != value:
                 where, when = _worst(result, control, score)
-                local = None if when is None else when.tz_convert(result.scenario["time"]["timezone"]).to_pydatetime()
+                local = (
+                    None
+                    if when is None
+                    else when.tz_convert(result.scenario["time"]["timezone"]).to_pydatetime()
+                )
                 breaches.append(Breach(control, score, value, limit, where, local))
     return breaches
 
@@ -88,7 +94,10 @@ def _worst(result: "Result", control: str, score: str) -> tuple[str | None, pd.T
         return f"bus {row.bus}", row.time
     if score in ("import_peak_kw", "export_peak_kw"):
         quarters_kw = quarter_hours_kw(tables.system)
-        return "the grid connection", quarters_kw.idxmax() if score == "import_peak_kw" else quarters_kw.idxmin()
+        return (
+            "the grid connection",
+            quarters_kw.idxmax() if score == "import_peak_kw" else quarters_kw.idxmin(),
+        )
     if score in _EVENT_OF:
         events = tables.events[tables.events.kind.isin(_EVENT_OF[score])]
         return (events.subject.iloc[0], events.time.iloc[0]) if len(events) else (None, None)
@@ -97,8 +106,15 @@ def _worst(result: "Result", control: str, score: str) -> tuple[str | None, pd.T
         row = slots.loc[(slots.rho - slots.rho_min).idxmin()]
         return row.aggregator, row.time
     steps = tables.indicators
-    if score == "voltage_violation_min" and voltage_violated(steps, (grid["vm_min_pu"], grid["vm_max_pu"])).any():
-        score = "vm_min_pu" if grid["vm_min_pu"] - steps.vm_min_pu.min() > steps.vm_max_pu.max() - grid["vm_max_pu"] else "vm_max_pu"
+    if (
+        score == "voltage_violation_min"
+        and voltage_violated(steps, (grid["vm_min_pu"], grid["vm_max_pu"])).any()
+    ):
+        score = (
+            "vm_min_pu"
+            if grid["vm_min_pu"] - steps.vm_min_pu.min() > steps.vm_max_pu.max() - grid["vm_max_pu"]
+            else "vm_max_pu"
+        )
     if score not in _WORST_OF or steps[_WORST_OF[score][0]].isna().all():
         return None, None
     column, place = _WORST_OF[score]

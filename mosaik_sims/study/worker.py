@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import json
 import os
 import pickle
 import signal
@@ -10,7 +9,6 @@ import sys
 import threading
 import time
 import traceback
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +33,9 @@ class _Overdue(BaseException):
 class Simulation:
     def __init__(self, job: Job) -> None:
         self.job, self.status = job, Status()
-        self.supervisor = Supervisor(job.scenario.simulators, job.scenario.time.clock, job.scenario.time.end_s)
+        self.supervisor = Supervisor(
+            job.scenario.simulators, job.scenario.time.clock, job.scenario.time.end_s
+        )
         self.writer: ResultWriter | None = None
 
     def run(self) -> Status:
@@ -55,7 +55,10 @@ class Simulation:
             where = "".join(traceback.format_tb(error.__traceback__)[-4:-1]).rstrip()
             status.outcome, status.error = "failed", f"{status.error} It was at:\n{where}"
         except (Exception, SystemExit) as error:
-            status.outcome, status.error = "failed", str(self.supervisor.failure("mosaik", f"{type(error).__name__}: {error}"))
+            status.outcome, status.error = (
+                "failed",
+                str(self.supervisor.failure("mosaik", f"{type(error).__name__}: {error}")),
+            )
         finally:
             if self.writer:
                 self.writer.close()

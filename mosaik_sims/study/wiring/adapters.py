@@ -9,14 +9,29 @@ from mosaik_sims._ports import SETPOINT_INPUTS, Model, optional, output, require
 from mosaik_sims._simulator import Entity, PortSimulator
 
 _BUS = (
-    *(total(f"{p}_{role}[{unit}]", f"{p}_{role}", "As sent to the grid.") for role in ("load", "gen") for p, unit in (("P", "MW"), ("Q", "MVar"))),
+    *(
+        total(f"{p}_{role}[{unit}]", f"{p}_{role}", "As sent to the grid.")
+        for role in ("load", "gen")
+        for p, unit in (("P", "MW"), ("Q", "MVar"))
+    ),
     required("Vm_solved[pu]", "vm_pu", "From the grid."),
     required("P_solved[MW]", "p_kw", "From the grid."),
     output("Vm[pu]", "vm_pu", "Passed on."),
     output("P_linked[MW]", "linked_kw", "Load less generation."),
     output("Q_linked[MVar]", "linked_kvar", "Load less generation."),
 )
-_TOTALS = ("P_import[MW]", "Q_import[MVar]", "P_loss[MW]", "E_import[kWh]", "EQ_import[kvarh]", "E_loss[kWh]", "P_other[MW]", "Vm_min[pu]", "Vm_max[pu]", "solved")
+_TOTALS = (
+    "P_import[MW]",
+    "Q_import[MVar]",
+    "P_loss[MW]",
+    "E_import[kWh]",
+    "EQ_import[kvarh]",
+    "E_loss[kWh]",
+    "P_other[MW]",
+    "Vm_min[pu]",
+    "Vm_max[pu]",
+    "solved",
+)
 _GRID = (
     total("P_source[MW]", "p_kw", "Of the external grids."),
     total("Q_source[MVar]", "q_kvar", "Of the external grids."),
@@ -40,7 +55,9 @@ class GridMeterSimulator(PortSimulator):
         self._meters = self._meters + powers * self.step_s / 3600
         other_kw = powers[0] - powers[2] - linked_kw.sum()
         figures = (*powers, *self._meters, other_kw, buses["vm_pu"].min(), buses["vm_pu"].max(), 1.0)
-        self.outputs["Grid"] = {name: np.array([figure]) for name, figure in zip(_TOTALS, figures, strict=True)}
+        self.outputs["Grid"] = {
+            name: np.array([figure]) for name, figure in zip(_TOTALS, figures, strict=True)
+        }
 
 
 _RULE = (
@@ -71,7 +88,9 @@ class LocalRuleSimulator(PortSimulator):
 
     def advance(self) -> None:
         inputs, (low_kw, high_kw, preferred, mobile) = self.inputs["Rule"], self._figures
-        threshold = preferred + np.where(mobile, 0, np.where(inputs["p_kw"] > 0, self._DEADBAND, -self._DEADBAND))
+        threshold = preferred + np.where(
+            mobile, 0, np.where(inputs["p_kw"] > 0, self._DEADBAND, -self._DEADBAND)
+        )
         thermostat_kw = (inputs["soc"] < threshold) * np.maximum(high_kw, -low_kw)
         self_consumption_kw = np.clip(np.nan_to_num(inputs["p_kw"] - inputs["net_kw"]), low_kw, high_kw)
         local_kw = np.where((low_kw < 0) & (high_kw > 0), self_consumption_kw, thermostat_kw)

@@ -36,10 +36,20 @@ def faulty_channel(
 class _Channel:
     """A lost setpoint leaves the last one in force until it lapses. Any other lost message reads as absent."""
 
-    def __init__(self, scenario: Scenario, faults: list[Fault], holds: bool, attrs: list[str], subjects: list[set[str]], link: int) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        faults: list[Fault],
+        holds: bool,
+        attrs: list[str],
+        subjects: list[set[str]],
+        link: int,
+    ) -> None:
         self._scenario, self._faults, self._holds = scenario, faults, holds
         self._attrs, self._subjects, self._link = attrs, subjects, link
-        self._absent: list[list[Any]] = [[None if attr in _MESSAGES else math.nan] * len(subjects) for attr in attrs]
+        self._absent: list[list[Any]] = [
+            [None if attr in _MESSAGES else math.nan] * len(subjects) for attr in attrs
+        ]
         self._sent: list[Payload] = []
 
     def __call__(self, payload: Payload) -> Payload:
@@ -55,15 +65,26 @@ class _Channel:
             elif fault.kind == "delayed_messages":
                 delay_s += 60 * (fault.delay_min or 0)
             elif fault.kind == "meter_noise":
-                values = [self._noisy(attr, column, fault, rng) for attr, column in zip(self._attrs, values, strict=True)]
+                values = [
+                    self._noisy(attr, column, fault, rng)
+                    for attr, column in zip(self._attrs, values, strict=True)
+                ]
             else:
                 lost |= [fault.name is None or fault.name in names for names in self._subjects]
-        self._sent = [sent for sent in self._sent if sent["time_s"] < time_s]  # a second step in a tick replaces the first
+        self._sent = [
+            sent for sent in self._sent if sent["time_s"] < time_s
+        ]  # a second step in a tick replaces the first
         if lost.any():
             instead = self._sent[-1]["values"] if self._holds and self._sent else self._absent
-            values = [[old if gone else new for new, old, gone in zip(*columns, lost, strict=True)] for columns in zip(values, instead, strict=True)]
+            values = [
+                [old if gone else new for new, old, gone in zip(*columns, lost, strict=True)]
+                for columns in zip(values, instead, strict=True)
+            ]
         arrived = [index for index, sent in enumerate(self._sent) if sent["due_s"] <= time_s]
-        self._sent = [*self._sent[max(arrived, default=0) :], {"time_s": time_s, "values": values, "due_s": time_s + delay_s}]
+        self._sent = [
+            *self._sent[max(arrived, default=0) :],
+            {"time_s": time_s, "values": values, "due_s": time_s + delay_s},
+        ]
         chain: Any = None
         for sent in self._sent:
             chain = sent | {"earlier": chain}
@@ -79,7 +100,12 @@ class _Channel:
 
 class FaultSimulator(PortSimulator):
     MODELS = (
-        Model("Signal", "The sum of the values of those `spans` that hold.", (output("value", "value", "Of start, end, value."),), ("spans",)),
+        Model(
+            "Signal",
+            "The sum of the values of those `spans` that hold.",
+            (output("value", "value", "Of start, end, value."),),
+            ("spans",),
+        ),
         Model("Switching", "Edits at their times.", (message_out("edits", "For the grid."),), ("edits",)),
     )
 
@@ -95,7 +121,10 @@ class FaultSimulator(PortSimulator):
         return self.add(model)
 
     def advance(self) -> None:
-        values = [sum(value for start_s, end_s, value in spans if start_s <= self.time_s < end_s) for spans in self._spans]
+        values = [
+            sum(value for start_s, end_s, value in spans if start_s <= self.time_s < end_s)
+            for spans in self._spans
+        ]
         self.outputs["Signal"]["value"] = np.array(values, float)
         due = [edit for time_s, edit in self._edits if self.time_s - self.step_s < time_s <= self.time_s]
         self.outputs["Switching"]["edits"] = [{"items": due}]

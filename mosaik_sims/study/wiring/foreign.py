@@ -21,7 +21,7 @@ ROLE_PORTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "wind": (("P[MW]",), SKY),
     "household": (("P[MW]",), SKY),
     "building": (("heat[kW]", "T_room[degC]"), SKY),
-    **{kind: (("P_set[MW]", "P[MW]", "soc"), ("Q[MVar]", *DEVICE_STATES[2:], *SKY)) for kind in DEVICE_ROLES},
+    **dict.fromkeys(DEVICE_ROLES, (("P_set[MW]", "P[MW]", "soc"), ("Q[MVar]", *DEVICE_STATES[2:], *SKY))),
     "ev": (("P_set[MW]", "P[MW]", "soc", "plugged[s]"), ("Q[MVar]", *SKY)),
     "controller": (("P_set[MW]",), ("Q_set[MVar]", *DEVICE_STATES, "P_net[MW]", "Vm[pu]", "broadcast")),
     "request": (("P[MW]",), ()),
@@ -42,7 +42,11 @@ def port_map(role: str, swap: Swap) -> dict[str, tuple[str, float]]:
     """Checks what can be checked without the simulator."""
     needed, allowed = ROLE_PORTS[role]
     ports = ({port: Attribute(name=port) for port in allowed} if role == "grid" else {}) | swap.ports
-    faults = [f'ports lacks "{port}". Add it, with the name of its attribute.' for port in needed if port not in ports]
+    faults = [
+        f'ports lacks "{port}". Add it, with the name of its attribute.'
+        for port in needed
+        if port not in ports
+    ]
     faults += ["ports is empty. Map at least one."] * (not ports)
     faults += ["model is missing. Name the model to create."] * (not swap.model and role != "grid")
     mapped = {}
@@ -53,7 +57,9 @@ def port_map(role: str, swap: Swap) -> dict[str, tuple[str, float]]:
         if port not in needed + allowed:
             faults.append(f'ports."{port}" is no port of this role. {suggest(port, needed + allowed)}')
         elif unit not in family:
-            faults.append(f'ports."{port}".unit = {unit!r} does not convert to ours. Use {" or ".join(filter(None, family))}.')
+            faults.append(
+                f'ports."{port}".unit = {unit!r} does not convert to ours. Use {" or ".join(filter(None, family))}.'
+            )
         else:
             mapped[port] = attribute.name, attribute.sign * family[own] / family[unit]
     if faults:
@@ -82,7 +88,11 @@ def _filled(value: Any, known: Mapping[str, Any], place: str) -> Any:
 class ForeignSimulator:
     def __init__(self, wiring: Wiring, role: str, defaults: Mapping[str, Any] | None = None) -> None:
         self.swap = swap = wiring.scenario.simulators.swaps[role]
-        self._place, self.ports, clock = f"simulators.{role}", port_map(role, swap), wiring.scenario.time.clock
+        self._place, self.ports, clock = (
+            f"simulators.{role}",
+            port_map(role, swap),
+            wiring.scenario.time.clock,
+        )
         self._known = {
             "start": f"{datetime.fromtimestamp(clock.start_s, UTC):%Y-%m-%d %H:%M:%S%z}",
             "start_local": f"{clock.local(0):%Y-%m-%d %H:%M:%S}",
@@ -90,21 +100,29 @@ class ForeignSimulator:
             "folder": swap.cwd,
         }
         params = _filled({**(defaults or {}), **swap.start}, self._known, f"{self._place}.start")
-        self._factory = wiring.world.start(Supervised(wiring.supervisor, swap, foreign=True), f"your-{role}", **params)
+        self._factory = wiring.world.start(
+            Supervised(wiring.supervisor, swap, foreign=True), f"your-{role}", **params
+        )
         self._count = 0
 
     def replaces(self, bus: int) -> bool:
         return self.swap.buses is None or bus in self.swap.buses
 
-    def create_bare(self, name: str, settings: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> Entity:
+    def create_bare(
+        self, name: str, settings: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+    ) -> Entity:
         model, models = self.swap.model or "Grid", self._factory.meta["models"]
         public = [key for key, description in models.items() if description.get("public")]
         if model not in public:
-            raise InputError(f"{self._place}.model = {model!r} is not among its models. {suggest(model, public)}")
+            raise InputError(
+                f"{self._place}.model = {model!r} is not among its models. {suggest(model, public)}"
+            )
         known = self._known | dict(settings) | {"name": name, "index": self._count}
         params = _filled({**(defaults or {}), **self.swap.params}, known, f"{self._place}.params")
         for key in params.keys() - set(models[model]["params"]):
-            raise InputError(f"{self._place}.params.{key} is no parameter of {model}. {suggest(key, models[model]['params'])}")
+            raise InputError(
+                f"{self._place}.params.{key} is no parameter of {model}. {suggest(key, models[model]['params'])}"
+            )
         self._count += 1
         return getattr(self._factory, model)(**params)
 
@@ -113,9 +131,20 @@ class ForeignSimulator:
 
     def wrap(self, entity: Entity, ports: Sequence[str]) -> Foreign:
         description = self._factory.meta["models"][entity.type]
-        attrs = [attr for key in ("attrs", "trigger", "non-trigger", "persistent", "non-persistent") for attr in description.get(key, ())]
-        wrong = [port for port in ports if self.ports[port][0] not in attrs and not description.get("any_inputs")]
+        attrs = [
+            attr
+            for key in ("attrs", "trigger", "non-trigger", "persistent", "non-persistent")
+            for attr in description.get(key, ())
+        ]
+        wrong = [
+            port for port in ports if self.ports[port][0] not in attrs and not description.get("any_inputs")
+        ]
         if wrong:
             names = {port: self.ports[port][0] for port in wrong}
-            raise InputError(*(f'{self._place}.ports."{p}": {entity.type} has no attribute {n!r}. {suggest(n, attrs)}' for p, n in names.items()))
+            raise InputError(
+                *(
+                    f'{self._place}.ports."{p}": {entity.type} has no attribute {n!r}. {suggest(n, attrs)}'
+                    for p, n in names.items()
+                )
+            )
         return Foreign(entity, {port: self.ports[port] for port in ports})

@@ -20,7 +20,9 @@ class Forecasts:
     homes: list[Entity]
 
 
-def add_forecasts(wiring: Wiring, plant: Plant, sid: str, step_s: int, homes: bool = True, **changes: Any) -> Forecasts:
+def add_forecasts(
+    wiring: Wiring, plant: Plant, sid: str, step_s: int, homes: bool = True, **changes: Any
+) -> Forecasts:
     scenario, layout = wiring.scenario, wiring.layout
     simulator = wiring.start(sid, step_s, seed=scenario.seed, **plain(scenario.forecast) | changes)
 
@@ -29,16 +31,31 @@ def add_forecasts(wiring: Wiring, plant: Plant, sid: str, step_s: int, homes: bo
 
     forecasts = Forecasts(
         simulator.Zone(seed=scenario.seed, **plain(scenario.weather)),
-        [getattr(simulator, plan.model)(**plain(plan.spec), **table(plan.table, plan.table_row)) for plan in layout.plants],
-        [simulator.Home(**plain(plan.spec), **table(layout.demand_table, row)) for plan, row in zip(layout.homes, layout.demand_rows, strict=True) if homes],
+        [
+            getattr(simulator, plan.model)(**plain(plan.spec), **table(plan.table, plan.table_row))
+            for plan in layout.plants
+        ],
+        [
+            simulator.Home(**plain(plan.spec), **table(layout.demand_table, row))
+            for plan, row in zip(layout.homes, layout.demand_rows, strict=True)
+            if homes
+        ],
     )
     if "weather" in plant.foreign:
-        wiring.link([plant.zone], [forecasts.zone], ("T_air[degC]", "T_measured[degC]"), ("GHI[W/m2]", "GHI_measured[W/m2]"), late=True)
+        wiring.link(
+            [plant.zone],
+            [forecasts.zone],
+            ("T_air[degC]", "T_measured[degC]"),
+            ("GHI[W/m2]", "GHI_measured[W/m2]"),
+            late=True,
+        )
     for rows, seen, twins, port in (
         (plant.unforeseen_plants, plant.plants, forecasts.plants, "P_available[MW]"),
         (plant.unforeseen_homes * homes, plant.homes, forecasts.homes, "P_inflexible[MW]"),
     ):
-        wiring.link([seen[row] for row in rows], [twins[row] for row in rows], (port, "P_measured[MW]"), late=True)
+        wiring.link(
+            [seen[row] for row in rows], [twins[row] for row in rows], (port, "P_measured[MW]"), late=True
+        )
     return forecasts
 
 
@@ -47,15 +64,28 @@ class Information:
         self._wiring, self._plant = wiring, plant
         scenario = wiring.scenario
         self.horizon_h = scenario.forecast.horizon_h
-        self.forecasts = add_forecasts(wiring, plant, "forecast", wiring.slot_s, homes=control not in ("local", "ideal"))
-        wiring.link(list(plant.biases.values()), [self.forecasts.plants[row] for row in plant.biases], ("value", "bias"))
+        self.forecasts = add_forecasts(
+            wiring, plant, "forecast", wiring.slot_s, homes=control not in ("local", "ideal")
+        )
+        wiring.link(
+            list(plant.biases.values()),
+            [self.forecasts.plants[row] for row in plant.biases],
+            ("value", "bias"),
+        )
         self.slot_series = wiring.start("series-slots", wiring.slot_s, horizon_h=self.horizon_h)
         price = scenario.price
-        self.price = self.slot_series.Price(**({"table": plain(price.table)} if price.table else {"daily": price.daily}))
+        self.price = self.slot_series.Price(
+            **({"table": plain(price.table)} if price.table else {"daily": price.daily})
+        )
         self._add_operators(control)
 
     def _add_operators(self, control: str) -> None:
-        wiring, plant, layout, scenario = self._wiring, self._plant, self._wiring.layout, self._wiring.scenario
+        wiring, plant, layout, scenario = (
+            self._wiring,
+            self._plant,
+            self._wiring.layout,
+            self._wiring.scenario,
+        )
         settings = scenario.operator.model_dump(include=set(OperatorSettings.model_fields), exclude_none=True)
         layers = layers_of(control) or set()
         if "feedback" in layers:
@@ -65,7 +95,10 @@ class Information:
         if layers and (own := scenario.full.layers.get("operator")):
             settings |= {"controller": own, "parameters": scenario.control.parameters.get(name_of(own), {})}
         simulator = wiring.start("operator", wiring.slot_s, horizon_h=self.horizon_h)
-        self.operators = [simulator.Operator(name=name, reactive_share=1 / len(layout.operators), **settings) for name in layout.operators]
+        self.operators = [
+            simulator.Operator(name=name, reactive_share=1 / len(layout.operators), **settings)
+            for name in layout.operators
+        ]
         meters = ("E_import[kWh]", "EQ_import[kvarh]", "E_loss[kWh]", "Vm_min[pu]", "Vm_max[pu]")
         wiring.link([plant.grid], self.operators, *meters, late=True, channel="measurements")
         steers = control == "correlation" or bool(layers)
@@ -78,11 +111,24 @@ class Information:
             if plan.operator is not None
         }
         plants = [plant.plants[row] for row in mirrors]
-        wiring.link(plants, list(mirrors.values()), "E[kWh]", "EQ[kvarh]", "P_available[MW]", late=True, channel="measurements")
+        wiring.link(
+            plants,
+            list(mirrors.values()),
+            "E[kWh]",
+            "EQ[kvarh]",
+            "P_available[MW]",
+            late=True,
+            channel="measurements",
+        )
         wiring.link([self.forecasts.plants[row] for row in mirrors], list(mirrors.values()), "forecast")
         if steers and scenario.operator.rho_min_reactive is not None:
             rows = [row for row in mirrors if layout.plants[row].home is None]
-            wiring.link([mirrors[row] for row in rows], [plant.plants[row] for row in rows], *SETPOINTS, channel="setpoints")
+            wiring.link(
+                [mirrors[row] for row in rows],
+                [plant.plants[row] for row in rows],
+                *SETPOINTS,
+                channel="setpoints",
+            )
 
     @cached_property
     def areas(self) -> list[Entity]:
@@ -90,7 +136,10 @@ class Information:
         layout, simulator = self._wiring.layout, self._plant.grid_simulator
         if simulator is None:
             return []
-        sites = {row: [layout.homes[row].site.bus, layout.homes[row].site.phase, layout.homes[row].size_kw] for row in layout.aggregator_of()}
+        sites = {
+            row: [layout.homes[row].site.bus, layout.homes[row].site.phase, layout.homes[row].size_kw]
+            for row in layout.aggregator_of()
+        }
         return [
             simulator.Area(
                 nodes=[sites[row][:2] for row in plan.homes],

@@ -10,31 +10,13 @@ import mosaik
 
 from mosaik_sims.study.layout import Layout
 from mosaik_sims.study.scenario import Scenario
+from mosaik_sims.study.serving import SIMULATORS
 from mosaik_sims.study.swap_section import Swap
 from mosaik_sims.study.wiring.faults import faulty_channel
 from mosaik_sims.study.wiring.supervision import Supervised, Supervisor
 
 Entity = Any
 Attr = str | tuple[str, str]
-
-SIMULATORS = {
-    "weather": "mosaik_sims.weather:WeatherSimulator",
-    "forecast": "mosaik_sims.forecast:ForecastSimulator",
-    "series": "mosaik_sims.series:SeriesSimulator",
-    "pv": "mosaik_sims.pv:PVSimulator",
-    "wind": "mosaik_sims.wind:WindSimulator",
-    "household": "mosaik_sims.household:HouseholdSimulator",
-    "grid": "mosaik_sims.grid:GridSimulator",
-    "operator": "mosaik_sims.operator:OperatorSimulator",
-    "aggregator": "mosaik_sims.aggregator:AggregatorSimulator",
-    "hems": "mosaik_sims.hems:HemsSimulator",
-    "network": "mosaik_sims.network_aggregator:NetworkAggregatorSimulator",
-    "planner": "mosaik_sims.planner:PlannerSimulator",
-    "compensator": "mosaik_sims.compensator:CompensatorSimulator",
-    "ideal": "mosaik_sims.ideal:IdealSimulator",
-    "controller": "mosaik_sims.controller:ControllerSimulator",
-    "recorder": "mosaik_sims.recorder:RecorderSimulator",
-}
 
 
 @dataclass(frozen=True)
@@ -70,7 +52,10 @@ class Wiring:
         else:
             how = Swap(python=SIMULATORS[kind])
         self._in_process |= {sid} if how.python else set()
-        params |= {"start": datetime.fromtimestamp(clock.start_s, UTC).isoformat(), "timezone": clock.timezone}
+        params |= {
+            "start": datetime.fromtimestamp(clock.start_s, UTC).isoformat(),
+            "timezone": clock.timezone,
+        }
         params |= {"step_size": step_s} if step_s else {}
         self.ours[sid] = self.world.start(Supervised(self.supervisor, how, foreign=False), sid, **params)
         return self.ours[sid]
@@ -93,7 +78,9 @@ class Wiring:
         count = len(targets) if len(sources) == 1 else len(sources)
         sources, targets = (list(side) * count if len(side) == 1 else side for side in (sources, targets))
         pairs = [(attr, attr) if isinstance(attr, str) else attr for attr in attrs]
-        timing: dict[str, Any] = {"time_shifted": self.step_s, "initial_data": None} if late else {"weak": weak}
+        timing: dict[str, Any] = (
+            {"time_shifted": self.step_s, "initial_data": None} if late else {"weak": weak}
+        )
         bundles = defaultdict(list)
         for row, (source, target) in enumerate(zip(sources, targets, strict=True)):
             if isinstance(source, Foreign) or isinstance(target, Foreign):
@@ -102,19 +89,33 @@ class Wiring:
                 bundles[source.sid, source.type, target.sid, target.type].append(row)
         for (source_sid, _, target_sid, _), rows in bundles.items():
             source, target = sources[rows[0]], targets[rows[0]]
-            usable = [(a, b) for a, b in pairs if a in source.model_mock.output_attrs and b in target.model_mock.input_attrs]
+            usable = [
+                (a, b)
+                for a, b in pairs
+                if a in source.model_mock.output_attrs and b in target.model_mock.input_attrs
+            ]
             if not usable:
                 continue
             names = [a for a, _ in usable]
-            packed = self.ours[source_sid].Bundle(entities=[sources[row].eid for row in rows], attrs=names, in_process={source_sid, target_sid} <= self._in_process)
-            unpacked = self.ours[target_sid].Bundle(entities=[targets[row].eid for row in rows], attrs=[b for _, b in usable])
+            packed = self.ours[source_sid].Bundle(
+                entities=[sources[row].eid for row in rows],
+                attrs=names,
+                in_process={source_sid, target_sid} <= self._in_process,
+            )
+            unpacked = self.ours[target_sid].Bundle(
+                entities=[targets[row].eid for row in rows], attrs=[b for _, b in usable]
+            )
             self._links += 1
             speakers = [subjects[row] if subjects else set() for row in rows]
             disturb = faulty_channel(self.scenario, channel, names, speakers, self._links)
             port = "bundled_trigger" if weak else "bundled_in"
-            self.world.connect_one(packed, unpacked, "bundled_out", port, **timing, **({"transform": disturb} if disturb else {}))
+            self.world.connect_one(
+                packed, unpacked, "bundled_out", port, **timing, **({"transform": disturb} if disturb else {})
+            )
 
-    def _link_foreign(self, source: Any, target: Any, pairs: list[tuple[str, str]], timing: dict[str, Any]) -> None:
+    def _link_foreign(
+        self, source: Any, target: Any, pairs: list[tuple[str, str]], timing: dict[str, Any]
+    ) -> None:
         for out, into in pairs:
             ends = []
             for end, attr, known in ((source, out, "output_attrs"), (target, into, "input_attrs")):
@@ -124,7 +125,14 @@ class Wiring:
                     ends.append((end, attr, 1.0))
             if len(ends) == 2:
                 (sender, sent, source_scale), (receiver, received, target_scale) = ends
-                self.world.connect_one(sender, receiver, sent, received, transform=_scaling(target_scale / source_scale), **timing)
+                self.world.connect_one(
+                    sender,
+                    receiver,
+                    sent,
+                    received,
+                    transform=_scaling(target_scale / source_scale),
+                    **timing,
+                )
 
 
 def _scaling(factor: float) -> Any:

@@ -57,18 +57,31 @@ class Plant:
         return entity
 
     def _add_weather(self) -> None:
-        self.zone = self._wiring.start("weather", self._wiring.step_s).Zone(seed=self._scenario.seed, **plain(self._scenario.weather))
+        self.zone = self._wiring.start("weather", self._wiring.step_s).Zone(
+            seed=self._scenario.seed, **plain(self._scenario.weather)
+        )
         if "weather" in self.foreign:
             given = self.foreign["weather"].create("weather", self.zone.extra_info)
             self._wiring.link([given], [self.zone], *((port, port.replace("[", "_given[")) for port in SKY))
 
     def _add_plants(self) -> None:
         wiring, plans = self._wiring, self._layout.plants
-        simulators = {model: wiring.start(model.lower(), wiring.step_s) for model in sorted({plan.model for plan in plans})}
-        self.plants = [getattr(simulators[plan.model], plan.model)(name=plan.name, **plain(plan.spec)) for plan in plans]
+        simulators = {
+            model: wiring.start(model.lower(), wiring.step_s)
+            for model in sorted({plan.model for plan in plans})
+        }
+        self.plants = [
+            getattr(simulators[plan.model], plan.model)(name=plan.name, **plain(plan.spec)) for plan in plans
+        ]
         wiring.link([self.zone], self.plants, *SKY, *_SUN)
-        stand_ins = [self._stand_in(plan.model.lower(), plan.bus, plan.name, plain(plan.spec)) for plan in plans]
-        self.unforeseen_plants = [row for row, stand_in in enumerate(stand_ins) if stand_in or ("weather" in self.foreign and not plans[row].table)]
+        stand_ins = [
+            self._stand_in(plan.model.lower(), plan.bus, plan.name, plain(plan.spec)) for plan in plans
+        ]
+        self.unforeseen_plants = [
+            row
+            for row, stand_in in enumerate(stand_ins)
+            if stand_in or ("weather" in self.foreign and not plans[row].table)
+        ]
         given = {
             row: stand_ins[row] or self._from_table(plan.table, plan.table_row)  # type: ignore[arg-type]
             for row, plan in enumerate(plans)
@@ -76,7 +89,9 @@ class Plant:
         }
         self._link_rows(given, self.plants, ("P[MW]", "P_given[MW]"))
 
-    def _link_rows(self, sources: dict[int, Entity], targets: list[Entity], *attrs: Any, **timing: Any) -> None:
+    def _link_rows(
+        self, sources: dict[int, Entity], targets: list[Entity], *attrs: Any, **timing: Any
+    ) -> None:
         self._wiring.link(list(sources.values()), [targets[row] for row in sources], *attrs, **timing)
 
     def _add_homes(self) -> None:
@@ -96,7 +111,10 @@ class Plant:
             elif layout.demand_table and table_row is not None:
                 given[row] = self._from_table(layout.demand_table, table_row)
             sheets = datasheets(spec)
-            stand_ins = {kind: self._stand_in(kind, bus, f"{plan.name}-{kind}", plain(getattr(spec, kind))) for kind in sheets}
+            stand_ins = {
+                kind: self._stand_in(kind, bus, f"{plan.name}-{kind}", plain(getattr(spec, kind)))
+                for kind in sheets
+            }
             spec = spec.model_copy(update={kind: None for kind, stand_in in stand_ins.items() if stand_in})
             self.homes.append(simulator.Home(name=plan.name, **plain(spec)))
             children = {child.eid.removeprefix(f"{plan.name}-"): child for child in self.homes[-1].children}
@@ -107,13 +125,19 @@ class Plant:
                 self._add_building(row, children["building"])
         wiring.link([self.zone], self.homes, *SKY)
         self._link_rows(given, self.homes, ("P[MW]", "P_base[MW]"))
-        roofs = {plan.home: entity for plan, entity in zip(layout.plants, self.plants, strict=True) if plan.home is not None}
+        roofs = {
+            plan.home: entity
+            for plan, entity in zip(layout.plants, self.plants, strict=True)
+            if plan.home is not None
+        }
         self._link_rows(roofs, self.homes, ("P[MW]", "P_gen[MW]"))
         self._adopt_devices([device for device in self.devices if isinstance(device.state, Foreign)])
 
     def _add_building(self, row: int, building: Entity) -> None:
         self.buildings[row], plan = building, self._layout.homes[row]
-        if model := self._stand_in("building", plan.site.bus, f"{plan.name}-building", plain(plan.spec.building)):
+        if model := self._stand_in(
+            "building", plan.site.bus, f"{plan.name}-building", plain(plan.spec.building)
+        ):
             self._wiring.link([building], [model], "heat[kW]")
             self._wiring.link([model], [building], ("T_room[degC]", "T_given[degC]"), late=True)
 
@@ -128,9 +152,13 @@ class Plant:
             wiring.link([device.steered], [state], ("P_order[MW]", "P_set[MW]"))
             wiring.link([state], [device.steered], "P[MW]", "soc", late=True)
             if device.sheet["kind"] == "chp":  # its ports count generation, and the home's consumption
-                state = replace(state, ports={port: (name, -scale) for port, (name, scale) in state.ports.items()})
+                state = replace(
+                    state, ports={port: (name, -scale) for port, (name, scale) in state.ports.items()}
+                )
             wiring.link([state], [home], ("P[MW]", "P_device[MW]"), ("Q[MVar]", "Q_device[MVar]"))
-        wiring.link([self.homes[d.home] for d in devices], [d.steered for d in devices], "P_net[MW]", late=True)
+        wiring.link(
+            [self.homes[d.home] for d in devices], [d.steered for d in devices], "P_net[MW]", late=True
+        )
 
     def _add_grid(self, grid_file: Path) -> None:
         wiring, settings = self._wiring, self._scenario.grid
@@ -142,37 +170,59 @@ class Plant:
         self.grid_simulator = wiring.start("grid", wiring.step_s, run_control=True, **options)
         self.grid = self.grid_simulator.Grid(source=str(grid_file))
         self.buses = {child.extra_info["index"]: child for child in self.grid.children if child.type == "Bus"}
-        self.branches = {child.eid: child for child in self.grid.children if child.type.startswith(("Line", "Transformer"))}
+        self.branches = {
+            child.eid: child for child in self.grid.children if child.type.startswith(("Line", "Transformer"))
+        }
         self._fed = [self.buses]
 
     def _add_foreign_grid(self, simulator: ForeignSimulator, grid_file: Path) -> None:
         wiring = self._wiring
-        children = simulator.create_bare("grid", {"grid_file": str(grid_file)}, None if simulator.swap.params else {"json": str(grid_file)}).children
+        children = simulator.create_bare(
+            "grid", {"grid_file": str(grid_file)}, None if simulator.swap.params else {"json": str(grid_file)}
+        ).children
 
         def wrapped(model: str, *ports: str) -> dict[int, Foreign]:
-            return {int(c.eid.rpartition("-")[2]): simulator.wrap(c, ports) for c in children if c.type == model}
+            return {
+                int(c.eid.rpartition("-")[2]): simulator.wrap(c, ports) for c in children if c.type == model
+            }
 
         buses = wrapped("Bus", *BUS_INPUTS, "Vm[pu]", "P[MW]")
         meter = wiring.start("grid-meter", wiring.step_s, f"{_ADAPTERS}:GridMeterSimulator")
         self.grid, self.buses = meter.Grid(), {index: meter.Bus() for index in buses}
         self.branches = {f"Line-{index}": line for index, line in wrapped("Line", "loading[%]").items()}
         self._fed = [buses, self.buses]
-        wiring.link(list(buses.values()), list(self.buses.values()), ("Vm[pu]", "Vm_solved[pu]"), ("P[MW]", "P_solved[MW]"))
+        wiring.link(
+            list(buses.values()),
+            list(self.buses.values()),
+            ("Vm[pu]", "Vm_solved[pu]"),
+            ("P[MW]", "P_solved[MW]"),
+        )
         sources = list(wrapped("ExternalGrid", "P[MW]", "Q[MVar]").values())
         wiring.link(sources, [self.grid], ("P[MW]", "P_source[MW]"), ("Q[MVar]", "Q_source[MVar]"))
 
     def _feed_grid(self) -> None:
         layout = self._layout
-        feeds = [("load", plan.site.phase, plan.site.bus, home) for plan, home in zip(layout.homes, self.homes, strict=True)]
-        feeds += [("gen", plan.phase, plan.bus, plant) for plan, plant in zip(layout.plants, self.plants, strict=True)]
+        feeds = [
+            ("load", plan.site.phase, plan.site.bus, home)
+            for plan, home in zip(layout.homes, self.homes, strict=True)
+        ]
+        feeds += [
+            ("gen", plan.phase, plan.bus, plant)
+            for plan, plant in zip(layout.plants, self.plants, strict=True)
+        ]
         count, table = len(layout.other_buses), layout.other_table
         first = sum(row is not None for row in layout.demand_rows) * (layout.demand_table == table)
         rows = [self._from_table(table, first + row) for row in range(2 * count) if table]
         self.others = rows[:count]
         for buses in self._fed:
             for role, phase in sorted({feed[:2] for feed in feeds}):
-                indices, sources = zip(*(feed[2:] for feed in feeds if feed[:2] == (role, phase)), strict=True)
-                attrs = (("P[MW]", f"P_{role}{suffix(phase)}[MW]"), ("Q[MVar]", f"Q_{role}{suffix(phase)}[MVar]"))
+                indices, sources = zip(
+                    *(feed[2:] for feed in feeds if feed[:2] == (role, phase)), strict=True
+                )
+                attrs = (
+                    ("P[MW]", f"P_{role}{suffix(phase)}[MW]"),
+                    ("Q[MVar]", f"Q_{role}{suffix(phase)}[MVar]"),
+                )
                 self._wiring.link(sources, [buses[index] for index in indices], *attrs)
             for sources, port in ((rows[:count], "P_load[MW]"), (rows[count:], "Q_load[MVar]")):
                 self._wiring.link(sources, [buses[index] for index in layout.other_buses], ("P[MW]", port))
@@ -187,7 +237,11 @@ class Plant:
 
         def signals(kind: str) -> dict[int, Entity]:
             spans = [
-                [[*span, 1 if f.bias is None else f.bias] for f, span in faults if f.kind == kind and f.name in (None, plan.name)]
+                [
+                    [*span, 1 if f.bias is None else f.bias]
+                    for f, span in faults
+                    if f.kind == kind and f.name in (None, plan.name)
+                ]
                 for plan in layout.plants
             ]
             return {row: simulator.Signal(spans=own) for row, own in enumerate(spans) if own}
@@ -197,9 +251,16 @@ class Plant:
         edits = []
         for fault, span_s in faults:
             if fault.kind == "switched_line":
-                table, index, column = ("switch", fault.switch, "closed") if fault.line is None else ("line", fault.line, "in_service")
+                table, index, column = (
+                    ("switch", fault.switch, "closed")
+                    if fault.line is None
+                    else ("line", fault.line, "in_service")
+                )
                 cell = {"element": table, "index": index, "column": column}
-                edits += [(time_s, cell | {"value": bool(fault.closed) != undo}) for undo, time_s in enumerate(span_s)]
+                edits += [
+                    (time_s, cell | {"value": bool(fault.closed) != undo})
+                    for undo, time_s in enumerate(span_s)
+                ]
         if edits:
             wiring.link([simulator.Switching(edits=edits)], [self.grid], "edits")
             buses = [plan.site.bus for plan in layout.homes] + [plan.bus for plan in layout.plants]

@@ -16,23 +16,40 @@ class Stage:
     """`groups` pairs each entity that groups members with its homes. Dicts are keyed by the plant's rows."""
 
     def __init__(
-        self, wiring: Wiring, plant: Plant, forecasts: Forecasts, simulator: Any, groups: Sequence[tuple[Entity, list[int]]], channel: str | None = "measurements"
+        self,
+        wiring: Wiring,
+        plant: Plant,
+        forecasts: Forecasts,
+        simulator: Any,
+        groups: Sequence[tuple[Entity, list[int]]],
+        channel: str | None = "measurements",
     ) -> None:
         self._wiring, self._plant, layout = wiring, plant, wiring.layout
         self.groups = [group for group, _ in groups]
         self.members = {
-            row: simulator.Member(name=home.name, group=group.eid, bus=home.site.bus, phase=home.site.phase, households=home.site.households, residents=home.spec.residents)
+            row: simulator.Member(
+                name=home.name,
+                group=group.eid,
+                bus=home.site.bus,
+                phase=home.site.phase,
+                households=home.site.households,
+                residents=home.spec.residents,
+            )
             for group, rows in groups
             for row in rows
             if (home := layout.homes[row])
         }
         self.devices = {
-            row: simulator.Device(name=device.name, member=self.members[device.home].eid, datasheet=device.sheet)
+            row: simulator.Device(
+                name=device.name, member=self.members[device.home].eid, datasheet=device.sheet
+            )
             for row, device in enumerate(plant.devices)
             if device.home in self.members
         }
         self.roofs = {
-            row: simulator.Roof(name=plan.name, member=self.members[plan.home].eid, datasheet=plant.plants[row].extra_info)
+            row: simulator.Roof(
+                name=plan.name, member=self.members[plan.home].eid, datasheet=plant.plants[row].extra_info
+            )
             for row, plan in enumerate(layout.plants)
             if plan.home is not None and plan.home in self.members
         }
@@ -44,14 +61,40 @@ class Stage:
         self._device_subjects = [names[plant.devices[row].home] for row in self.devices]
         self._roof_subjects = [names[layout.plants[row].home or 0] for row in self.roofs]
 
-        def measure(sources: list[Entity], mirrors: dict[int, Entity], subjects: list[set[str]], *attrs: Any) -> None:
-            wiring.link(sources, list(mirrors.values()), *attrs, late=True, channel=channel, subjects=subjects)
+        def measure(
+            sources: list[Entity], mirrors: dict[int, Entity], subjects: list[set[str]], *attrs: Any
+        ) -> None:
+            wiring.link(
+                sources, list(mirrors.values()), *attrs, late=True, channel=channel, subjects=subjects
+            )
 
-        measure([plant.homes[row] for row in self.members], self.members, self.subjects, "P_net[MW]", "E[kWh]", "E_net[kWh]", "EQ[kvarh]")
-        measure([plant.devices[row].state for row in self.devices], self.devices, self._device_subjects, *DEVICE_STATES)
-        measure([plant.plants[row] for row in self.roofs], self.roofs, self._roof_subjects, "P[MW]", "P_available[MW]", "EQ[kvarh]")
+        measure(
+            [plant.homes[row] for row in self.members],
+            self.members,
+            self.subjects,
+            "P_net[MW]",
+            "E[kWh]",
+            "E_net[kWh]",
+            "EQ[kvarh]",
+        )
+        measure(
+            [plant.devices[row].state for row in self.devices],
+            self.devices,
+            self._device_subjects,
+            *DEVICE_STATES,
+        )
+        measure(
+            [plant.plants[row] for row in self.roofs],
+            self.roofs,
+            self._roof_subjects,
+            "P[MW]",
+            "P_available[MW]",
+            "EQ[kvarh]",
+        )
         for phase in sorted({layout.homes[row].site.phase for row in self.members}):
-            on_phase = {row: member for row, member in self.members.items() if layout.homes[row].site.phase == phase}
+            on_phase = {
+                row: member for row, member in self.members.items() if layout.homes[row].site.phase == phase
+            }
             buses = [plant.buses[layout.homes[row].site.bus] for row in on_phase]
             measure(buses, on_phase, [names[row] for row in on_phase], (f"Vm{suffix(phase)}[pu]", "Vm[pu]"))
         self.link_forecasts(forecasts)
@@ -71,5 +114,13 @@ class Stage:
         """Make this stage the one master of its devices."""
         plant, link = self._plant, self._wiring.link
         devices = [plant.devices[row].steered for row in self.devices]
-        link(list(self.devices.values()), devices, *SETPOINTS, channel=channel, subjects=self._device_subjects)
-        link(list(self.roofs.values()), [plant.plants[row] for row in self.roofs], *SETPOINTS, channel=channel, subjects=self._roof_subjects)
+        link(
+            list(self.devices.values()), devices, *SETPOINTS, channel=channel, subjects=self._device_subjects
+        )
+        link(
+            list(self.roofs.values()),
+            [plant.plants[row] for row in self.roofs],
+            *SETPOINTS,
+            channel=channel,
+            subjects=self._roof_subjects,
+        )
