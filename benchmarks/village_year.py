@@ -9,9 +9,7 @@ DAYS, HOMES = 3, 57
 _POOR_GAIN_PCT, _POOR_COMPLIANCE = 20, 0.85
 
 
-def _month(
-    month: int, method: str = "noisy", controls: tuple[str, ...] = ("local", "correlation")
-) -> pd.DataFrame:
+def _month(month: int, method: str = "noisy", controls: tuple[str, ...] = ("local", "correlation")) -> pd.DataFrame:
     return scores_of(
         "village",
         controls,
@@ -55,10 +53,6 @@ def main() -> None:
         pooled["mean-square import %"] <= -20,
     )
     verdict("Pooled compliance", pooled["compliance"], "≥ 0.85", pooled["compliance"] >= 0.85)
-    poor = table.index[
-        (table["mean-square import %"] > -_POOR_GAIN_PCT) | (table.compliance < _POOR_COMPLIANCE)
-    ]
-    exact = in_parallel(
-        lambda month: _compared(local.loc[[month]], _month(month, "exact", ("correlation",))), poor
-    )
+    poor = table.index[(table["mean-square import %"] > -_POOR_GAIN_PCT) | (table.compliance < _POOR_COMPLIANCE)]
+    exact = in_parallel(lambda month: _compared(local.loc[[month]], _month(month, "exact", ("correlation",))), poor)
     show("The poor months with exact forecasts", pd.DataFrame(exact, poor))

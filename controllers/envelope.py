@@ -73,9 +73,7 @@ def envelope_of(stores: Stores, homes: IntArray, surplus_kw: FloatArray, steerab
     free, preferred_kw = steerable[:, None], np.diff(preferred, prepend=0) / hours
     p_min_kw, p_max_kw = (np.where(free, p_kw, preferred_kw) for p_kw in (stores.p_min_kw, stores.p_max_kw))
     low, high = (np.where(free, kwh, preferred) for kwh in (low, high))
-    return Envelope(
-        hours, p_min_kw, p_max_kw, low, high, preferred, np.where(steerable, target, preferred[:, -1])
-    )
+    return Envelope(hours, p_min_kw, p_max_kw, low, high, preferred, np.where(steerable, target, preferred[:, -1]))
 
 
 def _saturating_sum(steps: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
@@ -109,9 +107,7 @@ def dispatch(envelope: Envelope, pools: IntArray, lumpy: BoolArray, pool_kw: Flo
         p_kw[rows] = share_out(take(envelope, rows), owed_kw)
         whole, fine = rows & lumpy, rows & ~lumpy
         if whole.any():
-            p_kw[whole] = all_or_nothing(
-                p_kw[whole], envelope.p_min_kw[whole, 0], envelope.p_max_kw[whole, 0]
-            )
+            p_kw[whole] = all_or_nothing(p_kw[whole], envelope.p_min_kw[whole, 0], envelope.p_max_kw[whole, 0])
             p_kw[fine] = share_out(take(envelope, fine), owed_kw - p_kw[whole].sum())
         owed_kw -= p_kw[rows].sum()
     return p_kw

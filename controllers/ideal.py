@@ -14,6 +14,8 @@ from controllers.stores import DeviceStates, Stores
 
 _EXCESS_COST = 1e3  # for each kW beyond a limit of the network, with kW scaled to the mean import
 _SPREAD_COST = 1e-5  # makes the split between like devices unique
+_LEAD_IN_WEIGHT = 0.02  # it is not scored, and should only be sane
+_RESERVE = 0.02  # of all fixed stores, planned beyond the stored energy that is due, since the plant is not linear
 _CORRECTION_H = 1.0
 
 
@@ -22,6 +24,7 @@ class Foresight:
     """By node and slot. `stores` covers the same slots, of which those from `scored_from` count."""
 
     stores: Stores
+    worth: FloatArray  # electric kWh for each kWh in a store, as the scores count it
     device_node: IntArray
     fixed_kw: FloatArray
     fixed_kvar: FloatArray
@@ -98,33 +101,31 @@ def _solve(
     before = cp.hstack([stores.energy_kwh[:, None], energy[:, :-1]])
     fixed_kw = known.fixed_kw.sum(axis=0)
     scale_kw = float(np.sqrt(np.mean(fixed_kw**2))) + 1
-    worth = 1 / np.where(thermal, stores.gain.mean(axis=1), 1)
+    worth = known.worth
+    reserve_kwh = _RESERVE * float((worth * np.abs(stores.kwh_per_soc))[~stores.mobile].sum())
+    counts = np.where(np.arange(shape[1]) < first, _LEAD_IN_WEIGHT, 1.0)
     short, wasted = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
     change = energy[:, -1] - before[:, first]
     limits = [
         energy == cp.multiply(stores.retention[:, None], before) + hours * (stored - stores.drain_kw),
-        worth @ change >= known.stored_change_kwh - short,
+        worth @ change >= known.stored_change_kwh + reserve_kwh - short,
         # Heat may be moved in time, but not made to soak up surplus: no more than thermostats would use.
         hours * cp.sum(thermal @ taken) - (thermal * worth) @ (energy[:, -1] - stores.energy_kwh)
         <= _thermostats_use_kwh(stores, thermal, worth) + wasted,
     ]
     cost = (
-        cp.sum_squares((fixed_kw + cp.sum(power, axis=0)) / scale_kw)
+        cp.sum_squares(cp.multiply(np.sqrt(counts) / scale_kw, fixed_kw + cp.sum(power, axis=0)))
         + _SPREAD_COST * cp.sum_squares(taken) / scale_kw
     )
     cost += _EXCESS_COST * (short + wasted) / scale_kw
     if watched.any():
         rows, slots = np.nonzero(watched)
         excess = cp.Variable(len(rows), nonneg=True)
-        limits.append(
-            cp.sum(cp.multiply(per_kw[rows].T, power[:, slots]), axis=0) <= room_kw[rows, slots] + excess
-        )
+        limits.append(cp.sum(cp.multiply(per_kw[rows].T, power[:, slots]), axis=0) <= room_kw[rows, slots] + excess)
         cost += _EXCESS_COST * cp.sum(excess) / scale_kw
     problem = cp.Problem(cp.Minimize(cost), limits)
     try:
-        problem.solve(
-            solver=cp.PIQP, eps_abs=1e-5, eps_rel=1e-6, eps_duality_gap_abs=1e-4, eps_duality_gap_rel=1e-5
-        )
+        problem.solve(solver=cp.PIQP, eps_abs=1e-5, eps_rel=1e-6, eps_duality_gap_abs=1e-4, eps_duality_gap_rel=1e-5)
     except cp.SolverError as error:
         raise SolveFailed(str(error)) from None
     if power.value is None:
@@ -136,9 +137,7 @@ def _solve(
 
 def _thermostats_use_kwh(stores: Stores, thermal: np.ndarray, worth: FloatArray) -> float:
     p_kw = thermostat_kw(stores)
-    return float(
-        thermal @ (stores.slot_h * p_kw.sum(axis=1) - worth * (stores.play(p_kw)[:, -1] - stores.energy_kwh))
-    )
+    return float(thermal @ (stores.slot_h * p_kw.sum(axis=1) - worth * (stores.play(p_kw)[:, -1] - stores.energy_kwh)))
 
 
 class Tracker:
@@ -147,9 +146,7 @@ class Tracker:
     Each minute, batteries and cars level out what is foreseen within the slot.
     """
 
-    def __init__(
-        self, stores: Stores, plan_kw: FloatArray, fixed_kw: FloatArray, modulating: np.ndarray
-    ) -> None:
+    def __init__(self, stores: Stores, plan_kw: FloatArray, fixed_kw: FloatArray, modulating: np.ndarray) -> None:
         self._stores, self._plan_kw, self._fixed_kw, self._modulating = stores, plan_kw, fixed_kw, modulating
         self._planned_kwh = np.column_stack([stores.energy_kwh, stores.play(plan_kw)])
 
@@ -160,13 +157,9 @@ class Tracker:
             setattr(self._now, name, getattr(stores, name)[:, slot : slot + 1])
         lacking_kwh = planned_kwh - stores.kwh_per_soc * states.soc
         # A room that the plan lets drift above its range is not to be heated after it.
-        lacking_kwh = np.where(
-            planned_kwh > stores.high_kwh[:, slot] + 1e-3, np.minimum(lacking_kwh, 0), lacking_kwh
-        )
+        lacking_kwh = np.where(planned_kwh > stores.high_kwh[:, slot] + 1e-3, np.minimum(lacking_kwh, 0), lacking_kwh)
         p_min_kw, p_max_kw = stores.p_min_kw[:, slot], stores.p_max_kw[:, slot]
-        p_kw = np.clip(
-            self._plan_kw[:, slot] + lacking_kwh / stores.gain[:, slot] / _CORRECTION_H, p_min_kw, p_max_kw
-        )
+        p_kw = np.clip(self._plan_kw[:, slot] + lacking_kwh / stores.gain[:, slot] / _CORRECTION_H, p_min_kw, p_max_kw)
         self._import_kw = self._fixed_kw[slot] + p_kw.sum()
         # Of the devices that can only be on or off, those furthest behind their plan run.
         lumpy = stores.lumpy
@@ -179,11 +172,7 @@ class Tracker:
         least_kw, most_kw = feasible_kw(now, now.kwh_per_soc * states.soc, 1.0)
         free = self._modulating & (now.two_way | ~states.guarded) & (~now.mobile | (states.plugged_s > 0))
         obeying = now.lumpy & ~states.guarded & (states.blocked_s == 0)
-        p_kw = np.where(
-            free, np.clip(self._slot_kw, least_kw, most_kw), np.where(obeying, self._slot_kw, states.p_kw)
-        )
+        p_kw = np.where(free, np.clip(self._slot_kw, least_kw, most_kw), np.where(obeying, self._slot_kw, states.p_kw))
         needed_kw = self._import_kw - fixed_kw - p_kw.sum()
         room_kw = free * (most_kw - p_kw if needed_kw > 0 else p_kw - least_kw)
-        return np.where(
-            free, p_kw + room_kw * np.clip(needed_kw / max(room_kw.sum(), 1e-9), -1, 1), self._slot_kw
-        )
+        return np.where(free, p_kw + room_kw * np.clip(needed_kw / max(room_kw.sum(), 1e-9), -1, 1), self._slot_kw)

@@ -63,9 +63,7 @@ class CompiledProblem:
             p.name(): self._parameters[program.param_id_to_col[p.id] :][: p.size].reshape(p.shape, order="F")
             for p in problem.parameters()
         }
-        self._variables = {
-            v.name(): (program.var_id_to_col[v.id], v.size, v.shape) for v in problem.variables()
-        }
+        self._variables = {v.name(): (program.var_id_to_col[v.id], v.size, v.shape) for v in problem.variables()}
         self._dims = program.cone_dims
         width, height = program.x.size, program.constr_size
 
@@ -86,9 +84,7 @@ class CompiledProblem:
 
         def block(chosen: Any) -> _Matrix:
             kept = chosen[rows]
-            return _Matrix(
-                (np.cumsum(chosen) - 1)[rows[kept]], columns[kept], terms[kept], (chosen.sum(), width)
-            )
+            return _Matrix((np.cumsum(chosen) - 1)[rows[kept]], columns[kept], terms[kept], (chosen.sum(), width))
 
         self._solver: Any = None
         if self._dims.soc:
@@ -97,13 +93,9 @@ class CompiledProblem:
         # An inequality on one variable with a constant factor becomes a bound, which costs PIQP no row.
         self._equal = np.arange(height) < self._dims.zero
         factor = terms[:, [-1]].toarray().ravel()
-        single = (
-            (np.bincount(rows, minlength=height)[rows] == 1) & (np.diff(terms.indptr) == 1) & (factor != 0)
-        )
+        single = (np.bincount(rows, minlength=height)[rows] == 1) & (np.diff(terms.indptr) == 1) & (factor != 0)
         single &= ~self._equal[rows]
-        self._bounds = [
-            (rows[s], columns[s], factor[s]) for s in (single & (factor < 0), single & (factor > 0))
-        ]
+        self._bounds = [(rows[s], columns[s], factor[s]) for s in (single & (factor < 0), single & (factor > 0))]
         self._general = ~self._equal
         self._general[rows[single]] = False
         self._matrices = {"P": self._quadratic, "A": block(self._equal), "G": block(self._general)}
@@ -116,8 +108,7 @@ class CompiledProblem:
         linear, offsets = self._linear @ self._parameters, self._offsets @ self._parameters
         x, cost = (self._by_clarabel if self._dims.soc else self._by_piqp)(linear[:-1], offsets)
         solution = {
-            name: x[at : at + size].reshape(shape, order="F")
-            for name, (at, size, shape) in self._variables.items()
+            name: x[at : at + size].reshape(shape, order="F") for name, (at, size, shape) in self._variables.items()
         }
         return solution | {"cost": np.asarray(cost + linear[-1])}
 

@@ -24,9 +24,7 @@ class Datasheet:
     soc_preferred: float
     efficiency: float = 1.0  # kWh stored for each electric kWh; for a battery, each way
     efficiency_curve: Sequence[Sequence[float]] = ()  # the same by outdoor temperature
-    drain: Mapping[str, float] = field(
-        default_factory=dict
-    )  # kW for each unit of "constant", "soc" or a forecast
+    drain: Mapping[str, float] = field(default_factory=dict)  # kW for each unit of "constant", "soc" or a forecast
     drain_min_kw: float = -np.inf
     modulating: bool = True
     min_run_min: float = 0.0
@@ -35,6 +33,13 @@ class Datasheet:
     q_per_p: float = 0.0  # fixed; with an inverter, the most that it can choose
     inverter_kva: float = 0.0
     cooling: Mapping[str, Any] | None = None  # the entries that differ in the cooling season
+
+    @property
+    def electric_worth(self) -> float:
+        """Electric kWh for each stored kWh. Heat is valued at the efficiency of a day of 8 °C."""
+        if self.mobile or self.p_min_kw < 0 < self.p_max_kw:
+            return 1.0
+        return 1 / float(np.interp(8.0, *np.array(self.efficiency_curve or [(0, self.efficiency)]).T))
 
 
 @dataclass
@@ -95,9 +100,7 @@ class Stores:
         return decay * (self.energy_kwh[:, None] + np.cumsum(added / decay, axis=1))
 
 
-def reachable(
-    low: FloatArray, high: FloatArray, least: FloatArray, most: FloatArray
-) -> tuple[FloatArray, FloatArray]:
+def reachable(low: FloatArray, high: FloatArray, least: FloatArray, most: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Bounds on a sum that starts at zero and grows no slower than `least` and no faster than `most`.
 
     From any point within them there is a way on. Where the two conflict the lower wins, since it is comfort.
@@ -119,21 +122,13 @@ class StoreModel:
         self.sheets = sheets
         self._homes = homes
         both = [*sheets, *(replace(sheet, **(sheet.cooling or {})) for sheet in sheets)]
-        names = (
-            "p_min_kw p_max_kw capacity_kwh soc_min soc_max soc_preferred drain_min_kw q_per_p inverter_kva"
-        )
+        names = "p_min_kw p_max_kw capacity_kwh soc_min soc_max soc_preferred drain_min_kw q_per_p inverter_kva"
         names += " mobile modulating min_run_min"
-        self._figures = {
-            name: np.array([getattr(sheet, name) for sheet in both], float) for name in names.split()
-        }
+        self._figures = {name: np.array([getattr(sheet, name) for sheet in both], float) for name in names.split()}
         drivers = {"constant", "soc"}.union(*(sheet.drain for sheet in both))
-        self._drain = {
-            name: np.array([sheet.drain.get(name, 0.0) for sheet in both]) for name in sorted(drivers)
-        }
+        self._drain = {name: np.array([sheet.drain.get(name, 0.0) for sheet in both]) for name in sorted(drivers)}
         curves = [np.array(sheet.efficiency_curve or [(0, sheet.efficiency)]).T for sheet in both]
-        self._gain = np.array([np.interp(_CURVE_C, *curve) for curve in curves]).reshape(
-            len(both), len(_CURVE_C)
-        )
+        self._gain = np.array([np.interp(_CURVE_C, *curve) for curve in curves]).reshape(len(both), len(_CURVE_C))
 
     def stores(self, states: DeviceStates, forecasts: Mapping[str, FloatArray], slot_s: float) -> Stores:
         """`forecasts` has a row for each home in each series."""
@@ -149,9 +144,7 @@ class StoreModel:
 
         sign = np.where((sheet["p_max_kw"] <= 0) | states.cooling, -1.0, 1.0)
         kwh = sign * sheet["capacity_kwh"]
-        low_kwh, high_kwh = (
-            np.sort([kwh * sheet["soc_min"], kwh * sheet["soc_max"]], axis=0)[:, :, None] * ones
-        )
+        low_kwh, high_kwh = np.sort([kwh * sheet["soc_min"], kwh * sheet["soc_max"]], axis=0)[:, :, None] * ones
         p_min_kw, p_max_kw = sheet["p_min_kw"][:, None] * ones, sheet["p_max_kw"][:, None] * ones
         mobile = sheet["mobile"] > 0
         if mobile.any():

@@ -40,9 +40,7 @@ class Area:
             )
         self._sizes_kw = np.array(sizes_kw or np.ones(len(nodes)), float)
         self._others_kva = no_injections(net)
-        for row, (_, phase, size_kw) in zip(
-            bus_rows(net, [other[0] for other in others]), others, strict=True
-        ):
+        for row, (_, phase, size_kw) in zip(bus_rows(net, [other[0] for other in others]), others, strict=True):
             self._others_kva[row, CONNECTIONS.index(phase)] += size_kw
         self.losses_kw = self.losses_kwh = 0.0
         self._network: dict[str, Any] = {}
@@ -53,7 +51,7 @@ class Area:
         if not flow.engine:
             return
         self._flow = flow
-        self.losses_kw = float(np.nansum(flow.branch_losses_kw[self._lines]))
+        self.losses_kw = float(np.fmax(flow.branch_losses_kw[self._lines], 0).sum())
         self.losses_kwh += hours * self.losses_kw
         if self._watched:
             self._sums = self._sums + hours * self._state(flow)
@@ -62,8 +60,8 @@ class Area:
     def _state(self, flow: Flow) -> np.ndarray:
         assert self._watched
         voltages, branches = self._watched
-        kva = flow.branch_kva[branches]
-        return np.concatenate([np.nan_to_num(flow.vm_pu[voltages] ** 2, nan=1.0), kva.real, kva.imag])
+        vm_pu, kva = flow.vm_pu[voltages], flow.branch_kva[branches]
+        return np.concatenate([np.where(np.isnan(vm_pu), 1.0, vm_pu**2), kva.real, kva.imag])
 
     @property
     def measured(self) -> dict[str, Any] | None:
@@ -89,12 +87,7 @@ class Area:
         own = [[0] if phases == 1 else ["abc".index(letter) for letter in phase] for _, phase in self._nodes]
         present = np.isfinite(model.idle.voltage_pu)
         voltages = sorted(
-            {
-                (row, p)
-                for (row, _), columns in zip(self._nodes, own, strict=True)
-                for p in columns
-                if present[row, p]
-            }
+            {(row, p) for (row, _), columns in zip(self._nodes, own, strict=True) for p in columns if present[row, p]}
         )
         rating_kva = power_flow.branch_ratings_kva()
         weakest: dict[Any, tuple[int, int]] = {}
@@ -103,9 +96,10 @@ class Area:
                 shares = model.branch_per_kw[branch, phase].real
                 if np.isfinite(rating_kva[branch]) and (np.abs(shares) > _CARRIES).any():
                     others_kva = np.round(model.idle.branch_kva[branch, phase] / rating_kva[branch], 1)
-                    weakest[
-                        phase, others_kva, np.round(np.abs(shares), 1).tobytes(), branch in self._lines
-                    ] = (int(branch), phase)
+                    weakest[phase, others_kva, np.round(np.abs(shares), 1).tobytes(), branch in self._lines] = (
+                        int(branch),
+                        phase,
+                    )
         branches = sorted(weakest.values())
         at_bus, at_branch = (tuple(np.array(pairs, int).reshape(-1, 2).T) for pairs in (voltages, branches))
         self._watched = at_bus, at_branch
@@ -121,14 +115,10 @@ class Area:
         distances_m = cable_distances_m(net, self._buses)
         self._network = {
             "version": power_flow.version,
-            "voltages": [
-                [int(net.bus.index[row]), "abc" if phases == 1 else "abc"[p]] for row, p in voltages
-            ],
+            "voltages": [[int(net.bus.index[row]), "abc" if phases == 1 else "abc"[p]] for row, p in voltages],
             "ratings_kva": rating_kva[at_branch[0]].tolist(),
             "per_kw": per_kw,
-            "shares": (
-                (own_load + 1e-12) / (own_load + others_load * self._others_kva.any() + 1e-12)
-            ).tolist(),
+            "shares": ((own_load + 1e-12) / (own_load + others_load * self._others_kva.any() + 1e-12)).tolist(),
             "per_kvar": rows(model.v2_per_kvar, model.branch_per_kvar),
             "idle": idle.tolist(),
             "node_voltage_rows": [

@@ -133,7 +133,5 @@ def _skeleton(engine: Any) -> Net:
         powers = {f"p_{phase}_mw": engine.Loads.kW() / 1000 / len(phases) for phase in phases}
         pp.create_asymmetric_load(net, buses[0], name=name, type="delta" if delta else "wye", **powers)
     # Judged by all loads, those that homes have replaced too.
-    net["three_wire"] = bool(engine.Loads.Count()) and all(
-        _is_delta(engine, name) for name in engine.Loads.AllNames()
-    )
+    net["three_wire"] = bool(engine.Loads.Count()) and all(_is_delta(engine, name) for name in engine.Loads.AllNames())
     return net

@@ -67,9 +67,7 @@ class VoltageDependentLoads:
             return p / 100, q / 100
 
         nominal = table_kva(net, "load")
-        self._current, self._impedance = (
-            nominal.real * p + 1j * nominal.imag * q for p, q in (share("i"), share("z"))
-        )
+        self._current, self._impedance = (nominal.real * p + 1j * nominal.imag * q for p, q in (share("i"), share("z")))
         self.rows = bus_rows(net, net.load.bus)
         self.present = bool(self._current.any() or self._impedance.any())
 

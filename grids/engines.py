@@ -9,9 +9,7 @@ from grids.powerflow import PowerFlow
 AnyPowerFlow: TypeAlias = PowerFlow | DssPowerFlow
 
 
-def open_power_flow(
-    net: Net, phases: int | None = None, engine: str = "auto", **settings: Any
-) -> AnyPowerFlow:
+def open_power_flow(net: Net, phases: int | None = None, engine: str = "auto", **settings: Any) -> AnyPowerFlow:
     if engine != "auto" and (engine == "opendss") != ("dss" in net):
         raise GridError(f'engine = {engine!r}: opendss solves .dss circuits, and only it does. Write "auto".')
     if "dss" not in net:

@@ -8,7 +8,7 @@ from grids.elements import constant_impedance_kva, constant_power_kva, table_kva
 from grids.flow import TO_PHASES, TO_SEQUENCES, ComplexArray, Flow, Net, NoSolution, bus_rows
 from grids.internals import read_matrices
 
-_TOLERANCE_PU = 1e-11
+_TOLERANCE_PU = 1e-10
 _MAX_ITERATIONS = 100
 _UNREPRESENTED = (
     "gen",
@@ -51,9 +51,7 @@ class FastEngine:
         self._source_current = y_bus[self._free][:, self._fixed] @ self._sequences[self._fixed]
         self._y_ends = sparse.vstack([sparse.block_diag(y) for y in (model.y_from, model.y_to)], format="csr")
         self._end_nodes = np.stack([model.from_node, model.to_node])
-        self._end_ka = (
-            model.base_kva / 1000 * np.sqrt(3) ** (1 if phases == 3 else -1) / model.node_kv[self._end_nodes]
-        )
+        self._end_ka = model.base_kva / 1000 * np.sqrt(3) ** (1 if phases == 3 else -1) / model.node_kv[self._end_nodes]
 
         self._node_of_bus = model.node_of_bus
         self._supplied = model.node_of_bus >= 0
@@ -61,8 +59,7 @@ class FastEngine:
         self._own_kva = constant_power_kva(net) * self._supplied[:, None]
         self._shunt_kva = constant_impedance_kva(net) * self._supplied
         self._elements = {
-            name: table_kva(net, name) * self._supplied[bus_rows(net, net[name].bus)]
-            for name in ("load", "sgen")
+            name: table_kva(net, name) * self._supplied[bus_rows(net, net[name].bus)] for name in ("load", "sgen")
         } | {"gen": np.zeros(len(net.gen), complex)}
 
         # Sources on one node share its power equally, as in pandapower.
@@ -101,9 +98,10 @@ class FastEngine:
             drawn = np.conj(wye_pu / voltage)
             if delta_pu is not None:
                 drawn += np.conj(delta_pu / (voltage @ _LINE_TO_LINE.T)) @ _LINE_TO_LINE
-            drawn = (drawn @ self._to_sequences).T.ravel()
+            drawn = (drawn @ self._to_sequences).T.ravel() if self._phases == 3 else drawn[:, 0]
             sequences[self._free] = self._factors.solve(-drawn[self._free] - self._source_current)
-            previous, voltage = voltage, sequences.reshape(self._phases, -1).T @ self._to_phases
+            previous = voltage
+            voltage = sequences.reshape(3, -1).T @ self._to_phases if self._phases == 3 else sequences[:, None].copy()
             if np.abs(voltage - previous).max() < _TOLERANCE_PU:
                 self._voltage, self._sequences = voltage, sequences
                 return

@@ -1,6 +1,7 @@
 """What every power-flow engine takes and returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -48,11 +49,11 @@ class Flow:
     other_kw: float  # the network's own loads, generators, storage and shunts
     engine: str
 
-    @property
+    @cached_property
     def vm_pu(self) -> FloatArray:
         return np.abs(self.voltage_pu)
 
-    @property
+    @cached_property
     def supplied(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.voltage_pu).all(axis=1)
 

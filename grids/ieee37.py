@@ -87,9 +87,7 @@ LOADS_KVA = {
 }
 
 # Loads that are not of constant power, by OpenDSS's model: 5 is constant current and 2 constant impedance.
-_LOAD_MODELS = dict.fromkeys((714, 722, 729, 733, 737, 741), 5) | dict.fromkeys(
-    (718, 724, 730, 731, 736, 742), 2
-)
+_LOAD_MODELS = dict.fromkeys((714, 722, 729, 733, 737, 741), 5) | dict.fromkeys((718, 724, 730, 731, 736, 742), 2)
 _REGULATOR_TAPS = {"1.2": 7, "3.2": 4}
 
 
@@ -123,10 +121,10 @@ def opendss_script() -> str:
     )
     for bus, kva in LOADS_KVA.items():
         for nodes, power in zip(("1.2", "2.3", "3.1"), kva, strict=True):
-            figures = f"model={_LOAD_MODELS.get(bus, 1)} kv={_KV} kw={power.real} kvar={power.imag} vminpu=0.7 vmaxpu=1.3"
-            lines += [f"New Load.{bus}-{nodes[0]} bus1={bus}.{nodes} phases=1 conn=delta {figures}"] * bool(
-                power
+            figures = (
+                f"model={_LOAD_MODELS.get(bus, 1)} kv={_KV} kw={power.real} kvar={power.imag} vminpu=0.7 vmaxpu=1.3"
             )
+            lines += [f"New Load.{bus}-{nodes[0]} bus1={bus}.{nodes} phases=1 conn=delta {figures}"] * bool(power)
     return "\n".join([*lines, f"Set VoltageBases=[{_KV} 0.48]", "CalcVoltageBases", ""])
 
 
@@ -169,9 +167,7 @@ def _wires() -> Net:
     return net
 
 
-def _add_line(
-    net: Net, start: int, end: int, km: float, z1: complex, z0: complex, c_nf: float, amperes: float
-) -> None:
+def _add_line(net: Net, start: int, end: int, km: float, z1: complex, z0: complex, c_nf: float, amperes: float) -> None:
     pp.create_line_from_parameters(
         net, start, end, km, z1.real, z1.imag, c_nf, amperes / 1000, name=f"{start}-{end}",
         r0_ohm_per_km=z0.real, x0_ohm_per_km=z0.imag, c0_nf_per_km=c_nf,

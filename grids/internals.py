@@ -46,10 +46,7 @@ def read_matrices(net: Net, phases: int) -> Matrices:
     spans = net._pd2ppc_lookups["branch"]
     rows = np.concatenate([np.arange(*spans.get(table, (0, 0))) for table in ("line", "trafo")])
     voltage = np.column_stack(
-        [
-            case["bus"][:node_count, _VM] * np.exp(1j * np.radians(case["bus"][:node_count, _VA]))
-            for case in cases
-        ]
+        [case["bus"][:node_count, _VM] * np.exp(1j * np.radians(case["bus"][:node_count, _VA])) for case in cases]
     )
     return Matrices(
         y_bus=[model["Ybus"].tocsr() for model in models],
@@ -74,9 +71,7 @@ def forget_recycled(net: Net) -> None:
 
 def input_tables(net: Net) -> list[str]:
     return [
-        name
-        for name, table in net.items()
-        if isinstance(table, pd.DataFrame) and not name.startswith(("_", "res_"))
+        name for name, table in net.items() if isinstance(table, pd.DataFrame) and not name.startswith(("_", "res_"))
     ]
 
 

@@ -34,24 +34,21 @@ class DssPowerFlow:
 
     def __init__(self, net: Net, run_control: bool = True) -> None:
         self.net, self.version = net, 0
+        self.may_be_edited = True
         self.notes: list[str] = []
         self.changes: list[Change] = []
         self._dss = dss = new_engine()
         run(dss, script_of(net) + "Set Mode=Snap Tolerance=1e-9 MaxIterations=200 MaxControlIter=100")
         self._control_mode = dss.Solution.ControlMode() if run_control else -1
         self._row_of = {name: row for row, name in enumerate(net.bus["name"])}
-        self._wired = np.array(
-            [[set(c) <= set(phases) for c in CONNECTIONS[1:]] for phases in net.bus.phases]
-        )
+        self._wired = np.array([[set(c) <= set(phases) for c in CONNECTIONS[1:]] for phases in net.bus.phases])
         self._carried_kva = np.zeros((len(net.bus), len(_NODES)), complex)
         self._carriers: set[tuple[int, int]] = set()
         self._closed = net.line.in_service.to_numpy(bool).copy()
         self._branches = [f"Line.{name}" for name in net.line["name"]] + [
             f"Transformer.{name}" for name in net.trafo["name"]
         ]
-        self._others = [
-            name for name in dss.Circuit.AllElementNames() if name.split(".")[0].lower() in _POWER_ELEMENTS
-        ]
+        self._others = [name for name in dss.Circuit.AllElementNames() if name.split(".")[0].lower() in _POWER_ELEMENTS]
         self._rated_ka = np.array([*net.line.max_i_ka, *map(self._transformer_ka, net.trafo["name"])], float)
         self._settings = self._read_settings()
 
@@ -60,10 +57,7 @@ class DssPowerFlow:
         transformers.Name(name)
         transformers.Wdg(1)
         return (
-            transformers.kVA()
-            / transformers.kV()
-            / 1000
-            / (np.sqrt(3) if self._dss.CktElement.NumPhases() > 1 else 1)
+            transformers.kVA() / transformers.kV() / 1000 / (np.sqrt(3) if self._dss.CktElement.NumPhases() > 1 else 1)
         )
 
     def _read_settings(self) -> dict[tuple[str, int, str], Any]:
@@ -94,9 +88,7 @@ class DssPowerFlow:
     def solve(self, injections_kva: ComplexArray) -> Flow:
         flow = self._solve(injections_kva, self._control_mode)
         before, self._settings = self._settings, self._read_settings()
-        self.changes += [
-            Change(*place, value) for place, value in self._settings.items() if value != before[place]
-        ]
+        self.changes += [Change(*place, value) for place, value in self._settings.items() if value != before[place]]
         return flow
 
     def probe(self, injections_kva: ComplexArray) -> Flow:
@@ -130,13 +122,9 @@ class DssPowerFlow:
         for row in np.flatnonzero(closed != self._closed):
             run(
                 self._dss,
-                "\n".join(
-                    f"{'Close' if closed[row] else 'Open'} {self._branches[row]} term={end}" for end in (1, 2)
-                ),
+                "\n".join(f"{'Close' if closed[row] else 'Open'} {self._branches[row]} term={end}" for end in (1, 2)),
             )
-            self.changes.append(
-                Change("line", int(self.net.line.index[row]), "in_service", bool(closed[row]))
-            )
+            self.changes.append(Change("line", int(self.net.line.index[row]), "in_service", bool(closed[row])))
             self.version += 1
         self._closed = closed
 
@@ -202,9 +190,7 @@ class DssPowerFlow:
         branch_kva, branch_ka, losses_kw = np.zeros((count, 3), complex), np.zeros(count), np.zeros(count)
         for row, name in enumerate(self._branches):
             kva, element = self._terminals(name)
-            amperes = np.abs(np.array(element.Currents()).view(complex)).reshape(kva.shape)[
-                :, : element.NumPhases()
-            ]
+            amperes = np.abs(np.array(element.Currents()).view(complex)).reshape(kva.shape)[:, : element.NumPhases()]
             branch_ka[row], losses_kw[row] = (
                 (amperes if row < len(self.net.line) else amperes[0]).max() / 1000,
                 kva.real.sum(),
@@ -216,9 +202,7 @@ class DssPowerFlow:
         for name in self._others:
             kva, element = self._terminals(name)
             own_kva[self._row_of.get(element.BusNames()[0].split(".")[0].lower(), 0)] += kva.sum()
-        source_kva = np.array(
-            [-self._terminals(f"Vsource.{name}")[0][0].sum() for name in self.net.ext_grid["name"]]
-        )
+        source_kva = np.array([-self._terminals(f"Vsource.{name}")[0][0].sum() for name in self.net.ext_grid["name"]])
         bus_kva = own_kva + injections_kva.sum(axis=1) * ~np.isnan(voltage).all(axis=1)
         np.subtract.at(bus_kva, self.net.ext_grid.bus.to_numpy(int), source_kva)
         elements = dict.fromkeys(("load", "sgen", "gen"), np.zeros(0, complex)) | {"ext_grid": source_kva}

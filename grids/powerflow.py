@@ -54,10 +54,9 @@ class PowerFlow:
         self.phases = phases
         self.notes: list[str] = prepare_three_phase(net) if phases == 3 else []
         self.changes: list[Change] = []
+        self.may_be_edited = True  # a caller that knows better saves the look at every table
         self.version = 0  # rises with each change that outdates a linear model
-        self._reference: Engine = (
-            ThreePhaseReference(net) if phases == 3 else BalancedReference(net, run_control)
-        )
+        self._reference: Engine = ThreePhaseReference(net) if phases == 3 else BalancedReference(net, run_control)
         self._fast_allowed = engine == "auto"
         self._controlled = run_control and bool(net.controller.in_service.any())
         if self._controlled and phases == 3:
@@ -154,9 +153,7 @@ class PowerFlow:
         obstacles = unrepresented(self.net) + ["controller"] * self._controlled
         obstacles += [f"option {key}" for key in self.net.user_pf_options if key in _UNREPRESENTED_OPTIONS]
         if obstacles:
-            self._say(
-                f"pandapower solves this network, since the fast engine has no {' or '.join(obstacles)}."
-            )
+            self._say(f"pandapower solves this network, since the fast engine has no {' or '.join(obstacles)}.")
             return
         self._fast = self._fast or FastEngine(self.net, self.phases)
         try:
@@ -177,7 +174,7 @@ class PowerFlow:
             )
 
     def _notice_edits(self) -> None:
-        if fingerprint(self.net, self._tables) == self._marks:
+        if (self._marks and not self.may_be_edited) or fingerprint(self.net, self._tables) == self._marks:
             return
         if self.phases == 3:
             self.notes += prepare_three_phase(self.net)
@@ -187,12 +184,9 @@ class PowerFlow:
         self._marks = fingerprint(self.net, self._tables)
 
     def _take_snapshot(self) -> dict[str, pd.DataFrame]:
-        tables = {
-            name: self.net[name] for name in self._tables if name != "controller" and len(self.net[name])
-        }
+        tables = {name: self.net[name] for name in self._tables if name != "controller" and len(self.net[name])}
         return {
-            name: t[t["name"] != CARRIER] if "load" in name and "name" in t else t.copy()
-            for name, t in tables.items()
+            name: t[t["name"] != CARRIER] if "load" in name and "name" in t else t.copy() for name, t in tables.items()
         }
 
     def _record_changes(self) -> None:

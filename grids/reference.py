@@ -95,9 +95,7 @@ class BalancedReference:
             element_kva=elements,
             import_kva=complex(import_kva),
             losses_kw=1000 * float(losses_mw),
-            other_kw=float(
-                bus_kva.real.sum() + import_kva.real - injected_kw + 1000 * net.res_dcline.pl_mw.sum()
-            ),
+            other_kw=float(bus_kva.real.sum() + import_kva.real - injected_kw + 1000 * net.res_dcline.pl_mw.sum()),
             engine="pandapower",
         )
 
@@ -136,9 +134,7 @@ class ThreePhaseReference:
         first = pp.create_asymmetric_load(net, buses[0], name=CARRIER)
         table = net.asymmetric_load
         added = table.loc[[first] * len(buses)].set_axis(first + np.arange(len(buses)))
-        added = added.assign(
-            bus=buses.astype(table.bus.dtype), type=np.repeat(["wye", "delta"], len(net.bus))
-        )
+        added = added.assign(bus=buses.astype(table.bus.dtype), type=np.repeat(["wye", "delta"], len(net.bus)))
         net.asymmetric_load = pd.concat([table.drop(first), added])
         return added.index
 
@@ -165,9 +161,7 @@ class ThreePhaseReference:
         sent_kva = flows(net.res_ext_grid_3ph, "").sum(axis=1)
         source_kva = np.where(net.ext_grid.in_service, sent_kva + (bus_kva - shunt_kva)[source_rows], 0)
         losses_kw = 1000 * np.concatenate([by_phase(t, "pl_{}_mw").sum(axis=1) for t in (lines, trafos)])
-        elements = {
-            name: table_kva(net, name) * supplied[bus_rows(net, net[name].bus)] for name in ("load", "sgen")
-        }
+        elements = {name: table_kva(net, name) * supplied[bus_rows(net, net[name].bus)] for name in ("load", "sgen")}
         return Flow(
             voltage_pu=voltage,
             bus_kva=bus_kva - sum_by_row(source_rows, source_kva, len(net.bus)),

@@ -72,9 +72,7 @@ def from_function(name: str, seed: int | None, **arguments: Any) -> Net:
     try:
         net = getattr(pandapower.networks, name)(**arguments)
     except TypeError as error:
-        raise GridError(
-            f"{error}. Build this network in Python and save it with pandapower.to_json."
-        ) from error
+        raise GridError(f"{error}. Build this network in Python and save it with pandapower.to_json.") from error
     finally:
         if seed is not None:
             random.setstate(state)
@@ -97,9 +95,7 @@ def _from_file(path: Path) -> Net:
     if kind == ".dss":
         return dss_files.from_file(path)
     if kind not in _READERS:
-        raise GridError(
-            f"{path} is of no known kind. Give a file that ends in {', '.join(_READERS)} or .dss."
-        )
+        raise GridError(f"{path} is of no known kind. Give a file that ends in {', '.join(_READERS)} or .dss.")
     what, read = _READERS[kind]
     try:
         net = read(path)

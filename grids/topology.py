@@ -18,12 +18,7 @@ def source_buses(net: Net) -> list[int]:
 
 def supplied_buses(net: Net) -> set[int]:
     graph = create_nxgraph(net)
-    return {
-        int(bus)
-        for root in source_buses(net)
-        if root in graph
-        for bus in nx.node_connected_component(graph, root)
-    }
+    return {int(bus) for root in source_buses(net) if root in graph for bus in nx.node_connected_component(graph, root)}
 
 
 def _cable_graph(net: Net) -> nx.MultiGraph:
@@ -41,18 +36,14 @@ def busbars(net: Net) -> list[int]:
 
 def substations(net: Net) -> list[set[int]]:
     """The sets of buses that cables join without passing a transformer."""
-    return sorted(
-        ({int(bus) for bus in part} for part in nx.connected_components(_cable_graph(net))), key=min
-    )
+    return sorted(({int(bus) for bus in part} for part in nx.connected_components(_cable_graph(net))), key=min)
 
 
 def feeders(net: Net) -> list[set[int]]:
     """The sets of buses that hang together once the busbars are taken away. Each busbar is a set of its own."""
     graph = _cable_graph(net)
     fused = nx.Graph((a, b) for a, b, (kind, _) in graph.edges(keys=True) if kind == "switch")
-    bars = {
-        frozenset(nx.node_connected_component(fused, bus) if bus in fused else {bus}) for bus in busbars(net)
-    }
+    bars = {frozenset(nx.node_connected_component(fused, bus) if bus in fused else {bus}) for bus in busbars(net)}
     graph.remove_nodes_from([bus for bar in bars for bus in bar])
     return sorted(({int(bus) for bus in part} for part in (*nx.connected_components(graph), *bars)), key=min)
 
@@ -60,9 +51,7 @@ def feeders(net: Net) -> list[set[int]]:
 def cable_distances_m(net: Net, buses: Sequence[int]) -> FloatArray:
     """Length of the shortest closed path between each two of these buses; infinite where there is none."""
     graph = create_nxgraph(net)
-    reach = {
-        bus: nx.single_source_dijkstra_path_length(graph, bus) if bus in graph else {} for bus in set(buses)
-    }
+    reach = {bus: nx.single_source_dijkstra_path_length(graph, bus) if bus in graph else {} for bus in set(buses)}
     return 1000 * np.array([[reach[start].get(end, np.inf) for end in buses] for start in buses])
 
 

@@ -35,9 +35,7 @@ PROMISE = output(
 
 
 PLANNED = (
-    optional(
-        "P_planned[MW]", "planned_kw", "The setpoint of the layer above, which it passes on or changes."
-    ),
+    optional("P_planned[MW]", "planned_kw", "The setpoint of the layer above, which it passes on or changes."),
     optional("Q_planned[MVar]", "planned_kvar", "The same."),
     optional("planned_until[s]", "planned_until_s", "When these lapse."),
 )
@@ -181,14 +179,10 @@ class ControlSimulator(PortSimulator):
             np.isin(last["override"], _GUARDED),
         )
 
-    def forecast(
-        self, model: str, port: str, name: str, slot_s: float, steps: int, absent: float = 0.0
-    ) -> FloatArray:
+    def forecast(self, model: str, port: str, name: str, slot_s: float, steps: int, absent: float = 0.0) -> FloatArray:
         """From the latest message that has arrived for each entity."""
         arrived = self.inputs[model][port]
-        latest = [
-            new or old for new, old in zip(arrived, self._forecasts.get((model, port), arrived), strict=True)
-        ]
+        latest = [new or old for new, old in zip(arrived, self._forecasts.get((model, port), arrived), strict=True)]
         self._forecasts[model, port] = latest
         return series_from_now(latest, name, self.time_s, slot_s, steps, absent)
 
@@ -200,13 +194,10 @@ class ControlSimulator(PortSimulator):
                 "a Member has no `weather`. Connect the `forecast` of the forecast simulator's Zone to it."
             )
         forecasts = {
-            name: self.forecast("Member", "weather", name, slot_s, steps)
-            for name in ("temp_air_c", "ghi_w_m2")
+            name: self.forecast("Member", "weather", name, slot_s, steps) for name in ("temp_air_c", "ghi_w_m2")
         }
         for name in ("base_kw", "hot_water_kw", "driving_kw", "plugged"):
-            forecasts[name] = self.forecast(
-                "Member", "forecast", name, slot_s, steps, float(name == "plugged")
-            )
+            forecasts[name] = self.forecast("Member", "forecast", name, slot_s, steps, float(name == "plugged"))
         readings = (
             homes["energy_kwh"],
             homes["net_kwh"],

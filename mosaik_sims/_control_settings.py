@@ -136,7 +136,9 @@ class NetworkSettings(Settings):
 class CompensatorSettings(Settings):
     tolerance_kw: NonNegative = 0.2
     """A smaller residual is left alone."""
-    criteria: dict[Literal["losses", "distance", "state", "schedule", "random"], Positive] = {"losses": 1.0}
+    criteria: dict[Literal["losses", "distance", "state", "schedule", "random"], Positive] = Field(
+        default={"losses": 1.0}
+    )
     """Weights by which units are ranked: marginal losses, distance, buffer state, scheduled state, or chance."""
     order: list[str] = Field(default_factory=lambda: ["heat_pump", "chp", "battery", "ev", "water_heater"])
     """The kinds of device to use, first to last."""

@@ -10,9 +10,7 @@ def suffix(connection: str) -> str:
 
 
 def _where(connection: str) -> str:
-    return {1: f"on phase {connection}", 2: f"between phases {connection}", 3: "on all phases"}[
-        len(connection)
-    ]
+    return {1: f"on phase {connection}", 2: f"between phases {connection}", 3: "on all phases"}[len(connection)]
 
 
 def _powers(meaning: str) -> tuple[Port, Port]:
@@ -67,19 +65,13 @@ _GRID = (
     output("Vm_min[pu]", "vm_min_pu", "Over supplied buses and phases."),
     output("Vm_max[pu]", "vm_max_pu", "Over supplied buses and phases."),
     output("solved", "solved", "0 for a step without a solution, whose other outputs are NaN."),
-    message_out(
-        "changes", "`time_s`, and the `items` that changed in the network in this step, like `edits`"
-    ),
+    message_out("changes", "`time_s`, and the `items` that changed in the network in this step, like `edits`"),
 )
 _AREA = (
     output("P_loss[MW]", "losses_kw", "In its `lines`."),
     output("E_loss[kWh]", "losses_kwh", "Meter of `P_loss[MW]`."),
-    message_out(
-        "network", "The linear model and the distances between its `nodes`, renewed when the network changes"
-    ),
-    message_out(
-        "measured", "The voltages and flows that the linear model predicts, as last measured and as meters"
-    ),
+    message_out("network", "The linear model and the distances between its `nodes`, renewed when the network changes"),
+    message_out("measured", "The voltages and flows that the linear model predicts, as last measured and as meters"),
 )
 _SOURCES = ("json", "xlsx", "net", "simbench", "network_function", "params", "source", "seed")
 

@@ -12,9 +12,7 @@ from mosaik_sims.models.settings import stacked
 
 PLANT_PORTS = (
     *SETPOINT_INPUTS,
-    optional(
-        "P_given[MW]", "given_kw", "Available power from a table or another model, in place of our own."
-    ),
+    optional("P_given[MW]", "given_kw", "Available power from a table or another model, in place of our own."),
     total("outage", "outage", "Above 0 while the plant is tripped or its bus unsupplied."),
     output("P[MW]", "p_kw", "Generation, at most `P_set[MW]`."),
     output("Q[MVar]", "q_kvar", "Reactive generation."),
@@ -57,8 +55,10 @@ class PlantSimulator(PortSimulator):
         available_kw = np.where(np.isnan(inputs["given_kw"]), self.available_kw(inputs), inputs["given_kw"])
         available_kw = available_kw * (inputs["outage"] == 0)
         p_kw = np.fmin(available_kw, np.maximum(fresh(inputs, "p_set_kw", self.time_s), 0))
-        limit_kvar = reactive_limit_kvar(p_kw, self._rated_kva, self._q_per_p)
-        q_kvar = np.clip(np.nan_to_num(fresh(inputs, "q_set_kvar", self.time_s)), -limit_kvar, limit_kvar)
+        q_kvar, set_kvar = np.zeros(len(p_kw)), fresh(inputs, "q_set_kvar", self.time_s)
+        if not np.isnan(set_kvar).all():
+            limit_kvar = reactive_limit_kvar(p_kw, self._rated_kva, self._q_per_p)
+            q_kvar = np.clip(np.nan_to_num(set_kvar), -limit_kvar, limit_kvar)
         self._energy_kvah = self._energy_kvah + (p_kw + 1j * q_kvar) * self.step_s / 3600
         self.outputs[model] = {
             "p_kw": p_kw,

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
+from mosaik_sims.errors import InputError, suggest
+
 _CODE_UNITS_PER_PORT_UNIT = {"MW": 1000.0, "MVar": 1000.0}
 
 
@@ -66,8 +68,18 @@ class Model:
     params: tuple[str, ...] = ()
     public: bool = True
 
-    def by_name(self, direction: str) -> dict[str, Port]:
-        return {port.name: port for port in self.ports if port.direction == direction}
+    @cached_property
+    def _by_name(self) -> dict[tuple[str, str], Port]:
+        return {(port.direction, port.name): port for port in self.ports}
+
+    def port(self, direction: str, name: str) -> Port:
+        """mosaik itself accepts a link into an output, or out of an input."""
+        try:
+            return self._by_name[direction, name]
+        except KeyError:
+            names = [port.name for port in self.ports if port.direction == direction]
+            hint = suggest(name, names) if names else "It has none."
+            raise InputError(f"{name} is not an {direction}put of {self.name}. {hint}") from None
 
     def meta(self, hybrid: bool) -> dict[str, Any]:
         meta = {
@@ -101,12 +113,8 @@ BUNDLE = Model(
 
 # The ports that every flexible device has, as the device sees them.
 SETPOINT_INPUTS = (
-    optional(
-        "P_set[MW]", "p_set_kw", "Mean power asked for, signed like `P[MW]`. None: follow the local rule."
-    ),
+    optional("P_set[MW]", "p_set_kw", "Mean power asked for, signed like `P[MW]`. None: follow the local rule."),
     optional("Q_set[MVar]", "q_set_kvar", "Reactive power asked for, signed like `Q[MVar]`. None: none."),
     optional("valid_until[s]", "valid_until_s", "When the setpoints lapse, from the start. None: never."),
 )
-SETPOINT_OUTPUTS = tuple(
-    output(port.name, port.field, port.meaning, optional=True) for port in SETPOINT_INPUTS
-)
+SETPOINT_OUTPUTS = tuple(output(port.name, port.field, port.meaning, optional=True) for port in SETPOINT_INPUTS)

@@ -32,14 +32,10 @@ def _parts(path: Path) -> list[Path]:
 def join_parts(path: Path) -> None:
     parts = _parts(path)
     if parts:
-        with pq.ParquetWriter(
-            path.with_suffix(".tmp"), pq.read_schema(parts[0]), compression="zstd"
-        ) as writer:
+        with pq.ParquetWriter(path.with_suffix(".tmp"), pq.read_schema(parts[0]), compression="zstd") as writer:
             for part in parts:
                 table = pq.read_table(part)
-                writer.write_table(
-                    table, row_group_size=max(len(table), 1)
-                )  # so that a group holds whole steps
+                writer.write_table(table, row_group_size=max(len(table), 1))  # so that a group holds whole steps
         path.with_suffix(".tmp").replace(path)
     shutil.rmtree(path.with_suffix(_UNFINISHED), ignore_errors=True)
 
@@ -50,9 +46,7 @@ def join_all(folder: Path) -> None:
 
 
 def table_names(folder: Path) -> list[str]:
-    return sorted(
-        {path.stem for pattern in ("*.parquet", f"*{_UNFINISHED}") for path in folder.glob(pattern)}
-    )
+    return sorted({path.stem for pattern in ("*.parquet", f"*{_UNFINISHED}") for path in folder.glob(pattern)})
 
 
 def read_chunks(path: Path, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:

@@ -61,9 +61,7 @@ class AggregatorSimulator(ControlSimulator):
         prices = self.forecast("Aggregator", "price", "values", self.step_s, situation.roof_kw.shape[1])
         promised_kw = [
             aggregator.step(situation, broadcast, price, decision)
-            for aggregator, broadcast, price in zip(
-                self._aggregators, inputs["broadcast"], prices, strict=True
-            )
+            for aggregator, broadcast, price in zip(self._aggregators, inputs["broadcast"], prices, strict=True)
         ]
         losses_kw = np.nan_to_num(self._losses.mean_kw(inputs["own_losses_kwh"], self.time_s))
         self.outputs["Aggregator"]["promised_kw"] = promised_kw + losses_kw

@@ -137,14 +137,10 @@ def read_history(*files: str | Path, **options: Any) -> pd.DataFrame:
     for file in files:
         spec = TableSpec.parse({"file": str(file), **options})
         series = read_series(spec, POWER, "UTC", _MAX_KW, default_unit="kW")
-        frames.append(
-            pd.DataFrame(series.values.T, series.times.tz_convert(spec.timezone or "UTC"), series.names)
-        )
+        frames.append(pd.DataFrame(series.values.T, series.times.tz_convert(spec.timezone or "UTC"), series.names))
         notes += series.notes
         if not frames[-1].index.equals(frames[0].index):
-            raise InputError(
-                f"{file} and {files[0]} do not cover the same times. Cut them to one period and step."
-            )
+            raise InputError(f"{file} and {files[0]} do not cover the same times. Cut them to one period and step.")
     history = pd.concat(frames, axis=1)
     history.attrs["notes"] = notes
     return history
@@ -212,8 +208,7 @@ def form_coalitions(
         )
     sizes = np.unique(np.geomspace(1, market.agents, 14).round().astype(int))
     sampled = [
-        paper.random_of_size(market, size, random_stream(seed, "sizes", size)).mean(axis=0)
-        for size in sizes.tolist()
+        paper.random_of_size(market, size, random_stream(seed, "sizes", size)).mean(axis=0) for size in sizes.tolist()
     ]
     steps = [
         (name, *step)
@@ -232,16 +227,12 @@ def form_coalitions(
         ).T,
         resilience=pd.DataFrame(
             {
-                name: (unseen or market).resilience(
-                    structure, _FAILED_SHARES, random_stream(seed, "failures")
-                )
+                name: (unseen or market).resilience(structure, _FAILED_SHARES, random_stream(seed, "failures"))
                 for name, structure in structures.items()
             },
             pd.Index(_FAILED_SHARES, name="failed_share"),
         ),
-        random_by_size=pd.DataFrame(
-            sampled, pd.Index(sizes, name="size"), ["contract_kw", "volatility_kw", "utility"]
-        ),
+        random_by_size=pd.DataFrame(sampled, pd.Index(sizes, name="size"), ["contract_kw", "volatility_kw", "utility"]),
         progress=pd.DataFrame(steps, columns=["method", "utility", "agents"]),
     )
 
@@ -251,9 +242,7 @@ def _split(history: pd.DataFrame, terms: _Terms, hours: str) -> tuple[list[str],
     if not isinstance(history.index, pd.DatetimeIndex) or not history.index.is_monotonic_increasing:
         raise InputError("the history needs rising times as its index.")
     if len(set(names)) < len(names):
-        raise InputError(
-            f"two agents are named {next(name for name in names if names.count(name) > 1)!r}. Rename one."
-        )
+        raise InputError(f"two agents are named {next(name for name in names if names.count(name) > 1)!r}. Rename one.")
     if len(names) > _MAX_AGENTS:
         raise InputError(f"{len(names):,} agents are over the limit of {_MAX_AGENTS:,}. Merge some.")
     if terms.count * terms.clique_size > len(names):
@@ -289,9 +278,7 @@ def _notes_on_agents(names: Sequence[str], market: Market) -> list[str]:
 
 def _fitting_alpha(market: Market, size: int, notes: list[str]) -> float:
     rho = (market.correlation.sum() - market.agents) / max(market.agents * (market.agents - 1), 1)
-    alpha = alpha_for_size(
-        size, market.mean_kw.mean(), np.sqrt(np.diag(market.covariance_kw2)).mean(), rho, market.phi
-    )
+    alpha = alpha_for_size(size, market.mean_kw.mean(), np.sqrt(np.diag(market.covariance_kw2)).mean(), rho, market.phi)
     if alpha is None:
         notes.append(
             f"No α favours {size} agents, since the Gaussian contract of so many is not positive. α = 1 is used: contract for each member."
@@ -318,15 +305,11 @@ def _describe(
         float(total_kw.std()),
         None if later_kw is None else contract_kw(later_kw, market.phi),
         None if later_kw is None else float((later_kw < contract).mean()),
-        None
-        if later_kw is None
-        else gain_eur(valid * max(contract, 0), np.full(len(later_kw), price_eur_kwh), step_h),
+        None if later_kw is None else gain_eur(valid * max(contract, 0), np.full(len(later_kw), price_eur_kwh), step_h),
     )
 
 
-def _totals(
-    coalitions: list[Coalition], unseen: Market | None, structure: Structure
-) -> dict[str, float | None]:
+def _totals(coalitions: list[Coalition], unseen: Market | None, structure: Structure) -> dict[str, float | None]:
     valid = [coalition for coalition in coalitions if coalition.valid]
     return {
         "utility": sum(coalition.utility for coalition in coalitions),
@@ -334,7 +317,5 @@ def _totals(
         "valid": len(valid),
         "agents": sum(len(coalition.members) for coalition in valid),
         "contract_kw": sum(coalition.contract_kw for coalition in valid),
-        "unseen_shortfall": float(np.mean([c.unseen_shortfall or 0.0 for c in valid]))
-        if unseen and valid
-        else None,
+        "unseen_shortfall": float(np.mean([c.unseen_shortfall or 0.0 for c in valid])) if unseen and valid else None,
     }

@@ -52,9 +52,7 @@ def compensate(
     seed: int = 1,
 ) -> Compensation:
     """Cover a deviation, given for each node and positive for more demand. `criteria` is as in `[compensation]`."""
-    settings = CompensatorSettings.parse(
-        {"tolerance_kw": tolerance_kw} | ({"criteria": criteria} if criteria else {})
-    )
+    settings = CompensatorSettings.parse({"tolerance_kw": tolerance_kw} | ({"criteria": criteria} if criteria else {}))
     weights = {str(name): weight for name, weight in settings.criteria.items()}
     for criterion, name, given in (
         ("losses", "marginal_losses", marginal_losses),
@@ -63,8 +61,7 @@ def compensate(
         if criterion in weights and given is None:
             raise InputError(f"the criterion {criterion} needs `{name}`. Give it, or choose other criteria.")
     figures = [
-        (o.p_kw if o.least_kw is None else o.least_kw, o.p_kw, *o.minutes, o.fill, o.scheduled_fill)
-        for o in offers
+        (o.p_kw if o.least_kw is None else o.least_kw, o.p_kw, *o.minutes, o.fill, o.scheduled_fill) for o in offers
     ]
     nodes, kinds = (
         np.array([offer.node for offer in offers], int),

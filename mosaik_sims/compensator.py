@@ -51,24 +51,16 @@ class CompensatorSimulator(ControlSimulator):
     ) -> None:  # type: ignore[override]
         super().take_settings(horizon_h=2 * slot_s / 3600)
         if self.step_s != 60:
-            raise InputError(
-                f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out."
-            )
+            raise InputError(f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out.")
         own = CompensatorSettings.parse(settings)
-        rules = Rules(
-            own.tolerance_kw, {str(name): weight for name, weight in own.criteria.items()}, own.order
-        )
-        self._policy = Policy(
-            rules, own.switching, own.disturbance_min, own.switches_per_hour, own.neighbours
-        )
+        rules = Rules(own.tolerance_kw, {str(name): weight for name, weight in own.criteria.items()}, own.order)
+        self._policy = Policy(rules, own.switching, own.disturbance_min, own.switches_per_hour, own.neighbours)
         self._slot_s, self._seed, self._band_pu = slot_s, seed, (vm_min_pu, vm_max_pu)
 
     def prepare(self) -> None:
         super().prepare()
         clusters = len(self.eids["Cluster"])
-        self._compensator = Compensator(
-            self.fleet, clusters, self._policy, random_stream(self._seed, "compensator")
-        )
+        self._compensator = Compensator(self.fleet, clusters, self._policy, random_stream(self._seed, "compensator"))
         self._watch = GridWatch(
             self.fleet.home_group, clusters, self._band_pu, "distance" in self._policy.rules.criteria
         )
@@ -79,15 +71,11 @@ class CompensatorSimulator(ControlSimulator):
         states, decision = self.device_states(), self.planned()
         if self.time_s % self._slot_s == 0:
             self._compensator.begin_slot(self.situation(states, self._slot_s), decision.device_kw)
-        self._losses_kw = np.where(
-            np.isnan(clusters["own_losses_kw"]), self._losses_kw, clusters["own_losses_kw"]
-        )
+        self._losses_kw = np.where(np.isnan(clusters["own_losses_kw"]), self._losses_kw, clusters["own_losses_kw"])
         # NaN for a home of which any one reading is missing, since the rest would not add up.
         devices_kw = fleet.by_home(np.where(np.isnan(self.inputs["Device"]["p_kw"]), np.nan, states.p_kw))
         now = self.clock.local(self.time_s)
-        usual = [
-            row for row in categories(now.date()) if row.from_hour <= now.hour + now.minute / 60 < row.to_hour
-        ]
+        usual = [row for row in categories(now.date()) if row.from_hour <= now.hour + now.minute / 60 < row.to_hour]
         minute = Minute(
             self.time_s,
             states,

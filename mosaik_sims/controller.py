@@ -48,9 +48,7 @@ class ControllerSimulator(ControlSimulator):
         super().take_settings(horizon_h)
         self._controller = build_controller(controller, parameters or {})
         if not self.step_size_given:
-            self.step_size = max(
-                round(60 * getattr(self._controller, "period_min", 15) / self.time_resolution), 1
-            )
+            self.step_size = max(round(60 * getattr(self._controller, "period_min", 15) / self.time_resolution), 1)
             self.step_s = self.step_size * self.time_resolution
 
     def advance(self) -> None:
@@ -104,9 +102,7 @@ class ControllerSimulator(ControlSimulator):
             supply_kw=signal["history"][-1] if signal["history"] else None,
             supply_mean_kw=signal["mean"],
             supply_spread_kw=signal["spread"],
-            supply_forecast_kw=series_from_now(
-                [message | signal], "forecast", self.time_s, self.step_s, steps
-            )[0],
+            supply_forecast_kw=series_from_now([message | signal], "forecast", self.time_s, self.step_s, steps)[0],
         )
 
     def _devices(self, situation: Situation, planned: Decision) -> list[Device]:
@@ -162,22 +158,15 @@ class ControllerSimulator(ControlSimulator):
                 f"{name}.step returned a {type(setpoints).__name__}. Return a dict of kW by device id."
             )
         places = {
-            eid: (row, 1, decision.device_kw, decision.device_kvar)
-            for row, eid in enumerate(self.eids["Device"])
+            eid: (row, 1, decision.device_kw, decision.device_kvar) for row, eid in enumerate(self.eids["Device"])
         }
-        places |= {
-            eid: (row, -1, decision.roof_kw, decision.roof_kvar) for row, eid in enumerate(self.eids["Roof"])
-        }
+        places |= {eid: (row, -1, decision.roof_kw, decision.roof_kvar) for row, eid in enumerate(self.eids["Roof"])}
         for eid, setpoint in (setpoints or {}).items():
             if eid not in places:
-                raise SimulationError(
-                    f"{name}.step set {eid!r}, which is no device id. {suggest(str(eid), places)}"
-                )
+                raise SimulationError(f"{name}.step set {eid!r}, which is no device id. {suggest(str(eid), places)}")
             row, sign, *columns = places[eid]
             values = (setpoint.p_kw, setpoint.q_kvar) if isinstance(setpoint, Setpoint) else (setpoint, None)
             for column, value in zip(columns, values, strict=True):
                 if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
-                    raise SimulationError(
-                        f"{name}.step set {eid} to {value!r}. Give a finite number, or leave it out."
-                    )
+                    raise SimulationError(f"{name}.step set {eid} to {value!r}. Give a finite number, or leave it out.")
                 column[row] = np.nan if value is None else sign * value

@@ -20,9 +20,7 @@ class FMUSimulator(mosaik_api_v3.Simulator):
         self._instances: dict[str, Any] = {}
         self._folder: str | None = None
 
-    def init(
-        self, sid: str, time_resolution: float = 1.0, fmu: str = "", step_size: int = 60
-    ) -> dict[str, Any]:
+    def init(self, sid: str, time_resolution: float = 1.0, fmu: str = "", step_size: int = 60) -> dict[str, Any]:
         try:
             import fmpy
         except ImportError:
@@ -61,9 +59,7 @@ class FMUSimulator(mosaik_api_v3.Simulator):
         return [{"eid": eid, "type": model} for eid in eids]
 
     def _set(self, instance: Any, values: dict[str, float]) -> None:
-        instance.setReal(
-            [self._references[name] for name in values], [float(value) for value in values.values()]
-        )
+        instance.setReal([self._references[name] for name in values], [float(value) for value in values.values()])
 
     def step(self, time: int, inputs: dict[str, Any], max_advance: int) -> int:
         for eid, instance in self._instances.items():

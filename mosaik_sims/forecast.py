@@ -83,9 +83,7 @@ class ForecastSimulator(PortSimulator):
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
         if model == "Zone":
             if self._weather:
-                raise InputError(
-                    "a forecast simulator has one Zone. Start another simulator for another zone."
-                )
+                raise InputError("a forecast simulator has one Zone. Start another simulator for another zone.")
             seed = params.pop("seed", 1)
             spec = WeatherSpec.parse(params)
             self._weather = Weather(read_weather(spec, self.clock.timezone), seed, spec.variation)
@@ -120,9 +118,7 @@ class ForecastSimulator(PortSimulator):
         if self._weather:
             sky = self._known(self._weather)
             ghi_w_m2 = self._errors.scaled("PV", now_s, sky[[GHI]]) if noisy else sky[[GHI]]
-            temp_air_c = (
-                self._errors.temperature_c(now_s, sky[[TEMPERATURE]]) if noisy else sky[[TEMPERATURE]]
-            )
+            temp_air_c = self._errors.temperature_c(now_s, sky[[TEMPERATURE]]) if noisy else sky[[TEMPERATURE]]
             self._publish("Zone", temp_air_c=temp_air_c, ghi_w_m2=ghi_w_m2)
         for model, series in self._supply.items():
             p_kw = self._with_tables(model, self._known(series))
@@ -136,9 +132,7 @@ class ForecastSimulator(PortSimulator):
     def _known(self, truth: Any) -> FloatArray:
         if self._spec.method != "persistence":
             return truth.means(self.epoch_s, self.step_s, self._steps).copy()
-        return day_before(
-            truth.means(self.epoch_s - DAY_S, self.step_s, steps_per_day(self.step_s)), self._steps
-        )
+        return day_before(truth.means(self.epoch_s - DAY_S, self.step_s, steps_per_day(self.step_s)), self._steps)
 
     def _with_tables(self, model: str, p_kw: FloatArray) -> FloatArray:
         typical = model == "Home" and self._spec.method == "noisy"
@@ -157,9 +151,7 @@ class ForecastSimulator(PortSimulator):
         base_kw, hot_water_kw = np.split(
             self._known(self._residents.typical if method == "noisy" else self._residents.actual), 2
         )
-        messages = self._publish(
-            "Home", base_kw=self._with_tables("Home", base_kw), hot_water_kw=hot_water_kw
-        )
+        messages = self._publish("Home", base_kw=self._with_tables("Home", base_kw), hot_water_kw=hot_water_kw)
         for row, driver in self._drivers.items():
             trips = driver.trips(self.epoch_s, int(self._spec.horizon_h // 24) + 2, typical=method != "exact")
             plugged, driving_kw = driving_profile(trips, self.epoch_s, self.step_s, self._steps)
@@ -169,9 +161,7 @@ class ForecastSimulator(PortSimulator):
         for name, values in series.items():
             measured = self.inputs[model].get("p_kw" if name == "base_kw" else name)
             if measured is not None:
-                self._remembered.setdefault((model, name), Remembered(self.step_s)).overwrite(
-                    values, measured
-                )
+                self._remembered.setdefault((model, name), Remembered(self.step_s)).overwrite(values, measured)
         stamp = {"time_s": self.time_s, "step_s": self.step_s}
         rows = zip(*(values.tolist() for values in series.values()), strict=True)
         messages = [stamp | dict(zip(series, row, strict=True)) for row in rows]

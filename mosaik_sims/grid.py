@@ -67,7 +67,7 @@ class GridSimulator(PortSimulator):
         self._net: Net = None
         self._power_flow: AnyPowerFlow | None = None
         self._profiles: simbench.Profiles = {}
-        self._profile_step = -1
+        self._profile_step, self._switched = -1, False
         self._shared_net = False  # whether the user holds it, and may read its results afterwards
         self._extra_info: dict[str, dict[str, Any]] = {}
         self._areas: list[Area] = []
@@ -95,11 +95,7 @@ class GridSimulator(PortSimulator):
         return self.add(model, f"{model}-{index}", rel=[f"Bus-{params['bus']}"])
 
     def _create_grid(self, params: dict[str, Any]) -> Entity:
-        given = [
-            key
-            for key in ("json", "xlsx", "net", "simbench", "network_function", "source")
-            if params.get(key)
-        ]
+        given = [key for key in ("json", "xlsx", "net", "simbench", "network_function", "source") if params.get(key)]
         if len(given) != 1:
             raise InputError(
                 f"give one of json, xlsx, net, simbench, network_function and source, not {given or 'none'}."
@@ -110,16 +106,12 @@ class GridSimulator(PortSimulator):
         if kind == "network_function":
             source = from_function(source, params.get("seed"), **params.get("params", {}))
         elif kind != "net":
-            source = load_network(
-                f"simbench:{source}" if kind == "simbench" else str(source), params.get("seed", 1)
-            )
+            source = load_network(f"simbench:{source}" if kind == "simbench" else str(source), params.get("seed", 1))
         self._net, self._shared_net = source, kind == "net"
         if kind == "simbench" or str(params.get("source")).startswith("simbench:"):
             self._profiles = simbench.profiles(source)
         children = [
-            self._create_child(model, row)
-            for model, table in _TABLES.items()
-            for row in source[table].itertuples()
+            self._create_child(model, row) for model, table in _TABLES.items() for row in source[table].itertuples()
         ]
         return self.add("Grid", "Grid", children=children)
 
@@ -154,10 +146,9 @@ class GridSimulator(PortSimulator):
         for eid in elements:
             model, _, index = eid.partition("-")
             if eid not in self._extra_info or model not in ("Load", "StaticGen", "Gen", *_BRANCH_MODELS):
-                raise InputError(
-                    f"{eid} cannot be switched. Name a Load, StaticGen, Gen, Line or Transformer."
-                )
+                raise InputError(f"{eid} cannot be switched. Name a Load, StaticGen, Gen, Line or Transformer.")
             self._net[_TABLES[model]].loc[int(index), "in_service"] = in_service
+            self._switched = True
 
     def prepare(self) -> None:
         if self._net is None:
@@ -176,10 +167,11 @@ class GridSimulator(PortSimulator):
     def advance(self) -> None:
         assert self._power_flow
         power_flow = self._power_flow
-        self._edit_network()
-        load_kw, load_kvar, gen_kw, gen_kvar = np.array(
-            [self.inputs["Bus"][f] for f in _INJECTION_FIELDS]
-        ).reshape(4, len(CONNECTIONS), -1)
+        power_flow.may_be_edited = self._edit_network() or self._shared_net or self._switched
+        self._switched = False
+        load_kw, load_kvar, gen_kw, gen_kvar = np.array([self.inputs["Bus"][f] for f in _INJECTION_FIELDS]).reshape(
+            4, len(CONNECTIONS), -1
+        )
         self._injections_kva = (load_kw - gen_kw + 1j * (load_kvar - gen_kvar)).T
         try:
             self._flow = power_flow.solve(self._injections_kva)
@@ -192,9 +184,7 @@ class GridSimulator(PortSimulator):
         hours = (self.step_s or self.time_s - self._metered_s) / 3600
         self._metered_s = self.time_s
         if flow.engine:
-            self._meters = self._meters + hours * np.array(
-                [flow.import_kva.real, flow.import_kva.imag, flow.losses_kw]
-            )
+            self._meters = self._meters + hours * np.array([flow.import_kva.real, flow.import_kva.imag, flow.losses_kw])
         for area in self._areas:
             area.measure(flow, self._injections_kva, hours)
         for note in power_flow.notes:
@@ -204,31 +194,28 @@ class GridSimulator(PortSimulator):
         power_flow.notes.clear()
         power_flow.changes.clear()
 
-    def _edit_network(self) -> None:
-        net = self._net
+    def _edit_network(self) -> bool:
+        """Whether anything may have changed."""
+        net, edits = self._net, (self.inputs["Grid"]["edits"][0] or {}).get("items", ())
         if self._profiles and self.time_s // simbench.STEP_S != self._profile_step:
             self._profile_step = int(self.time_s // simbench.STEP_S)
             simbench.apply(net, self._profiles, self._profile_step)
         for eid, p_kw in zip(self.eids["ControlledGen"], self.inputs["ControlledGen"]["p_kw"], strict=True):
             if not np.isnan(p_kw):
                 net.gen.loc[int(eid.partition("-")[2]), "p_mw"] = p_kw / 1000
-        for edit in (self.inputs["Grid"]["edits"][0] or {}).get("items", ()):
+        for edit in edits:
             table = net.get(edit["element"])
-            if (
-                not isinstance(table, pd.DataFrame)
-                or edit["index"] not in table.index
-                or edit["column"] not in table
-            ):
+            if not isinstance(table, pd.DataFrame) or edit["index"] not in table.index or edit["column"] not in table:
                 raise InputError(f"the network has no cell for the edit {edit}.")
             table.loc[edit["index"], edit["column"]] = edit["value"]
+        return bool(edits or self._profiles or self.eids["ControlledGen"])
 
     def _without_solution(self, error: NoSolution) -> Flow:
         assert self._power_flow
         bus_kva = self._injections_kva.sum(axis=1)
         heaviest = [row for row in np.argsort(-np.abs(bus_kva))[:3] if bus_kva[row]]
         listed = ", ".join(
-            f"Bus-{self._net.bus.index[r]} {bus_kva[r].real:.4g} kW and {bus_kva[r].imag:.4g} kvar"
-            for r in heaviest
+            f"Bus-{self._net.bus.index[r]} {bus_kva[r].real:.4g} kW and {bus_kva[r].imag:.4g} kvar" for r in heaviest
         )
         text = f"no power flow solution, as {error}. The heaviest injections: {listed or 'none'}."
         if self._on_failure == "stop":
@@ -258,9 +245,7 @@ class GridSimulator(PortSimulator):
                 "loading_pct": flow.branch_loading_pct,
                 "losses_kw": flow.branch_losses_kw,
             }
-            return (columns | {"p_kw": kva.real, "q_kvar": kva.imag})[field][
-                first : first + len(self.eids[model])
-            ]
+            return (columns | {"p_kw": kva.real, "q_kvar": kva.imag})[field][first : first + len(self.eids[model])]
         table, count = _TABLES[model], len(self.eids[model])
         if field in ("vm_pu", "va_deg"):
             return self._read_bus(flow, field)[bus_rows(self._net, self._net[table].bus)][:count]
@@ -288,6 +273,8 @@ class GridSimulator(PortSimulator):
                 else linked[:, 0] / 3 * (len(connection) == 1) + linked[:, CONNECTIONS.index(connection)]
             )
             return kva.real if kind == "P_linked" else kva.imag
+        if field == "vm_pu" and flow.voltage_pu.shape[1] == 1:
+            return flow.vm_pu[:, 0]
         if field == "vm_pu":
             present = np.isfinite(flow.voltage_pu).sum(axis=1)
             return np.nansum(flow.vm_pu, axis=1) / np.where(present, present, np.nan)

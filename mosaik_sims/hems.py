@@ -13,9 +13,7 @@ from mosaik_sims._ports import Model, message_in, message_out
 
 __all__ = ["HemsSimulator"]
 
-_BAND = message_out(
-    "band", "`p_kw` and `q_kvar` as lower, nominal and upper over the band's slots; `pv_kw`; and more"
-)
+_BAND = message_out("band", "`p_kw` and `q_kvar` as lower, nominal and upper over the band's slots; `pv_kw`; and more")
 _DISPATCH = message_in("dispatch", "From its aggregator, on a weak link", trigger=True)
 
 
@@ -52,12 +50,8 @@ class HemsSimulator(ControlSimulator):
                 Decision.none(self.fleet),
                 self.situation(),
             )
-            price = self.forecast(
-                "Community", "price", "values", self.step_s, situation.roof_kw.shape[1], absent=0.3
-            )
-            self.outputs["Member"]["band"] = self._hems.offer(
-                situation, price[self.fleet.home_group], self._decision
-            )
+            price = self.forecast("Community", "price", "values", self.step_s, situation.roof_kw.shape[1], absent=0.3)
+            self.outputs["Member"]["band"] = self._hems.offer(situation, price[self.fleet.home_group], self._decision)
         else:
             self._decision.events.clear()
             shortfall_kvar = self._hems.follow(self.inputs["Member"]["dispatch"], self._decision)

@@ -58,14 +58,10 @@ _HOME_PORTS = (
     output("EQ[kvarh]", "energy_kvarh", "Meter of `Q[MVar]`."),
     output("E_net[kWh]", "net_kwh", "Meter of `P_net[MW]`."),
     output("discomfort[K]", "discomfort_k", "How far room and hot water are outside their ranges."),
-    output(
-        "stored_change[kWh]", "stored_change_kwh", "What all stores gained in this step, as electric energy."
-    ),
+    output("stored_change[kWh]", "stored_change_kwh", "What all stores gained in this step, as electric energy."),
 )
 _BUILDING_PORTS = (
-    optional(
-        "T_given[degC]", "given_c", "Room temperature from another building model, in place of our own."
-    ),
+    optional("T_given[degC]", "given_c", "Room temperature from another building model, in place of our own."),
     output("T_room[degC]", "room_c", "At the end of the step."),
     output("T_buffer[degC]", "buffer_c", "Of the heat buffer; None without one.", optional=True),
     output("heat[kW]", "heat_kw", "Into the room; negative when cooling."),
@@ -113,9 +109,7 @@ class HouseholdSimulator(PortSimulator):
         home = self.add(model, name)
         parts = [(DEVICE_MODELS[kind], kind, sheet) for kind, sheet in datasheets(spec).items()]
         parts += [("Building", "building", {})] * bool(spec.heat_pump or spec.chp)
-        home["children"] = [
-            self.add(part, f"{home['eid']}-{kind}", extra_info=sheet) for part, kind, sheet in parts
-        ]
+        home["children"] = [self.add(part, f"{home['eid']}-{kind}", extra_info=sheet) for part, kind, sheet in parts]
         return home
 
     def prepare(self) -> None:
@@ -129,15 +123,11 @@ class HouseholdSimulator(PortSimulator):
         given = {**self.inputs["Home"], "room_c": np.full(len(self._specs), np.nan)}
         given["room_c"][self._homes.heated] = self.inputs["Building"]["given_c"]
         starts_s = self.time_s + np.arange(self._substeps) * self.step_s / self._substeps
-        results = _combined(
-            [self._homes.step(self.clock.start_s + s, given, self._setpoints(s)) for s in starts_s]
-        )
+        results = _combined([self._homes.step(self.clock.start_s + s, given, self._setpoints(s)) for s in starts_s])
 
         home = results["home"]
         home["net_kw"] = home["p_kw"] - given["pv_kw"]
-        self._meters = (
-            self._meters + np.stack([home["p_kw"], home["q_kvar"], home["net_kw"]]) * self.step_s / 3600
-        )
+        self._meters = self._meters + np.stack([home["p_kw"], home["q_kvar"], home["net_kw"]]) * self.step_s / 3600
         home["energy_kwh"], home["energy_kvarh"], home["net_kwh"] = self._meters
         if "chp" in results:
             results["chp"]["p_kw"] = -results["chp"]["p_kw"]

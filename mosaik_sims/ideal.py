@@ -64,9 +64,7 @@ class IdealSimulator(ControlSimulator):
                 self._tracker.begin_slot(int(slot), states)
             ahead = (("Member", "base_kw", 1), ("Roof", "p_kw", -1), ("Plant", "p_kw", -1))
             fixed_kw = sum(
-                sign * message[name][0]
-                for model, name, sign in ahead
-                for message in self.inputs[model]["next_minute"]
+                sign * message[name][0] for model, name, sign in ahead for message in self.inputs[model]["next_minute"]
             )
             decision.device_kw = self._tracker.setpoints_kw(fixed_kw, states)
         self.publish(decision)
@@ -81,8 +79,7 @@ class IdealSimulator(ControlSimulator):
         )
         limits = LinearNetwork(network).limits(*self._band_pu) if network else Limits.none(len(fixed_kw))
         scored_from = max(round(self._scored_from_s / self._slot_s) - 1, 0)
-        known = Foresight(
-            situation.stores,
+        known = Foresight(situation.stores, np.array([sheet.electric_worth for sheet in self.fleet.model.sheets]),
             self.fleet.device_home,
             fixed_kw,
             fixed_kvar,

@@ -63,9 +63,7 @@ class NetworkAggregatorSimulator(PortSimulator):
             _AGGREGATOR_PORTS,
             ("name", "request_share", "contract_kw", *TermsSettings.model_fields),
         ),
-        Model(
-            "Node", "A home of an `aggregator`.", _NODE_PORTS, ("name", "aggregator", "phase", "households")
-        ),
+        Model("Node", "A home of an `aggregator`.", _NODE_PORTS, ("name", "aggregator", "phase", "households")),
     )
 
     def take_settings(
@@ -86,9 +84,7 @@ class NetworkAggregatorSimulator(PortSimulator):
         watched = watch_network and "network" not in self._layers
         band_pu = (vm_min_pu + own.voltage_margin_pu, vm_max_pu - own.voltage_margin_pu) if watched else None
         weights = NetworkWeights(**own.model_dump(include=set(NetworkWeights.__dataclass_fields__)))
-        self._policy = NetworkPolicy(
-            weights, band_pu, own.feedback, own.clearing == "nominal", self._request.curtail
-        )
+        self._policy = NetworkPolicy(weights, band_pu, own.feedback, own.clearing == "nominal", self._request.curtail)
         self._groups: list[tuple[TermsSettings, float, float]] = []
         self._nodes: list[tuple[int, str, float]] = []
 
@@ -104,8 +100,7 @@ class NetworkAggregatorSimulator(PortSimulator):
 
     def prepare(self) -> None:
         self._rows = [
-            [row for row, node in enumerate(self._nodes) if node[0] == group]
-            for group in range(len(self._groups))
+            [row for row, node in enumerate(self._nodes) if node[0] == group] for group in range(len(self._groups))
         ]
         self._aggregators = []
         for name, rows, (terms, _, _) in zip(self.eids["Aggregator"], self._rows, self._groups, strict=True):
@@ -145,9 +140,9 @@ class NetworkAggregatorSimulator(PortSimulator):
         elif shaped:
             slots = len(aggregator.outlook.own_supply_kw)
             request_kw = aggregator.shape(
-                series_from_now(
-                    [self.inputs["Aggregator"]["price"][group]], "values", self.time_s, self.step_s, slots
-                )[0]
+                series_from_now([self.inputs["Aggregator"]["price"][group]], "values", self.time_s, self.step_s, slots)[
+                    0
+                ]
             )
         if "network" in self._layers:
             setpoints = aggregator.given(self._split_by_user(self._offer(group, offered_kw, request_kw)))
@@ -171,18 +166,11 @@ class NetworkAggregatorSimulator(PortSimulator):
                 outlook, contract_kw, hours_covered(self._request.hours, np.array([m.hour for m in moments]))
             )
         if rule == "linked" and inputs["request"][group]:
-            return (
-                share
-                * series_from_now([inputs["request"][group]], "values", self.time_s, self.step_s, slots)[0]
-            )
+            return share * series_from_now([inputs["request"][group]], "values", self.time_s, self.step_s, slots)[0]
         if rule == "linked" and not np.isnan(inputs["request_kw"][group]):
             return np.full(slots, share * inputs["request_kw"][group])
         return (
-            requests.flatten(outlook)
-            if rule == "flatten"
-            else requests.follow(outlook)
-            if rule == "follow"
-            else None
+            requests.flatten(outlook) if rule == "flatten" else requests.follow(outlook) if rule == "follow" else None
         )
 
     def _offer(self, group: int, offered_kw: FloatArray, request_kw: float | None) -> Offer:
@@ -216,9 +204,7 @@ class NetworkAggregatorSimulator(PortSimulator):
                 and answer.keys() <= offer.homes.keys()
                 and all(map(math.isfinite, answer.values()))
             ):
-                return np.array(
-                    [answer.get(name, home.nominal_kw) for name, home in offer.homes.items()], float
-                )
+                return np.array([answer.get(name, home.nominal_kw) for name, home in offer.homes.items()], float)
         except TypeError:
             pass
         raise SimulationError(

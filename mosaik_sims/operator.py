@@ -107,9 +107,7 @@ class OperatorSimulator(PortSimulator):
 
     def advance(self) -> None:
         grid, plants = self.inputs["Operator"], self.inputs["Plant"]
-        p_kw, q_kvar = (
-            meter.mean_kw(plants[name], self.time_s) for name, meter in self._plant_meters.items()
-        )
+        p_kw, q_kvar = (meter.mean_kw(plants[name], self.time_s) for name, meter in self._plant_meters.items())
         losses_kw, import_kw, import_kvar = (
             meter.mean_kw(grid[name], self.time_s) for name, meter in self._grid_meters.items()
         )
@@ -128,9 +126,7 @@ class OperatorSimulator(PortSimulator):
                 self._kva[own],
                 self._q_per_p[own],
             )
-            operator.measure_grid(
-                self.time_s, losses_kw[row], import_kw[row], import_kvar[row], deviation_pu[row]
-            )
+            operator.measure_grid(self.time_s, losses_kw[row], import_kw[row], import_kvar[row], deviation_pu[row])
             broadcast, q_set_kvar[own] = operator.step(self.time_s, local.hour + local.minute / 60, seen)
             if self._own[row] and self.time_s > 0:
                 state = GridState(
@@ -139,9 +135,7 @@ class OperatorSimulator(PortSimulator):
                     vm_min_pu=grid["vm_min_pu"][row],
                     vm_max_pu=grid["vm_max_pu"][row],
                 )
-                broadcast["active"]["rho_min"] = number_from_user(
-                    self._own[row].rho_min, (0, 1), local, state
-                )
+                broadcast["active"]["rho_min"] = number_from_user(self._own[row].rho_min, (0, 1), local, state)
             broadcasts.append(broadcast)
             if broadcast["reset_s"] == self.time_s - self.step_s:
                 self.log(

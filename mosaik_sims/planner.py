@@ -32,9 +32,7 @@ class PlannerSimulator(ControlSimulator):
         ),
         member_model(),
         device_model(
-            output(
-                "soc_planned", "planned_soc", "By the day's schedule, at the end of the slot.", optional=True
-            )
+            output("soc_planned", "planned_soc", "By the day's schedule, at the end of the slot.", optional=True)
         ),
         roof_model(),
     )
@@ -60,10 +58,7 @@ class PlannerSimulator(ControlSimulator):
                 math.ceil(s / self.step_s)
                 for s in (3600 - 60 * now.minute - now.second, midnight.timestamp() - self.epoch_s)
             )
-            asked_kw = (
-                self._shares
-                * self.forecast("Cluster", "upper_grid", "values", to_hour * self.step_s, 1)[:, 0]
-            )
+            asked_kw = self._shares * self.forecast("Cluster", "upper_grid", "values", to_hour * self.step_s, 1)[:, 0]
             promised_kw, planned_soc = self._planner.step(situation, to_hour, to_midnight, asked_kw, decision)
             known = np.flatnonzero(situation.states.known)
             names = [self.eids["Device"][row] for row in known]

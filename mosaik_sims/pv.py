@@ -22,9 +22,7 @@ _SKY = (
 
 class PVSimulator(PlantSimulator):
     SPEC = PVSpec
-    MODELS = (
-        Model("PV", "Modules and their inverter.", (*_SKY, *PLANT_PORTS), ("name", *PVSpec.model_fields)),
-    )
+    MODELS = (Model("PV", "Modules and their inverter.", (*_SKY, *PLANT_PORTS), ("name", *PVSpec.model_fields)),)
 
     def prepare(self) -> None:
         super().prepare()

@@ -22,9 +22,7 @@ _SOURCE = "From row `table_row` of `table`, or from `daily` pairs of local hour 
 class SeriesSimulator(PortSimulator):
     MODELS = (
         Model("Power", _SOURCE, (output("P[MW]", "value", "Mean over the step."), _FORECAST), _PARAMS),
-        Model(
-            "Price", _SOURCE, (output("price[EUR/kWh]", "value", "Mean over the step."), _FORECAST), _PARAMS
-        ),
+        Model("Price", _SOURCE, (output("price[EUR/kWh]", "value", "Mean over the step."), _FORECAST), _PARAMS),
     )
 
     def take_settings(self, horizon_h: float = 24.0) -> None:
@@ -38,12 +36,8 @@ class SeriesSimulator(PortSimulator):
             raise InputError("give either `table` or `daily`.")
         if table and repr(table) not in self._tables:
             quantity = POWER if model == "Power" else PRICE
-            self._tables[repr(table)] = read_series(
-                TableSpec.parse(table), quantity, self.clock.timezone, np.inf
-            )
-        self._sources[model].append(
-            (repr(table), params.get("table_row", 0)) if table else np.array(sorted(daily)).T
-        )
+            self._tables[repr(table)] = read_series(TableSpec.parse(table), quantity, self.clock.timezone, np.inf)
+        self._sources[model].append((repr(table), params.get("table_row", 0)) if table else np.array(sorted(daily)).T)
         return self.add(model, params.get("name"))
 
     def advance(self) -> None:
@@ -66,7 +60,5 @@ class SeriesSimulator(PortSimulator):
                 rows.append(tables[source[0]][source[1]])
                 continue
             moments = [self.clock.local(self.time_s + step * self.step_s) for step in range(steps)]
-            rows.append(
-                source[1][np.searchsorted(source[0], [m.hour + m.minute / 60 for m in moments], "right") - 1]
-            )
+            rows.append(source[1][np.searchsorted(source[0], [m.hour + m.minute / 60 for m in moments], "right") - 1])
         return np.array(rows)

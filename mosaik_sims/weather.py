@@ -31,9 +31,7 @@ _GIVEN = tuple(
 class WeatherSimulator(PortSimulator):
     """Each output is the mean over the step that starts now."""
 
-    MODELS = (
-        Model("Zone", "The weather at one site.", (*_GIVEN, *_SKY), ("seed", *WeatherSpec.model_fields)),
-    )
+    MODELS = (Model("Zone", "The weather at one site.", (*_GIVEN, *_SKY), ("seed", *WeatherSpec.model_fields)),)
 
     def take_settings(self) -> None:
         self._zones: list[Weather] = []

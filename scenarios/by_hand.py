@@ -52,9 +52,7 @@ def main(path: str) -> None:
         for seed, load in enumerate(loads[:3]):
             home = sims["Household"].Home(seed=seed, **HOME)
             world.connect(zone, home, "T_air[degC]", "GHI[W/m2]")
-            world.connect(
-                home, buses[load.extra_info["bus"]], ("P[MW]", "P_load[MW]"), ("Q[MVar]", "Q_load[MVar]")
-            )
+            world.connect(home, buses[load.extra_info["bus"]], ("P[MW]", "P_load[MW]"), ("Q[MVar]", "Q_load[MVar]"))
             member = sims["Aggregator"].Member()
             measure(home, member, "E[kWh]")
             world.connect(sims["Forecast"].Home(seed=seed, **HOME), member, "forecast")

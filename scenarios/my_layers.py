@@ -27,10 +27,7 @@ class ProportionalSplit:
         if offer.request_kw is None:
             return {}
         share = (offer.request_kw - offer.lower_kw) / max(offer.upper_kw - offer.lower_kw, 1e-9)
-        return {
-            name: home.lower_kw + share * (home.upper_kw - home.lower_kw)
-            for name, home in offer.homes.items()
-        }
+        return {name: home.lower_kw + share * (home.upper_kw - home.lower_kw) for name, home in offer.homes.items()}
 
 
 class CarsFirst(Controller):

@@ -9,9 +9,7 @@ class Room(Fmi2Slave):
         self.loss_w_k, self.floor_m2 = 220.0, 140.0
         self.heat_w, self.outdoor_c, self.room_c = 0.0, 10.0, 21.0
         for name in ("loss_w_k", "floor_m2"):
-            self.register_variable(
-                Real(name, causality=Fmi2Causality.parameter, variability=Fmi2Variability.tunable)
-            )
+            self.register_variable(Real(name, causality=Fmi2Causality.parameter, variability=Fmi2Variability.tunable))
         for name in ("heat_w", "outdoor_c"):
             self.register_variable(Real(name, causality=Fmi2Causality.input))
         self.register_variable(Real("room_c", causality=Fmi2Causality.output))

@@ -60,8 +60,7 @@ def pairs() -> dict[tuple[str, str], Compensation]:
     """The advanced case with only two of its micro-CHPs at a time."""
     names = [offer.name for offer in ADVANCED if offer.kind == "chp"]
     return {
-        pair: dispatch([o for o in ADVANCED if o.kind != "chp" or o.name in pair])
-        for pair in combinations(names, 2)
+        pair: dispatch([o for o in ADVANCED if o.kind != "chp" or o.name in pair]) for pair in combinations(names, 2)
     }
 
 
@@ -76,9 +75,7 @@ def main() -> None:
         # The chosen pair also generates more. Giving every pair 910 W leaves the effect of place alone.
         equal_kw = outcome.chosen_kw | dict.fromkeys(pair, -0.455)
         losses_w = ac_losses_w(outcome.chosen_kw), ac_losses_w(equal_kw)
-        print(
-            f"{' + '.join(pair)}  {1000 * outcome.residual_kw:6.0f} W   {losses_w[0]:7.1f} W   {losses_w[1]:7.1f} W"
-        )
+        print(f"{' + '.join(pair)}  {1000 * outcome.residual_kw:6.0f} W   {losses_w[0]:7.1f} W   {losses_w[1]:7.1f} W")
 
 
 if __name__ == "__main__":

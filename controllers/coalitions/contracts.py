@@ -38,11 +38,7 @@ def alpha_for_size(size: float, mean_kw: float, std_kw: float, rho: float, phi: 
     contract = gaussian_contract_kw(size * mean_kw, spread_kw, phi)
     if contract <= 0:
         return None
-    return (
-        float(1 - ndtri(phi) * std_kw**2 * size * (1 - rho) / (2 * spread_kw * contract))
-        if spread_kw
-        else 1.0
-    )
+    return float(1 - ndtri(phi) * std_kw**2 * size * (1 - rho) / (2 * spread_kw * contract)) if spread_kw else 1.0
 
 
 def gain_eur(contract: float, price_eur_kwh: ArrayLike, step_h: float) -> float:
@@ -53,9 +49,7 @@ def gain_eur(contract: float, price_eur_kwh: ArrayLike, step_h: float) -> float:
 class Market:
     """Agents' surplus, a row for each, under the operator's terms."""
 
-    def __init__(
-        self, surplus_kw: FloatArray, phi: float, p_min_kw: float, alpha: float, p_max_kw: float
-    ) -> None:
+    def __init__(self, surplus_kw: FloatArray, phi: float, p_min_kw: float, alpha: float, p_max_kw: float) -> None:
         self.surplus_kw = np.ascontiguousarray(surplus_kw)
         self.phi, self.p_min_kw, self.alpha, self.p_max_kw = phi, p_min_kw, alpha, p_max_kw
         self.agents, self.rank = len(surplus_kw), _rank(phi, surplus_kw.shape[1])
@@ -117,9 +111,7 @@ class Market:
         )
 
     def total_utility(self, structure: Structure) -> float:
-        return float(
-            sum(self.utility(self.contracts(self.total_kw(members)), len(members)) for members in structure)
-        )
+        return float(sum(self.utility(self.contracts(self.total_kw(members)), len(members)) for members in structure))
 
     def resilience(
         self, structure: Structure, failed_shares: ArrayLike, rng: np.random.Generator, draws: int = 20
@@ -130,7 +122,5 @@ class Market:
         alive = (places >= np.round(shares * self.agents)[:, None, None]).reshape(-1, self.agents)
         product = np.ones(len(alive))
         for members in structure:
-            product *= (alive[:, members].astype(float) @ self.surplus_kw[members] >= self.p_min_kw).mean(
-                axis=1
-            )
+            product *= (alive[:, members].astype(float) @ self.surplus_kw[members] >= self.p_min_kw).mean(axis=1)
         return product.reshape(len(shares), draws).mean(axis=1)

@@ -19,9 +19,7 @@ def pack_cliques(adjacent: BoolArray, size: int, wanted: int) -> Structure:
         if len(clique) == size:
             return clique
         if size - len(clique) > 1:
-            candidates = candidates[
-                adjacent[np.ix_(candidates, candidates)].sum(axis=1) >= size - len(clique) - 1
-            ]
+            candidates = candidates[adjacent[np.ix_(candidates, candidates)].sum(axis=1) >= size - len(clique) - 1]
         for place, vertex in enumerate(candidates):
             later = candidates[place + 1 :]
             if found := extended([*clique, int(vertex)], later[adjacent[vertex, later]]):
@@ -47,9 +45,7 @@ def seed_cliques(distance: FloatArray, size: int, count: int) -> tuple[Structure
     low, high = 0, len(thresholds) - 1
     while low < high:
         middle = (low + high) // 2
-        low, high = (
-            (low, middle) if len(pack_cliques(graph(middle), size, count)) == count else (middle + 1, high)
-        )
+        low, high = (low, middle) if len(pack_cliques(graph(middle), size, count)) == count else (middle + 1, high)
     return pack_cliques(graph(high), size, count), graph(high), float(thresholds[high])
 
 
@@ -72,9 +68,7 @@ def decorrelated(market: Market, count: int, clique_size: int) -> tuple[Structur
             return False
         options = market.contracts_with(totals[coalition], agents, sign)
         best = int(options.argmax())
-        better = market.utility(options[best], len(members) + sign) > market.utility(now, len(members)) * (
-            1 + 1e-12
-        )
+        better = market.utility(options[best], len(members) + sign) > market.utility(now, len(members)) * (1 + 1e-12)
         if not (better or (sign > 0 and not market.valid(now) and options[best] > now)):
             return False
         agent = int(agents[best])
@@ -115,8 +109,6 @@ def correlated(market: Market, count: int) -> Structure:
 
 def random_of_size(market: Market, size: int, rng: np.random.Generator, draws: int = 30) -> FloatArray:
     """The contract, volatility and utility of random coalitions: a row for each draw."""
-    totals = np.array(
-        [market.total_kw(rng.choice(market.agents, size, replace=False).tolist()) for _ in range(draws)]
-    )
+    totals = np.array([market.total_kw(rng.choice(market.agents, size, replace=False).tolist()) for _ in range(draws)])
     contracts = market.contracts(totals)
     return np.column_stack([contracts, totals.std(axis=1), market.utility(contracts, size)])

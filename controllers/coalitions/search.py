@@ -53,11 +53,7 @@ class _Search:
         def best(agents: np.ndarray, sign: int, most: int) -> list[int]:
             rows = np.flatnonzero(agents)
             return sorted(
-                set(
-                    rows[np.argsort(-sign * promise[:, rows], axis=1, kind="stable")[:, :most]]
-                    .ravel()
-                    .tolist()
-                )
+                set(rows[np.argsort(-sign * promise[:, rows], axis=1, kind="stable")[:, :most]].ravel().tolist())
             )
 
         inside, free = self.owner == coalition, self.owner == _FREE
@@ -77,9 +73,7 @@ class _Search:
         change_kw = market.surplus_kw[joining] * (joining != _FREE)[:, None]
         change_kw[leaving != _FREE] -= market.surplus_kw[leaving[leaving != _FREE]]
         growth = (joining != _FREE).astype(int) - (leaving != _FREE)
-        own = self._value(
-            market.contracts(self._totals[coalition] + change_kw), self._sizes[coalition] + growth
-        )
+        own = self._value(market.contracts(self._totals[coalition] + change_kw), self._sizes[coalition] + growth)
         gains, sources = own - self._values[coalition], np.where(joining != _FREE, self.owner[joining], _FREE)
         poached, theirs = sources != _FREE, np.zeros(len(gains))
         others = sources[poached]

@@ -56,13 +56,9 @@ class Compensator:
             fleet.home_group[fleet.roof_home],
         )
         self._kinds = np.array([sheet.kind for sheet in sheets], str)
-        self._hold_min = np.array(
-            [0 if s.modulating else max(s.min_run_min, s.min_rest_min, 1) for s in sheets], float
-        )
+        self._hold_min = np.array([0 if s.modulating else max(s.min_run_min, s.min_rest_min, 1) for s in sheets], float)
         self._on_kw = np.array([sheet.p_max_kw or sheet.p_min_kw for sheet in sheets], float)
-        self._rated_kw = (
-            np.array([[sheet.p_min_kw, sheet.p_max_kw] for sheet in sheets], float).reshape(-1, 2).T
-        )
+        self._rated_kw = np.array([[sheet.p_min_kw, sheet.p_max_kw] for sheet in sheets], float).reshape(-1, 2).T
         self._deviations = Deviations(len(fleet.home_group))
         self._pv = [KalmanForecast(kva) for kva in sum_by(self._roof_cluster, fleet.roof_kva, clusters)]
         self._roof_kw = np.zeros(len(fleet.roof_home))
@@ -75,11 +71,7 @@ class Compensator:
         """Take the new forecasts, and put the starts that the plan asks for in order."""
         self._situation, self._stores = situation, situation.stores
         self._expected_pv_kw = sum_by(self._roof_cluster, situation.roof_kw, self._clusters)
-        starting = (
-            self._whole(planned_kw)
-            & (np.abs(planned_kw) > _ON_KW)
-            & (np.abs(situation.states.p_kw) <= _ON_KW)
-        )
+        starting = self._whole(planned_kw) & (np.abs(planned_kw) > _ON_KW) & (np.abs(situation.states.p_kw) <= _ON_KW)
         self._start_s[:] = -np.inf
         for cluster in np.unique(self._cluster_of[starting]):
             rows, policy = starting & (self._cluster_of == cluster), self._policy
@@ -120,31 +112,20 @@ class Compensator:
         deviation_kw = self._deviations.p_kw + fleet.by_home(
             expected_kw - np.where(np.isnan(minute.planned_kw), expected_kw, minute.planned_kw)
         )
-        home_kw = (
-            self._situation.forecasts["base_kw"][:, 0] + self._deviations.p_kw + fleet.by_home(expected_kw)
-        )
+        home_kw = self._situation.forecasts["base_kw"][:, 0] + self._deviations.p_kw + fleet.by_home(expected_kw)
         planned_pv_kw = sum_by(
             self._roof_cluster, np.fmin(self._situation.roof_kw[:, 0], minute.roof_cap_kw), self._clusters
         )
         total_kw = np.nan_to_num(
-            sum_by(fleet.home_group, home_kw, self._clusters)
-            + minute.losses_kw
-            - planned_pv_kw
-            - minute.promised_kw
+            sum_by(fleet.home_group, home_kw, self._clusters) + minute.losses_kw - planned_pv_kw - minute.promised_kw
         )
         pv_update_kw *= ~np.isnan(minute.promised_kw)
 
         switchable = (
-            whole
-            & ~states.guarded
-            & (states.blocked_s == 0)
-            & (switches_left >= 2)
-            & ((np.abs(set_kw) > _ON_KW) == on)
+            whole & ~states.guarded & (states.blocked_s == 0) & (switches_left >= 2) & ((np.abs(set_kw) > _ON_KW) == on)
         )
         free = (modulating | switchable) & ~np.isnan(minute.promised_kw)[self._cluster_of]
-        scheduled_kwh = np.where(
-            np.isnan(minute.planned_soc), energy_kwh, stores.kwh_per_soc * minute.planned_soc
-        )
+        scheduled_kwh = np.where(np.isnan(minute.planned_soc), energy_kwh, stores.kwh_per_soc * minute.planned_soc)
         offers = offers_of(
             stores,
             energy_kwh,
@@ -173,8 +154,7 @@ class Compensator:
             )
             change_kw[rows], residual_kw[cluster] = outcome.change_kw, outcome.residual_kw
         covered = {"deviation_kw": total_kw, "pv_kw": -pv_update_kw} | {
-            f"{kind}_kw": np.bincount(owner, change_kw * (offers.kind == kind), self._clusters)
-            for kind in rules.order
+            f"{kind}_kw": np.bincount(owner, change_kw * (offers.kind == kind), self._clusters) for kind in rules.order
         }
         helped_kw = np.zeros(self._clusters)
         if self._policy.neighbours and self._clusters > 1 and abs(residual_kw.sum()) > rules.tolerance_kw:
@@ -191,28 +171,20 @@ class Compensator:
         set_kw = np.where(moved_kw != 0, expected_kw + moved_kw, set_kw)
         for row in np.flatnonzero((change_kw != 0) & (offers.low_kw != 0)):
             device = offers.device[row]
-            hold_min = min(
-                max(self._lasting_min(minute, owner[row]), self._hold_min[device]), offers.until_min[row]
-            )
+            hold_min = min(max(self._lasting_min(minute, owner[row]), self._hold_min[device]), offers.until_min[row])
             self._held_kw[device], self._held_until_s[device] = set_kw[device], now_s + 60 * hold_min
         started = np.bincount(self._cluster_of, whole & ~on & (np.abs(set_kw) > _ON_KW), self._clusters) > 0
         self._line_free_s[started] = now_s + 60 * self._policy.disturbance_min
         return set_kw, covered
 
-    def _scheduled(
-        self, minute: Minute, whole: BoolArray, on: BoolArray
-    ) -> tuple[FloatArray, BoolArray, FloatArray]:
+    def _scheduled(self, minute: Minute, whole: BoolArray, on: BoolArray) -> tuple[FloatArray, BoolArray, FloatArray]:
         """The plan with earlier switches held, and with only those changes that are allowed this minute."""
         now_s, disturbance_s = minute.time_s, 60 * self._policy.disturbance_min
         changed = on != self._was_on
-        self._switched_s[changed] = np.column_stack(
-            [self._switched_s[changed, 1:], np.full(changed.sum(), now_s - 60)]
-        )
+        self._switched_s[changed] = np.column_stack([self._switched_s[changed, 1:], np.full(changed.sum(), now_s - 60)])
         self._was_on, switches_left = on, (self._switched_s <= now_s - 3600).sum(axis=1)
         wanted_on = (
-            np.abs(
-                np.where(now_s < self._held_until_s, self._held_kw, np.round(minute.planned_kw / self._on_kw))
-            )
+            np.abs(np.where(now_s < self._held_until_s, self._held_kw, np.round(minute.planned_kw / self._on_kw)))
             > _ON_KW
         )
         # A start needs a switch in hand for the stop that a full store will force.
@@ -253,6 +225,4 @@ class Compensator:
 
     def _lasting_min(self, minute: Minute, cluster: int) -> float:
         sizes_kw = np.abs(self._deviations.p_kw) * (self._fleet.home_group == cluster)
-        return float(
-            sizes_kw @ self._deviations.remaining_min(minute.durations_min) / max(sizes_kw.sum(), 1e-9)
-        )
+        return float(sizes_kw @ self._deviations.remaining_min(minute.durations_min) / max(sizes_kw.sum(), 1e-9))

@@ -36,9 +36,7 @@ class Outcome:
     steps: list[tuple[str, float]]  # the residual after each
 
 
-def shares_by_distance(
-    deviation_kw: FloatArray, distances_m: FloatArray, offered_kw: FloatArray
-) -> FloatArray:
+def shares_by_distance(deviation_kw: FloatArray, distances_m: FloatArray, offered_kw: FloatArray) -> FloatArray:
     """(4): each unit's part of all deviations. `distances_m` is deviation by unit; all powers are positive.
 
     A unit at a deviation's own node serves it first. What a unit cannot give goes to the others.
@@ -114,9 +112,7 @@ def _ranked(
         if criterion == "distance" and grid.distances_m is not None:
             causes = np.flatnonzero(sign * deviation_kw > 0)
             distances_m = grid.distances_m[np.ix_(causes, nodes)]
-            shares_kw = shares_by_distance(
-                sign * deviation_kw[causes], distances_m, np.abs(offers.high_kw[rows])
-            )
+            shares_kw = shares_by_distance(sign * deviation_kw[causes], distances_m, np.abs(offers.high_kw[rows]))
             cost = -shares_kw
         elif criterion == "losses" and grid.marginal_losses is not None:
             cost = -sign * grid.marginal_losses[nodes]
@@ -126,9 +122,7 @@ def _ranked(
             cost = rng.random(len(rows))
         else:
             continue
-        score += (
-            weight / sum(rules.criteria.values()) * (cost - cost.min()) / max(cost.max() - cost.min(), 1e-300)
-        )
+        score += weight / sum(rules.criteria.values()) * (cost - cost.min()) / max(cost.max() - cost.min(), 1e-300)
     order = np.argsort(score, kind="stable")
     return rows[order], None if shares_kw is None else shares_kw[order]
 

@@ -20,9 +20,7 @@ def marginal_losses(vm_pu: FloatArray) -> FloatArray:
 
 
 class GridWatch:
-    def __init__(
-        self, cluster_of: IntArray, clusters: int, band_pu: tuple[float, float], with_distances: bool
-    ) -> None:
+    def __init__(self, cluster_of: IntArray, clusters: int, band_pu: tuple[float, float], with_distances: bool) -> None:
         self._homes = [np.flatnonzero(cluster_of == cluster) for cluster in range(clusters)]
         self._band_pu, self._vm_pu = band_pu, np.ones(len(cluster_of))
         self._branches: list[tuple[int, FloatArray, FloatArray] | None] = [None] * clusters
@@ -31,9 +29,7 @@ class GridWatch:
     def view(self, vm_pu: FloatArray, networks: list[Any], measurements: list[Any]) -> GridView:
         self._vm_pu = np.where(np.isnan(vm_pu), self._vm_pu, vm_pu)
         no_more, no_less = self._vm_pu <= self._band_pu[0], self._vm_pu >= self._band_pu[1]
-        for cluster, (network, measured, homes) in enumerate(
-            zip(networks, measurements, self._homes, strict=True)
-        ):
+        for cluster, (network, measured, homes) in enumerate(zip(networks, measurements, self._homes, strict=True)):
             known = self._branches[cluster]
             if network and (known is None or known[0] != network["version"]):
                 known = self._learn(cluster, network)

@@ -26,9 +26,7 @@ class Choices:
     def discontent(self, hour: int, energy_kwh: FloatArray) -> FloatArray:
         outside_kwh = energy_kwh - np.clip(energy_kwh, self.low_kwh[hour], self.high_kwh[hour])
         cost = _LIMIT_COST * outside_kwh**2 + _DRIFT_COST * (energy_kwh - self.preferred_kwh[hour]) ** 2
-        return (
-            cost + _END_COST * (energy_kwh - self.target_kwh) ** 2 if hour == len(self.low_kwh) - 1 else cost
-        )
+        return cost + _END_COST * (energy_kwh - self.target_kwh) ** 2 if hour == len(self.low_kwh) - 1 else cost
 
     def cost(self, p_kw: FloatArray, imbalance_kw: FloatArray, hours: FloatArray) -> float:
         own = sum(self.discontent(hour, kwh) for hour, kwh in enumerate(np.cumsum(hours * p_kw)))
@@ -45,11 +43,7 @@ def best_response(choices: Choices, imbalance_kw: FloatArray, hours: FloatArray)
 
     def options(hour: int, energy_kwh: FloatArray) -> FloatArray:
         after_kwh = energy_kwh[:, None] + steps_kwh[hour]
-        return (
-            running[hour]
-            + choices.discontent(hour, after_kwh)
-            + np.interp(after_kwh, grids[hour], to_go[hour])
-        )
+        return running[hour] + choices.discontent(hour, after_kwh) + np.interp(after_kwh, grids[hour], to_go[hour])
 
     for hour in range(len(hours) - 1, 0, -1):
         to_go[hour - 1] = options(hour, grids[hour - 1]).min(axis=1)
@@ -76,8 +70,7 @@ def negotiate(devices: list[Choices], inflexible_kw: FloatArray, hours: FloatArr
             answer_kw = best_response(device, others_kw, hours)
             if (
                 number == 1
-                or device.cost(answer_kw, others_kw, hours)
-                < device.cost(p_kw[row], others_kw, hours) - _WORTHWHILE
+                or device.cost(answer_kw, others_kw, hours) < device.cost(p_kw[row], others_kw, hours) - _WORTHWHILE
             ):
                 p_kw[row], imbalance_kw, improved = answer_kw, others_kw + answer_kw, True
         if not improved:

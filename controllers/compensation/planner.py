@@ -39,9 +39,7 @@ class Planner:
         return self._promised_kw[:, slot], self._day_kwh[:, slot_of_day] / situation.stores.kwh_per_soc
 
     def _inflexible_kw(self, situation: Situation) -> FloatArray:
-        return sum_by(
-            situation.fleet.home_group, situation.forecasts["base_kw"] - situation.pv_kw, self._clusters
-        )
+        return sum_by(situation.fleet.home_group, situation.forecasts["base_kw"] - situation.pv_kw, self._clusters)
 
     def _plan_day(self, situation: Situation, slots_to_hour: int, slots: int) -> None:
         envelope, stores = situation.envelope, situation.stores
@@ -55,9 +53,7 @@ class Planner:
         target_kwh = np.where(stores.two_way, envelope.target_kwh, envelope.preferred_kwh[:, slots - 1])
         choices = [
             Choices(
-                np.linspace(
-                    p_min_kw[row], p_max_kw[row], 2 if stores.lumpy[row] else _MODULATING_LEVELS, axis=1
-                ),
+                np.linspace(p_min_kw[row], p_max_kw[row], 2 if stores.lumpy[row] else _MODULATING_LEVELS, axis=1),
                 *(kwh[row, ends] for kwh in (envelope.low_kwh, envelope.high_kwh, envelope.preferred_kwh)),
                 target_kwh[row],
             )
@@ -71,12 +67,8 @@ class Planner:
         energy_kwh = stores.slot_h * np.cumsum(np.repeat(p_kw, lengths, axis=1), axis=1)
         energy_kwh = np.clip(energy_kwh, envelope.low_kwh[:, :slots], envelope.high_kwh[:, :slots])
         self._day_start_s, self._day_kw = situation.time_s, np.diff(energy_kwh, prepend=0) / stores.slot_h
-        self._day_kwh = np.clip(
-            stores.play(self._day_kw), stores.low_kwh[:, :slots], stores.high_kwh[:, :slots]
-        )
-        self._day_kwh = np.column_stack(
-            [self._day_kwh, stores.energy_kwh]
-        )  # index -1 is the state at the start
+        self._day_kwh = np.clip(stores.play(self._day_kw), stores.low_kwh[:, :slots], stores.high_kwh[:, :slots])
+        self._day_kwh = np.column_stack([self._day_kwh, stores.energy_kwh])  # index -1 is the state at the start
 
     def _refine_hour(self, situation: Situation, first: int, slots: int, upper_grid_kw: FloatArray) -> None:
         stores, envelope, fleet = situation.stores, situation.envelope, situation.fleet
@@ -92,14 +84,10 @@ class Planner:
 
         cluster_of = fleet.home_group[fleet.device_home]
         room_kwh = np.where(upper_grid_kw[cluster_of] > 0, high_kwh - wanted_kwh, wanted_kwh - low_kwh)
-        taken = np.clip(
-            upper_grid_kw * hour_h / np.maximum(sum_by(cluster_of, room_kwh, self._clusters), 1e-9), -1, 1
-        )
+        taken = np.clip(upper_grid_kw * hour_h / np.maximum(sum_by(cluster_of, room_kwh, self._clusters), 1e-9), -1, 1)
         running = situation.states.p_kw > (envelope.p_min_kw[:, -1] + envelope.p_max_kw[:, -1]) / 2
         self._hour_start_s = situation.time_s
-        self._hour_kw = _lay_out(
-            envelope, wanted_kwh + taken[cluster_of] * room_kwh, slots, stores.lumpy, running
-        )
+        self._hour_kw = _lay_out(envelope, wanted_kwh + taken[cluster_of] * room_kwh, slots, stores.lumpy, running)
         self._promised_kw = self._inflexible_kw(situation)[:, :slots] + sum_by(
             cluster_of, self._hour_kw, self._clusters
         )
@@ -112,9 +100,7 @@ def _lay_out(
     hours, p_kw, used_kwh = envelope.slot_h, np.zeros((len(energy_kwh), slots)), np.zeros(len(energy_kwh))
     for slot in range(slots):
         p_min_kw, p_max_kw = envelope.p_min_kw[:, slot], envelope.p_max_kw[:, slot]
-        least_kw, most_kw = (
-            (kwh[:, slot] - used_kwh) / hours for kwh in (envelope.low_kwh, envelope.high_kwh)
-        )
+        least_kw, most_kw = ((kwh[:, slot] - used_kwh) / hours for kwh in (envelope.low_kwh, envelope.high_kwh))
         even_kw = (energy_kwh - used_kwh) / hours / (slots - slot)
         on_slots = (slots - slot) * (even_kw - p_min_kw) / np.maximum(p_max_kw - p_min_kw, 1e-9)
         running = on_slots > np.where(running, 0.5, slots - slot - 0.5)

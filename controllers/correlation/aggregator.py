@@ -101,13 +101,9 @@ class CorrelationAggregator:
             p_kw = dispatch(envelope, pools, situation.stores.lumpy[devices], plan.pool_kw)
             decision.device_kw[devices] = np.where(situation.states.known[devices], p_kw, np.nan)
             if broadcast["reactive"]:
-                self._shape_reactive(
-                    situation, p_kw, broadcast["reactive"], broadcast["window"], age, decision
-                )
+                self._shape_reactive(situation, p_kw, broadcast["reactive"], broadcast["window"], age, decision)
         except SolveFailed as error:
-            decision.events.append(
-                Event("fallback", self._name, f"Shaping failed, so local rules apply: {error}.")
-            )
+            decision.events.append(Event("fallback", self._name, f"Shaping failed, so local rules apply: {error}."))
             decision.device_kw[devices] = np.nan
             return np.nan
         return float(base_kw[0] + p_kw.sum() - pv_kw[0])
@@ -128,21 +124,15 @@ class CorrelationAggregator:
         planned_kw = situation.envelope.preferred_kw[devices]
         planned_kw[:, 0] = p_kw
         fixed_q_per_p = np.where(stores.inverter_kva > 0, 0, stores.q_per_p)
-        drawn_kvar = (
-            BASE_Q_PER_P * situation.forecasts["base_kw"][homes].sum(axis=0) + fixed_q_per_p @ planned_kw
-        )
+        drawn_kvar = BASE_Q_PER_P * situation.forecasts["base_kw"][homes].sum(axis=0) + fixed_q_per_p @ planned_kw
         device_kvar = inverter_limit_kvar(planned_kw, stores.inverter_kva[:, None], stores.q_per_p[:, None])
-        roof_kvar = inverter_limit_kvar(
-            situation.roof_kw, fleet.roof_kva[:, None], fleet.roof_q_per_p[:, None]
-        )[roofs]
+        roof_kvar = inverter_limit_kvar(situation.roof_kw, fleet.roof_kva[:, None], fleet.roof_q_per_p[:, None])[roofs]
 
         limit_kvar = np.zeros((len(POOLS), len(drawn_kvar)))
         limit_kvar[-1] = device_kvar.sum(axis=0) + roof_kvar.sum(axis=0)
         reach = slot_h * np.cumsum(limit_kvar, axis=1)
         free = Envelope(slot_h, -limit_kvar, limit_kvar, -reach, reach, 0 * reach, np.zeros(len(POOLS)))
-        plan = self._reactive.plan(
-            Task(free, drawn_kvar, 0 * drawn_kvar, conserves_energy=False), signal, window, age
-        )
+        plan = self._reactive.plan(Task(free, drawn_kvar, 0 * drawn_kvar, conserves_energy=False), signal, window, age)
         used = np.clip(plan.pool_kw.sum() / max(limit_kvar[-1, 0], 1e-9), -1, 1)
         decision.device_kvar[devices] = np.where(stores.inverter_kva > 0, used * device_kvar[:, 0], np.nan)
         decision.roof_kvar[roofs] = -used * roof_kvar[:, 0]

@@ -29,9 +29,7 @@ class Moments:
         return cls(rows.mean(axis=1), np.atleast_2d(np.cov(rows, bias=True)))
 
     @classmethod
-    def pair(
-        cls, demand_kw: float, demand_std_kw: float, supply_kw: float, supply_std_kw: float, rho: float
-    ) -> Self:
+    def pair(cls, demand_kw: float, demand_std_kw: float, supply_kw: float, supply_std_kw: float, rho: float) -> Self:
         """One demand ℓ and one supply w, as in Fig. 1."""
         if not -1 <= rho <= 1 or min(demand_std_kw, supply_std_kw) < 0:
             raise ValueError("rho must be within -1..1, and the spreads at least 0.")
@@ -72,9 +70,7 @@ def peak_probability(moments: Moments, threshold_kw: float, losses_kw: float = 0
     return float(ndtr(excess_kw / spread_kw) if spread_kw else excess_kw > 0)
 
 
-def tree_losses_kw(
-    moments: Moments, parents: Sequence[int], resistance_ohm: ArrayLike, voltage_kv: ArrayLike
-) -> float:
+def tree_losses_kw(moments: Moments, parents: Sequence[int], resistance_ohm: ArrayLike, voltage_kv: ArrayLike) -> float:
     """The expectation of (6), section by section. Section n feeds node n from `parents[n]`, or -1 for the source."""
     count = len(parents)
     beyond = np.zeros((count, count))

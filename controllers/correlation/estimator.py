@@ -20,9 +20,7 @@ def fewest_samples(window: int) -> int:
     return max(window // 4, 3)
 
 
-def correlation(
-    demand: FloatArray, supply: FloatArray, window: int, method: Method = "pearson"
-) -> FloatArray:
+def correlation(demand: FloatArray, supply: FloatArray, window: int, method: Method = "pearson") -> FloatArray:
     """ρ̂ over the last `window` samples along the last axis; NaN where either is flat or samples are too few.
 
     `moving_means` is the paper's (9): each sample is centred on the mean of the window that ends with it.

@@ -38,9 +38,7 @@ class RhoFeedback:
         window: int,
     ) -> None:
         self.rho_min = float(np.clip(start, *bounds))
-        self._targets = np.array(
-            [targets.losses_kw, targets.peak_import_kw, targets.voltage_deviation_pu], float
-        )
+        self._targets = np.array([targets.losses_kw, targets.peak_import_kw, targets.voltage_deviation_pu], float)
         self._bounds, self._gain_per_h, self._rate_per_h = bounds, gain_per_h, rate_per_h
         self._samples: deque[tuple[float, float, float]] = deque(maxlen=window)
 

@@ -7,9 +7,7 @@ from controllers.arrays import FloatArray
 
 def contributions_kw2(own_kw: FloatArray, counterpart_kw: FloatArray) -> FloatArray:
     """2 ρ σ_ℓ σ_w for each row: by how much its correlation with the other side lowers mean-square import."""
-    own_kw, counterpart_kw = (
-        series - series.mean(axis=-1, keepdims=True) for series in (own_kw, counterpart_kw)
-    )
+    own_kw, counterpart_kw = (series - series.mean(axis=-1, keepdims=True) for series in (own_kw, counterpart_kw))
     return 2 * (own_kw * counterpart_kw).mean(axis=-1)
 
 

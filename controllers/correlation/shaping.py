@@ -66,9 +66,7 @@ class Shaper:
         self.blocks = Blocks(slots, fine=8, medium=4)
         edges = self.blocks.edges[1:]
         reach = edges[edges <= max(window, 1)]
-        self.window_ends = sorted(
-            {int(reach[np.abs(reach - share * window).argmin()]) for share in _WINDOW_ENDS}
-        )
+        self.window_ends = sorted({int(reach[np.abs(reach - share * window).argmin()]) for share in _WINDOW_ENDS})
         self._compiled = CompiledProblem(self._problem(), tolerance=1e-6)
 
     def _problem(self) -> cp.Problem:
@@ -141,9 +139,7 @@ class Shaper:
         if weights.price and task.price_per_kwh is not None:
             pull = pull - weights.price * task.price_per_kwh / max(np.abs(task.price_per_kwh).mean(), 1e-9)
         # Energy left in a store is worth the day's mean marginal cost. Without this the plan drains or wastes it.
-        marginal = (
-            2 * (weights.mismatch + weights.losses + weights.deviation) * mean_kw / size_kw - pull.mean()
-        )
+        marginal = 2 * (weights.mismatch + weights.losses + weights.deviation) * mean_kw / size_kw - pull.mean()
         marginal *= task.conserves_energy
 
         slack_kw = 1e-4 * size_kw  # an interior for the solver where a pool has no freedom
@@ -154,8 +150,7 @@ class Shaper:
         )
         if task.band_kw is not None:
             reach_kw = (
-                task.inflexible_kw[0]
-                + np.array([pools.low_kwh[:, 0].sum(), pools.high_kwh[:, 0].sum()]) / self._slot_h
+                task.inflexible_kw[0] + np.array([pools.low_kwh[:, 0].sum(), pools.high_kwh[:, 0].sum()]) / self._slot_h
             )
             band_kw[:, 0] = np.clip(task.band_kw, *reach_kw) + np.array([-slack_kw, slack_kw])
         scaled = {
@@ -179,9 +174,7 @@ class Shaper:
     def _window_parameters(self, need: Requirement, end: int) -> dict[str, FloatArray | float]:
         kept = min(len(need.past_demand_kw), len(need.past_supply_kw), self._window - end)
         past = need.past_demand_kw[len(need.past_demand_kw) - kept :] / need.size_kw
-        supply = np.concatenate(
-            [need.past_supply_kw[len(need.past_supply_kw) - kept :], need.supply_kw[:end]]
-        )
+        supply = np.concatenate([need.past_supply_kw[len(need.past_supply_kw) - kept :], need.supply_kw[:end]])
         defined = (
             need.rho_min > 0
             and len(supply) >= fewest_samples(self._window)

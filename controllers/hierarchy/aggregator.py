@@ -83,10 +83,7 @@ class NetworkAggregator:
         def column(key: str, absent: Any) -> FloatArray:
             shape = np.shape(template[key])  # type: ignore[literal-required]
             return np.array(
-                [
-                    band[key] if band else np.full(shape, other)
-                    for band, other in zip(self._latest, absent, strict=True)
-                ]
+                [band[key] if band else np.full(shape, other) for band, other in zip(self._latest, absent, strict=True)]
             )  # type: ignore[literal-required]
 
         nothing = np.zeros(len(bands))
@@ -143,9 +140,7 @@ class NetworkAggregator:
 
     def shape(self, price: FloatArray) -> float | None:
         """The request by correlation shaping, within the band; None without a broadcast."""
-        offers = [
-            (node, band["envelopes"]) for node, band in enumerate(self._latest) if band and band["envelopes"]
-        ]
+        offers = [(node, band["envelopes"]) for node, band in enumerate(self._latest) if band and band["envelopes"]]
         if self._heard is None or not offers:
             return None
         (broadcast, age), slots = self._heard, self._pv_kw.shape[1]
@@ -158,9 +153,7 @@ class NetworkAggregator:
             stacked("pool").astype(int),
         )
         arrays = [stacked(field.name) for field in fields(Envelope)[1:]]
-        envelope = Envelope(
-            self._slot_s / 3600, *(rows.reshape(-1, slots) for rows in arrays[:-1]), arrays[-1]
-        )  # type: ignore[call-arg]
+        envelope = Envelope(self._slot_s / 3600, *(rows.reshape(-1, slots) for rows in arrays[:-1]), arrays[-1])  # type: ignore[call-arg]
         base_kw = self._metered[1][:, None] * np.ones(slots)
         base_kw[[node for node, _ in offers]] = [offer["base_kw"] for _, offer in offers]
         lower_kw, _, upper_kw = self.band.p_kw[:, :, 0].sum(axis=1) + self._pv_kw[:, 0].sum()
@@ -189,9 +182,7 @@ class NetworkAggregator:
         lower_kw, nominal_kw, upper_kw = self.band.p_kw[:, :, 0].sum(axis=1)
         if self._policy.curtail:
             upper_kw += (self.homes.curtailable_kw - self.band.curtailable_kw)[:, 0].sum()
-        wanted_kw = (
-            nominal_kw if request_kw is None or self._policy.deliver_nominal else request_kw - self.losses_kw
-        )
+        wanted_kw = nominal_kw if request_kw is None or self._policy.deliver_nominal else request_kw - self.losses_kw
         cleared_kw, noticeable_kw = (
             float(np.clip(wanted_kw, lower_kw, upper_kw)),
             _NOTICEABLE * self._sizes.sum(),
@@ -207,9 +198,7 @@ class NetworkAggregator:
                 self.homes, self._firm_kvar, self._reference, self._limits, cleared_kw, self._policy.curtail
             )
         except SolveFailed as error:
-            self.events.append(
-                Event("fallback", self._name, f"Aggregator B failed, so the nominal applies: {error}.")
-            )
+            self.events.append(Event("fallback", self._name, f"Aggregator B failed, so the nominal applies: {error}."))
             return self.given(self.band.p_kw[1, :, 0])
         text = "The homes cannot keep the network within its limits, and do what they can."
         self._onsets.report(
@@ -223,9 +212,7 @@ class NetworkAggregator:
         """Setpoints from elsewhere, cut to the homes' bands. Above the upper edge they curtail."""
         lower_kw, _, upper_kw = self.homes.p_kw[:, :, 0]
         p_kw = np.clip(p_kw, lower_kw, upper_kw + self.homes.curtailable_kw[:, 0])
-        return Bands(
-            p_kw[None, :, None], self.homes.q_kvar[1:2, :, :1], np.maximum(p_kw - upper_kw, 0)[:, None]
-        )
+        return Bands(p_kw[None, :, None], self.homes.q_kvar[1:2, :, :1], np.maximum(p_kw - upper_kw, 0)[:, None])
 
     def dispatches(self, setpoints: Bands) -> tuple[list[Dispatch | None], float]:
         """A message for each home, and the power promised at the point of coupling."""

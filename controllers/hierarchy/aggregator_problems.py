@@ -47,9 +47,7 @@ def phase_shares(phases: tuple[str, ...]) -> FloatArray:
 
 
 @lru_cache(maxsize=256)
-def _three_trajectories(
-    phases: tuple[str, ...], slots: int, rows: int, weights: NetworkWeights
-) -> CompiledProblem:
+def _three_trajectories(phases: tuple[str, ...], slots: int, rows: int, weights: NetworkWeights) -> CompiledProblem:
     shape, shares = (len(phases), slots), phase_shares(phases)
     curtailed, stiffness = (
         cp.Variable(shape, name="curtailed"),
@@ -62,12 +60,8 @@ def _three_trajectories(
         ("p", weights.width_reward, curtailed),
         ("q", weights.reactive_width_reward, 0),
     ):
-        lower, nominal, upper = (
-            cp.Variable(shape, name=f"{kind}_{name}") for name in ("lower", "nominal", "upper")
-        )
-        floor, ceiling, pull = (
-            cp.Parameter(shape, name=f"{kind}_{name}") for name in ("floor", "ceiling", "pull")
-        )
+        lower, nominal, upper = (cp.Variable(shape, name=f"{kind}_{name}") for name in ("lower", "nominal", "upper"))
+        floor, ceiling, pull = (cp.Parameter(shape, name=f"{kind}_{name}") for name in ("floor", "ceiling", "pull"))
         narrowest, widths = cp.Variable(len(shares), name=f"{kind}_narrowest"), shares @ (upper - lower)
         limits += [
             floor <= lower,
@@ -103,9 +97,7 @@ def _nearest_setpoints(nodes: int, rows: int) -> CompiledProblem:
     loaded, powers = 0, {}
     for kind, relief in (("p", curtailed), ("q", 0)):
         power = powers[kind] = cp.Variable(nodes, name=kind)
-        floor, ceiling, pull = (
-            cp.Parameter(nodes, name=f"{kind}_{name}") for name in ("floor", "ceiling", "pull")
-        )
+        floor, ceiling, pull = (cp.Parameter(nodes, name=f"{kind}_{name}") for name in ("floor", "ceiling", "pull"))
         limits += [floor <= power, power <= ceiling + relief]
         cost += stiffness @ cp.square(power) - pull @ power
         if rows:
@@ -146,9 +138,7 @@ class _BindingRows:
             if not len(violated):
                 break
             rows += self._unlike(limits, violated[np.argsort(-excess_kw[violated], kind="stable")])
-        ages = {
-            row: (self._slack_for.get(row, 0) + 1) * bool(excess_kw[row] < -1e-3 * unit_kw) for row in rows
-        }
+        ages = {row: (self._slack_for.get(row, 0) + 1) * bool(excess_kw[row] < -1e-3 * unit_kw) for row in rows}
         self._slack_for = {row: age for row, age in ages.items() if age <= self._PATIENCE}
         result.excess_kw = float(excess_kw.max(initial=0))
         return result
@@ -199,9 +189,7 @@ class NetworkProblems:
             }
         return values, float((stiffness * (references / unit_kw) ** 2).sum())
 
-    def band(
-        self, homes: Bands, limits: Limits, request_kw: FloatArray | None, curtail: bool = False
-    ) -> Bands:
+    def band(self, homes: Bands, limits: Limits, request_kw: FloatArray | None, curtail: bool = False) -> Bands:
         """Aggregator A: the band within the homes' of which the network can carry every corner."""
         unit_kw, weights, (nodes, slots) = self._unit_kw, self._weights, homes.curtailable_kw.shape
         stiffness = weights.preference / slots / self._sizes[:, None] * np.ones(slots)
@@ -217,12 +205,9 @@ class NetworkProblems:
             rows: dict[str, FloatArray] = {"bound": chosen.bound_kw[:, None] / unit_kw}
             for kind, factors in (("p", chosen.per_kw), ("q", chosen.per_kvar)):
                 rows |= {f"{kind}_rising": np.maximum(factors, 0), f"{kind}_falling": np.minimum(factors, 0)}
-            solution = _three_trajectories(self._phases, slots, len(chosen.bound_kw), weights).solve(
-                values | rows
-            )
+            solution = _three_trajectories(self._phases, slots, len(chosen.bound_kw), weights).solve(values | rows)
             p_kw, q_kvar = (
-                np.sort([solution[f"{kind}_{name}"] for name in ("lower", "nominal", "upper")], axis=0)
-                for kind in "pq"
+                np.sort([solution[f"{kind}_{name}"] for name in ("lower", "nominal", "upper")], axis=0) for kind in "pq"
             )
             return self._result(solution, p_kw, q_kvar, constant)
 
@@ -258,16 +243,12 @@ class NetworkProblems:
                 "q_factors": chosen.per_kvar,
             }
             solution = _nearest_setpoints(len(self._sizes), len(chosen.bound_kw)).solve(values | rows)
-            return self._result(
-                solution, solution["p"][None, :, None], solution["q"][None, :, None], constant
-            )
+            return self._result(solution, solution["p"][None, :, None], solution["q"][None, :, None], constant)
 
         return self._rows["setpoints"].solve(limits, unit_kw, attempt)
 
     def _result(self, solution: Solution, p: FloatArray, q: FloatArray, constant: float) -> Bands:
-        curtailed = np.where(solution["curtailed"] > _TOLERANCE, solution["curtailed"], 0).reshape(
-            len(self._sizes), -1
-        )
+        curtailed = np.where(solution["curtailed"] > _TOLERANCE, solution["curtailed"], 0).reshape(len(self._sizes), -1)
         return Bands(
             self._unit_kw * p,
             self._unit_kw * q,

@@ -49,9 +49,7 @@ def store_terms(
         "p_min": blocks.sums(gain * stores.p_min_kw) / block_gain / size - _MARGIN,
         "p_max": blocks.sums(gain * stores.p_max_kw) / block_gain / size + _MARGIN,
         "stiffness": stiffness,
-        "state_pull": 2
-        * stiffness
-        * blocks.ends((stores.preferred_kwh[:, None] - idle_kwh) / decay / span_kwh),
+        "state_pull": 2 * stiffness * blocks.ends((stores.preferred_kwh[:, None] - idle_kwh) / decay / span_kwh),
         "q_per_p": stores.q_per_p * (stores.inverter_kva == 0),
         "loss": blocks.sums(gain * (1 / stores.gain**2 - 1)),
         "worth": _LEFT_OVER_WORTH * np.maximum(price.min(axis=1), 0) * (span_kwh / size)[:, 0],
@@ -97,9 +95,9 @@ def home_trajectories(
         "markup": hours * (buy - sell) + _MARGIN,
     }
     values["pv_q_range"] = 2 * pv_kvar[:slots] / size
-    solution = three_trajectories(
-        stores - two_way, two_way, tuple(blocks.edges.tolist()), slot_h, weights
-    ).solve(values)
+    solution = three_trajectories(stores - two_way, two_way, tuple(blocks.edges.tolist()), slot_h, weights).solve(
+        values
+    )
     nominal = solution["nominal"]
     p_kw = size * np.sort([solution["lower"], nominal[:, :slots], solution["upper"]], axis=0)
     inverter_kvar = np.zeros((3, slots))
@@ -123,17 +121,13 @@ class Hems:
         fleet, stores, slots = situation.fleet, situation.stores, situation.roof_kw.shape[1]
         weights = replace(self._weights, band_slots=min(self._weights.band_slots, slots))
         blocks, band = plan_blocks(slots, weights.band_slots), slice(weights.band_slots)
-        terms = store_terms(
-            stores, self._households[fleet.device_home], price[fleet.device_home], blocks, weights
-        )
+        terms = store_terms(stores, self._households[fleet.device_home], price[fleet.device_home], blocks, weights)
         order = np.lexsort((stores.two_way, fleet.device_home))
         self._rows: list[IntArray] = np.split(
             order, np.searchsorted(fleet.device_home[order], np.arange(1, len(price)))
         )
         self._situation, self._offered = situation, {}
-        self._roof_kvar = inverter_limit_kvar(
-            situation.roof_kw, fleet.roof_kva[:, None], fleet.roof_q_per_p[:, None]
-        )
+        self._roof_kvar = inverter_limit_kvar(situation.roof_kw, fleet.roof_kva[:, None], fleet.roof_q_per_p[:, None])
         pv_kvar, base_kw = fleet.roofs_by_home(self._roof_kvar), situation.forecasts["base_kw"]
         fixed_kw, metered = (
             base_kw - situation.pv_kw,
@@ -160,9 +154,7 @@ class Hems:
                 )
             except SolveFailed as error:
                 decision.events.append(
-                    Event(
-                        "fallback", fleet.home_names[home], f"HEMS A failed, so local rules apply: {error}."
-                    )
+                    Event("fallback", fleet.home_names[home], f"HEMS A failed, so local rules apply: {error}.")
                 )
                 continue
             self._offered[home], decision.device_kw[rows] = plan, plan.p_kw[1, :, 0]
@@ -197,17 +189,13 @@ class Hems:
             stores.energy_kwh < stores.low_kwh[:, 0] - 1e-3 * span_kwh,
             (soc < 0) & (stores.p_max_kw[:, 0] > 0),
         )
-        late = stores.mobile & (stores.play(stores.p_max_kw) < stores.low_kwh - 0.01 * span_kwh[:, None]).any(
-            axis=1
-        )
+        late = stores.mobile & (stores.play(stores.p_max_kw) < stores.low_kwh - 0.01 * span_kwh[:, None]).any(axis=1)
         for name, low, short in zip(
             self._situation.fleet.device_names, below & states.known, late & states.known, strict=True
         ):
             self._onsets.report(
                 events,
-                Event(
-                    "state_limit", name, "It is outside its limits, and is brought back as fast as can be."
-                ),
+                Event("state_limit", name, "It is outside its limits, and is brought back as fast as can be."),
                 low,
             )
             self._onsets.report(
@@ -238,9 +226,7 @@ class Hems:
                 )
             except SolveFailed as error:
                 decision.events.append(
-                    Event(
-                        "fallback", fleet.home_names[home], f"HEMS B failed, so its nominal applies: {error}."
-                    )
+                    Event("fallback", fleet.home_names[home], f"HEMS B failed, so its nominal applies: {error}.")
                 )
 
         kept = 1 - (curtail_kw / np.maximum(situation.pv_kw[:, 0], 1e-9))[fleet.roof_home]
@@ -267,9 +253,7 @@ def device_setpoints(
 ) -> FloatArray:
     """HEMS B. `band_kw` is lower, nominal and upper by store. Raises `SolveFailed`."""
     lower_kw, nominal_kw, upper_kw = band_kw
-    reference = (
-        nominal_kw if reference_kw is None or len(reference_kw) != len(nominal_kw) else np.array(reference_kw)
-    )
+    reference = nominal_kw if reference_kw is None or len(reference_kw) != len(nominal_kw) else np.array(reference_kw)
     nearest_kw = np.clip(reference, lower_kw, upper_kw)
     if not len(nearest_kw) or abs(nearest_kw.sum() - total_kw) <= tolerance_kw * size:
         return nearest_kw  # the optimum without the sum's constraint already meets it
@@ -279,6 +263,4 @@ def device_setpoints(
         "upper": upper_kw / size + _MARGIN,
         "total": total_kw / size,
     }
-    return np.clip(
-        size * nearest_setpoints(len(lower_kw), tolerance_kw).solve(values)["power"], lower_kw, upper_kw
-    )
+    return np.clip(size * nearest_setpoints(len(lower_kw), tolerance_kw).solve(values)["power"], lower_kw, upper_kw)

@@ -97,9 +97,7 @@ def three_trajectories(
             cp.Variable(shape, name=name) for name in ("lower_discharge", "q_upper", "q_lower")
         )
         loss, worth = cp.Parameter((two_way, len(hours)), name="loss"), cp.Parameter(two_way, name="worth")
-        up_ratio, down_ratio, chord_slope, chord_end = _parameters(
-            shape, "up_ratio down_ratio chord_slope chord_end"
-        )
+        up_ratio, down_ratio, chord_slope, chord_end = _parameters(shape, "up_ratio down_ratio chord_slope chord_end")
         limits += [
             *(discharge >= 0, discharge >= -nominal[rows], level >= low[rows]),
             _accumulates(level, cp.multiply(gain[rows], nominal[rows]) - cp.multiply(loss, discharge)),
@@ -120,8 +118,7 @@ def three_trajectories(
         cost += weights.cycle_cost * cp.sum((nominal[rows] + 2 * discharge) @ hours) - worth @ level[:, -1]
         q_widths += cp.sum(q_upper - q_lower, axis=0)
     reward = (
-        weights.width_reward * (width + later_width_weights(slots) @ widths)
-        + weights.reactive_width_reward * q_width
+        weights.width_reward * (width + later_width_weights(slots) @ widths) + weights.reactive_width_reward * q_width
     )
     return CompiledProblem(
         cp.Problem(cp.Minimize(cost - reward), [*limits, width <= widths, q_width <= q_widths]), 1e-6
@@ -141,9 +138,7 @@ def nearest_setpoints(stores: int, tolerance_kw: float) -> CompiledProblem:
         gap <= tolerance_kw + miss,
         -gap <= tolerance_kw + miss,
     ]
-    return CompiledProblem(
-        cp.Problem(cp.Minimize(cp.sum_squares(power - reference) + MISS_COST * miss), limits), 1e-6
-    )
+    return CompiledProblem(cp.Problem(cp.Minimize(cp.sum_squares(power - reference) + MISS_COST * miss), limits), 1e-6)
 
 
 def plan_blocks(slots: int, band_slots: int) -> Blocks:

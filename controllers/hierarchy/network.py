@@ -34,9 +34,7 @@ class LinearNetwork:
     def __init__(self, message: dict[str, Any]) -> None:
         self.version: int = message["version"]
         nodes = len(message["node_voltage_rows"])
-        self.per_kw, self.per_kvar = (
-            np.reshape(message[name], (-1, nodes)) for name in ("per_kw", "per_kvar")
-        )
+        self.per_kw, self.per_kvar = (np.reshape(message[name], (-1, nodes)) for name in ("per_kw", "per_kvar"))
         self.ratings_kva, self._shares = np.array(message["ratings_kva"]), np.array(message["shares"])
         self.voltage_count = len(message["voltages"])
         self._idle = np.array(message["idle"])

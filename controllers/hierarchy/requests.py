@@ -35,6 +35,4 @@ def cap(outlook: Outlook, cap_kw: float) -> FloatArray:
 
 def contract(outlook: Outlook, export_kw: float, covered: FloatArray) -> FloatArray:
     """At least the contracted export in the slots that it covers."""
-    return np.where(
-        covered, np.minimum(outlook.preferred_kw, -_CONTRACT_MARGIN * export_kw), outlook.preferred_kw
-    )
+    return np.where(covered, np.minimum(outlook.preferred_kw, -_CONTRACT_MARGIN * export_kw), outlook.preferred_kw)

@@ -57,13 +57,9 @@ class Cells:
         mark = decimal or (self._decimal_mark(pd.concat(written)) if written else ".")
         values = np.empty((len(columns), len(self.frame)))
         for row, name in enumerate(columns):
-            values[row] = (
-                self._parsed(name, texts[name], mark) if name in texts else self.frame[name].astype(float)
-            )
+            values[row] = self._parsed(name, texts[name], mark) if name in texts else self.frame[name].astype(float)
             if np.isinf(values[row]).any():
-                raise self.fault(
-                    self.frame.index[np.isinf(values[row]).argmax()], f"{name} is infinite. Correct it."
-                )
+                raise self.fault(self.frame.index[np.isinf(values[row]).argmax()], f"{name} is infinite. Correct it.")
         return values
 
     def _parsed(self, name: str, text: pd.Series, mark: str) -> FloatArray:
@@ -77,9 +73,7 @@ class Cells:
         if unread.any():
             cell = self.frame[name][unread].iloc[0]
             cure = "Correct the cell, or choose the columns to read."
-            raise self.fault(
-                unread.idxmax(), f"{name} = {cell!r} is no number with the decimal mark {mark!r}. {cure}"
-            )
+            raise self.fault(unread.idxmax(), f"{name} = {cell!r} is no number with the decimal mark {mark!r}. {cure}")
         return values.to_numpy(float)
 
     def _decimal_mark(self, text: pd.Series) -> str:
@@ -114,14 +108,10 @@ def read_cells(path: Path, options: TableOptions) -> Cells:
     else:
         cells = _from_text(path, read_text(path, options.encoding), options.decimal)
     frame = cells.frame.dropna(how="all")
-    frame = frame.loc[
-        :, [bool(name) or frame.iloc[:, i].notna().any() for i, name in enumerate(frame.columns)]
-    ]
+    frame = frame.loc[:, [bool(name) or frame.iloc[:, i].notna().any() for i, name in enumerate(frame.columns)]]
     frame.columns = [name or f"column {i + 1}" for i, name in enumerate(frame.columns)]
     if frame.columns.has_duplicates:
-        raise InputError(
-            f"{path}: two columns are named {frame.columns[frame.columns.duplicated()][0]!r}. Rename one."
-        )
+        raise InputError(f"{path}: two columns are named {frame.columns[frame.columns.duplicated()][0]!r}. Rename one.")
     if len(frame) < 2:
         raise InputError(f"{path}: a table needs a header and at least two rows of data.")
     cells.frame = frame
@@ -191,18 +181,14 @@ def _from_text(path: Path, text: str, decimal: str | None) -> Cells:
             float_precision="round_trip",
         )
     except (csv.Error, pd.errors.ParserError) as error:
-        raise InputError(
-            f"{path}: below the header, {str(error).strip()}. Check the separators and quotes."
-        ) from None
+        raise InputError(f"{path}: below the header, {str(error).strip()}. Check the separators and quotes.") from None
     cure = "Quote decimal commas, or separate the columns with semicolons."
     if not isinstance(frame.index, pd.RangeIndex):
         raise InputError(f"{path}, line {skipped + 1}: the row has more cells than the header. {cure}")
     frame.index += skipped + 1
     spare = frame.pop(len(names))
     if spare.notna().any():
-        raise InputError(
-            f"{path}, line {spare.first_valid_index()}: the row has more cells than the header. {cure}"
-        )
+        raise InputError(f"{path}, line {spare.first_valid_index()}: the row has more cells than the header. {cure}")
     if frame[0].dtype == object:
         frame = frame[~frame[0].astype(str).str.startswith("#") | (frame[0] == "#N/A")]
     return Cells(path, frame.set_axis(names, axis=1), point_is_decimal=delimiter == ",")
@@ -225,9 +211,7 @@ def _header(path: Path, rows: list[list[str]]) -> tuple[list[str], int]:
         cells = [cell.strip() for cell in row]
         return sum(not (c.lower() in _MISSING or _NUMBER.fullmatch(c) or DATE_LIKE.match(c)) for c in cells)
 
-    filled = [
-        i for i, row in enumerate(rows) if "".join(row).strip() and not row[0].startswith(("#", "sep="))
-    ]
+    filled = [i for i, row in enumerate(rows) if "".join(row).strip() and not row[0].startswith(("#", "sep="))]
     counts = [words(rows[i]) for i in filled]
     usual = Counter(reversed(counts[len(counts) // 2 :])).most_common(1)[0][0] if counts else 0
     # The header is the last wordy row before the data settles.

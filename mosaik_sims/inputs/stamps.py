@@ -14,12 +14,8 @@ _CLOCK = (
     r"(?:[T\s:,_]+(?P<hour>\d{1,2})(?:[:.]?(?P<minute>\d\d))?(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"\s*(?P<half>[AP]M)?)?\s*(?P<zone>Z|(?:UTC|GMT)?[-+]\d\d:?(?:\d\d)?|[A-Z]{3,4})?$"
 )
-_YEAR_FIRST = re.compile(
-    r"^(?P<year>\d{4})(?:[-/.]|(?=\d{4}))(?P<month>\d\d?)[-/.]?(?P<day>\d\d?)" + _CLOCK, re.I
-)
-_YEAR_LAST = re.compile(
-    r"^(?P<one>\d\d?)(?P<mark>[-/.]) ?(?P<two>\d\d?)[-/.] ?(?P<year>\d{4}|\d\d)" + _CLOCK, re.I
-)
+_YEAR_FIRST = re.compile(r"^(?P<year>\d{4})(?:[-/.]|(?=\d{4}))(?P<month>\d\d?)[-/.]?(?P<day>\d\d?)" + _CLOCK, re.I)
+_YEAR_LAST = re.compile(r"^(?P<one>\d\d?)(?P<mark>[-/.]) ?(?P<two>\d\d?)[-/.] ?(?P<year>\d{4}|\d\d)" + _CLOCK, re.I)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _ZONE_HOURS = {
     "Z": 0,
@@ -49,14 +45,10 @@ def read_stamps(cells: Cells, options: TableOptions, default_timezone: str) -> t
         used = used or [lower[name] for name in _TIME_NAMES if name in lower][:1]
         return _from_counter(cells, used, options, default_timezone), used
     if frame[used].isna().any(axis=None):
-        raise cells.fault(
-            frame[used].isna().any(axis=1).idxmax(), "the row has no time. Add it, or remove the row."
-        )
+        raise cells.fault(frame[used].isna().any(axis=1).idxmax(), "the row has no time. Add it, or remove the row.")
     text = frame[used[0]].astype(str).str.strip()
     if len(used) == 2:
-        text = (
-            text.str.replace(r"[T ]00:00:00$", "", regex=True) + " " + frame[used[1]].astype(str).str.strip()
-        )
+        text = text.str.replace(r"[T ]00:00:00$", "", regex=True) + " " + frame[used[1]].astype(str).str.strip()
     header = " ".join(used).upper()
     order = options.date_order or (
         "mdy" if re.search("MM.DD", header) else "dmy" if re.search("DD.MM", header) else None
@@ -105,13 +97,9 @@ def _offset_s(zone: str) -> float:
 
 
 def _from_parts(cells: Cells, columns: list[str]) -> pd.Series:
-    parts = pd.DataFrame(
-        cells.numbers(columns, None).T, cells.frame.index, [name.lower() for name in columns]
-    )
+    parts = pd.DataFrame(cells.numbers(columns, None).T, cells.frame.index, [name.lower() for name in columns])
     # Periods, and hours that run to 24, count from one.
-    minutes = parts.get("minute", 0) + 60 * (
-        parts.get("hour", 0) - ("hour" in parts and parts.hour.max() == 24)
-    )
+    minutes = parts.get("minute", 0) + 60 * (parts.get("hour", 0) - ("hour" in parts and parts.hour.max() == 24))
     if "period" in parts:
         minutes = (parts.period - 1) * 1440 / parts.period.max()
     times = _dates(parts.year, parts.month, parts.day) + pd.to_timedelta(minutes, "min")
@@ -135,9 +123,7 @@ def _from_counter(cells: Cells, used: list[str], options: TableOptions, default_
     unit_min = _COUNTER_MIN.get(used[0].lower()) if used else None
     if not options.start or not (options.step_min or unit_min):
         needed = "`start`" if unit_min else "`start` and `step_min`"
-        raise InputError(
-            f"{cells.path}: found no column of dates. Add one like 2025-04-15 06:00, or set {needed}."
-        )
+        raise InputError(f"{cells.path}: found no column of dates. Add one like 2025-04-15 06:00, or set {needed}.")
     start_s = Clock.starting(options.start, options.timezone or default_timezone).start_s
     step = np.abs(np.diff(count)[np.diff(count) != 0]).min(initial=np.inf)
     minutes = (count - count[0]) * (options.step_min / step if options.step_min else unit_min)
@@ -155,9 +141,7 @@ def _parse(cells: Cells, text: pd.Series, order: str | None) -> tuple[pd.Series,
         spelt = spelt.str.replace(
             rf"(?i)^(\d\d?)[-. ]+{month}[- ,]+(\d{{4}}|\d\d)", lambda m: iso(m[3], m[2], m[1]), regex=True
         )
-        spelt = spelt.str.replace(
-            rf"(?i)^{month} (\d\d?),? (\d{{4}})", lambda m: iso(m[3], m[1], m[2]), regex=True
-        )
+        spelt = spelt.str.replace(rf"(?i)^{month} (\d\d?),? (\d{{4}})", lambda m: iso(m[3], m[1], m[2]), regex=True)
     parts = spelt.str.extract(_YEAR_LAST if _YEAR_LAST.match(spelt.iloc[0]) else _YEAR_FIRST)
     numbers = parts.drop(columns=["half", "zone", "mark", "part"], errors="ignore").astype(float)
     if "one" in parts:
@@ -180,9 +164,7 @@ def _parse(cells: Cells, text: pd.Series, order: str | None) -> tuple[pd.Series,
         dates = _dates(numbers.year, numbers.month, numbers.day)
     hour, minute = numbers.hour.fillna(0), numbers.minute.fillna(0)
     hour = hour.mask(parts.half.notna(), hour % 12 + 12 * parts.half.isin(["PM", "pm", "Pm"]))
-    seconds = (
-        3600 * hour + 60 * minute + numbers.second.fillna(0) + ("0." + parts.part.fillna("0")).astype(float)
-    )
+    seconds = 3600 * hour + 60 * minute + numbers.second.fillna(0) + ("0." + parts.part.fillna("0")).astype(float)
     times = (dates + pd.to_timedelta(seconds, "s")).mask((seconds > 86_400) | (minute > 59))
     if times.isna().any():
         line = times.isna().idxmax()
@@ -205,7 +187,5 @@ def _localised(cells: Cells, naive: pd.Series, timezone: str) -> np.ndarray:
     single = naive.dt.tz_localize(zone, ambiguous="NaT").isna() & ~naive.duplicated(keep=False)
     if single.any():
         line = single.idxmax()
-        raise cells.fault(
-            line, f"the clock repeats {naive[line]} in {timezone}, but the file has it once. {cure}"
-        )
+        raise cells.fault(line, f"the clock repeats {naive[line]} in {timezone}, but the file has it once. {cure}")
     return _seconds(local.dt.tz_convert("UTC").dt.tz_localize(None))

@@ -29,9 +29,7 @@ class Series:
 
     @property
     def times(self) -> pd.DatetimeIndex:
-        return pd.to_datetime(
-            self.start_s + self.step_s * np.arange(self.values.shape[1]), unit="s", utc=True
-        )
+        return pd.to_datetime(self.start_s + self.step_s * np.arange(self.values.shape[1]), unit="s", utc=True)
 
     def check_covers(self, start_s: float, end_s: float, timezone: str) -> None:
         own_end_s = self.start_s + self.step_s * self.values.shape[1]
@@ -71,20 +69,14 @@ class Table:
         if (gaps_s == 0).any():
             row = int(np.argmin(gaps_s))
             cure = "Remove one; or, if the clock changed there, set `timezone` to the file's, like Europe/Berlin."
-            raise self.cells.fault(
-                self._lines[row + 1], f"the time repeats that of line {self._lines[row]}. {cure}"
-            )
+            raise self.cells.fault(self._lines[row + 1], f"the time repeats that of line {self._lines[row]}. {cure}")
         self.step_s = int(pd.Series(gaps_s).mode().iloc[0])
         if (gaps_s % self.step_s).any():
             line = self._lines[int(np.argmax(gaps_s % self.step_s > 0)) + 1]
-            raise self.cells.fault(
-                line, f"the time is off the table's step of {self.step_s} s. Resample the table."
-            )
+            raise self.cells.fault(line, f"the time is off the table's step of {self.step_s} s. Resample the table.")
         self._slots = (stamps_s - stamps_s[0]) // self.step_s
         if self._slots[-1] * len(self.columns) > MAX_CELLS:
-            raise self.cells.fault(
-                self._lines[int(gaps_s.argmax()) + 1], "the time jumps by years. Correct it."
-            )
+            raise self.cells.fault(self._lines[int(gaps_s.argmax()) + 1], "the time jumps by years. Correct it.")
         self.start_s = float(stamps_s[0] - self.step_s * (options.stamps == "end"))
 
     def series(
@@ -93,9 +85,7 @@ class Table:
         path, options = self.cells.path, self._options
         raw = self.cells.numbers(list(columns), options.decimal)
         values = np.full((len(columns), self._slots[-1] + 1), np.nan)
-        series = Series(
-            str(path), [quantity.split(name)[0] for name in columns], self.start_s, self.step_s, values
-        )
+        series = Series(str(path), [quantity.split(name)[0] for name in columns], self.start_s, self.step_s, values)
         if len(set(series.names)) < len(columns):
             series.names = list(columns)
         limit = options.max_value or max_value

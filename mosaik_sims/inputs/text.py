@@ -17,14 +17,10 @@ _MARKS = (
 
 def check_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> None:
     if not path.is_file():
-        raise InputError(
-            f"{path}: there is no such file. Check the name; paths are relative to the scenario file."
-        )
+        raise InputError(f"{path}: there is no such file. Check the name; paths are relative to the scenario file.")
     size = path.stat().st_size
     if size > max_bytes:
-        raise InputError(
-            f"{path}: {size / 1e6:,.0f} MB is over the limit of {max_bytes / 1e6:,.0f} MB. Cut it down."
-        )
+        raise InputError(f"{path}: {size / 1e6:,.0f} MB is over the limit of {max_bytes / 1e6:,.0f} MB. Cut it down.")
 
 
 def read_text(path: Path, encoding: str | None = None, max_bytes: int = MAX_FILE_BYTES) -> str:

@@ -37,9 +37,7 @@ def normalised(unit: str) -> str:
     return re.sub(r"[\s^°º]|deg", "", unit)
 
 
-POWER = Quantity(
-    "kW", {"w": 1e-3, "kw": 1, "mw": 1e3, "gw": 1e6}, {"wh": 1e-3, "kwh": 1, "mwh": 1e3, "gwh": 1e6}
-)
+POWER = Quantity("kW", {"w": 1e-3, "kw": 1, "mw": 1e3, "gw": 1e6}, {"wh": 1e-3, "kwh": 1, "mwh": 1e3, "gwh": 1e6})
 PRICE = Quantity("EUR/kWh", {"eur/kwh": 1, "ct/kwh": 0.01, "eur/mwh": 1e-3})
 IRRADIANCE = Quantity("W/m2", {"w/m2": 1, "kw/m2": 1e3}, {"wh/m2": 1, "kwh/m2": 1e3, "j/cm2": 1e4 / 3600})
 TEMPERATURE = Quantity("degC", {"c": 1, "k": 1, "f": 5 / 9}, offsets={"k": -273.15, "f": -32})

@@ -62,17 +62,13 @@ def read_weather(spec: WeatherSpec, timezone: str = "Europe/Berlin") -> WeatherR
     if kind == "dwd":
         if not name.isdecimal() or not 1 <= int(name) <= 15:
             raise InputError(f"{spec.source!r} is no DWD zone. They run from dwd:1 to dwd:15.")
-        path = (
-            Path(str(files("demandlib"))) / "vdi" / "resources_weather" / f"TRY2010_{int(name):02}_Jahr.dat"
-        )
+        path = Path(str(files("demandlib"))) / "vdi" / "resources_weather" / f"TRY2010_{int(name):02}_Jahr.dat"
         return _from_dwd(read_text(path), spec)
     if kind == "tmy3":
         if name not in _TMY3_SITES:
             raise InputError(f"{spec.source!r} is no built-in site. {suggest(name, _TMY3_SITES)}")
         file_name, zone = _TMY3_SITES[name]
-        return replace(
-            _from_tmy3(read_text(Path(str(files("pvlib"))) / "data" / file_name), spec), timezone=zone
-        )
+        return replace(_from_tmy3(read_text(Path(str(files("pvlib"))) / "data" / file_name), spec), timezone=zone)
     return _checked(_from_file(Path(spec.source), spec, timezone))
 
 
@@ -94,9 +90,7 @@ def _from_file(path: Path, spec: WeatherSpec, timezone: str) -> WeatherRecord:
                 raise
             except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
                 cure = "Use the file as it was published, or save its columns as a plain table."
-                raise InputError(
-                    f"{path}: it begins as {name} but does not read as such ({error}). {cure}"
-                ) from None
+                raise InputError(f"{path}: it begins as {name} but does not read as such ({error}). {cure}") from None
     return _from_table(Table(path, spec, timezone), spec, spec.timezone or timezone)
 
 
@@ -115,12 +109,9 @@ def _record(
 ) -> WeatherRecord:
     """A typical year of hourly values from local midnight, unless `details` say otherwise."""
     count = len(columns[2])
-    values = np.array(
-        [np.full(count, np.nan) if column is None else column for column in columns], dtype=float
-    )
+    values = np.array([np.full(count, np.nan) if column is None else column for column in columns], dtype=float)
     latitude, longitude = (
-        site.get(key) if getattr(spec, key) is None else getattr(spec, key)
-        for key in ("latitude", "longitude")
+        site.get(key) if getattr(spec, key) is None else getattr(spec, key) for key in ("latitude", "longitude")
     )
     if latitude is None or longitude is None:
         raise InputError(f"{spec.source} does not say where it was measured. Set `latitude` and `longitude`.")
@@ -214,24 +205,14 @@ def _from_table(table: Table, spec: WeatherSpec, timezone: str) -> WeatherRecord
     notes: list[str] = []
     for role, (quantity, bounds, pattern) in _ROLES.items():
         names = [table.cells.find(spec.columns[role])] if role in spec.columns else []
-        names = names or [
-            name for name in table.columns if re.fullmatch(pattern, quantity.split(name)[0], re.I)
-        ]
+        names = names or [name for name in table.columns if re.fullmatch(pattern, quantity.split(name)[0], re.I)]
         if len(names) > 1:
-            raise InputError(
-                f"{spec.source}: {names} could all be {role}. Set columns.{role} to one of them."
-            )
+            raise InputError(f"{spec.source}: {names} could all be {role}. Set columns.{role} to one of them.")
         if names:
-            series = table.series(
-                names, quantity, bounds[1], default_unit=None if role == "cloud" else quantity.unit
-            )
-            found[role] = series.means(
-                series.start_s, step_s, series.values.shape[1] * series.step_s // step_s
-            )[0]
+            series = table.series(names, quantity, bounds[1], default_unit=None if role == "cloud" else quantity.unit)
+            found[role] = series.means(series.start_s, step_s, series.values.shape[1] * series.step_s // step_s)[0]
             notes += series.notes
-    missing = ["ghi"] * (found["ghi"] is None and found["cloud"] is None) + ["temp_air"] * (
-        found["temp_air"] is None
-    )
+    missing = ["ghi"] * (found["ghi"] is None and found["cloud"] is None) + ["temp_air"] * (found["temp_air"] is None)
     missing += ["wind_speed"] * (found["wind_speed"] is None and spec.wind_m_s is None)
     if missing:
         cure = "Name each under `columns`" + ", or set a constant `wind_m_s`" * ("wind_speed" in missing)

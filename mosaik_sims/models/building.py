@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import expm
 
-from mosaik_sims.models.clock import FloatArray
+from mosaik_sims.models.clock import FloatArray, clamp
 from mosaik_sims.models.home_specs import BuildingSpec
 from mosaik_sims.models.settings import stacked
 
@@ -59,7 +59,7 @@ class Buildings:
         return self.temperature_c[:, _ROOM]
 
     def step(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray, heat_kw: FloatArray) -> None:
-        too_warm = np.clip(self.room_c - self.preheat_c, 0, 1)
+        too_warm = clamp(self.room_c - self.preheat_c, 0, 1)
         solar_kw = self._aperture_m2 * ghi_w_m2 / 1000 * (1 - (1 - _SHADED_SHARE) * too_warm)
         aired_kw = too_warm * _AIRING_KW_K_M2 * self._floor_m2 * np.maximum(self.room_c - outdoor_c, 0)
         gains_kw = solar_kw + INTERNAL_GAIN_KW_M2 * self._floor_m2 - aired_kw

@@ -23,9 +23,7 @@ _STEADY_SHARE = 0.45  # of base load: fridges, standby, lights
 _APPLIANCES = np.array([(0.15, 60, 0.35), (0.6, 25, 0.2), (2.0, 4, 0.1), (2.0, 20, 0.35)])
 # Taps and showers, at 3 and 7 litres a minute.
 _DRAWS = np.array([(3 * 60 * HOT_WATER_KWH_PER_L, 1, 0.45), (7 * 60 * HOT_WATER_KWH_PER_L, 5, 0.55)])
-_HOT_WATER_BY_HOUR = np.array(
-    [1, 0.5, 0.3, 0.3, 0.5, 2, 6, 9, 8, 6, 5, 4, 4, 4, 3, 3, 4, 5, 7, 8, 7, 6, 4, 2]
-)
+_HOT_WATER_BY_HOUR = np.array([1, 0.5, 0.3, 0.3, 0.5, 2, 6, 9, 8, 6, 5, 4, 4, 4, 3, 3, 4, 5, 7, 8, 7, 6, 4, 2])
 _HABIT_SPREAD_MIN = 40.0
 # The chance of a trip on a working day, and at weekends.
 _TRIP_CHANCE = (0.8, 0.6)
@@ -66,9 +64,7 @@ class Residents:
         self.actual = MinuteSeries(self._actual_day)
 
     def _local_minutes(self, day: int) -> pd.DatetimeIndex:
-        return pd.to_datetime(day * DAY_S + 60 * np.arange(DAY_MIN), unit="s", utc=True).tz_convert(
-            self._timezone
-        )
+        return pd.to_datetime(day * DAY_S + 60 * np.arange(DAY_MIN), unit="s", utc=True).tz_convert(self._timezone)
 
     def _typical_day(self, day: int) -> FloatArray:
         local = self._local_minutes(day)
@@ -94,9 +90,7 @@ class Residents:
             if home.water_heater or home.chp:
                 hot_water[row] = _pulses_kw(random_stream(home.seed, "draws", day), hot_water[row], _DRAWS)
             if home.base_load == "appliances":
-                runs = _pulses_kw(
-                    random_stream(home.seed, "base", day), (1 - _STEADY_SHARE) * base[row], _APPLIANCES
-                )
+                runs = _pulses_kw(random_stream(home.seed, "base", day), (1 - _STEADY_SHARE) * base[row], _APPLIANCES)
                 base[row] = _STEADY_SHARE * base[row] + runs
                 continue
             for moment, today in days:
@@ -123,9 +117,7 @@ class Driver:
 
     def _trip(self, day: date, departure_hour: float, arrival_hour: float, energy_kwh: float) -> Trip:
         midnight = datetime(day.year, day.month, day.day, tzinfo=self._zone)
-        times = (
-            (midnight + timedelta(minutes=round(60 * h))).timestamp() for h in (departure_hour, arrival_hour)
-        )
+        times = ((midnight + timedelta(minutes=round(60 * h))).timestamp() for h in (departure_hour, arrival_hour))
         return Trip(next(times), next(times), energy_kwh)
 
     def _usual_hours(self, day: date) -> tuple[float, float]:
@@ -152,9 +144,7 @@ class Driver:
         return [trip for trip in planned if trip and trip.arrival_s > from_s]
 
 
-def driving_profile(
-    trips: list[Trip], now_s: float, step_s: float, steps: int
-) -> tuple[FloatArray, FloatArray]:
+def driving_profile(trips: list[Trip], now_s: float, step_s: float, steps: int) -> tuple[FloatArray, FloatArray]:
     """1 for each step that the car is plugged in throughout, and each trip's energy as power in its last step."""
     plugged, driving_kw = np.ones(steps), np.zeros(steps)
     for departure_s, arrival_s, energy_kwh in trips:

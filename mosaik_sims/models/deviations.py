@@ -41,9 +41,7 @@ def categories(day: date) -> list[Category]:
     return [Category(*row) for row in TABLE_I[kind, "summer" if 4 <= day.month <= 9 else "winter"]]
 
 
-def draw_deviations(
-    rng: np.random.Generator, day: date, residents: float, households: int = 1
-) -> list[Deviation]:
+def draw_deviations(rng: np.random.Generator, day: date, residents: float, households: int = 1) -> list[Deviation]:
     """Sizes are uniform up to the table's, of either sign, and in proportion to the residents."""
     drawn: list[Deviation] = []
     for slot in categories(day):

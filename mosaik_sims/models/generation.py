@@ -82,27 +82,17 @@ class PVArrays:
 
     def __init__(self, specs: Sequence[PVSpec]) -> None:
         names = ("peak_kw", "tilt_deg", "azimuth_deg", "rated_kva")
-        self._peak_kw, self._tilt, self._azimuth, self._rated_kva = (
-            stacked(specs, n)[:, None] for n in names
-        )
+        self._peak_kw, self._tilt, self._azimuth, self._rated_kva = (stacked(specs, n)[:, None] for n in names)
         self._plain = np.array([[spec.area_m2 is not None] for spec in specs])
 
     def available_kw(self, weather: FloatArray, zenith: FloatArray, azimuth: FloatArray) -> FloatArray:
-        sky = pvlib.irradiance.haydavies(
-            self._tilt, self._azimuth, weather[DHI], weather[DNI], 1367.0, zenith, azimuth
-        )
+        sky = pvlib.irradiance.haydavies(self._tilt, self._azimuth, weather[DHI], weather[DNI], 1367.0, zenith, azimuth)
         beam = pvlib.irradiance.beam_component(self._tilt, self._azimuth, zenith, azimuth, weather[DNI])
         plane = sky + beam + pvlib.irradiance.get_ground_diffuse(self._tilt, weather[GHI], albedo=0.2)
-        cell_c = pvlib.temperature.faiman(
-            plane, weather[TEMPERATURE], weather[WIND] / 2
-        )  # wind at roof height
-        dc_kw = pvlib.pvsystem.pvwatts_dc(plane, cell_c, self._peak_kw, _POWER_PER_KELVIN) * (
-            1 - _SYSTEM_LOSSES
-        )
+        cell_c = pvlib.temperature.faiman(plane, weather[TEMPERATURE], weather[WIND] / 2)  # wind at roof height
+        dc_kw = pvlib.pvsystem.pvwatts_dc(plane, cell_c, self._peak_kw, _POWER_PER_KELVIN) * (1 - _SYSTEM_LOSSES)
         ac_kw = pvlib.inverter.pvwatts(dc_kw, self._rated_kva / 0.96)
-        return np.clip(
-            np.where(self._plain, self._rated_kva * weather[GHI] / 1000, ac_kw), 0, self._rated_kva
-        )
+        return np.clip(np.where(self._plain, self._rated_kva * weather[GHI] / 1000, ac_kw), 0, self._rated_kva)
 
 
 def wind_power_kw(spec: WindSpec, speed_10m_m_s: FloatArray) -> FloatArray:
@@ -123,9 +113,7 @@ def available_series(weather: Weather, specs: Sequence[PVSpec | WindSpec]) -> Mi
         minutes, site = weather.day(day), weather.record
         sun = sun_of_day(site.latitude, site.longitude, day)
         solar = iter(arrays.available_kw(minutes, *sun) if arrays else ())
-        return np.array(
-            [next(solar) if isinstance(s, PVSpec) else wind_power_kw(s, minutes[WIND]) for s in specs]
-        )
+        return np.array([next(solar) if isinstance(s, PVSpec) else wind_power_kw(s, minutes[WIND]) for s in specs])
 
     return MinuteSeries(make_day)
 

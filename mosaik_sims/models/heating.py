@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mosaik_sims.models.building import INTERNAL_GAIN_KW_M2, Buildings, capacity_kwh_k
-from mosaik_sims.models.clock import FloatArray
+from mosaik_sims.models.clock import FloatArray, clamp
 from mosaik_sims.models.demand import WATER_KWH_PER_L_K
 from mosaik_sims.models.home_specs import BufferSpec, CHPSpec, HeatPumpSpec, HomeSpec
 from mosaik_sims.models.settings import stacked
@@ -72,8 +72,7 @@ class Heating:
         self._heats_water = self.is_chp & np.array([home.water_heater is None for home in homes])
         self._cop = np.array([home.heat_pump.cop if home.heat_pump else 0.0 for home in homes])
         self._rated_kw, self._design_kw, self._heat_per_kwh = (
-            np.array(list(map(figure, homes)))
-            for figure in (_rated_kw, _design_heat_kw, _nominal_heat_per_kwh)
+            np.array(list(map(figure, homes))) for figure in (_rated_kw, _design_heat_kw, _nominal_heat_per_kwh)
         )
         buffers = [source.buffer or BufferSpec() for source in sources]
         self._empty_c, self._full_c = stacked(buffers, "empty_c"), stacked(buffers, "full_c")
@@ -96,9 +95,7 @@ class Heating:
 
     @property
     def discomfort_k(self) -> FloatArray:
-        return np.maximum(
-            np.maximum(self.buildings.min_c - self.room_c, self.room_c - self.buildings.max_c), 0
-        )
+        return np.maximum(np.maximum(self.buildings.min_c - self.room_c, self.room_c - self.buildings.max_c), 0)
 
     def step(
         self,
@@ -112,9 +109,7 @@ class Heating:
         rooms, hours = self.buildings, self._step_s / 3600
         self.room_c = np.where(np.isnan(room_c), rooms.room_c, room_c)
         # The season turns only once the room has drifted well past the other mode's range.
-        warm = self.room_c > np.where(
-            self.cooling, rooms.setpoint_c + 0.5, (rooms.preheat_c + rooms.max_c) / 2
-        )
+        warm = self.room_c > np.where(self.cooling, rooms.setpoint_c + 0.5, (rooms.preheat_c + rooms.max_c) / 2)
         self.cooling = self._reversible & np.where(self.switching.on, self.cooling, warm)
         duty = self._duty(np.where(self.is_chp, -set_kw, set_kw) / self._rated_kw)
         self.p_kw = np.where(self.is_chp, -duty, duty) * self._rated_kw
@@ -123,10 +118,8 @@ class Heating:
         lift_k = np.where(self.buffered, self.buffer_c, _FLOW_C) - outdoor_c
         cop = self._cop * np.where(self.cooling, -cop_factor(outdoor_c - _CHILLED_C), cop_factor(lift_k))
         self.made_kw = self.p_kw * np.where(self.is_chp, self._heat_per_kwh, cop)
-        opening = np.clip(rooms.setpoint_c + 0.5 - self.room_c, 0, 1)
-        strength = np.clip(
-            (self.buffer_c - self.room_c) / np.maximum(self._empty_c - rooms.setpoint_c, 5), 0, 1
-        )
+        opening = clamp(rooms.setpoint_c + 0.5 - self.room_c, 0, 1)
+        strength = clamp((self.buffer_c - self.room_c) / np.maximum(self._empty_c - rooms.setpoint_c, 5), 0, 1)
         self.room_heat_kw = np.where(self.buffered, 1.2 * self._design_kw * opening * strength, self.made_kw)
         self.taken_kw = self._heats_water * draw_kw + self._buffer_loss_kw_k * (self.buffer_c - CELLAR_C)
         into_buffer_kwh = hours * (self.made_kw - self.room_heat_kw - self.taken_kw)
@@ -138,9 +131,7 @@ class Heating:
         rooms.step(outdoor_c, ghi_w_m2, self.room_heat_kw)
         own_model = np.isnan(room_c)
         self.room_c = np.where(own_model, rooms.room_c, room_c)
-        stored_heat_kwh = (
-            into_buffer_kwh + own_model * np.where(self.cooling, -1, 1) * rooms.stored_change_kwh
-        )
+        stored_heat_kwh = into_buffer_kwh + own_model * np.where(self.cooling, -1, 1) * rooms.stored_change_kwh
         self.stored_change_kwh = stored_heat_kwh / self._heat_per_kwh
 
     def _duty(self, wanted: FloatArray) -> FloatArray:

@@ -49,9 +49,7 @@ class Homes:
         tanks = [home.water_heater for home in specs if home.water_heater]
         self.water_heaters = WaterHeaters(tanks, phases("tank", self.rows["water_heater"])) if tanks else None
         cars = [(home.ev, Driver(home.ev, home.seed, clock.timezone)) for home in specs if home.ev]
-        self.vehicles = (
-            Vehicles([ev for ev, _ in cars], [d for _, d in cars], clock.start_s) if cars else None
-        )
+        self.vehicles = Vehicles([ev for ev, _ in cars], [d for _, d in cars], clock.start_s) if cars else None
         batteries = [home.battery for home in specs if home.battery]
         self.batteries = Batteries(batteries) if batteries else None
 
@@ -84,11 +82,7 @@ class Homes:
 
         if heating := self.heating:
             rows, set_kw = self.heated, np.empty(len(self.heated))
-            parts = {
-                kind: heating.is_chp == (kind == "chp")
-                for kind in ("heat_pump", "chp")
-                if len(self.rows[kind])
-            }
+            parts = {kind: heating.is_chp == (kind == "chp") for kind in ("heat_pump", "chp") if len(self.rows[kind])}
             for kind, part in parts.items():
                 set_kw[part] = setpoints[kind]["p_kw"]
             heating.switching.live = live[rows]

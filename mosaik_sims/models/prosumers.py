@@ -60,9 +60,7 @@ def synthetic_zones(times: pd.DatetimeIndex, count: int, seed: int) -> Zones:
 
     def field(name: str) -> FloatArray:
         kept = np.exp(-step_h / _MEMORY_H[name])
-        shocks = np.linalg.cholesky(np.exp(-distances_km / _REACH_KM[name])) @ rng.standard_normal(
-            (count, len(times))
-        )
+        shocks = np.linalg.cholesky(np.exp(-distances_km / _REACH_KM[name])) @ rng.standard_normal((count, len(times)))
         shocks[:, 1:] *= np.sqrt(1 - kept**2)
         return lfilter([1], [1, -kept], shocks, axis=1)
 
@@ -73,12 +71,8 @@ def synthetic_zones(times: pd.DatetimeIndex, count: int, seed: int) -> Zones:
     weibull = np.sqrt(-np.log(ndtr(-field("wind")))) / gamma(1.5)
     wind_m_s = weibull * rng.uniform(4.0, 6.0, (count, 1)) * (1 + 0.15 * winter)
     cloud_octas = np.round(8 * ndtr(1.5 * field("cloud") + 0.7 + 0.3 * winter))
-    ghi_w_m2 = _irradiance_w_m2(
-        times, 48 + positions_km[:, 1] / 111, 6 + positions_km[:, 0] / 74, cloud_octas
-    )
-    return Zones(
-        times, positions_km, wind_m_s, ghi_w_m2, 11 - 8 * winter + 3 * afternoon + 3.5 * field("temperature")
-    )
+    ghi_w_m2 = _irradiance_w_m2(times, 48 + positions_km[:, 1] / 111, 6 + positions_km[:, 0] / 74, cloud_octas)
+    return Zones(times, positions_km, wind_m_s, ghi_w_m2, 11 - 8 * winter + 3 * afternoon + 3.5 * field("temperature"))
 
 
 def recorded_zones(times: pd.DatetimeIndex, records: Sequence[WeatherRecord]) -> Zones:

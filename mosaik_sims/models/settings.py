@@ -77,9 +77,7 @@ def describe_faults(root: type[Settings], error: ValidationError) -> list[str]:
     faults = []
     for fault in error.errors():
         kind, value, location = fault["type"], fault["input"], fault["loc"]
-        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(
-            "."
-        )
+        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
         if kind == "extra_forbidden":
             section = root
             for part in location[:-1]:

@@ -5,24 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_sims.models.clock import BoolArray, FloatArray
+from mosaik_sims.models.clock import BoolArray, FloatArray, clamp
 from mosaik_sims.models.demand import Driver
 from mosaik_sims.models.generation import reactive_limit_kvar
 from mosaik_sims.models.home_specs import BatterySpec, EVSpec
 from mosaik_sims.models.settings import stacked
-from mosaik_sims.models.switching import Override
+from mosaik_sims.models.switching import HIGH, LOW, RATING
 
 _LOOK_AHEAD_DAYS = 14
 
 
 def _override(p_kw: FloatArray, set_kw: FloatArray, rated_kw: FloatArray) -> FloatArray:
     """`rated_kw` is the setpoint cut to the device's rating; both are NaN under the local rule."""
-    limited = np.where(
-        p_kw > rated_kw + 1e-6, Override.LOW, np.where(p_kw < rated_kw - 1e-6, Override.HIGH, 0)
-    )
-    return np.where((limited == 0) & (np.abs(set_kw - rated_kw) > 1e-6), Override.RATING, limited).astype(
-        float
-    )
+    if np.isnan(set_kw).all():
+        return np.zeros(len(p_kw))
+    limited = np.where(p_kw > rated_kw + 1e-6, LOW, np.where(p_kw < rated_kw - 1e-6, HIGH, 0))
+    return np.where((limited == 0) & (np.abs(set_kw - rated_kw) > 1e-6), RATING, limited).astype(float)
 
 
 class Batteries:
@@ -42,16 +40,14 @@ class Batteries:
 
     def step(self, step_s: float, surplus_kw: FloatArray, set_kw: FloatArray, set_kvar: FloatArray) -> None:
         hours, efficiency = step_s / 3600, self._efficiency
-        rated_kw = np.clip(np.where(np.isnan(set_kw), surplus_kw, set_kw), -self._power_kw, self._power_kw)
+        rated_kw = clamp(np.where(np.isnan(set_kw), surplus_kw, set_kw), -self._power_kw, self._power_kw)
         room_kw = np.maximum(self._max_kwh - self.energy_kwh, 0) / efficiency / hours
         left_kw = np.maximum(self.energy_kwh - self._min_kwh, 0) * efficiency / hours
-        self.p_kw = np.clip(rated_kw, -left_kw, room_kw)
+        self.p_kw = clamp(rated_kw, -left_kw, room_kw)
         limit_kvar = reactive_limit_kvar(self.p_kw, self._power_kw, self._q_per_p)
-        self.q_kvar = np.clip(np.nan_to_num(set_kvar), -limit_kvar, limit_kvar)
+        self.q_kvar = clamp(np.where(np.isnan(set_kvar), 0, set_kvar), -limit_kvar, limit_kvar)
         self.override = _override(self.p_kw, set_kw, np.where(np.isnan(set_kw), np.nan, rated_kw))
-        self.stored_change_kwh = hours * np.where(
-            self.p_kw > 0, efficiency * self.p_kw, self.p_kw / efficiency
-        )
+        self.stored_change_kwh = hours * np.where(self.p_kw > 0, efficiency * self.p_kw, self.p_kw / efficiency)
         self.energy_kwh = self.energy_kwh + self.stored_change_kwh
 
     @staticmethod
@@ -95,17 +91,15 @@ class Vehicles:
         # Two days nearly always hold a trip, and each day looked at costs a random stream.
         trips = self._drivers[car].trips(now_s, 2) or self._drivers[car].trips(now_s, _LOOK_AHEAD_DAYS)
         far_s = now_s + _LOOK_AHEAD_DAYS * 86_400
-        self._departure_s[car], self._arrival_s[car], self._trip_kwh[car] = (
-            trips[0] if trips else (far_s, far_s, 0)
-        )
+        self._departure_s[car], self._arrival_s[car], self._trip_kwh[car] = trips[0] if trips else (far_s, far_s, 0)
 
     def step(self, now_s: float, step_s: float, set_kw: FloatArray, live: BoolArray | bool = True) -> None:
         hours, end_s, before_kwh = step_s / 3600, now_s + step_s, self.energy_kwh
-        plugged = np.clip((self._departure_s - now_s) / step_s, 0, 1)
+        plugged = clamp((self._departure_s - now_s) / step_s, 0, 1)
         due_kwh = np.maximum(self._target_kwh - before_kwh, 0) / self._efficiency
         most_kw = live * plugged * self._power_kw
         later_kwh = self._power_kw * np.maximum(self._departure_s - end_s, 0) / 3600
-        rated_kw = np.clip(set_kw, 0, most_kw)
+        rated_kw = clamp(set_kw, 0, most_kw)
         wanted_kw = np.maximum(np.where(np.isnan(set_kw), most_kw, rated_kw), (due_kwh - later_kwh) / hours)
         self.p_kw = np.minimum(wanted_kw, np.minimum(most_kw, due_kwh / hours))
         self.override = _override(self.p_kw, set_kw, rated_kw)

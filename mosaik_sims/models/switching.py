@@ -1,11 +1,10 @@
 """How a heating device decides to run: hardware first, then comfort, then the setpoint, then its thermostat."""
 
 from collections.abc import Sequence
-from enum import IntEnum
 
 import numpy as np
 
-from mosaik_sims.models.clock import BoolArray, FloatArray
+from mosaik_sims.models.clock import BoolArray, FloatArray, clamp
 from mosaik_sims.models.home_specs import SwitchingSpec
 from mosaik_sims.models.settings import stacked
 
@@ -13,14 +12,9 @@ from mosaik_sims.models.settings import stacked
 GUARD_LOW, GUARD_LOW_RELEASE, GUARD_HIGH_RELEASE = 0.08, 0.13, 0.95
 
 
-class Override(IntEnum):
-    """Why a device did not follow its setpoint."""
-
-    NONE = 0
-    LOW = 1  # comfort, an empty battery or a departure
-    HIGH = 2  # the store is full
-    RUN_TIME = 3
-    RATING = 4  # beyond its power, or the car is away
+# Why a device did not follow its setpoint: comfort, an empty battery or a departure; a full store; its run or
+# rest time; a power beyond its rating, or a car that is away.
+LOW, HIGH, RUN_TIME, RATING = 1.0, 2.0, 3.0, 4.0
 
 
 class Switching:
@@ -52,11 +46,9 @@ class Switching:
         self._low = (soc < np.where(self._low, GUARD_LOW_RELEASE, GUARD_LOW)) | urgent
         self._high = (soc >= np.where(self._high, GUARD_HIGH_RELEASE, 1.0)) & ~self._low
         self._calling = soc < np.where(self._calling, band[1], band[0])
-        proportional = np.clip((band[1] - soc) / (band[1] - band[0]), 0, 1)
+        proportional = clamp((band[1] - soc) / (band[1] - band[0]), 0, 1)
         steered = ~np.isnan(wanted)
-        target = np.where(
-            steered, np.clip(wanted, 0, 1), np.where(self.modulating, proportional, self._calling)
-        )
+        target = np.where(steered, clamp(wanted, 0, 1), np.where(self.modulating, proportional, self._calling))
 
         # Switch when the debt would otherwise end furthest from zero at the next chance to switch back.
         keep_on = self._owed_s + target * self._rest_s / 2 > (0.5 - target) * step_s
@@ -66,17 +58,13 @@ class Switching:
         guarded = np.where(self._low, 1.0, np.where(self._high, 0.0, asked))
         duty = self.live * np.where(self.blocked_s > 0, self.on, guarded)
 
-        reason = np.where(
-            duty != guarded, Override.RUN_TIME, np.where(self._low, Override.LOW, Override.HIGH)
-        )
+        reason = np.where(duty != guarded, RUN_TIME, np.where(self._low, LOW, HIGH))
         beyond = np.abs(wanted - target) > 1e-6
-        overridden = (duty != asked) & ~(partial & (reason == Override.RUN_TIME))
-        self.override = np.where(steered & overridden, reason, np.where(beyond, Override.RATING, 0)).astype(
-            float
-        )
+        overridden = (duty != asked) & ~(partial & (reason == RUN_TIME))
+        self.override = np.where(steered & overridden, reason, np.where(beyond, RATING, 0)).astype(float)
         owed_s = np.where(partial & (guarded == asked), self._owed_s + (target - duty) * step_s, self._owed_s)
         limit_s = np.maximum(self._run_s, self._rest_s) + step_s
-        self._owed_s = np.clip(owed_s, -limit_s, limit_s)
+        self._owed_s = clamp(owed_s, -limit_s, limit_s)
         on = duty > 0
         wait_s = np.where(on != self.on, np.where(on, self._run_s, self._rest_s), self.blocked_s)
         self.on, self.blocked_s = on, np.maximum(wait_s - step_s, 0)

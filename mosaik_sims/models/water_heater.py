@@ -48,9 +48,7 @@ class WaterHeaters:
 
     def step(self, step_s: float, draw_kw: FloatArray, set_kw: FloatArray) -> None:
         hours, before_c, capacity = step_s / 3600, self.temperature_c, self.capacity_kwh_k
-        upper_cold = before_c[_UPPER] < np.minimum(
-            self._min_c + _UPPER_GUARD_K, self._setpoint_c - _DEADBAND_K
-        )
+        upper_cold = before_c[_UPPER] < np.minimum(self._min_c + _UPPER_GUARD_K, self._setpoint_c - _DEADBAND_K)
         duty = self.switching.duty(self.soc, self._band, set_kw / self._power_kw, step_s, upper_cold)
         self.p_kw = duty * self._power_kw
         self.override = self.switching.override

@@ -83,9 +83,7 @@ class WeatherRecord:
         new_year = pd.Timestamp(self.start_s + DAY_S, unit="s").normalize().replace(day=1)
         stamps_s = times_s - (self.start_s - new_year.timestamp())
         dates = pd.to_datetime(stamps_s, unit="s")
-        day = (
-            dates.dayofyear - 1 - (dates.is_leap_year & (dates.dayofyear > 59))
-        )  # 29 February repeats the 28th
+        day = dates.dayofyear - 1 - (dates.is_leap_year & (dates.dayofyear > 59))  # 29 February repeats the 28th
         return (day.to_numpy() * per_day + stamps_s % DAY_S // self.step_s).astype(int)
 
 
@@ -119,9 +117,7 @@ class Weather(MinuteSeries):
         shift_s = self._solar_time_lead_s(day) - record.irradiance_shift_s
         clouds = self._variation * _CLOUD_CONTRAST * self._noise("clouds", day, _CLOUD_MEMORY_MIN)[span]
         ghi, dni, dhi, passed = self._irradiance(times_s, shift_s, cos_zenith, clouds)
-        cloud = np.where(
-            np.isnan(cloud), 8 * np.clip((1 - passed) / 0.75, 0, 1) ** (1 / 3.4), np.minimum(cloud, 8)
-        )
+        cloud = np.where(np.isnan(cloud), 8 * np.clip((1 - passed) / 0.75, 0, 1) ** (1 / 3.4), np.minimum(cloud, 8))
         return np.stack([ghi, dni, dhi, temperature, wind, cloud])[:, _MARGIN_MIN:-_MARGIN_MIN]
 
     def _solar_time_lead_s(self, day: int) -> float:

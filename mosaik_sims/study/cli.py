@@ -9,9 +9,7 @@ import typer
 
 from mosaik_sims.errors import InputError, SimulationError
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 Scenario = Annotated[str, typer.Argument(help="A built-in name (see `list`), or a TOML file.")]
 Folder = Annotated[Path, typer.Argument(help="A result folder.")]
@@ -54,11 +52,7 @@ def _root(
 
 
 def _listed(options: list[str] | None) -> list[str] | None:
-    return (
-        [item.strip() for option in options for item in option.split(",") if item.strip()]
-        if options
-        else None
-    )
+    return [item.strip() for option in options for item in option.split(",") if item.strip()] if options else None
 
 
 @app.command()
@@ -131,15 +125,11 @@ def report(folder: Folder) -> None:
     from mosaik_sims.study.sweep import write_sweep_report
     from mosaik_sims.study.terminal import say
 
-    say(
-        f"Report: {write_sweep_report(folder) if (folder / 'sweep.json').exists() else Result(folder).write_report()}"
-    )
+    say(f"Report: {write_sweep_report(folder) if (folder / 'sweep.json').exists() else Result(folder).write_report()}")
 
 
 @app.command()
-def verify(
-    folder: Folder, every: Annotated[int, typer.Option(min=1, help="Replay one step in so many.")] = 1
-) -> None:
+def verify(folder: Folder, every: Annotated[int, typer.Option(min=1, help="Replay one step in so many.")] = 1) -> None:
     """Replay a stored result on stock pandapower, or OpenDSS. Exit status 1 if the voltages differ."""
     from mosaik_sims.study import replay
     from mosaik_sims.study.summaries import show_replay
@@ -170,18 +160,12 @@ def export(
 def sweep(
     scenario: Scenario = "village",
     vary: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B", help="A key and its values.")] = None,
-    seeds: Annotated[
-        str | None, typer.Option(metavar="1,2 or 1-10", help="Short for --vary seed=...")
-    ] = None,
+    seeds: Annotated[str | None, typer.Option(metavar="1,2 or 1-10", help="Short for --vary seed=...")] = None,
     dates: Annotated[str | None, typer.Option(metavar="A,B", help="Short for --vary time.start=...")] = None,
     control: Controls = None,
     set_: Settings = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A new folder, or that of a sweep to resume.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Of a running Dask scheduler.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder, or that of a sweep to resume.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a running Dask scheduler.")] = None,
     workers: Workers = None,
     serial: Annotated[bool, typer.Option("--serial", help="One run after another, without Dask.")] = False,
 ) -> None:
@@ -190,9 +174,7 @@ def sweep(
     from mosaik_sims.study.summaries import show_sweep
     from mosaik_sims.study.sweep import sweep as run_sweep
 
-    varied = parse_variations(
-        [*(vary or []), *[f"seed={seeds}"] * bool(seeds), *[f"time.start={dates}"] * bool(dates)]
-    )
+    varied = parse_variations([*(vary or []), *[f"seed={seeds}"] * bool(seeds), *[f"time.start={dates}"] * bool(dates)])
     try:
         table = run_sweep(
             scenario,
@@ -215,9 +197,7 @@ def sweep(
 def coalitions(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(
-            help="Tables of a time and each agent's surplus in kW; by default 200 simulated agents."
-        ),
+        typer.Argument(help="Tables of a time and each agent's surplus in kW; by default 200 simulated agents."),
     ] = None,
     count: Annotated[int, typer.Option(help="Of coalitions.")] = 5,
     phi: Annotated[float, typer.Option(help="The accepted chance of falling short of the contract.")] = 0.1,
@@ -226,13 +206,9 @@ def coalitions(
     alpha: Annotated[
         float | None, typer.Option(help="How strongly size counts against a coalition; by default fitted.")
     ] = None,
-    hours: Annotated[
-        str, typer.Option(help="That a contract covers, like 10-16, in the table's time zone.")
-    ] = "0-24",
+    hours: Annotated[str, typer.Option(help="That a contract covers, like 10-16, in the table's time zone.")] = "0-24",
     train: Annotated[float, typer.Option(help="The share of the series to fit on.")] = 0.7,
-    method: Annotated[
-        str, typer.Option(help="search, decorrelated (the paper's), random or correlated.")
-    ] = "search",
+    method: Annotated[str, typer.Option(help="search, decorrelated (the paper's), random or correlated.")] = "search",
     clique_size: Annotated[int, typer.Option(help="Of the paper's seeds.")] = 3,
     price: Annotated[float, typer.Option(help="EUR/kWh, for the gain.")] = 0.08,
     seed: int = 1,

@@ -24,9 +24,7 @@ class _Population(Settings):
     zones: Literal["synthetic", "dwd"] = "synthetic"
 
 
-def form_and_store(
-    files: list[Path], options: dict[str, Any], terms: dict[str, Any], out: Path | None
-) -> None:
+def form_and_store(files: list[Path], options: dict[str, Any], terms: dict[str, Any], out: Path | None) -> None:
     check_free(out)
     if files:
         history = read_history(*files, **options)

@@ -18,9 +18,7 @@ _STEP_S = 300
 _PER_SLOT = 3
 
 
-def _surplus_kw(
-    scenario: Scenario, layout: Layout, record: WeatherRecord, clock: Clock, steps: int
-) -> FloatArray:
+def _surplus_kw(scenario: Scenario, layout: Layout, record: WeatherRecord, clock: Clock, steps: int) -> FloatArray:
     """Of each home under its local rules, by step."""
     span_s, count = (clock.start_s, clock.start_s + steps * _STEP_S), len(layout.homes)
     record.check_covers(*span_s)
@@ -31,9 +29,9 @@ def _surplus_kw(
     )
     roofs = [plant for plant in layout.plants if plant.home is not None]
     if roofs:
-        pv_kw[[plant.home for plant in roofs]] = available_series(
-            weather, [plant.spec for plant in roofs]
-        ).means(clock.start_s, _STEP_S, steps)
+        pv_kw[[plant.home for plant in roofs]] = available_series(weather, [plant.spec for plant in roofs]).means(
+            clock.start_s, _STEP_S, steps
+        )
     for table, target, rows in (
         (scenario.homes.pv.table, pv_kw, {plant.home: plant.table_row for plant in roofs}),
         (scenario.homes.demand, base_kw, dict(enumerate(layout.demand_rows))),
@@ -46,10 +44,7 @@ def _surplus_kw(
         Homes([home.spec for home in layout.homes], clock, _STEP_S),
         weather.means(clock.start_s, _STEP_S, steps),
     )
-    local = {
-        kind: dict.fromkeys(("p_kw", "q_kvar"), np.full(len(homes.rows[kind]), np.nan))
-        for kind in DEVICE_KINDS
-    }
+    local = {kind: dict.fromkeys(("p_kw", "q_kvar"), np.full(len(homes.rows[kind]), np.nan)) for kind in DEVICE_KINDS}
     given = dict.fromkeys(("foreign_kw", "foreign_kvar", "outage"), np.zeros(count)) | {
         "room_c": np.full(count, np.nan)
     }
@@ -93,9 +88,7 @@ def coalition_groups(
     except InputError as error:
         raise InputError(*(f"aggregators.coalition: {fault}" for fault in error.faults)) from None
     valid = {
-        f"coalition-{number}": coalition
-        for number, coalition in enumerate(formation.coalitions, 1)
-        if coalition.valid
+        f"coalition-{number}": coalition for number, coalition in enumerate(formation.coalitions, 1) if coalition.valid
     }
     if not valid:
         raise InputError(f"aggregators.coalition: {formation.notes[-1]}")

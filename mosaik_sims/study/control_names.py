@@ -31,6 +31,4 @@ def name_of(control: str) -> str:
 def check_name(control: str) -> None:
     if control not in CONTROLS and layers_of(control) is None:
         known = [*CONTROLS, *(f"full-no-{layer}" for layer in FULL_LAYERS)]
-        raise InputError(
-            f"{Path(control).name!r} is no control. {suggest(control, known)} Your own is FILE.py:Class."
-        )
+        raise InputError(f"{Path(control).name!r} is no control. {suggest(control, known)} Your own is FILE.py:Class.")

@@ -22,8 +22,7 @@ def _texts(frame: pd.DataFrame) -> list[Any]:
     return [
         name
         for name in frame
-        if not pd.api.types.is_numeric_dtype(frame[name])
-        and not pd.api.types.is_datetime64_any_dtype(frame[name])
+        if not pd.api.types.is_numeric_dtype(frame[name]) and not pd.api.types.is_datetime64_any_dtype(frame[name])
     ]
 
 
@@ -32,9 +31,7 @@ def write_csv(path: Path, chunks: Iterable[pd.DataFrame]) -> None:
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         for number, frame in enumerate(chunks):
             frame = (
-                frame.replace(dict.fromkeys(_texts(frame), _FORMULA), r"'\1", regex=True)
-                if _texts(frame)
-                else frame
+                frame.replace(dict.fromkeys(_texts(frame), _FORMULA), r"'\1", regex=True) if _texts(frame) else frame
             )
             frame.columns = frame.columns.str.replace(_FORMULA, r"'\1", regex=True)
             frame.to_csv(file, index=False, header=number == 0, date_format="%Y-%m-%dT%H:%M:%SZ")
@@ -73,9 +70,7 @@ def export(result: Result, kind: str, out: Path | None, only: list[str] | None) 
     for name in set(only or ()) - known:
         raise InputError(f"{result.folder} has no table {name!r}. {suggest(name, known)}")
     folder = new_folder("", out or result.folder / kind)
-    books: dict[str, Tables] = {
-        "summary": {"scores": [result.scores.reset_index()], "population": [result.population]}
-    }
+    books: dict[str, Tables] = {"summary": {"scores": [result.scores.reset_index()], "population": [result.population]}}
     for control in result.controls:
         tables: Tables = {name: result[control].chunks(name) for name in result[control].tables}
         tables["settlement"] = [result.settlement(control)]

@@ -66,9 +66,7 @@ class Fault(Settings):
         if needed - given:
             raise ValueError(f"{self.kind} needs `{'`, `'.join(sorted(needed - given))}`.")
         if given - needed - allowed:
-            raise ValueError(
-                f"{self.kind} takes no `{'`, `'.join(sorted(given - needed - allowed))}`. Remove it."
-            )
+            raise ValueError(f"{self.kind} takes no `{'`, `'.join(sorted(given - needed - allowed))}`. Remove it.")
         if self.kind == "meter_noise" and not given:
             raise ValueError("meter_noise needs `power_kw`, `voltage_pu` or both.")
         if self.kind == "switched_line" and (self.line is None) == (self.switch is None):

@@ -27,9 +27,7 @@ def _changed(what: str, new: float, old: float, digits: int = 0) -> str:
         return f"{what} {'stays at 0' if not new else 'rises from 0'}"
     change = f"{abs(new / old - 1):.{digits}%}"
     return (
-        f"{what} is unchanged"
-        if not float(change[:-1])
-        else f"{what} is {change} {'lower' if new < old else 'higher'}"
+        f"{what} is unchanged" if not float(change[:-1]) else f"{what} is {change} {'lower' if new < old else 'higher'}"
     )
 
 
@@ -44,7 +42,7 @@ def findings(result: Result) -> list[tuple[str, str]]:
         gains = [
             _changed("mean-square import", own.import_rms_kw**2, base.import_rms_kw**2),
             _changed("peak import", own.import_peak_kw, base.import_peak_kw),
-            _changed("the energy lost", own.losses_kwh, base.losses_kwh),
+            _changed("losses", own.losses_kwh, base.losses_kwh).replace(" is ", " are "),
         ]
         gain = f"Under {name}, {gains[0]} than under {baseline}; {gains[1]}, and {gains[2]}.".replace(
             "unchanged than under", "the same as under"

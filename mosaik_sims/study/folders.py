@@ -10,9 +10,7 @@ from mosaik_sims.errors import InputError
 
 def write_json(path: Path, content: Any) -> None:
     """Whole or not at all, even if the process is killed."""
-    path.with_suffix(".tmp").write_text(
-        json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8"
-    )
+    path.with_suffix(".tmp").write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
     path.with_suffix(".tmp").replace(path)
 
 
@@ -39,7 +37,5 @@ def new_folder(name: str, out: Path | None) -> Path:
                 continue
             return out
     except OSError as error:
-        raise InputError(
-            f"{out} cannot be made ({error.strerror}). Choose another folder with --out."
-        ) from None
+        raise InputError(f"{out} cannot be made ({error.strerror}). Choose another folder with --out.") from None
     raise AssertionError

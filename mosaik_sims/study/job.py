@@ -26,6 +26,7 @@ class Status:
     error: str = ""
     done_s: float = 0.0
     wall_s: float | None = None
+    memory_mb: float | None = None
     simulators_s: dict[str, float] = field(default_factory=dict)
 
     def write(self, path: Path) -> None:

@@ -69,16 +69,12 @@ class Layout:
 def site_plants(scenario: Scenario, net: Net, homes: list[HomePlan]) -> Scenario:
     """The scenario with its default turbine, and with a bus for every plant."""
     counts = Counter(home.site.bus for home in homes)
-    reach = {
-        bus: sum(counts[b] for b in part) for part in substations(net) for bus in part & set(busbars(net))
-    }
+    reach = {bus: sum(counts[b] for b in part) for part in substations(net) for bus in part & set(busbars(net))}
     main_bus, supplied = max(sorted(reach), key=reach.__getitem__), supplied_buses(net)
     wind = scenario.wind
     if wind is None:
         fed = next(part for part in substations(net) if main_bus in part)
-        rated_kw = round(
-            _WIND_KW_PER_HOUSEHOLD * sum(h.site.households for h in homes if h.site.bus in fed), 1
-        )
+        rated_kw = round(_WIND_KW_PER_HOUSEHOLD * sum(h.site.households for h in homes if h.site.bus in fed), 1)
         wind = [WindPlant(rated_kw=float(rated_kw))] if rated_kw else []
     faults = [
         f"{key}[{number}].bus = {plant.bus} is no supplied bus of the grid. Its buses run from {min(supplied)} to {max(supplied)}."
@@ -90,9 +86,7 @@ def site_plants(scenario: Scenario, net: Net, homes: list[HomePlan]) -> Scenario
         raise InputError(*faults)
 
     def sited(plants: list[Any]) -> list[Any]:
-        return [
-            plant.model_copy(update={"bus": main_bus}) if plant.bus is None else plant for plant in plants
-        ]
+        return [plant.model_copy(update={"bus": main_bus}) if plant.bus is None else plant for plant in plants]
 
     return scenario.model_copy(update={"wind": sited(wind), "pv": sited(scenario.pv)})
 
@@ -127,9 +121,7 @@ def group_homes(scenario: Scenario, net: Net, homes: list[HomePlan]) -> dict[str
 
     if section.by == "list":
         listed = Counter(bus for buses in section.members.values() for bus in set(buses))
-        faults = [
-            f"aggregators.members: bus {bus} is listed twice. Keep one." for bus, n in listed.items() if n > 1
-        ]
+        faults = [f"aggregators.members: bus {bus} is listed twice. Keep one." for bus, n in listed.items() if n > 1]
         faults += [
             f"aggregators.members: bus {bus} has no home. `mosaik-sims check` lists the homes."
             for bus in listed
@@ -143,14 +135,9 @@ def group_homes(scenario: Scenario, net: Net, homes: list[HomePlan]) -> dict[str
         if faults:
             raise InputError(*faults)
         return {name: at(set(buses)) for name, buses in section.members.items()}
-    parts = {"feeder": feeders, "substation": substations, "all": lambda net: [set(net.bus.index)]}[
-        section.by
-    ](net)
+    parts = {"feeder": feeders, "substation": substations, "all": lambda net: [set(net.bus.index)]}[section.by](net)
     groups = list(filter(None, map(at, parts)))
-    return {
-        f"{section.by}-{number}" if section.by != "all" else "all": rows
-        for number, rows in enumerate(groups, 1)
-    }
+    return {f"{section.by}-{number}" if section.by != "all" else "all": rows for number, rows in enumerate(groups, 1)}
 
 
 def plan_aggregators(

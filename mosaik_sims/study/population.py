@@ -55,9 +55,7 @@ class HomePlan:
         spec, pump = self.spec, self.spec.heat_pump
         size_kw = spec.annual_kwh / 8760 + (spec.ev.trip_kwh / 24 if spec.ev else 0)
         size_kw += spec.hot_water_l * HOT_WATER_KWH_PER_L / 24 if spec.water_heater else 0
-        return max(
-            size_kw + (spec.building.loss_w_k / 1000 * _HEATING_KELVIN / pump.cop if pump else 0), 0.05
-        )
+        return max(size_kw + (spec.building.loss_w_k / 1000 * _HEATING_KELVIN / pump.cop if pump else 0), 0.05)
 
 
 def take_sites(net: Net, homes: HomesSection) -> list[Site]:
@@ -66,8 +64,7 @@ def take_sites(net: Net, homes: HomesSection) -> list[Site]:
         return []
     supplied = supplied_buses(net)
     loads = [
-        ("load", i, net.load.bus[i], "", kw)
-        for i, kw in zip(net.load.index, table_kva(net, "load").real, strict=True)
+        ("load", i, net.load.bus[i], "", kw) for i, kw in zip(net.load.index, table_kva(net, "load").real, strict=True)
     ]
     for row in net.asymmetric_load[net.asymmetric_load.in_service].itertuples():
         places = _DELTA if row.type == "delta" else _WYE
@@ -76,9 +73,7 @@ def take_sites(net: Net, homes: HomesSection) -> list[Site]:
             for p in places
         ]
     loads = [load for load in loads if load[2] in supplied and load[4] > 1e-9]
-    too_large = {
-        (table, i) for table, i, bus, _, kw in loads if kw > homes.max_load_kw or net.bus.vn_kv[bus] > 1
-    }
+    too_large = {(table, i) for table, i, bus, _, kw in loads if kw > homes.max_load_kw or net.bus.vn_kv[bus] > 1}
     small = [load for load in loads if load[:2] not in too_large]
     scaled = homes.placement == "scaled" or (homes.placement == "auto" and not small)
     sites = []
@@ -126,9 +121,7 @@ def _owners(homes: HomesSection, sites: list[Site], seed: int) -> dict[str, np.n
         free = ~owns["heat_pump"] if kind == "chp" else ~np.isin(buses, rival or [])
         if section.buses is not None:
             for bus in set(section.buses) - set(buses):
-                raise InputError(
-                    f"homes.{kind}.buses: bus {bus} has no home. `mosaik-sims check` lists the homes."
-                )
+                raise InputError(f"homes.{kind}.buses: bus {bus} has no home. `mosaik-sims check` lists the homes.")
             owns[kind] = np.isin(buses, section.buses)
             continue
         drawn = _chosen(
@@ -149,11 +142,7 @@ def _owners(homes: HomesSection, sites: list[Site], seed: int) -> dict[str, np.n
 
 def _sized(values: dict[str, Any], factor: float) -> dict[str, Any]:
     return {
-        key: _sized(value, factor)
-        if isinstance(value, dict)
-        else value * factor
-        if key in _SIZES and value
-        else value
+        key: _sized(value, factor) if isinstance(value, dict) else value * factor if key in _SIZES and value else value
         for key, value in values.items()
     }
 
@@ -197,9 +186,7 @@ def _plan_home(
     values: dict[str, Any] = homes.model_dump(include=set(DemandSpec.model_fields))
     values |= {"seed": int(rng.integers(2**62)), "households": site.households}
     values["annual_kwh"] *= site.households * (1 + vary["demand"])
-    values["hot_water_l"] *= (count("water_heater") if "water_heater" in has else site.households) * (
-        1 + vary["water"]
-    )
+    values["hot_water_l"] *= (count("water_heater") if "water_heater" in has else site.households) * (1 + vary["water"])
     heated = count("heat_pump" if "heat_pump" in has else "chp") if has & {"heat_pump", "chp"} else 1
     values["building"] = _sized(homes.building.model_dump(), heated * (1 + vary["building"]))
     values["building"]["loss_w_k"] *= 1 + vary["insulation"]

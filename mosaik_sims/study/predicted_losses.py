@@ -13,9 +13,7 @@ _MAX_BUSES = 1000
 
 def predicted_losses_kwh(result: Result, control: str, net: Net) -> tuple[float, float] | None:
     """With all covariances, and with homes independent of each other. None unless the grid is a small, fixed tree."""
-    sections = (
-        radial_sections(net) if len(net.bus) <= _MAX_BUSES and result[control].grid_changes.empty else None
-    )
+    sections = radial_sections(net) if len(net.bus) <= _MAX_BUSES and result[control].grid_changes.empty else None
     if sections is None:
         return None
     buses, parents, resistance_ohm, voltage_kv = sections

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -89,9 +89,7 @@ def _parse_leniently(values: dict[str, Any], faults: _Faults) -> Scenario:
     for key, value in values.items():
         with faults.at(""):
             if key == "format" and value != 1:
-                raise InputError(
-                    f"format = {value!r} is not one that this version reads. Upgrade mosaik-sims."
-                )
+                raise InputError(f"format = {value!r} is not one that this version reads. Upgrade mosaik-sims.")
             Scenario.parse({key: value})
             sound[key] = value
     return Scenario.parse(sound)
@@ -113,14 +111,8 @@ def _check_controls(scenario: Scenario, faults: _Faults) -> None:
             if not is_user_class(control):
                 check_name(control)
                 continue
-            period_min = getattr(
-                build_controller(control, parameters.get(name_of(control), {})), "period_min", 15
-            )
-            if (
-                not isinstance(period_min, int | float)
-                or period_min <= 0
-                or 60 * period_min % scenario.time.step_s
-            ):
+            period_min = getattr(build_controller(control, parameters.get(name_of(control), {})), "period_min", 15)
+            if not isinstance(period_min, int | float) or period_min <= 0 or 60 * period_min % scenario.time.step_s:
                 raise InputError(
                     f"{name_of(control)}.period_min = {period_min!r} must be a multiple of the plant's step."
                 )
@@ -140,24 +132,16 @@ def _check_controls(scenario: Scenario, faults: _Faults) -> None:
     if "external" in compare and "controller" not in swaps:
         faults.append("control.compare: external needs a [simulators.controller]. Add one.")
     if (scenario.hierarchy.request.rule == "simulator") != ("request" in swaps):
-        faults.append(
-            'hierarchy.request.rule = "simulator" and [simulators.request] go together. Set both or neither.'
-        )
+        faults.append('hierarchy.request.rule = "simulator" and [simulators.request] go together. Set both or neither.')
     if scenario.hierarchy.request.rule == "contract" and scenario.aggregators.by != "coalition":
         faults.append('hierarchy.request.rule = "contract" needs aggregators.by = "coalition".')
     modelled = [c for c in compare if c in ("hierarchy", "compensation", "ideal") or layers_of(c) is not None]
     if "grid" in swaps and modelled:
-        faults.append(
-            f"simulators.grid gives no model of the network, which {modelled[0]} needs. Use our grid for it."
-        )
+        faults.append(f"simulators.grid gives no model of the network, which {modelled[0]} needs. Use our grid for it.")
     if "ideal" in compare and swaps.keys() - {"controller", "request"}:
-        faults.append(
-            "control.compare: ideal cannot foresee what other simulators will do. Remove it or them."
-        )
+        faults.append("control.compare: ideal cannot foresee what other simulators will do. Remove it or them.")
     if 60 % scenario.time.step_s and any(c in ("compensation", "ideal") or layers_of(c) for c in compare):
-        faults.append(
-            f"time.step_s = {scenario.time.step_s} must divide 60 for controls that act each minute."
-        )
+        faults.append(f"time.step_s = {scenario.time.step_s} must divide 60 for controls that act each minute.")
     if "ideal" in compare and scenario.time.days + scenario.time.lead_in_days > _IDEAL_MAX_DAYS:
         faults.append(
             f"control.compare: ideal plans the whole run at once, up to {_IDEAL_MAX_DAYS} days. Shorten the run."
@@ -180,9 +164,7 @@ def _check_controls(scenario: Scenario, faults: _Faults) -> None:
     if "grid" in swaps and scenario.grid.phases == 3:
         faults.append("simulators.grid: only our own grid has ports for each phase. Set grid.phases = 1.")
     if scenario.record.every_min and 60 * scenario.record.every_min % scenario.time.step_s:
-        faults.append(
-            f"record.every_min = {scenario.record.every_min} must be a multiple of the plant's step."
-        )
+        faults.append(f"record.every_min = {scenario.record.every_min} must be a multiple of the plant's step.")
 
 
 def _lay_out(name: str, scenario: Scenario, net: Net, record: WeatherRecord | None, faults: _Faults) -> Study:
@@ -191,9 +173,7 @@ def _lay_out(name: str, scenario: Scenario, net: Net, record: WeatherRecord | No
     scenario = scenario.model_copy(update={"grid": scenario.grid.model_copy(update={"phases": phases})})
     notes = list(record.notes) if record else []
 
-    def columns(
-        key: str, table: TableSpec | None, quantity: Quantity, max_value: float, single: bool = True
-    ) -> int:
+    def columns(key: str, table: TableSpec | None, quantity: Quantity, max_value: float, single: bool = True) -> int:
         with faults.at(key):
             if table:
                 series = read_series(table, quantity, scenario.time.clock.timezone, max_value, single)
@@ -224,9 +204,7 @@ def _lay_out(name: str, scenario: Scenario, net: Net, record: WeatherRecord | No
     columns("compensation.upper_grid", scenario.compensation.upper_grid, POWER, grid_max_kw)
 
     layout = Layout(homes, plants, [], [], scenario.homes.demand, notes=notes)
-    layout.demand_rows = [
-        row % demand_columns if scenario.homes.demand else None for row in range(len(homes))
-    ]
+    layout.demand_rows = [row % demand_columns if scenario.homes.demand else None for row in range(len(homes))]
     study = Study(name, scenario, net, layout)
     if year:
         study.profiles = year.take_over(net, layout, *_span_s(scenario))
@@ -253,12 +231,10 @@ def _lay_out(name: str, scenario: Scenario, net: Net, record: WeatherRecord | No
 def _check_solvable(net: Net, scenario: Scenario) -> list[str]:
     grid = scenario.grid
     notes = prepare_three_phase(net) if grid.phases == 3 and "dss" not in net else []
-    try:
+    with suppress(NoSolution):  # its homes may be what it lacks; if not, the first step says so
         open_power_flow(copy_of(net), phases=grid.phases, engine=grid.engine, run_control=True).solve(
             no_injections(net)
         )
-    except NoSolution:
-        pass  # its homes may be what it lacks; if not, the first step says so
     return notes
 
 

@@ -42,13 +42,7 @@ def verify(
             net = load_network(str(result.grid_file))
         except GridError as error:
             raise InputError(str(error)) from None
-        replayer = (
-            _DssReplay(net)
-            if "dss" in net
-            else _BalancedReplay(net)
-            if phases == 1
-            else _ThreePhaseReplay(net)
-        )
+        replayer = _DssReplay(net) if "dss" in net else _BalancedReplay(net) if phases == 1 else _ThreePhaseReplay(net)
         worst: dict[str, Any] = {"steps": 0, "difference_pu": 0.0, "time": pd.NaT, "bus": None}
         times = tables.table("system", ["time"]).time
         for time, step in _steps(tables, replayer, every):
@@ -65,9 +59,7 @@ def verify(
                 }
             if progress:
                 progress(control, (times.searchsorted(time) + 1) / len(times))
-        rows[control] = worst | {
-            "ok": bool(worst["steps"] and worst["difference_pu"] <= _TOLERANCE_PU[phases])
-        }
+        rows[control] = worst | {"ok": bool(worst["steps"] and worst["difference_pu"] <= _TOLERANCE_PU[phases])}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("control")
 
 
@@ -93,9 +85,7 @@ def _magnitudes(voltage_pu: np.ndarray, net: Net, step: pd.DataFrame) -> np.ndar
         voltage_pu = np.hstack(
             [voltage_pu[:, :1], voltage_pu, (voltage_pu - np.roll(voltage_pu, -1, axis=1)) / np.sqrt(3)]
         )
-    return np.abs(
-        voltage_pu[net.bus.index.get_indexer(step.bus), pd.Index(CONNECTIONS).get_indexer(step.phase)]
-    )
+    return np.abs(voltage_pu[net.bus.index.get_indexer(step.bus), pd.Index(CONNECTIONS).get_indexer(step.phase)])
 
 
 def _injections_kva(net: Net, step: pd.DataFrame) -> np.ndarray:
@@ -125,9 +115,7 @@ class _BalancedReplay:
             list(self._loads)
         ]
         try:
-            pp.runpp(
-                net, numba=pp.NUMBA_INSTALLED, max_iteration=30, recycle=_RECYCLE if self._unchanged else None
-            )
+            pp.runpp(net, numba=pp.NUMBA_INSTALLED, max_iteration=30, recycle=_RECYCLE if self._unchanged else None)
         except pp.LoadflowNotConverged:
             self._unchanged = False
             return np.full((len(mva), 1), np.inf)
@@ -139,9 +127,7 @@ class _ThreePhaseReplay(_BalancedReplay):
     def voltages(self, step: pd.DataFrame) -> np.ndarray:
         net, mva = self._net, _injections_kva(self._net, step)[:, 1:].reshape(-1, 3) / 1000
         for row in set(np.flatnonzero(mva.any(axis=1)).tolist()) - self._loads.keys():
-            self._loads[row] = pp.create_asymmetric_load(
-                net, net.bus.index[row // 2], type=("wye", "delta")[row % 2]
-            )
+            self._loads[row] = pp.create_asymmetric_load(net, net.bus.index[row // 2], type=("wye", "delta")[row % 2])
         columns = [f"{part}_{phase}_{unit}" for part, unit in (("p", "mw"), ("q", "mvar")) for phase in "abc"]
         net.asymmetric_load.loc[list(self._loads.values()), columns] = np.hstack([mva.real, mva.imag])[
             list(self._loads)
@@ -153,10 +139,7 @@ class _ThreePhaseReplay(_BalancedReplay):
         except pp.LoadflowNotConverged:
             return np.full((len(net.bus), 3), np.inf)
         return np.column_stack(
-            [
-                net.res_bus_3ph[f"vm_{p}_pu"] * np.exp(1j * np.radians(net.res_bus_3ph[f"va_{p}_degree"]))
-                for p in "abc"
-            ]
+            [net.res_bus_3ph[f"vm_{p}_pu"] * np.exp(1j * np.radians(net.res_bus_3ph[f"va_{p}_degree"])) for p in "abc"]
         )
 
 

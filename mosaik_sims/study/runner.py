@@ -86,9 +86,7 @@ def execute(
     if refusals:
         raise InputError(*refusals)
     if not result.complete:
-        error = SimulationError(
-            "\n".join([*(f"{name}: {s.error}" for name, s in statuses.items() if s.error), kept])
-        )
+        error = SimulationError("\n".join([*(f"{name}: {s.error}" for name, s in statuses.items() if s.error), kept]))
         error.result = result
         raise error
     return result
@@ -118,9 +116,7 @@ def _run_all(
     while running or (waiting and not interrupts):
         try:
             ready = [
-                name
-                for name in waiting
-                if name != "ideal" or statuses["local"].outcome not in ("waiting", "running")
+                name for name in waiting if name != "ideal" or statuses["local"].outcome not in ("waiting", "running")
             ]
             for name in ready[: 0 if interrupts else workers - len(running)]:
                 waiting.remove(name)

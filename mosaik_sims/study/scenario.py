@@ -58,9 +58,7 @@ class TimeSection(Settings):
         for name in ("days", "lead_in_days"):
             slots = getattr(self, name) * DAY_S / self.slot_s
             if abs(slots - round(slots)) > 1e-6:
-                raise ValueError(
-                    f"{name} = {getattr(self, name):g} is no whole number of slots. Try 0.25, 0.5 or 1."
-                )
+                raise ValueError(f"{name} = {getattr(self, name):g} is no whole number of slots. Try 0.25, 0.5 or 1.")
         return self
 
     @property
@@ -197,9 +195,7 @@ class FullSection(Settings):
     """In place of the hierarchy's, since shaping looks further ahead by itself."""
     order: list[str] = Field(default_factory=lambda: ["battery", "ev", "heat_pump", "chp"])
     """In place of the compensator's."""
-    layers: dict[Literal["operator", "hems", "network", "shaping", "compensation"], str] = Field(
-        default_factory=dict
-    )
+    layers: dict[Literal["operator", "hems", "network", "shaping", "compensation"], str] = Field(default_factory=dict)
     """For each layer to replace, a FILE.py:Class."""
 
 
@@ -235,9 +231,7 @@ class _LimitOptions(Settings):
 if TYPE_CHECKING:
     LimitsSection = _LimitOptions
 else:
-    LimitsSection = create_model(
-        "LimitsSection", __base__=_LimitOptions, **dict.fromkeys(SCORES, (Bound | None, None))
-    )
+    LimitsSection = create_model("LimitsSection", __base__=_LimitOptions, **dict.fromkeys(SCORES, (Bound | None, None)))
 
 
 class RecordSection(Settings):

@@ -43,9 +43,7 @@ def find(scenario: str | Path) -> Path:
     if Path(scenario).is_dir() and (Path(scenario) / "scenario.toml").is_file():
         return Path(scenario) / "scenario.toml"
     if not Path(scenario).is_file():
-        raise InputError(
-            f"{scenario} is neither a file nor a built-in scenario. {suggest(str(scenario), built_in())}"
-        )
+        raise InputError(f"{scenario} is neither a file nor a built-in scenario. {suggest(str(scenario), built_in())}")
     return Path(scenario)
 
 
@@ -54,7 +52,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return _dates_as_text(tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        cure = "Text needs straight quotes, numbers a decimal point, and Windows paths single quotes or forward slashes."
+        cure = (
+            "Text needs straight quotes, numbers a decimal point, and Windows paths single quotes or forward slashes."
+        )
         raise InputError(f"{path}: {error}. {cure}") from None
 
 
@@ -144,13 +144,7 @@ def _dates_as_text(value: Any) -> Any:
         return {key: _dates_as_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_dates_as_text(item) for item in value]
-    return (
-        value.isoformat()
-        if isinstance(value, date | time)
-        else str(value)
-        if isinstance(value, Path)
-        else value
-    )
+    return value.isoformat() if isinstance(value, date | time) else str(value) if isinstance(value, Path) else value
 
 
 def map_paths(value: Any, change: Any, key: str = "") -> Any:
@@ -158,9 +152,7 @@ def map_paths(value: Any, change: Any, key: str = "") -> Any:
     if isinstance(value, dict):
         if key in _FREE_TABLES:
             return value
-        return {
-            name: map_paths(item, change, key if key == "layers" else name) for name, item in value.items()
-        }
+        return {name: map_paths(item, change, key if key == "layers" else name) for name, item in value.items()}
     if isinstance(value, list):
         return [map_paths(item, change, key) for item in value]
     if not isinstance(value, str):

@@ -44,23 +44,15 @@ SCORES = {
         4,
         "From nominal, that 95% of a week's values stay within, at the worst bus",
     ),
-    "unbalance_10min_p95_pct": Score(
-        "10-minute unbalance, 95%", "%", 2, "The same for unbalance; three phases only"
-    ),
+    "unbalance_10min_p95_pct": Score("10-minute unbalance, 95%", "%", 2, "The same for unbalance; three phases only"),
     "unsupplied_min": Score("Homes unsupplied", "min", 0, "With any home cut off from every source"),
-    "discomfort_kh": Score(
-        "Discomfort", "K·h", 1, "Of rooms and hot water outside their ranges, summed over homes"
-    ),
-    "discomfort_kh_per_home_day": Score(
-        "Discomfort a home and day", "K·h", 3, "The same, over homes and days"
-    ),
+    "discomfort_kh": Score("Discomfort", "K·h", 1, "Of rooms and hot water outside their ranges, summed over homes"),
+    "discomfort_kh_per_home_day": Score("Discomfort a home and day", "K·h", 3, "The same, over homes and days"),
     "ev_missed_kwh": Score("EV energy missed", "kWh", 1, "Lacking at departures"),
     "cost_eur": Score("Energy cost", "EUR", 1, "Demand of homes at the scenario's price"),
     "rho_mean": Score("Mean ρ", "", 2, "Over aggregators and defined windows", False),
     "rho_compliance": Score("Compliance", "", 2, "Share of defined windows with ρ ≥ ρ_min − 0.02", False),
-    "rho_undefined": Score(
-        "ρ undefined", "", 2, "Share of windows with flat supply or demand, or just reset", None
-    ),
+    "rho_undefined": Score("ρ undefined", "", 2, "Share of windows with flat supply or demand, or just reset", None),
     "schedule_error_rms_kw": Score(
         "Schedule error", "kW", 2, "Delivered less promised power of all aggregators, each step"
     ),

@@ -24,8 +24,7 @@ def quarter_hours_kw(system: pd.DataFrame) -> pd.Series:
 
 def score(folder: Path, step_s: int, band: tuple[float, float], homes: int, wall_s: float | None) -> Scores:
     system, indicators, aggregators, quality, events = (
-        read_table(folder / f"{name}.parquet")
-        for name in ("system", "indicators", "aggregators", "quality", "events")
+        read_table(folder / f"{name}.parquet") for name in ("system", "indicators", "aggregators", "quality", "events")
     )
     values: dict[str, Any] = {"wall_s": wall_s}
     if len(system) and len(indicators):
@@ -40,16 +39,12 @@ def score(folder: Path, step_s: int, band: tuple[float, float], homes: int, wall
             "curtailed_kwh": hours * indicators.curtailed_kw.sum(),
             "stored_change_kwh": indicators.stored_change_kwh.sum(),
             "vm_min_pu": indicators.vm_min_pu.min(),
-            **{
-                name: indicators[name].max() for name in ("vm_max_pu", "loading_max_pct", "unbalance_max_pct")
-            },
+            **{name: indicators[name].max() for name in ("vm_max_pu", "loading_max_pct", "unbalance_max_pct")},
             "voltage_step_max_pu": indicators.voltage_step_pu.max(),
             "voltage_violation_min": 60 * hours * voltage_violated(indicators, band).sum(),
             "unsupplied_min": 60 * hours * (indicators.unsupplied_homes > 0).sum(),
             "discomfort_kh": discomfort_kh,
-            "discomfort_kh_per_home_day": discomfort_kh / homes / (len(system) * hours / 24)
-            if homes
-            else None,
+            "discomfort_kh_per_home_day": discomfort_kh / homes / (len(system) * hours / 24) if homes else None,
             "ev_missed_kwh": sum(float(re.findall(r"([\d.]+) kWh", text)[0]) for text in missed),
             "cost_eur": hours * (system.demand_kw * indicators.price_eur_kwh).sum(),
             "schedule_error_rms_kw": np.sqrt((indicators.schedule_error_kw**2).mean()),

@@ -28,9 +28,7 @@ class Parcel:
     def key(self) -> str:
         """Equal for two runs only if they must give equal results."""
         digests = {name: _digest(content) for name, content in self.files.items()}
-        return _digest(json.dumps([version("mosaik-sims"), self.values, digests], sort_keys=True).encode())[
-            :20
-        ]
+        return _digest(json.dumps([version("mosaik-sims"), self.values, digests], sort_keys=True).encode())[:20]
 
 
 @lru_cache(maxsize=256)

@@ -43,13 +43,10 @@ class SimBenchYear:
                 unit = (-1000 if table == "sgen" else 1000) * (1j if column == "q_mvar" else 1)
                 for element in net[table][net[table].in_service].itertuples():
                     other[element.bus] = (
-                        other.get(element.bus, 0j)
-                        + unit * element.scaling * frame[element.Index].to_numpy()[rows]
+                        other.get(element.bus, 0j) + unit * element.scaling * frame[element.Index].to_numpy()[rows]
                     )
         if ("gen", "p_mw") in self._profiles:
-            layout.notes.append(
-                "SimBench's voltage-controlled generators keep their table's power, not their profile."
-            )
+            layout.notes.append("SimBench's voltage-controlled generators keep their table's power, not their profile.")
         for table in ("load", "sgen", "storage"):
             net[table] = net[table].iloc[:0]
         net.pop("profiles", None)

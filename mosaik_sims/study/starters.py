@@ -9,9 +9,7 @@ from mosaik_sims.study.scenario_file import built_in_folder
 def starters() -> dict[str, Path]:
     """A scenario goes by its name, and a script by its file's."""
     paths = sorted(
-        path
-        for path in built_in_folder().iterdir()
-        if path.suffix in (".toml", ".py") and path.stem != "__init__"
+        path for path in built_in_folder().iterdir() if path.suffix in (".toml", ".py") and path.stem != "__init__"
     )
     return {path.name.removesuffix(".toml"): path for path in paths}
 
@@ -23,14 +21,8 @@ def write_starter(file: Path, source: str | None) -> str:
         raise InputError(f"{source!r} is no built-in scenario or example. {suggest(source, starters())}")
     original = starters()[source]
     text = original.read_text(encoding="utf-8")
-    named = [
-        path
-        for path in original.parent.iterdir()
-        if path.is_file() and path != original and path.name in text
-    ]
-    copies = {file: original} | {
-        file.parent / path.name: path for path in named if original.suffix == ".toml"
-    }
+    named = [path for path in original.parent.iterdir() if path.is_file() and path != original and path.name in text]
+    copies = {file: original} | {file.parent / path.name: path for path in named if original.suffix == ".toml"}
     for target, path in copies.items():
         if target.exists() and (target == file or target.read_bytes() != path.read_bytes()):
             raise InputError(f"{target} exists, and is never replaced. Choose another name or folder.")
@@ -48,7 +40,5 @@ def write_starter(file: Path, source: str | None) -> str:
         else f"mosaik-sims run {file}"
     )
     return f"Wrote {', '.join(map(str, copies))}." + (
-        f" Next: {hint}"
-        if "__main__" in text or original.suffix == ".toml" or source == "my_controller.py"
-        else ""
+        f" Next: {hint}" if "__main__" in text or original.suffix == ".toml" or source == "my_controller.py" else ""
     )

@@ -24,9 +24,7 @@ _PACKAGES = ("mosaik-sims", "mosaik", "pandapower", "cvxpy", "numpy", "pandas", 
 def create(study: Study, out: Path | None) -> tuple[Path, Path]:
     """The folder with all that is known before the run, and the file of the network in it."""
     folder, layout = new_folder(study.name, out).resolve(), study.layout
-    (folder / "scenario.toml").write_text(
-        as_toml(study.scenario.model_dump(exclude_none=True)), encoding="utf-8"
-    )
+    (folder / "scenario.toml").write_text(as_toml(study.scenario.model_dump(exclude_none=True)), encoding="utf-8")
     population(layout).to_parquet(folder / "population.parquet")
     if study.profiles is not None and len(study.profiles.columns):
         study.profiles.to_parquet(folder / "profiles.parquet")
@@ -51,12 +49,8 @@ def population(layout: Layout) -> pd.DataFrame:
             (None, None) if plant.home is None else (layout.homes[plant.home].name, owner.get(plant.home))
         )
         rated_kw = getattr(plant.spec, "rated_kw", plant.spec.rated_kva)
-        rows.append(
-            (plant.name, plant.model.lower(), plant.bus, plant.phase, home_name, aggregator, rated_kw, None)
-        )
-    return pd.DataFrame(
-        rows, columns=["name", "kind", "bus", "phase", "home", "aggregator", "size_kw", "households"]
-    )
+        rows.append((plant.name, plant.model.lower(), plant.bus, plant.phase, home_name, aggregator, rated_kw, None))
+    return pd.DataFrame(rows, columns=["name", "kind", "bus", "phase", "home", "aggregator", "size_kw", "households"])
 
 
 def scores_of(folder: Path, study: Study, name: str, status: Status) -> Scores:
@@ -70,8 +64,7 @@ def write_summary(folder: Path, study: Study, statuses: dict[str, Status]) -> No
         "format": FORMAT,
         "complete": all(status.outcome == "done" for status in statuses.values()),
         "name": study.name,
-        "versions": {"python": platform.python_version()}
-        | {package: version(package) for package in _PACKAGES},
+        "versions": {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES},
         "notes": study.layout.notes,
         "contracts_kw": {
             plan.name: plan.coalition_kw for plan in study.layout.aggregators if plan.coalition_kw is not None
@@ -81,6 +74,7 @@ def write_summary(folder: Path, study: Study, statuses: dict[str, Status]) -> No
             name: {
                 "complete": status.outcome == "done",
                 "error": status.error or None,
+                "memory_mb": status.memory_mb,
                 "simulators_s": status.simulators_s,
             }
             for name, status in statuses.items()

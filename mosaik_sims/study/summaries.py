@@ -44,11 +44,7 @@ def labelled(score: str) -> str:
 
 def show_built_ins() -> None:
     for suffix, title in ((".toml", "Scenario"), (".py", "Example, for `init FILE --from`")):
-        texts = {
-            name: path.read_text(encoding="utf-8")
-            for name, path in starters().items()
-            if path.suffix == suffix
-        }
+        texts = {name: path.read_text(encoding="utf-8") for name, path in starters().items() if path.suffix == suffix}
         firsts = {
             name: (text if suffix == ".toml" else ast.get_docstring(ast.parse(text)) or " ").splitlines()[0]
             for name, text in texts.items()

@@ -44,9 +44,7 @@ class Swap(Settings):
     @classmethod
     def _plain_names(cls, values: Any) -> Any:
         if isinstance(values, dict) and isinstance(values.get("ports"), dict):
-            ports = {
-                port: {"name": to} if isinstance(to, str) else to for port, to in values["ports"].items()
-            }
+            ports = {port: {"name": to} if isinstance(to, str) else to for port, to in values["ports"].items()}
             return values | {"ports": ports}
         return values
 

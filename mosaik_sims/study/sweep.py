@@ -70,9 +70,7 @@ def sweep(
         if show:
             show(f"{len(keys)} runs", len(outcomes) / len(set(keys)))
         for key, outcome in (
-            cluster.serially(waiting)
-            if serial or not waiting
-            else cluster.on_dask(waiting, scheduler, workers)
+            cluster.serially(waiting) if serial or not waiting else cluster.on_dask(waiting, scheduler, workers)
         ):
             write_json(folder / "runs" / f"{key}.json", outcome)
             outcomes[key] = outcome
@@ -90,9 +88,7 @@ def sweep(
         for control in map(name_of, Scenario.parse(one.values).control.compare)
     ]
     table = (
-        pd.DataFrame(rows)
-        .reindex(columns=[*vary, "control", *SCORES, "error"])
-        .astype(dict.fromkeys(SCORES, float))
+        pd.DataFrame(rows).reindex(columns=[*vary, "control", *SCORES, "error"]).astype(dict.fromkeys(SCORES, float))
     )
     table = table.astype({name: str for name in vary if table[name].dtype == object})
     table.to_parquet(folder / "sweep.parquet")
@@ -110,9 +106,7 @@ def write_sweep_report(folder: Path) -> Path:
             f"the sweep in {folder} has not finished. Run its command again, and it goes on where it stopped."
         )
     name = json.loads((folder / "sweep.json").read_text(encoding="utf-8"))["name"]
-    (folder / "report.html").write_text(
-        render_sweep(name, pd.read_parquet(folder / "sweep.parquet")), encoding="utf-8"
-    )
+    (folder / "report.html").write_text(render_sweep(name, pd.read_parquet(folder / "sweep.parquet")), encoding="utf-8")
     return folder / "report.html"
 
 

@@ -27,9 +27,7 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], numbers_fro
             overflow="fold",
         )
     for row in rows:
-        table.add_row(
-            *(str(cell).encode(console.encoding, "replace").decode(console.encoding) for cell in row)
-        )
+        table.add_row(*(str(cell).encode(console.encoding, "replace").decode(console.encoding) for cell in row))
     console.print(table)
 
 

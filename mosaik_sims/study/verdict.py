@@ -56,9 +56,7 @@ class Breach:
     def __str__(self) -> str:
         side, unit = "above" if self.value > self.limit else "below", SCORES[self.score].unit
         text = f"{self.control}: {self.score} = {self.value:.4g} is {f'{abs(self.value - self.limit):.3g} {unit}'.strip()} {side} its limit of {self.limit:g}"
-        worst = f" at {self.where}" * bool(self.where) + (
-            f" on {self.when:%Y-%m-%d %H:%M %Z}" if self.when else ""
-        )
+        worst = f" at {self.where}" * bool(self.where) + (f" on {self.when:%Y-%m-%d %H:%M %Z}" if self.when else "")
         return f"{text}{', worst' * bool(worst)}{worst}."
 
 
@@ -77,11 +75,7 @@ def find_breaches(result: "Result", limits: Mapping[str, Any]) -> list[Breach]:
             limit = min(max(value, bound.get("min", value)), bound.get("max", value))
             if limit != value:
                 where, when = _worst(result, control, score)
-                local = (
-                    None
-                    if when is None
-                    else when.tz_convert(result.scenario["time"]["timezone"]).to_pydatetime()
-                )
+                local = None if when is None else when.tz_convert(result.scenario["time"]["timezone"]).to_pydatetime()
                 breaches.append(Breach(control, score, value, limit, where, local))
     return breaches
 
@@ -106,10 +100,7 @@ def _worst(result: "Result", control: str, score: str) -> tuple[str | None, pd.T
         row = slots.loc[(slots.rho - slots.rho_min).idxmin()]
         return row.aggregator, row.time
     steps = tables.indicators
-    if (
-        score == "voltage_violation_min"
-        and voltage_violated(steps, (grid["vm_min_pu"], grid["vm_max_pu"])).any()
-    ):
+    if score == "voltage_violation_min" and voltage_violated(steps, (grid["vm_min_pu"], grid["vm_max_pu"])).any():
         score = (
             "vm_min_pu"
             if grid["vm_min_pu"] - steps.vm_min_pu.min() > steps.vm_max_pu.max() - grid["vm_max_pu"]

@@ -31,8 +31,7 @@ class AggregatorWindows:
         self._roofs = by_plant(lambda plan, plant: plant.home in plan.homes)
         owner = {home: f"roofs of {plan.name}" for plan in layout.aggregators for home in plan.homes}
         providers = [
-            plant.name if plant.home is None else owner.get(plant.home, "other roofs")
-            for plant in layout.plants
+            plant.name if plant.home is None else owner.get(plant.home, "other roofs") for plant in layout.plants
         ]
         self.providers = list(dict.fromkeys(providers))
         self._provider_rows = np.array([self.providers.index(name) for name in providers], int)
@@ -42,9 +41,7 @@ class AggregatorWindows:
         self._rho_min = np.full((2, len(self.names)), np.nan)
         self._in_breach = np.zeros(len(self.names), bool)
 
-    def add(
-        self, homes: dict[str, Any], plants: dict[str, Any], aggregators: dict[str, Any], price: float
-    ) -> float:
+    def add(self, homes: dict[str, Any], plants: dict[str, Any], aggregators: dict[str, Any], price: float) -> float:
         """Returns delivered less promised power over those that have promised, or NaN."""
         if not self._steps:
             for row, broadcast in enumerate(aggregators["broadcast"]):
@@ -60,29 +57,21 @@ class AggregatorWindows:
         self._provided_kw.append(np.bincount(self._provider_rows, plants["p_kw"], len(self.providers)))
         promised_kw = aggregators["promised_kw"]
         self._steps.append(
-            np.array(
-                [demand_kw, supply_kw, demand_kvar, supply_kvar, delivered_kw, promised_kw, price * demand_kw]
-            )
+            np.array([demand_kw, supply_kw, demand_kvar, supply_kvar, delivered_kw, promised_kw, price * demand_kw])
         )
         return np.nan if np.isnan(promised_kw).all() else float(np.nansum(delivered_kw - promised_kw))
 
-    def close_slot(
-        self, start_s: float, broadcasts: list[Any]
-    ) -> tuple[dict[str, FloatArray], list[tuple[str, str]]]:
+    def close_slot(self, start_s: float, broadcasts: list[Any]) -> tuple[dict[str, FloatArray], list[tuple[str, str]]]:
         """The slot's columns, and a note for each breach that begins. `broadcasts` are those that follow it."""
         self._slots.append(np.mean(self._steps, axis=0))
         self._steps, history, slot_s = [], np.array(self._slots), self._scenario.time.slot_s
         rho = np.full_like(self._rho_min, np.nan)
         for row, broadcast in enumerate(broadcasts):
             since = (
-                len(history)
-                if broadcast["reset_s"] is None
-                else round((start_s - broadcast["reset_s"]) / slot_s) + 1
+                len(history) if broadcast["reset_s"] is None else round((start_s - broadcast["reset_s"]) / slot_s) + 1
             )
             series = history[-since:, :4, row].T
-            rho[:, row] = correlation(
-                series[[0, 2]], series[[1, 3]], self._window, self._scenario.operator.estimator
-            )
+            rho[:, row] = correlation(series[[0, 2]], series[[1, 3]], self._window, self._scenario.operator.estimator)
         breach = rho[0] < self._rho_min[0] - COMPLIANCE_TOLERANCE
         begun = np.flatnonzero(breach & ~self._in_breach)
         self._in_breach = breach
@@ -95,8 +84,7 @@ class AggregatorWindows:
             "rho_min_reactive": self._rho_min[1].copy(),
         }
         return columns, [
-            (self.names[row], f"ρ = {rho[0, row]:.2f} is below ρ_min = {self._rho_min[0, row]:.2f}.")
-            for row in begun
+            (self.names[row], f"ρ = {rho[0, row]:.2f} is below ρ_min = {self._rho_min[0, row]:.2f}.") for row in begun
         ]
 
     def close_providers(self) -> dict[str, FloatArray]:

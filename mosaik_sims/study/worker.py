@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import os
 import pickle
 import signal
@@ -33,9 +34,7 @@ class _Overdue(BaseException):
 class Simulation:
     def __init__(self, job: Job) -> None:
         self.job, self.status = job, Status()
-        self.supervisor = Supervisor(
-            job.scenario.simulators, job.scenario.time.clock, job.scenario.time.end_s
-        )
+        self.supervisor = Supervisor(job.scenario.simulators, job.scenario.time.clock, job.scenario.time.end_s)
         self.writer: ResultWriter | None = None
 
     def run(self) -> Status:
@@ -60,6 +59,7 @@ class Simulation:
                 str(self.supervisor.failure("mosaik", f"{type(error).__name__}: {error}")),
             )
         finally:
+            gc.unfreeze()
             if self.writer:
                 self.writer.close()
                 status.done_s = self.writer.done_s
@@ -76,6 +76,7 @@ class Simulation:
         judges_rho = job.control == "correlation" or "shaping" in (layers_of(job.control) or ())
         self.writer = ResultWriter(job.folder, job.scenario, job.layout, catalogue(plant), judges_rho)
         add_recording(wiring, plant, information, control, self.writer)
+        gc.freeze()  # the libraries and the world live to the end, so the collector need not look through them
         wiring.world.run(end_s, print_progress=False, shutdown=False)
         if self.writer.done_s != end_s:  # mosaik returns as if all were well from some failures
             raise self.supervisor.failure("mosaik", "it stopped before the end of the run.")
@@ -130,6 +131,12 @@ def main() -> None:
     keeper.start()
     status = simulation.run()
     keeper.join()
+    if sys.platform != "win32":
+        import resource
+
+        status.memory_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+            1e6 if sys.platform == "darwin" else 1e3
+        )
     status.write(status_file)
     sys.stdout.flush()
     os._exit(0)  # a user's thread must not keep the process alive

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from controllers.arrays import FloatArray
+from controllers.stores import Datasheet
 from mosaik_sims._tables import append_part, join_all, utc
 from mosaik_sims.errors import SimulationError
 from mosaik_sims.study.layout import Layout
@@ -39,9 +40,7 @@ Inputs = Mapping[str, dict[str, Any]]
 class Catalogue:
     buses: list[int]
     branches: list[str]
-    devices: list[
-        tuple[str, int, dict[str, Any], bool]
-    ]  # name, home, datasheet, and whether it is the user's
+    devices: list[tuple[str, int, dict[str, Any], bool]]  # name, home, datasheet, and whether it is the user's
 
 
 def _extreme(values: FloatArray, labels: Any, sign: int = 1) -> tuple[float, Any]:
@@ -72,9 +71,10 @@ class ResultWriter:
         self._plant_rows = np.array([row_of_bus[plant.bus] for plant in layout.plants], int)
         sheets = [sheet for _, _, sheet, _ in catalogue.devices]
         self._device_sign = np.array([-1 if sheet["p_max_kw"] <= 0 else 1 for sheet in sheets])
-        self._foreign_kwh = np.array(
-            [foreign * _electric_capacity_kwh(sheet) for _, _, sheet, foreign in catalogue.devices]
-        )
+        self._foreign_kwh = self._device_sign * [
+            foreign * sheet["capacity_kwh"] * Datasheet(**sheet).electric_worth
+            for _, _, sheet, foreign in catalogue.devices
+        ]
         self._labels: dict[str, dict[str, Any]] = {
             "bus": {
                 "bus": np.repeat(catalogue.buses, len(self._phases)),
@@ -135,8 +135,7 @@ class ResultWriter:
             self._dense["indicators"].append(
                 (
                     time_s,
-                    self._indicators(inputs, homes, plants, vm_pu, supplied)
-                    | {"schedule_error_kw": error_kw},
+                    self._indicators(inputs, homes, plants, vm_pu, supplied) | {"schedule_error_kw": error_kw},
                 )
             )
             self._sparse["quality"] += self._quality.add(time_s, vm_pu, buses["unbalance_pct"])
@@ -159,11 +158,7 @@ class ResultWriter:
 
     def _check_balance(self, totals: dict[str, float], buses: int, loose: bool) -> None:
         gap_kw = (
-            totals["import_kw"]
-            - totals["demand_kw"]
-            + totals["supply_kw"]
-            - totals["other_kw"]
-            - totals["losses_kw"]
+            totals["import_kw"] - totals["demand_kw"] + totals["supply_kw"] - totals["other_kw"] - totals["losses_kw"]
         )
         if abs(gap_kw) > 1e-2 + 1e-5 * buses + (1e-3 if loose else 1e-5) * sum(map(abs, totals.values())):
             raise SimulationError(f"import differs from demand − supply + other + losses by {gap_kw:.3g} kW.")
@@ -172,16 +167,12 @@ class ResultWriter:
         for log in inputs["Journal"]["events"]:
             if log["time_s"] == time_s:
                 for item in log["items"]:
-                    if (
-                        time_s >= self._lead_in_s or item["kind"] == "grid"
-                    ):  # what is said of the grid holds on
+                    if time_s >= self._lead_in_s or item["kind"] == "grid":  # what is said of the grid holds on
                         self._event(time_s, **item)
                 for record in log["records"]:
                     if time_s >= self._lead_in_s and self._kept(record["table"]):
                         rows = len(next(iter(record["columns"].values())))
-                        for name, values in (
-                            {"time": [self._start_s + time_s] * rows} | record["columns"]
-                        ).items():
+                        for name, values in ({"time": [self._start_s + time_s] * rows} | record["columns"]).items():
                             self._records[record["table"]].setdefault(name, []).extend(values)
         for change in (inputs["System"]["changes"][0] or {}).get("items", ()):
             self._sparse["grid_changes"].append(
@@ -227,8 +218,7 @@ class ResultWriter:
     ) -> None:
         devices, sign = inputs["Device"], self._device_sign
         p_kw, q_kvar = (
-            np.column_stack([inputs["Bus"][f"{part}_{phase}"] for phase in self._phases]).ravel()
-            for part in "pq"
+            np.column_stack([inputs["Bus"][f"{part}_{phase}"] for phase in self._phases]).ravel() for part in "pq"
         )
         details = {
             "bus": {"p_kw": p_kw, "q_kvar": q_kvar, "vm_pu": vm_pu.ravel()},
@@ -266,8 +256,7 @@ class ResultWriter:
         for table, rows in self._sparse.items():
             if rows or table not in self._written:
                 columns = {
-                    name: pa.array([row[name] for row in rows], kind)
-                    for name, kind in _SPARSE_TABLES[table].items()
+                    name: pa.array([row[name] for row in rows], kind) for name, kind in _SPARSE_TABLES[table].items()
                 }
                 self._append(table, {"time": utc([self._start_s + row["time"] for row in rows])} | columns)
         for table, record in self._records.items():
@@ -301,18 +290,7 @@ class ResultWriter:
         if extremes := self._extremes:
             self._append(
                 "bus_extremes",
-                self._labels["bus"]
-                | {"vm_min_pu": -extremes["low"].ravel(), "vm_max_pu": extremes["high"].ravel()},
+                self._labels["bus"] | {"vm_min_pu": -extremes["low"].ravel(), "vm_max_pu": extremes["high"].ravel()},
             )
-            self._append(
-                "branch_extremes", self._labels["branches"] | {"loading_max_pct": extremes["loading"]}
-            )
+            self._append("branch_extremes", self._labels["branches"] | {"loading_max_pct": extremes["loading"]})
         join_all(self._folder)
-
-
-def _electric_capacity_kwh(sheet: dict[str, Any]) -> float:
-    """Heat is valued at the efficiency of a mild day."""
-    curve = np.array(sheet.get("efficiency_curve", [[0, sheet.get("efficiency", 1.0)]])).T
-    if sheet["kind"] in ("battery", "ev"):
-        return sheet["capacity_kwh"]
-    return float((-1 if sheet["p_max_kw"] <= 0 else 1) * sheet["capacity_kwh"] / np.interp(8.0, *curve))

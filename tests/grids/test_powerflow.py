@@ -81,9 +81,7 @@ def test_every_result_matches_stock_pandapower(build, engine):
     np.testing.assert_allclose(flow.bus_kva.real, 1000 * expected.res_bus.p_mw.fillna(0), atol=2e-3)
     np.testing.assert_allclose(flow.bus_kva.imag, 1000 * expected.res_bus.q_mvar.fillna(0), atol=2e-3)
     loading = [expected[f"res_{name}"].loading_percent for name in ("line", "trafo", "trafo3w")]
-    np.testing.assert_allclose(
-        np.nan_to_num(flow.branch_loading_pct), np.nan_to_num(np.hstack(loading)), atol=1e-3
-    )
+    np.testing.assert_allclose(np.nan_to_num(flow.branch_loading_pct), np.nan_to_num(np.hstack(loading)), atol=1e-3)
     assert flow.import_kva.real == pytest.approx(1000 * expected.res_ext_grid.p_mw.sum(), abs=2e-3)
     assert flow.losses_kw == pytest.approx(-1000 * expected.res_bus.p_mw.sum(), abs=2e-3)
 
@@ -123,9 +121,7 @@ def test_an_edit_between_steps_takes_effect_and_is_recorded(table, column, value
         flow = power_flow.solve(injections)
         np.testing.assert_allclose(flow.vm_pu[:, 0], stock(edited, injections).res_bus.vm_pu, atol=1e-7)
     assert flow.engine == "fast"
-    assert [(c.element, c.index, c.column, c.value) for c in power_flow.changes] == [
-        (table, 0, column, value)
-    ]
+    assert [(c.element, c.index, c.column, c.value) for c in power_flow.changes] == [(table, 0, column, value)]
 
 
 def test_the_referee_dismisses_an_engine_that_is_wrong(monkeypatch):
@@ -170,8 +166,6 @@ def test_result_tables_are_empty_or_current():
 
 
 def test_a_seed_fixes_a_random_kerber_grid():
-    first, again, other = (
-        load_network("pandapower:create_kerber_vorstadtnetz_kabel_1", s) for s in (1, 1, 2)
-    )
+    first, again, other = (load_network("pandapower:create_kerber_vorstadtnetz_kabel_1", s) for s in (1, 1, 2))
     assert first.line.equals(again.line)
     assert not first.line.equals(other.line)

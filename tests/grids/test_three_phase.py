@@ -44,9 +44,7 @@ def test_the_fast_engine_matches_runpp_3ph(build):
     pp.runpp_3ph(net, numba=False)
     np.testing.assert_allclose(flow.vm_pu, net.res_bus_3ph[["vm_a_pu", "vm_b_pu", "vm_c_pu"]], atol=1e-5)
     np.testing.assert_allclose(flow.unbalance_pct, net.res_bus_3ph.unbalance_percent, atol=1e-3)
-    np.testing.assert_allclose(
-        flow.branch_loading_pct[: len(net.line)], net.res_line_3ph.loading_percent, atol=0.01
-    )
+    np.testing.assert_allclose(flow.branch_loading_pct[: len(net.line)], net.res_line_3ph.loading_percent, atol=0.01)
     imported_kw = 1000 * net.res_ext_grid_3ph[["p_a_mw", "p_b_mw", "p_c_mw"]].to_numpy().sum()
     assert flow.import_kva.real == pytest.approx(imported_kw, rel=1e-4)
 
@@ -117,9 +115,7 @@ def test_ieee37_draws_what_opendss_gives_for_sequence_impedances(engine):
 
 @pytest.mark.samples
 @pytest.mark.parametrize("engine", ["auto", "pandapower"])
-@pytest.mark.parametrize(
-    ("case", "pu"), [("constpq_delta_noreg_transposed", 1e-6), ("constpq_delta_noreg", 4e-3)]
-)
+@pytest.mark.parametrize(("case", "pu"), [("constpq_delta_noreg_transposed", 1e-6), ("constpq_delta_noreg", 4e-3)])
 def test_ieee37_matches_the_reference_voltages(data, case, pu, engine):
     net = load_network("ieee37:delta")
     table = pd.read_csv(data / "ieee37/reference_voltages.csv").query("case == @case")

@@ -97,9 +97,7 @@ def render_coalitions(formation: Formation) -> str:
     forms = (".4g", ".4g", ".0f", ".0f", ",.1f", ".1%")
     methods = [[name, *map(_shown, row, forms)] for name, row in formation.methods.iterrows()]
     own = formation.methods.loc[terms["method"]]
-    headline = (
-        f"{own.valid:.0f} valid coalitions of {own.agents:.0f} agents can promise {own.contract_kw:,.1f} kW."
-    )
+    headline = f"{own.valid:.0f} valid coalitions of {own.agents:.0f} agents can promise {own.contract_kw:,.1f} kW."
     detail = (
         ""
         if pd.isna(own.unseen_shortfall)

@@ -40,9 +40,7 @@ def drawing(view: View) -> Section | None:
         branches = view.table(name, "branch_extremes").fillna(0)
         for low, high, colour, width in _LOADINGS:
             chosen = branches.branch[(branches.loading_max_pct >= low) & (branches.loading_max_pct < high)]
-            points = [
-                point for branch in chosen for point in (*(places[bus] for bus in ends[branch]), (None, None))
-            ]
+            points = [point for branch in chosen for point in (*(places[bus] for bus in ends[branch]), (None, None))]
             if points:
                 label = f"loading {low}–{high}%" if high < np.inf else "overloaded"
                 draw(
@@ -55,12 +53,7 @@ def drawing(view: View) -> Section | None:
                     hoverinfo="skip",
                     legendrank=low,
                 )
-        buses = (
-            view.table(name, "bus_extremes")
-            .groupby("bus")
-            .agg({"vm_min_pu": "min", "vm_max_pu": "max"})
-            .dropna()
-        )
+        buses = view.table(name, "bus_extremes").groupby("bus").agg({"vm_min_pu": "min", "vm_max_pu": "max"}).dropna()
         worst_pu = buses.vm_min_pu.where(1 - buses.vm_min_pu > buses.vm_max_pu - 1, buses.vm_max_pu)
         labels = [
             f"bus {bus} {plain(net.bus['name'][bus] or '')}<br>{low:.3f} to {high:.3f} pu"

@@ -73,9 +73,7 @@ def correlation(view: View) -> Section | None:
 
 
 def _totals(view: View, control: str, table: str) -> pd.DataFrame:
-    return view.thinned(
-        view.table(control, table).groupby("time").sum(numeric_only=True, min_count=1).reset_index()
-    )
+    return view.thinned(view.table(control, table).groupby("time").sum(numeric_only=True, min_count=1).reset_index())
 
 
 def hierarchy(view: View) -> Section | None:
@@ -105,9 +103,7 @@ def hierarchy(view: View) -> Section | None:
             for column in extremes:
                 draw(figure, 1, extremes.index, extremes[column], edge, colour)
         for key in ("vm_min_pu", "vm_max_pu"):
-            figure.add_hline(
-                view.scenario["grid"][key], row=2, line={"color": RED, "dash": "dash", "width": 1}
-            )
+            figure.add_hline(view.scenario["grid"][key], row=2, line={"color": RED, "dash": "dash", "width": 1})
         section.figures.append(_node_bands(view, control))
     return section
 
@@ -116,9 +112,7 @@ def _node_bands(view: View, control: str) -> go.Figure:
     """Of the first days, starting with the home whose band the network narrows most."""
     bands = view.first_days(control, "bands")
     narrowed_kw = (
-        (bands.home_upper_kw - bands.home_lower_kw - bands.upper_kw + bands.lower_kw)
-        .groupby(bands.home)
-        .sum()
+        (bands.home_upper_kw - bands.home_lower_kw - bands.upper_kw + bands.lower_kw).groupby(bands.home).sum()
     )
     homes = narrowed_kw.round(1).sort_values(ascending=False, kind="stable").index[:_MAX_NODES]
     wide = bands.pivot(index="time", columns="home").round(2)
@@ -184,7 +178,7 @@ def compensation(view: View) -> Section | None:
         if error_kw.notna().any():
             draw(figure, 1, error_kw.index, error_kw, name, view.colours[name])
     covered = _totals(view, control, "compensation")
-    covered = covered.resample(f"{max(view.period_min * 10, 10)}min").mean()
+    covered = covered.resample(f"{3 * view.period_min}min").mean()
     parts = [column for column in covered if column != "deviation_kw" and covered[column].any()]
     for column, colour in zip(parts, [*COLOURS[2:], *COLOURS], strict=False):
         figure.add_bar(
@@ -209,9 +203,7 @@ def _switching(view: View, control: str) -> list[go.Figure]:
         return []
     power_kw = devices.pivot(index="device", columns="time", values="p_kw").abs().iloc[:_MAX_SWITCHED]
     duty = power_kw.div(view.result.population.set_index("name").size_kw[power_kw.index], axis=0)
-    figure = panels(
-        ["Switching of heat pumps and micro-CHPs, % of rated power"], height=max(14 * len(duty), 140)
-    )
+    figure = panels(["Switching of heat pumps and micro-CHPs, % of rated power"], height=max(14 * len(duty), 140))
     figure.add_heatmap(
         x=view.local(duty.columns),
         y=[plain(name) for name in duty.index],

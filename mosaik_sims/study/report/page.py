@@ -43,9 +43,7 @@ def render_result(result: Result) -> str:
         f"All {len(declared) - len(idle)} declared limits hold."
         + f" These do not apply here: {', '.join(idle)}." * bool(idle)
     )
-    sources = (
-        scenario[section]["source"].replace("\\", "/").rpartition("/")[2] for section in ("grid", "weather")
-    )
+    sources = (scenario[section]["source"].replace("\\", "/").rpartition("/")[2] for section in ("grid", "weather"))
     return Page(
         title=f"{summary['name']}: {', '.join(result.controls)}",
         subtitle=f"{homes} homes on {next(sources)}, {'three-phase' if scenario['grid']['phases'] == 3 else 'balanced'} AC power flow; "
@@ -86,16 +84,13 @@ def _comparison(result: Result) -> Section:
 
 def _events(view: View) -> Section:
     notes = view.result.summary["notes"]
-    events = pd.concat(
-        [view.table(name, "events").assign(control=name) for name in view.controls]
-    ).sort_values("time", kind="stable")
+    events = pd.concat([view.table(name, "events").assign(control=name) for name in view.controls]).sort_values(
+        "time", kind="stable"
+    )
     if events.empty:
         return Section("Events", [*notes, "Nothing failed, and nothing was out of the ordinary."])
     counts = (
-        events.groupby(["kind", "control"])
-        .size()
-        .unstack(fill_value=0)
-        .reindex(columns=view.controls, fill_value=0)
+        events.groupby(["kind", "control"]).size().unstack(fill_value=0).reindex(columns=view.controls, fill_value=0)
     )
     first = events.head(_LISTED_EVENTS)
     listed = list(

@@ -43,9 +43,7 @@ class Page:
     footer: str = ""
 
     def render(self) -> str:
-        template = jinja2.Template(
-            (files(__package__) / "template.html").read_text(encoding="utf-8"), autoescape=True
-        )
+        template = jinja2.Template((files(__package__) / "template.html").read_text(encoding="utf-8"), autoescape=True)
         return template.render(
             page=self,
             plotly_js=get_plotlyjs(),
@@ -106,13 +104,9 @@ def draw(
         "line": {"color": colour, "width": 1.5, "dash": dash, "shape": shape},
         "marker": {"color": colour},
     } | style
-    style.setdefault(
-        "showlegend", not any(trace.name == plain(name) and trace.showlegend for trace in figure.data)
-    )
+    style.setdefault("showlegend", not any(trace.name == plain(name) and trace.showlegend for trace in figure.data))
     axis = str(panel + 1) if panel else ""
-    figure.add_scatter(
-        x=x, y=y, name=plain(name), legendgroup=plain(name), xaxis=f"x{axis}", yaxis=f"y{axis}", **style
-    )
+    figure.add_scatter(x=x, y=y, name=plain(name), legendgroup=plain(name), xaxis=f"x{axis}", yaxis=f"y{axis}", **style)
 
 
 def shade(

@@ -14,22 +14,18 @@ def power(view: View) -> Section:
     for name in view.controls:
         system = view.thinned(view.table(name, "system"))
         if name == view.controls[0]:
-            shade(
-                figure, 0, system.index, 0 * system.supply_kw, system.supply_kw, "PV and wind", _SUPPLY, 0.35
-            )
+            shade(figure, 0, system.index, 0 * system.supply_kw, system.supply_kw, "PV and wind", _SUPPLY, 0.35)
         draw(figure, 0, system.index, system.demand_kw, name, view.colours[name])
         draw(figure, 1, system.index, system.import_kw, name, view.colours[name])
     return Section(
         "Demand, supply and import",
-        [f"Means over {view.period_min} minutes."] * (view.period_min > 1),
+        [f"Means over {view.period_min} minutes."],
         [view.mark_faults(figure)],
     )
 
 
 def voltages(view: View) -> Section:
-    figure = panels(
-        ["Highest and lowest voltage of any bus, pu", "Highest loading of any line or transformer, %"]
-    )
+    figure = panels(["Highest and lowest voltage of any bus, pu", "Highest loading of any line or transformer, %"])
     for name in view.controls:
         steps = view.thinned(
             view.table(name, "indicators"), {"vm_min_pu": "min", "vm_max_pu": "max", "loading_max_pct": "max"}
@@ -116,8 +112,6 @@ def comfort(view: View) -> Section | None:
         for key, label in reasons.items()
     ]
     tables = (
-        [Table(["Share of device steps in which a setpoint was overridden", *overrides], rows)]
-        if overrides
-        else []
+        [Table(["Share of device steps in which a setpoint was overridden", *overrides], rows)] if overrides else []
     )
     return Section("Comfort", figures=[view.mark_faults(figure)], tables=tables)

@@ -54,14 +54,10 @@ def _curves(table: pd.DataFrame, key: str, colours: dict[str, str]) -> Section:
     numeric = pd.api.types.is_numeric_dtype(table[key]) and not pd.api.types.is_bool_dtype(table[key])
     others = [other for other in _varied(table) if other not in (key, *_REPEATS)]
     for (control, *case), runs in table.groupby(["control", *others], sort=False):
-        name = ", ".join(
-            [control, *(f"{other} = {value}" for other, value in zip(others, case, strict=True))]
-        )
+        name = ", ".join([control, *(f"{other} = {value}" for other, value in zip(others, case, strict=True))])
         dashes = ("solid", "dash", "dot", "dashdot")
         dash = (
-            dashes[table[others].drop_duplicates().to_numpy().tolist().index(case) % len(dashes)]
-            if others
-            else "solid"
+            dashes[table[others].drop_duplicates().to_numpy().tolist().index(case) % len(dashes)] if others else "solid"
         )
         for panel, score in enumerate(_PLOTTED):
             points = runs.groupby(key, sort=numeric)[score].agg(["mean", _half_width])
@@ -84,9 +80,7 @@ def _against_rho(table: pd.DataFrame, colours: dict[str, str]) -> Section:
     scores = ("losses_kwh", "import_peak_kw")
     figure = panels([labelled(score) for score in scores], columns=2, height=300, shared_x=False)
     for control, runs in table.groupby("control", sort=False):
-        labels = [
-            plain(", ".join(f"{key} = {row[key]}" for key in _varied(table))) for _, row in runs.iterrows()
-        ]
+        labels = [plain(", ".join(f"{key} = {row[key]}" for key in _varied(table))) for _, row in runs.iterrows()]
         for panel, score in enumerate(scores):
             draw(
                 figure,

@@ -15,20 +15,16 @@ from mosaik_sims.study.result import Result
 
 _DETAILED = pd.Timedelta(days=2)  # for views of single homes and devices
 _POINTS = 1500
-_PERIODS_MIN = (1, 2, 5, 15, 30, 60, 180, 360, 720, 1440, 4320)
+_PERIODS_MIN = (5, 15, 30, 60, 180, 360, 720, 1440, 4320)
 
 
 class View:
     def __init__(self, result: Result) -> None:
         self.result, self.scenario = result, result.scenario
-        self.controls = [
-            name for name in result.controls if {"system", "indicators"} <= set(result[name].tables)
-        ]
+        self.controls = [name for name in result.controls if {"system", "indicators"} <= set(result[name].tables)]
         self.colours = colours_of(result.controls)
         minutes = 1440 * self.scenario["time"]["days"]
-        self.period_min = next(
-            (period for period in _PERIODS_MIN if minutes / period <= _POINTS), _PERIODS_MIN[-1]
-        )
+        self.period_min = next((period for period in _PERIODS_MIN if minutes / period <= _POINTS), _PERIODS_MIN[-1])
         self._tables: dict[tuple[str, str], pd.DataFrame] = {}
 
     @cached_property
@@ -73,8 +69,7 @@ class View:
         times = self.table(self.controls[0], "system").time
         for fault in map(Fault.parse, self.scenario["faults"]):
             span_s = (
-                min(max(seconds, 0), (times.iloc[-1] - times.iloc[0]).total_seconds())
-                for seconds in fault.span_s(0)
+                min(max(seconds, 0), (times.iloc[-1] - times.iloc[0]).total_seconds()) for seconds in fault.span_s(0)
             )
             start, end = self.local([times.iloc[0] + pd.Timedelta(seconds=seconds) for seconds in span_s])
             label = {"text": fault.kind.replace("_", " "), "textposition": "top left", "font": {"size": 11}}

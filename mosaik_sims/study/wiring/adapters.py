@@ -55,9 +55,7 @@ class GridMeterSimulator(PortSimulator):
         self._meters = self._meters + powers * self.step_s / 3600
         other_kw = powers[0] - powers[2] - linked_kw.sum()
         figures = (*powers, *self._meters, other_kw, buses["vm_pu"].min(), buses["vm_pu"].max(), 1.0)
-        self.outputs["Grid"] = {
-            name: np.array([figure]) for name, figure in zip(_TOTALS, figures, strict=True)
-        }
+        self.outputs["Grid"] = {name: np.array([figure]) for name, figure in zip(_TOTALS, figures, strict=True)}
 
 
 _RULE = (
@@ -88,9 +86,7 @@ class LocalRuleSimulator(PortSimulator):
 
     def advance(self) -> None:
         inputs, (low_kw, high_kw, preferred, mobile) = self.inputs["Rule"], self._figures
-        threshold = preferred + np.where(
-            mobile, 0, np.where(inputs["p_kw"] > 0, self._DEADBAND, -self._DEADBAND)
-        )
+        threshold = preferred + np.where(mobile, 0, np.where(inputs["p_kw"] > 0, self._DEADBAND, -self._DEADBAND))
         thermostat_kw = (inputs["soc"] < threshold) * np.maximum(high_kw, -low_kw)
         self_consumption_kw = np.clip(np.nan_to_num(inputs["p_kw"] - inputs["net_kw"]), low_kw, high_kw)
         local_kw = np.where((low_kw < 0) & (high_kw > 0), self_consumption_kw, thermostat_kw)

@@ -44,9 +44,7 @@ class Control:
             return self._hierarchy(self._scenario.hierarchy.hems.band_slots, {"market": self._request()})
         planner = self._planner()
         return [
-            self._compensator([planner], self._scenario.compensation.order)
-            if control == "compensation"
-            else planner
+            self._compensator([planner], self._scenario.compensation.order) if control == "compensation" else planner
         ]
 
     def _full(self, layers: set[str]) -> list[Stage]:
@@ -55,8 +53,7 @@ class Control:
             options: dict[str, Any] = {"market": {"rule": "shaping" if "shaping" in layers else "none"}}
             options["watch_network"] = "network" in layers
             options["layers"] = {
-                key: self._class(full.layers[key])
-                for key in layers & full.layers.keys() & {"network", "shaping"}
+                key: self._class(full.layers[key]) for key in layers & full.layers.keys() & {"network", "shaping"}
             }
             stages = self._hierarchy(full.band_slots, options)
             if "hems" in full.layers:
@@ -121,9 +118,7 @@ class Control:
         return self._plans[row].size_kw / sum(plan.size_kw for plan in self._plans)
 
     def _correlation(self) -> Stage:
-        simulator = self._wiring.start(
-            "aggregator", self._wiring.slot_s, horizon_h=self._information.horizon_h
-        )
+        simulator = self._wiring.start("aggregator", self._wiring.slot_s, horizon_h=self._information.horizon_h)
         self.promises = [simulator.Aggregator(**self._terms(row)) for row in range(len(self._plans))]
         self._inform(self.promises)
         return self._stage(simulator, self.promises)
@@ -196,8 +191,7 @@ class Control:
     def _planner(self) -> Stage:
         simulator = self._wiring.start("planner", self._wiring.slot_s, horizon_h=self._information.horizon_h)
         self.promises = [
-            simulator.Cluster(name=plan.name, request_share=self._share(row))
-            for row, plan in enumerate(self._plans)
+            simulator.Cluster(name=plan.name, request_share=self._share(row)) for row, plan in enumerate(self._plans)
         ]
         self._inform(self.promises)
         if table := self._scenario.compensation.upper_grid:
@@ -219,19 +213,13 @@ class Control:
 
     def _compensator(self, above: list[Stage], order: list[str]) -> Stage:
         scenario = self._scenario
-        settings = scenario.compensation.model_dump(include=set(CompensatorSettings.model_fields)) | {
-            "order": order
-        }
+        settings = scenario.compensation.model_dump(include=set(CompensatorSettings.model_fields)) | {"order": order}
         settings |= scenario.grid.model_dump(include={"vm_min_pu", "vm_max_pu"})
-        simulator = self._wiring.start(
-            "compensator", 60, seed=scenario.seed, slot_s=self._wiring.slot_s, **settings
-        )
+        simulator = self._wiring.start("compensator", 60, seed=scenario.seed, slot_s=self._wiring.slot_s, **settings)
         return self._below(above, simulator, [simulator.Cluster(name=plan.name) for plan in self._plans])
 
     def _user(self, sid: str, reference: str, above: list[Stage]) -> Stage:
-        simulator = self._wiring.start(
-            sid, None, horizon_h=self._information.horizon_h, **self._class(reference)
-        )
+        simulator = self._wiring.start(sid, None, horizon_h=self._information.horizon_h, **self._class(reference))
         return self._below(above, simulator, [simulator.Group(name=plan.name) for plan in self._plans])
 
     def _add_ideal(self, stored_change_kwh: float) -> None:

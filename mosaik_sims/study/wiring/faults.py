@@ -47,9 +47,7 @@ class _Channel:
     ) -> None:
         self._scenario, self._faults, self._holds = scenario, faults, holds
         self._attrs, self._subjects, self._link = attrs, subjects, link
-        self._absent: list[list[Any]] = [
-            [None if attr in _MESSAGES else math.nan] * len(subjects) for attr in attrs
-        ]
+        self._absent: list[list[Any]] = [[None if attr in _MESSAGES else math.nan] * len(subjects) for attr in attrs]
         self._sent: list[Payload] = []
 
     def __call__(self, payload: Payload) -> Payload:
@@ -66,8 +64,7 @@ class _Channel:
                 delay_s += 60 * (fault.delay_min or 0)
             elif fault.kind == "meter_noise":
                 values = [
-                    self._noisy(attr, column, fault, rng)
-                    for attr, column in zip(self._attrs, values, strict=True)
+                    self._noisy(attr, column, fault, rng) for attr, column in zip(self._attrs, values, strict=True)
                 ]
             else:
                 lost |= [fault.name is None or fault.name in names for names in self._subjects]
@@ -122,8 +119,7 @@ class FaultSimulator(PortSimulator):
 
     def advance(self) -> None:
         values = [
-            sum(value for start_s, end_s, value in spans if start_s <= self.time_s < end_s)
-            for spans in self._spans
+            sum(value for start_s, end_s, value in spans if start_s <= self.time_s < end_s) for spans in self._spans
         ]
         self.outputs["Signal"]["value"] = np.array(values, float)
         due = [edit for time_s, edit in self._edits if self.time_s - self.step_s < time_s <= self.time_s]

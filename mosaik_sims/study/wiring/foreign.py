@@ -42,11 +42,7 @@ def port_map(role: str, swap: Swap) -> dict[str, tuple[str, float]]:
     """Checks what can be checked without the simulator."""
     needed, allowed = ROLE_PORTS[role]
     ports = ({port: Attribute(name=port) for port in allowed} if role == "grid" else {}) | swap.ports
-    faults = [
-        f'ports lacks "{port}". Add it, with the name of its attribute.'
-        for port in needed
-        if port not in ports
-    ]
+    faults = [f'ports lacks "{port}". Add it, with the name of its attribute.' for port in needed if port not in ports]
     faults += ["ports is empty. Map at least one."] * (not ports)
     faults += ["model is missing. Name the model to create."] * (not swap.model and role != "grid")
     mapped = {}
@@ -100,23 +96,17 @@ class ForeignSimulator:
             "folder": swap.cwd,
         }
         params = _filled({**(defaults or {}), **swap.start}, self._known, f"{self._place}.start")
-        self._factory = wiring.world.start(
-            Supervised(wiring.supervisor, swap, foreign=True), f"your-{role}", **params
-        )
+        self._factory = wiring.world.start(Supervised(wiring.supervisor, swap, foreign=True), f"your-{role}", **params)
         self._count = 0
 
     def replaces(self, bus: int) -> bool:
         return self.swap.buses is None or bus in self.swap.buses
 
-    def create_bare(
-        self, name: str, settings: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
-    ) -> Entity:
+    def create_bare(self, name: str, settings: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> Entity:
         model, models = self.swap.model or "Grid", self._factory.meta["models"]
         public = [key for key, description in models.items() if description.get("public")]
         if model not in public:
-            raise InputError(
-                f"{self._place}.model = {model!r} is not among its models. {suggest(model, public)}"
-            )
+            raise InputError(f"{self._place}.model = {model!r} is not among its models. {suggest(model, public)}")
         known = self._known | dict(settings) | {"name": name, "index": self._count}
         params = _filled({**(defaults or {}), **self.swap.params}, known, f"{self._place}.params")
         for key in params.keys() - set(models[model]["params"]):
@@ -136,9 +126,7 @@ class ForeignSimulator:
             for key in ("attrs", "trigger", "non-trigger", "persistent", "non-persistent")
             for attr in description.get(key, ())
         ]
-        wrong = [
-            port for port in ports if self.ports[port][0] not in attrs and not description.get("any_inputs")
-        ]
+        wrong = [port for port in ports if self.ports[port][0] not in attrs and not description.get("any_inputs")]
         if wrong:
             names = {port: self.ports[port][0] for port in wrong}
             raise InputError(

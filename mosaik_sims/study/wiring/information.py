@@ -20,9 +20,7 @@ class Forecasts:
     homes: list[Entity]
 
 
-def add_forecasts(
-    wiring: Wiring, plant: Plant, sid: str, step_s: int, homes: bool = True, **changes: Any
-) -> Forecasts:
+def add_forecasts(wiring: Wiring, plant: Plant, sid: str, step_s: int, homes: bool = True, **changes: Any) -> Forecasts:
     scenario, layout = wiring.scenario, wiring.layout
     simulator = wiring.start(sid, step_s, seed=scenario.seed, **plain(scenario.forecast) | changes)
 
@@ -53,9 +51,7 @@ def add_forecasts(
         (plant.unforeseen_plants, plant.plants, forecasts.plants, "P_available[MW]"),
         (plant.unforeseen_homes * homes, plant.homes, forecasts.homes, "P_inflexible[MW]"),
     ):
-        wiring.link(
-            [seen[row] for row in rows], [twins[row] for row in rows], (port, "P_measured[MW]"), late=True
-        )
+        wiring.link([seen[row] for row in rows], [twins[row] for row in rows], (port, "P_measured[MW]"), late=True)
     return forecasts
 
 

@@ -78,9 +78,7 @@ class Wiring:
         count = len(targets) if len(sources) == 1 else len(sources)
         sources, targets = (list(side) * count if len(side) == 1 else side for side in (sources, targets))
         pairs = [(attr, attr) if isinstance(attr, str) else attr for attr in attrs]
-        timing: dict[str, Any] = (
-            {"time_shifted": self.step_s, "initial_data": None} if late else {"weak": weak}
-        )
+        timing: dict[str, Any] = {"time_shifted": self.step_s, "initial_data": None} if late else {"weak": weak}
         bundles = defaultdict(list)
         for row, (source, target) in enumerate(zip(sources, targets, strict=True)):
             if isinstance(source, Foreign) or isinstance(target, Foreign):
@@ -90,9 +88,7 @@ class Wiring:
         for (source_sid, _, target_sid, _), rows in bundles.items():
             source, target = sources[rows[0]], targets[rows[0]]
             usable = [
-                (a, b)
-                for a, b in pairs
-                if a in source.model_mock.output_attrs and b in target.model_mock.input_attrs
+                (a, b) for a, b in pairs if a in source.model_mock.output_attrs and b in target.model_mock.input_attrs
             ]
             if not usable:
                 continue
@@ -113,9 +109,7 @@ class Wiring:
                 packed, unpacked, "bundled_out", port, **timing, **({"transform": disturb} if disturb else {})
             )
 
-    def _link_foreign(
-        self, source: Any, target: Any, pairs: list[tuple[str, str]], timing: dict[str, Any]
-    ) -> None:
+    def _link_foreign(self, source: Any, target: Any, pairs: list[tuple[str, str]], timing: dict[str, Any]) -> None:
         for out, into in pairs:
             ends = []
             for end, attr, known in ((source, out, "output_attrs"), (target, into, "input_attrs")):

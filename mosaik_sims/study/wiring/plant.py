@@ -67,16 +67,13 @@ class Plant:
     def _add_plants(self) -> None:
         wiring, plans = self._wiring, self._layout.plants
         simulators = {
-            model: wiring.start(model.lower(), wiring.step_s)
-            for model in sorted({plan.model for plan in plans})
+            model: wiring.start(model.lower(), wiring.step_s) for model in sorted({plan.model for plan in plans})
         }
         self.plants = [
             getattr(simulators[plan.model], plan.model)(name=plan.name, **plain(plan.spec)) for plan in plans
         ]
         wiring.link([self.zone], self.plants, *SKY, *_SUN)
-        stand_ins = [
-            self._stand_in(plan.model.lower(), plan.bus, plan.name, plain(plan.spec)) for plan in plans
-        ]
+        stand_ins = [self._stand_in(plan.model.lower(), plan.bus, plan.name, plain(plan.spec)) for plan in plans]
         self.unforeseen_plants = [
             row
             for row, stand_in in enumerate(stand_ins)
@@ -89,9 +86,7 @@ class Plant:
         }
         self._link_rows(given, self.plants, ("P[MW]", "P_given[MW]"))
 
-    def _link_rows(
-        self, sources: dict[int, Entity], targets: list[Entity], *attrs: Any, **timing: Any
-    ) -> None:
+    def _link_rows(self, sources: dict[int, Entity], targets: list[Entity], *attrs: Any, **timing: Any) -> None:
         self._wiring.link(list(sources.values()), [targets[row] for row in sources], *attrs, **timing)
 
     def _add_homes(self) -> None:
@@ -112,8 +107,7 @@ class Plant:
                 given[row] = self._from_table(layout.demand_table, table_row)
             sheets = datasheets(spec)
             stand_ins = {
-                kind: self._stand_in(kind, bus, f"{plan.name}-{kind}", plain(getattr(spec, kind)))
-                for kind in sheets
+                kind: self._stand_in(kind, bus, f"{plan.name}-{kind}", plain(getattr(spec, kind))) for kind in sheets
             }
             spec = spec.model_copy(update={kind: None for kind, stand_in in stand_ins.items() if stand_in})
             self.homes.append(simulator.Home(name=plan.name, **plain(spec)))
@@ -126,18 +120,14 @@ class Plant:
         wiring.link([self.zone], self.homes, *SKY)
         self._link_rows(given, self.homes, ("P[MW]", "P_base[MW]"))
         roofs = {
-            plan.home: entity
-            for plan, entity in zip(layout.plants, self.plants, strict=True)
-            if plan.home is not None
+            plan.home: entity for plan, entity in zip(layout.plants, self.plants, strict=True) if plan.home is not None
         }
         self._link_rows(roofs, self.homes, ("P[MW]", "P_gen[MW]"))
         self._adopt_devices([device for device in self.devices if isinstance(device.state, Foreign)])
 
     def _add_building(self, row: int, building: Entity) -> None:
         self.buildings[row], plan = building, self._layout.homes[row]
-        if model := self._stand_in(
-            "building", plan.site.bus, f"{plan.name}-building", plain(plan.spec.building)
-        ):
+        if model := self._stand_in("building", plan.site.bus, f"{plan.name}-building", plain(plan.spec.building)):
             self._wiring.link([building], [model], "heat[kW]")
             self._wiring.link([model], [building], ("T_room[degC]", "T_given[degC]"), late=True)
 
@@ -152,13 +142,9 @@ class Plant:
             wiring.link([device.steered], [state], ("P_order[MW]", "P_set[MW]"))
             wiring.link([state], [device.steered], "P[MW]", "soc", late=True)
             if device.sheet["kind"] == "chp":  # its ports count generation, and the home's consumption
-                state = replace(
-                    state, ports={port: (name, -scale) for port, (name, scale) in state.ports.items()}
-                )
+                state = replace(state, ports={port: (name, -scale) for port, (name, scale) in state.ports.items()})
             wiring.link([state], [home], ("P[MW]", "P_device[MW]"), ("Q[MVar]", "Q_device[MVar]"))
-        wiring.link(
-            [self.homes[d.home] for d in devices], [d.steered for d in devices], "P_net[MW]", late=True
-        )
+        wiring.link([self.homes[d.home] for d in devices], [d.steered for d in devices], "P_net[MW]", late=True)
 
     def _add_grid(self, grid_file: Path) -> None:
         wiring, settings = self._wiring, self._scenario.grid
@@ -182,9 +168,7 @@ class Plant:
         ).children
 
         def wrapped(model: str, *ports: str) -> dict[int, Foreign]:
-            return {
-                int(c.eid.rpartition("-")[2]): simulator.wrap(c, ports) for c in children if c.type == model
-            }
+            return {int(c.eid.rpartition("-")[2]): simulator.wrap(c, ports) for c in children if c.type == model}
 
         buses = wrapped("Bus", *BUS_INPUTS, "Vm[pu]", "P[MW]")
         meter = wiring.start("grid-meter", wiring.step_s, f"{_ADAPTERS}:GridMeterSimulator")
@@ -203,22 +187,16 @@ class Plant:
     def _feed_grid(self) -> None:
         layout = self._layout
         feeds = [
-            ("load", plan.site.phase, plan.site.bus, home)
-            for plan, home in zip(layout.homes, self.homes, strict=True)
+            ("load", plan.site.phase, plan.site.bus, home) for plan, home in zip(layout.homes, self.homes, strict=True)
         ]
-        feeds += [
-            ("gen", plan.phase, plan.bus, plant)
-            for plan, plant in zip(layout.plants, self.plants, strict=True)
-        ]
+        feeds += [("gen", plan.phase, plan.bus, plant) for plan, plant in zip(layout.plants, self.plants, strict=True)]
         count, table = len(layout.other_buses), layout.other_table
         first = sum(row is not None for row in layout.demand_rows) * (layout.demand_table == table)
         rows = [self._from_table(table, first + row) for row in range(2 * count) if table]
         self.others = rows[:count]
         for buses in self._fed:
             for role, phase in sorted({feed[:2] for feed in feeds}):
-                indices, sources = zip(
-                    *(feed[2:] for feed in feeds if feed[:2] == (role, phase)), strict=True
-                )
+                indices, sources = zip(*(feed[2:] for feed in feeds if feed[:2] == (role, phase)), strict=True)
                 attrs = (
                     ("P[MW]", f"P_{role}{suffix(phase)}[MW]"),
                     ("Q[MVar]", f"Q_{role}{suffix(phase)}[MVar]"),
@@ -252,15 +230,10 @@ class Plant:
         for fault, span_s in faults:
             if fault.kind == "switched_line":
                 table, index, column = (
-                    ("switch", fault.switch, "closed")
-                    if fault.line is None
-                    else ("line", fault.line, "in_service")
+                    ("switch", fault.switch, "closed") if fault.line is None else ("line", fault.line, "in_service")
                 )
                 cell = {"element": table, "index": index, "column": column}
-                edits += [
-                    (time_s, cell | {"value": bool(fault.closed) != undo})
-                    for undo, time_s in enumerate(span_s)
-                ]
+                edits += [(time_s, cell | {"value": bool(fault.closed) != undo}) for undo, time_s in enumerate(span_s)]
         if edits:
             wiring.link([simulator.Switching(edits=edits)], [self.grid], "edits")
             buses = [plan.site.bus for plan in layout.homes] + [plan.bus for plan in layout.plants]

@@ -64,9 +64,7 @@ _MODELS = (
     Model(
         "Device",
         "",
-        _readings(
-            **_POWER, soc="soc", override="override", p_set_kw="P_set[MW]", valid_until_s="valid_until[s]"
-        ),
+        _readings(**_POWER, soc="soc", override="override", p_set_kw="P_set[MW]", valid_until_s="valid_until[s]"),
     ),
     Model("Plant", "", _readings(**_POWER, available_kw="P_available[MW]")),
     Model(
@@ -92,10 +90,7 @@ class ResultSimulator(PortSimulator):
 
 
 def catalogue(plant: Plant) -> Catalogue:
-    devices = [
-        (device.name, device.home, device.sheet, isinstance(device.state, Foreign))
-        for device in plant.devices
-    ]
+    devices = [(device.name, device.home, device.sheet, isinstance(device.state, Foreign)) for device in plant.devices]
     return Catalogue(list(plant.buses), list(plant.branches), devices)
 
 
@@ -119,9 +114,7 @@ def add_recording(
     link(plant.others, system, ("P[MW]", "P_profiles[MW]"))
     three = wiring.scenario.grid.phases == 3
     ports = [
-        name
-        for phase in layout.recorded_phases(wiring.scenario.grid.phases)
-        for name in _bus_ports(phase).values()
+        name for phase in layout.recorded_phases(wiring.scenario.grid.phases) for name in _bus_ports(phase).values()
     ]
     record("Bus", list(plant.buses.values()), *ports, "outage", *["unbalance[%]"] * three)
     record(
@@ -131,9 +124,7 @@ def add_recording(
     )
     homes = record("Home", plant.homes)
     link(list(plant.buildings.values()), [homes[row] for row in plant.buildings], "T_room[degC]")
-    devices = record(
-        "Device", [device.state for device in plant.devices], *_POWER.values(), "soc", "override"
-    )
+    devices = record("Device", [device.state for device in plant.devices], *_POWER.values(), "soc", "override")
     for stage in control.masters:
         link(
             list(stage.devices.values()),

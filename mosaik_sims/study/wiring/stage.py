@@ -40,9 +40,7 @@ class Stage:
             if (home := layout.homes[row])
         }
         self.devices = {
-            row: simulator.Device(
-                name=device.name, member=self.members[device.home].eid, datasheet=device.sheet
-            )
+            row: simulator.Device(name=device.name, member=self.members[device.home].eid, datasheet=device.sheet)
             for row, device in enumerate(plant.devices)
             if device.home in self.members
         }
@@ -61,12 +59,8 @@ class Stage:
         self._device_subjects = [names[plant.devices[row].home] for row in self.devices]
         self._roof_subjects = [names[layout.plants[row].home or 0] for row in self.roofs]
 
-        def measure(
-            sources: list[Entity], mirrors: dict[int, Entity], subjects: list[set[str]], *attrs: Any
-        ) -> None:
-            wiring.link(
-                sources, list(mirrors.values()), *attrs, late=True, channel=channel, subjects=subjects
-            )
+        def measure(sources: list[Entity], mirrors: dict[int, Entity], subjects: list[set[str]], *attrs: Any) -> None:
+            wiring.link(sources, list(mirrors.values()), *attrs, late=True, channel=channel, subjects=subjects)
 
         measure(
             [plant.homes[row] for row in self.members],
@@ -92,9 +86,7 @@ class Stage:
             "EQ[kvarh]",
         )
         for phase in sorted({layout.homes[row].site.phase for row in self.members}):
-            on_phase = {
-                row: member for row, member in self.members.items() if layout.homes[row].site.phase == phase
-            }
+            on_phase = {row: member for row, member in self.members.items() if layout.homes[row].site.phase == phase}
             buses = [plant.buses[layout.homes[row].site.bus] for row in on_phase]
             measure(buses, on_phase, [names[row] for row in on_phase], (f"Vm{suffix(phase)}[pu]", "Vm[pu]"))
         self.link_forecasts(forecasts)
@@ -114,9 +106,7 @@ class Stage:
         """Make this stage the one master of its devices."""
         plant, link = self._plant, self._wiring.link
         devices = [plant.devices[row].steered for row in self.devices]
-        link(
-            list(self.devices.values()), devices, *SETPOINTS, channel=channel, subjects=self._device_subjects
-        )
+        link(list(self.devices.values()), devices, *SETPOINTS, channel=channel, subjects=self._device_subjects)
         link(
             list(self.roofs.values()),
             [plant.plants[row] for row in self.roofs],

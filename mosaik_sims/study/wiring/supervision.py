@@ -33,9 +33,7 @@ class Supervisor:
         self.busy_s: dict[str, float] = defaultdict(float)
         self.stop_requested = False
         self.time_s = 0
-        self.local_call: tuple[str, float] | None = (
-            None  # which simulator of this process is at work, and since when
-        )
+        self.local_call: tuple[str, float] | None = None  # which simulator of this process is at work, and since when
         self.processes: dict[str, tuple[subprocess.Popen[bytes], Any]] = {}
         self._clock, self._end_s = clock, end_s
         self._failure: Exception | None = None
@@ -107,16 +105,16 @@ class Supervisor:
             answer.cancel()
 
     def overdue(self) -> str:
-        return f"it gave no answer within {self.settings.timeout_s:g} s. If it needs longer, raise simulators.timeout_s."
+        return (
+            f"it gave no answer within {self.settings.timeout_s:g} s. If it needs longer, raise simulators.timeout_s."
+        )
 
     def _check_goes_on(self, sid: str, time_s: int, next_s: Any, periods: list[int]) -> None:
         """A reader that has run out of rows asks to sleep to the end, and its last value would silently repeat."""
         if not isinstance(next_s, int):
             return
         if periods[0] and next_s >= self._end_s - 1 and time_s + 2 * periods[0] < self._end_s:
-            raise self.failure(
-                sid, "it stops stepping before the end of the run. If it reads a file, extend that."
-            )
+            raise self.failure(sid, "it stops stepping before the end of the run. If it reads a file, extend that.")
         periods[0] = max(periods[0], next_s - time_s)
 
     def end_processes(self) -> None:
@@ -162,9 +160,7 @@ class Supervised(Starter):
         words = [word.replace("%(addr)s", address).replace("%(python)s", sys.executable) for word in words]
         log = tempfile.TemporaryFile()  # noqa: SIM115
         try:
-            process = subprocess.Popen(
-                words, cwd=self._swap.cwd, stdin=subprocess.DEVNULL, stdout=log, stderr=log
-            )
+            process = subprocess.Popen(words, cwd=self._swap.cwd, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
             supervisor.processes[sid] = process, log
             await self._until(sid, lambda: connected.done() or process.poll() is not None)
         except OSError as error:
@@ -182,9 +178,7 @@ class Supervised(Starter):
         deadline = perf_counter() + self._supervisor.settings.start_timeout_s
         while perf_counter() < deadline and not self._supervisor.stop_requested:
             try:
-                return await asyncio.wait_for(
-                    asyncio.open_connection(host, int(port)), deadline - perf_counter()
-                )
+                return await asyncio.wait_for(asyncio.open_connection(host, int(port)), deadline - perf_counter())
             except OSError:
                 await asyncio.sleep(0.2)
         raise self._late(sid)
@@ -211,6 +205,4 @@ def simulator_class(reference: str) -> type:
     try:
         return getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"{reference} cannot be imported ({error}). Install it, or write FILE.py:Class."
-        ) from None
+        raise InputError(f"{reference} cannot be imported ({error}). Install it, or write FILE.py:Class.") from None
