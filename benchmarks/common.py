@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import os
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -39,8 +40,8 @@ def scores_of(scenario: Any, controls: Sequence[str], settings: Mapping[str, Any
 
 
 def in_parallel(function: Callable[..., Any], cases: Iterable[Any]) -> list[Any]:
-    """Two at a time. Threads suffice, since each run has its own process."""
-    with ThreadPoolExecutor(2) as pool:
+    """Two at a time, or as many as BENCH_WORKERS says. Threads suffice, since each run has its own process."""
+    with ThreadPoolExecutor(int(os.environ.get("BENCH_WORKERS", 2))) as pool:
         return list(pool.map(function, cases))
 
 

@@ -1,6 +1,6 @@
 """The yardstick: one central plan with perfect foresight, and its tracking through the real plant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
@@ -17,6 +17,7 @@ _SPREAD_COST = 1e-5  # makes the split between like devices unique
 _LEAD_IN_WEIGHT = 0.02  # it is not scored, and should only be sane
 _RESERVE = 0.02  # of all fixed stores, planned beyond the stored energy that is due, since the plant is not linear
 _CORRECTION_H = 1.0
+_TOP_UP_H = 5.0
 
 
 @dataclass
@@ -31,6 +32,17 @@ class Foresight:
     limits: Limits
     scored_from: int
     stored_change_kwh: float  # at least, over the scored slots
+
+
+def with_falling_efficiency(stores: Stores, efficiency_fall: FloatArray) -> Stores:
+    """A hotter buffer lowers the COP. On average that is a leak, in proportion to the heat that passes through."""
+    leak_per_h = efficiency_fall * np.maximum(stores.drain_kw.mean(axis=1), 0) / np.abs(stores.kwh_per_soc)
+    drain_kw = stores.drain_kw - (leak_per_h * stores.preferred_kwh)[:, None]
+    return replace(stores, retention=stores.retention * np.exp(-leak_per_h * stores.slot_h), drain_kw=drain_kw)
+
+
+def reserve_kwh(stores: Stores, worth: FloatArray) -> float:
+    return _RESERVE * float((worth * np.abs(stores.kwh_per_soc))[~stores.mobile].sum())
 
 
 def thermostat_kw(stores: Stores) -> FloatArray:
@@ -102,13 +114,12 @@ def _solve(
     fixed_kw = known.fixed_kw.sum(axis=0)
     scale_kw = float(np.sqrt(np.mean(fixed_kw**2))) + 1
     worth = known.worth
-    reserve_kwh = _RESERVE * float((worth * np.abs(stores.kwh_per_soc))[~stores.mobile].sum())
     counts = np.where(np.arange(shape[1]) < first, _LEAD_IN_WEIGHT, 1.0)
     short, wasted = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
     change = energy[:, -1] - before[:, first]
     limits = [
         energy == cp.multiply(stores.retention[:, None], before) + hours * (stored - stores.drain_kw),
-        worth @ change >= known.stored_change_kwh + reserve_kwh - short,
+        worth @ change >= known.stored_change_kwh + reserve_kwh(stores, worth) - short,
         # Heat may be moved in time, but not made to soak up surplus: no more than thermostats would use.
         hours * cp.sum(thermal @ taken) - (thermal * worth) @ (energy[:, -1] - stores.energy_kwh)
         <= _thermostats_use_kwh(stores, thermal, worth) + wasted,
@@ -149,6 +160,17 @@ class Tracker:
     def __init__(self, stores: Stores, plan_kw: FloatArray, fixed_kw: FloatArray, modulating: np.ndarray) -> None:
         self._stores, self._plan_kw, self._fixed_kw, self._modulating = stores, plan_kw, fixed_kw, modulating
         self._planned_kwh = np.column_stack([stores.energy_kwh, stores.play(plan_kw)])
+
+    def top_up(self, slot: int, worth: FloatArray, still_due_kwh: float) -> None:
+        """Near the end, raise the plan's states until the stores would gain what the plant says is still due."""
+        stores, planned_kwh = self._stores, self._planned_kwh
+        if (planned_kwh.shape[1] - slot) * stores.slot_h > _TOP_UP_H:
+            return
+        lacking_kwh = still_due_kwh + reserve_kwh(stores, worth) / 2 - worth @ (planned_kwh[:, -1] - planned_kwh[:, slot])
+        room_kwh = np.maximum(stores.high_kwh[:, slot:] - planned_kwh[:, slot + 1 :], 0).min(axis=1) * ~stores.mobile
+        lacking_kwh *= stores.slot_h / _CORRECTION_H  # no faster than the devices follow
+        raised_kwh = room_kwh * np.clip(lacking_kwh / max(worth @ room_kwh, 1e-9), 0, 1)
+        planned_kwh[:, slot:] += raised_kwh[:, None]
 
     def begin_slot(self, slot: int, states: DeviceStates) -> None:
         stores, planned_kwh = self._stores, self._planned_kwh[:, slot]

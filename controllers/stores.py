@@ -24,6 +24,7 @@ class Datasheet:
     soc_preferred: float
     efficiency: float = 1.0  # kWh stored for each electric kWh; for a battery, each way
     efficiency_curve: Sequence[Sequence[float]] = ()  # the same by outdoor temperature
+    efficiency_fall: float = 0.0  # as a share, from an empty store to a full one
     drain: Mapping[str, float] = field(default_factory=dict)  # kW for each unit of "constant", "soc" or a forecast
     drain_min_kw: float = -np.inf
     modulating: bool = True

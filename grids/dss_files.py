@@ -15,6 +15,7 @@ import pandapower as pp
 from grids.flow import GridError, Net
 
 _KM_PER_UNIT = (0.0, 1.609344, 0.3048, 1.0, 1e-3, 0.3048e-3, 2.54e-5, 1e-5, 1e-6)
+_SAVED_WITHIN_PU = 5e-4  # each solution stops at 1e-4
 _PAIRS = {frozenset((1, 2)): "a", frozenset((2, 3)): "b", frozenset((3, 1)): "c"}
 
 
@@ -53,9 +54,25 @@ def from_script(script: str, origin: Any = "the circuit") -> Net:
         whole = _inlined(Path(folder, "saved", "Master.dss"))
     net = _skeleton(engine)
     places = [f"SetBusXY bus={name} x={x} y={y}" for name, (x, y) in _coordinates(engine).items()]
-    net["dss"] = "\n".join([whole, *places, ""])
+    # OpenDSS saves neither the buses' base voltages nor which lines are open.
+    bases = [f"SetkVBase bus={name} kVLL={kv!r}" for name, kv in zip(net.bus["name"], net.bus.vn_kv, strict=True)]
+    opened = [f"Open Line.{name} term={end}" for name in net.line["name"][~net.line.in_service] for end in (1, 2)]
+    net["dss"] = "\n".join([whole, *bases, *opened, *places, ""])
     net["dss_loads"] = net.asymmetric_load["name"].tolist()
+    _check_saved(engine, net["dss"], origin)
     return net
+
+
+def _check_saved(original: Any, script: str, origin: Any) -> None:
+    copy = new_engine()
+    run(copy, f"{script}Solve", f"its own saved form of {origin}")
+    first, second = (dict(zip(e.Circuit.AllNodeNames(), e.Circuit.AllBusMagPu(), strict=True)) for e in (original, copy))
+    node = max(first, key=lambda name: abs(first[name] - second.get(name, 0)))
+    if abs(first[node] - second.get(node, 0)) > _SAVED_WITHIN_PU:
+        raise GridError(
+            f"{origin} changes when OpenDSS saves it: node {node} goes from {first[node]:.4f} to {second.get(node, 0):.4f} pu. "
+            "Put what its commands set, such as LoadMult, into the elements themselves."
+        )
 
 
 def script_of(net: Net) -> str:
@@ -123,6 +140,9 @@ def _skeleton(engine: Any) -> Net:
         pp.create_transformer_from_parameters(
             net, *buses[:2], engine.Transformers.kVA() / 1000, *kv, 1, 4, 0, 0, name=name
         )
+    for name, buses in each(engine.Reactors):
+        if buses[0] != buses[-1]:  # in series, so it joins two buses
+            pp.create_switch(net, buses[0], buses[-1], "b", name=name)
     for name, buses in each(engine.Loads):
         delta, nodes = (
             bool(engine.Loads.IsDelta()),

@@ -17,6 +17,7 @@ from grids.flow import (
     balanced,
     check_finite,
 )
+from grids.topology import supplied_buses
 
 _CARRIER = "mosaik_sims_injection"
 _NODES = {"a": "1.0", "b": "2.0", "c": "3.0", "ab": "1.2", "bc": "2.3", "ca": "3.1"}
@@ -45,6 +46,7 @@ class DssPowerFlow:
         self._carried_kva = np.zeros((len(net.bus), len(_NODES)), complex)
         self._carriers: set[tuple[int, int]] = set()
         self._closed = net.line.in_service.to_numpy(bool).copy()
+        self._live = net.bus.index.isin(supplied_buses(net))
         self._branches = [f"Line.{name}" for name in net.line["name"]] + [
             f"Transformer.{name}" for name in net.trafo["name"]
         ]
@@ -104,7 +106,7 @@ class DssPowerFlow:
     def _solve(self, injections_kva: ComplexArray, control_mode: int) -> Flow:
         check_finite(self.net, injections_kva)
         self._switch_lines()
-        self._inject(injections_kva)
+        self._inject(injections_kva * self._live[:, None])
         solution = self._dss.Solution
         solution.ControlMode(control_mode)
         try:
@@ -126,6 +128,8 @@ class DssPowerFlow:
             )
             self.changes.append(Change("line", int(self.net.line.index[row]), "in_service", bool(closed[row])))
             self.version += 1
+            self._live = self.net.bus.index.isin(supplied_buses(self.net))
+            run(self._dss, "Init")  # a part that is cut off must not start from its old voltages
         self._closed = closed
 
     def _inject(self, injections_kva: ComplexArray) -> None:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from controllers.hierarchy.network import Limits, LinearNetwork
-from controllers.ideal import Foresight, Tracker, central_plan
+from controllers.ideal import Foresight, Tracker, central_plan, with_falling_efficiency
 from controllers.situation import BASE_Q_PER_P, Decision
 from controllers.stores import DeviceStates
 from mosaik_sims._control import ControlSimulator, device_model, member_model, roof_model
-from mosaik_sims._ports import Model, message_in
+from mosaik_sims._ports import Model, message_in, optional
 from mosaik_sims._simulator import Entity
 
 __all__ = ["IdealSimulator"]
@@ -27,7 +27,7 @@ class IdealSimulator(ControlSimulator):
             (message_in("network", "From an `Area` of all members, then all plants."),),
             ("name",),
         ),
-        member_model(_NEXT_MINUTE),
+        member_model(_NEXT_MINUTE, optional("stored_change[kWh]", "stored_change_kwh", "Measured.")),
         device_model(),
         roof_model(_NEXT_MINUTE),
         Model(
@@ -42,13 +42,14 @@ class IdealSimulator(ControlSimulator):
         end_s: float,
         stored_change_kwh: float,
         scored_from_s: float = 0.0,
-        slot_s: float = 900.0,
+        slot_s: float = 900.0, plant_step_s: float = 60.0,
         vm_min_pu: float = 0.95,
         vm_max_pu: float = 1.05,
     ) -> None:
         super().take_settings(horizon_h=(end_s - slot_s) / 3600)
         self._slot_s, self._scored_from_s, self._stored_change_kwh = slot_s, scored_from_s, stored_change_kwh
         self._band_pu = (vm_min_pu + _VOLTAGE_MARGIN_PU, vm_max_pu - _VOLTAGE_MARGIN_PU)
+        self._plant_step_s, self._gained_kwh = plant_step_s, 0.0
         self._tracker: Tracker | None = None
 
     def create_entity(self, model: str, params: dict) -> Entity:
@@ -59,8 +60,12 @@ class IdealSimulator(ControlSimulator):
         slot, into_s = divmod(self.time_s - self._slot_s, self._slot_s)
         if self.time_s == self._slot_s and len(states.soc):
             self._plan(states)
+        if self.time_s > self._scored_from_s:
+            self._gained_kwh += self.inputs["Member"]["stored_change_kwh"].sum() * 60 / self._plant_step_s
         if self._tracker:
             if into_s == 0:
+                if self.time_s >= self._scored_from_s:
+                    self._tracker.top_up(int(slot), self._worth, self._stored_change_kwh - self._gained_kwh)
                 self._tracker.begin_slot(int(slot), states)
             ahead = (("Member", "base_kw", 1), ("Roof", "p_kw", -1), ("Plant", "p_kw", -1))
             fixed_kw = sum(
@@ -71,6 +76,8 @@ class IdealSimulator(ControlSimulator):
 
     def _plan(self, states: DeviceStates) -> None:
         situation, network = self.situation(states, self._slot_s), self.inputs["Centre"]["network"][0]
+        self._worth = np.array([sheet.electric_worth for sheet in self.fleet.model.sheets])
+        stores = with_falling_efficiency(situation.stores, np.array([sheet.efficiency_fall for sheet in self.fleet.model.sheets]))
         base_kw = situation.forecasts["base_kw"]
         plants_kw = self.forecast("Plant", "forecast", "p_kw", self._slot_s, base_kw.shape[1])
         fixed_kw, fixed_kvar = (
@@ -79,7 +86,7 @@ class IdealSimulator(ControlSimulator):
         )
         limits = LinearNetwork(network).limits(*self._band_pu) if network else Limits.none(len(fixed_kw))
         scored_from = max(round(self._scored_from_s / self._slot_s) - 1, 0)
-        known = Foresight(situation.stores, np.array([sheet.electric_worth for sheet in self.fleet.model.sheets]),
+        known = Foresight(stores, self._worth,
             self.fleet.device_home,
             fixed_kw,
             fixed_kvar,
@@ -88,4 +95,4 @@ class IdealSimulator(ControlSimulator):
             self._stored_change_kwh,
         )
         modulating = np.array([sheet.modulating for sheet in self.fleet.model.sheets])
-        self._tracker = Tracker(situation.stores, central_plan(known), fixed_kw.sum(axis=0), modulating)
+        self._tracker = Tracker(stores, central_plan(known), fixed_kw.sum(axis=0), modulating)

@@ -189,6 +189,9 @@ class Heating:
             "q_per_p": HEAT_PUMP_Q_PER_P,
         }
         sheet["efficiency_curve"] = curve(_flow_c(source) - outdoor_c)
+        if buffer:
+            empty, middle, full = cop_factor(np.array([buffer.empty_c, _flow_c(source), buffer.full_c]) - 2.0)
+            sheet["efficiency_fall"] = float((empty - full) / middle)  # on a day of 2 °C
         if source.cooling:
             cool_c = building.comfort_max_c - (building.setpoint_c - building.comfort_min_c)
             sheet["cooling"] = room_store(building.preheat_max_c, building.comfort_max_c, cool_c) | {

@@ -235,7 +235,7 @@ class Control:
             "ideal",
             60,
             slot_s=wiring.slot_s,
-            end_s=whole_s,
+            plant_step_s=wiring.step_s, end_s=whole_s,
             scored_from_s=scenario.time.lead_in_s,
             stored_change_kwh=stored_change_kwh,
             **band,

@@ -1,0 +1,86 @@
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mosaik_sims import InputError
+from mosaik_sims.coalitions import read_history
+from mosaik_sims.inputs.weather import WeatherSpec, read_weather
+from mosaik_sims.models.clock import DAY_S, Clock
+from mosaik_sims.models.generation import PVSpec, available_series
+from mosaik_sims.models.weather import GHI, TEMPERATURE, WIND, Weather, sun_series
+
+TMY3 = (files("pvlib") / "data" / "723170TYA.CSV").read_text()
+DWD = (files("demandlib") / "vdi" / "resources_weather" / "TRY2010_04_Jahr.dat").read_text(encoding="utf-8")
+MIDC = {"latitude": 39.91, "longitude": -105.23, "wind_m_s": 2.0, "columns": {"ghi": "Global PSP [W/m^2]", "temp_air": "Temperature @ 2m [deg C]"}}
+
+
+@pytest.mark.parametrize(
+    ("content", "source"),
+    [
+        (TMY3.encode("utf-16"), "tmy3:greensboro"),
+        (TMY3.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-8-sig"), "tmy3:greensboro"),
+        (DWD.encode("cp1252"), "dwd:4"),
+    ],
+    ids=["utf-16", "spreadsheet", "windows"],
+)
+def test_a_published_file_saved_again_reads_the_same(tmp_path, content, source):
+    (tmp_path / "weather.txt").write_bytes(content)
+    saved, built_in = (read_weather(WeatherSpec(source=name)) for name in (str(tmp_path / "weather.txt"), source))
+    np.testing.assert_array_equal(saved.values, built_in.values)
+    assert (saved.latitude, saved.longitude, saved.start_s) == (built_in.latitude, built_in.longitude, built_in.start_s)
+
+
+def test_every_dwd_zone_lies_in_germany_with_a_plausible_year():
+    for zone in range(1, 16):
+        record = read_weather(WeatherSpec(source=f"dwd:{zone}"))
+        assert 47 < record.latitude < 55 and 6 < record.longitude < 15
+        assert 850 < record.values[0].sum() / 1000 < 1250
+
+
+def test_a_plain_table_converts_its_units_and_asks_for_what_it_lacks(tmp_path):
+    times = pd.date_range("2025-06-01", periods=48, freq="h")
+    pd.DataFrame({"GHI": 100.0, "Temperature [°F]": 68.0, "wind speed (km/h)": 18.0}, times.rename("time")).to_csv(tmp_path / "sky.csv")
+    with pytest.raises(InputError, match="Set `latitude` and `longitude`"):
+        read_weather(WeatherSpec(source=str(tmp_path / "sky.csv")))
+    record = read_weather(WeatherSpec(source=str(tmp_path / "sky.csv"), latitude=52.0, longitude=13.0))
+    assert Weather(record, 1).mean(record.start_s, DAY_S)[[GHI, TEMPERATURE, WIND]] == pytest.approx([100, 20, 5])
+
+
+@pytest.mark.parametrize(("content", "message"), [(TMY3[: TMY3.index("12/01/")], "not a whole year"), (TMY3.replace(",10.0,A,7,", ",-9900,A,7,", 1), "data row 1: temp_air_c = -9900")], ids=["cut", "missing"])
+def test_a_damaged_year_is_refused(tmp_path, content, message):
+    (tmp_path / "weather.csv").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read_weather(WeatherSpec(source=str(tmp_path / "weather.csv")))
+
+
+@pytest.mark.samples
+def test_the_pvgis_year_gives_the_same_pv_power_from_csv_and_epw(data):
+    records = [read_weather(WeatherSpec(source=str(data / f"samples/weather/tmy_45.000_8.000_2005_2023.{end}"))) for end in ("csv", "epw")]
+    start_s = Clock.starting("2025-01-01", "UTC").start_s
+    first, second = (available_series(Weather(record, 1), [PVSpec()]).means(start_s, 60, 365 * 1440)[0] for record in records)
+    assert 1100 < first.sum() / 60 / 7.5 < 1500
+    assert np.abs(first - second).max() < 0.005 * 7.5
+
+
+@pytest.mark.samples
+@pytest.mark.parametrize(
+    ("name", "options", "day", "days"),
+    [("test_read_psm3.csv", {}, "2017-03-01", 60), ("tmy_45.000_8.000_2005_2023.epw", {}, "2025-03-01", 60), ("midc_20181014.txt", MIDC, "2018-10-14", 1)],
+)
+def test_a_sample_has_its_daylight_while_the_sun_is_up(data, name, options, day, days):
+    record = read_weather(WeatherSpec(source=str(data / "samples/weather" / name), **options))
+    start_s = record.start_s if days == 1 else Clock.starting(day, "UTC").start_s
+    ghi, zenith = Weather(record, 1).means(start_s, 60, days * 1440)[GHI], sun_series(record).means(start_s, 60, days * 1440)[0]
+    assert ghi[zenith > 92].sum() < 0.002 * ghi.sum()
+
+
+@pytest.mark.samples
+def test_the_sample_tables_load(data):
+    plants = read_history(*sorted((data / "samples/multisite").glob("*.csv")), unit="MW")
+    assert plants.shape == (8784, 29)
+    assert plants["309_WIND_1"].iloc[0] == pytest.approx(142_800)
+    homes = read_history(data / "samples/load/ieee_eu_lv_100_profiles_kw.csv", start="2025-04-15")
+    assert homes.shape == (1440, 100)
+    assert homes.profile_1.iloc[0] == 0.036

@@ -1,0 +1,61 @@
+"""Bad controllers each break the limit that they should, which `local` keeps."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mosaik_sims
+from mosaik_sims.study.quality import VoltageQuality
+from tests.support import hours, simulate
+
+FILE = Path(__file__).with_name("controllers_under_test.py")
+
+
+def broken(tmp_path, name, settings, limits):
+    result = simulate(tmp_path, ["local", f"{FILE}:{name}"], settings | {"limits": limits})
+    assert {breach.control for breach in result.breaches} == {name}
+    with pytest.raises(AssertionError, match=f"{name}: .* its limit of"):
+        mosaik_sims.assert_limits(result)
+    mosaik_sims.assert_limits(result, limits | {"controls": ["local"]})
+    return result, {breach.score: breach for breach in result.breaches}
+
+
+def test_starting_every_pump_and_car_together_overloads_the_transformer(tmp_path):
+    settings = hours(7, "2025-01-15T15:00") | {"homes.ev.share": 1.0, "homes.heat_pump.share": 0.9, "time.step_s": 300}
+    _, breaches = broken(tmp_path, "AllTogether", settings, {"preset": "en50160"})
+    breach = breaches.pop("loading_max_pct")
+    assert not breaches
+    assert (breach.where, breach.when.hour, breach.limit) == ("Transformer-0", 21, 100)
+    assert "worst at Transformer-0 on 2025-01-15 21:" in str(breach)
+
+
+def test_letting_rooms_go_cold_breaks_comfort(tmp_path):
+    """A pump's guard starts it at the edge of comfort, but this one is too weak to catch up in the cold of the night."""
+    pumps = {"share": 1.0, "buffer_share": 0.0, "modulating": True, "power_kw": 1.3}
+    settings = hours(20, "2025-01-14T12:00") | {"homes": {"heat_pump": pumps, "chp": {"share": 0.0}, "spread": 0.0}, "time.step_s": 60}
+    result, breaches = broken(tmp_path, "Miser", settings, {"discomfort_kh_per_home_day": {"max": 0.5}, "loading_max_pct": {"max": 100}})
+    assert list(breaches) == ["discomfort_kh_per_home_day"]
+    homes = result["Miser"].homes
+    assert breaches["discomfort_kh_per_home_day"].where == homes.home[homes.discomfort_k.idxmax()]
+
+
+def test_oscillating_on_delayed_voltage_breaks_the_voltage_step(tmp_path):
+    settings = hours(1, "2025-04-15T03:00") | {"homes.battery.share": 1.0}
+    result, breaches = broken(tmp_path, "Twitchy", settings, {"preset": "en50160", "voltage_step_max_pu": {"max": 0.02}})
+    assert list(breaches) == ["voltage_step_max_pu"]  # ten-minute means hide it
+    swings = np.diff(result["Twitchy"].system.import_kw.iloc[10:])
+    assert (swings[1:] * swings[:-1] < 0).all()
+
+
+def test_en_50160_allows_five_percent_of_a_weeks_ten_minute_values_outside():
+    def judged(low_intervals):
+        quality, rows = VoltageQuality([7, 8], 600), []
+        for interval in range(1008):
+            rows += quality.add(600 * interval, np.array([[1.0], [0.88 if 100 <= interval < 100 + low_intervals else 0.97]]), np.full(2, np.nan))
+        return {row["score"]: (round(row["value"], 9), row["bus"], row["time"]) for row in rows}
+
+    assert judged(50)["vm_10min_p95_deviation_pu"] == (0.03, 8, 60_000)
+    assert judged(51)["vm_10min_p95_deviation_pu"] == (0.12, 8, 60_000)
+    assert judged(1)["vm_10min_min_pu"] == (0.88, 8, 60_000)
+    assert "unbalance_10min_p95_pct" not in judged(1)
