@@ -144,16 +144,16 @@ class CompiledProblem:
             "x_l": low,
             "x_u": high,
         }
-        first = self._solver is None
-        # All or none: PIQP rescales what it keeps, and that rounding would make a result depend on the solve before.
-        if first or any(matrix.varies for matrix in self._matrices.values()):
+        if self._solver is None or any(matrix.varies for matrix in self._matrices.values()):
             data |= {name: matrix.at(self._parameters) for name, matrix in self._matrices.items()}
         began = perf_counter()
-        if first:
+        if self._solver is None:
             self._solver = piqp.SparseSolver()
             settings = self._solver.settings
             settings.eps_abs = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = self._tolerance
             settings.eps_rel = self._tolerance / 10
+            # The problems come scaled. PIQP's own scaling leaves rounding behind that would tell of the solve before.
+            settings.preconditioner_iter = 0
             self._solver.setup(**data)
         else:
             self._solver.update(**data)

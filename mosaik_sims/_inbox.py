@@ -70,11 +70,12 @@ class Inbox:
             self._find_shortcuts(inputs)
         arrivals: dict[_Key, list[_Link]] = defaultdict(list)
         singles: dict[_Key, tuple[list[int], list[Any]]] = {}
-        for eid, attrs in inputs.items():
+        # Sorted, since across processes the order of arrival varies, and with it the last bit of a sum.
+        for eid, attrs in sorted(inputs.items()):
             if eid in self._bundles:
                 for links in attrs.values():
-                    for payload in links.values():
-                        self._unpack(eid, payload, time_s, arrivals)
+                    for source in sorted(links):
+                        self._unpack(eid, links[source], time_s, arrivals)
             else:
                 self._collect(eid, attrs, singles)
         for key, link in singles.items():
@@ -109,7 +110,7 @@ class Inbox:
             if len(links) > 1 and not port.summed:
                 raise InputError(f"{eid}.{attr} is fed by {' and '.join(links)}. Keep one link.")
             rows, values = singles.setdefault((model, attr), ([], []))
-            for source, value in links.items():
+            for source, value in sorted(links.items()):
                 rows.append(row)
                 values.append(_checked(port, value, source, eid))
 

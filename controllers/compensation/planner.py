@@ -51,9 +51,10 @@ class Planner:
 
         p_min_kw, p_max_kw = hourly(envelope.p_min_kw), hourly(envelope.p_max_kw)
         target_kwh = np.where(stores.two_way, envelope.target_kwh, envelope.preferred_kwh[:, slots - 1])
+        on_off = _on_off(situation)
         choices = [
             Choices(
-                np.linspace(p_min_kw[row], p_max_kw[row], 2 if stores.lumpy[row] else _MODULATING_LEVELS, axis=1),
+                np.linspace(p_min_kw[row], p_max_kw[row], 2 if on_off[row] else _MODULATING_LEVELS, axis=1),
                 *(kwh[row, ends] for kwh in (envelope.low_kwh, envelope.high_kwh, envelope.preferred_kwh)),
                 target_kwh[row],
             )
@@ -87,14 +88,19 @@ class Planner:
         taken = np.clip(upper_grid_kw * hour_h / np.maximum(sum_by(cluster_of, room_kwh, self._clusters), 1e-9), -1, 1)
         running = situation.states.p_kw > (envelope.p_min_kw[:, -1] + envelope.p_max_kw[:, -1]) / 2
         self._hour_start_s = situation.time_s
-        self._hour_kw = _lay_out(envelope, wanted_kwh + taken[cluster_of] * room_kwh, slots, stores.lumpy, running)
+        self._hour_kw = _lay_out(envelope, wanted_kwh + taken[cluster_of] * room_kwh, slots, _on_off(situation), running)
         self._promised_kw = self._inflexible_kw(situation)[:, :slots] + sum_by(
             cluster_of, self._hour_kw, self._clusters
         )
 
 
+def _on_off(situation: Situation) -> BoolArray:
+    """Even one that could switch within a slot, since a schedule must hold for every minute."""
+    return np.array([not sheet.modulating for sheet in situation.fleet.model.sheets], bool)
+
+
 def _lay_out(
-    envelope: Envelope, energy_kwh: FloatArray, slots: int, lumpy: BoolArray, running: BoolArray
+    envelope: Envelope, energy_kwh: FloatArray, slots: int, on_off: BoolArray, running: BoolArray
 ) -> FloatArray:
     """Evenly where a device modulates. One that does not keeps its state for as long as it can, to switch least."""
     hours, p_kw, used_kwh = envelope.slot_h, np.zeros((len(energy_kwh), slots)), np.zeros(len(energy_kwh))
@@ -108,6 +114,6 @@ def _lay_out(
             least_kw > 0.25 * p_max_kw + 0.75 * p_min_kw + 1e-9
         )
         smooth_kw = np.clip(np.clip(even_kw, least_kw, most_kw), p_min_kw, p_max_kw)
-        p_kw[:, slot] = np.where(lumpy, np.where(running, p_max_kw, p_min_kw), smooth_kw)
+        p_kw[:, slot] = np.where(on_off, np.where(running, p_max_kw, p_min_kw), smooth_kw)
         used_kwh = used_kwh + hours * p_kw[:, slot]
     return p_kw

@@ -167,8 +167,8 @@ def map_paths(value: Any, change: Any, key: str = "") -> Any:
 
 def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     simulators = values.get("simulators")
-    for swap in simulators.values() if isinstance(simulators, dict) else ():
-        if isinstance(swap, dict):
+    for role, swap in simulators.items() if isinstance(simulators, dict) else ():
+        if isinstance(swap, dict) and role != "addresses":
             swap.setdefault("cwd", ".")
     return map_paths(values, lambda path: str(folder / Path(path.replace("\\", "/")).expanduser()))
 

@@ -44,7 +44,7 @@ def test_an_unreachable_rho_min_gives_best_effort_and_a_recorded_breach(tmp_path
 
 
 def test_each_branch_follows_its_own_supply_and_matching_q_lowers_reactive_flow(tmp_path):
-    settings = hours(3, "2025-03-15T10:00") | SHORT_WINDOW | {"operator.rho_min_reactive": 0.3}
+    settings = hours(3, "2025-06-15T10:00") | SHORT_WINDOW | {"operator.rho_min_reactive": 0.3}
     result = simulate(tmp_path, ["local", "correlation"], settings, "two_branches")
     tables = result["correlation"]
     by_branch, by_plant = tables.aggregators.groupby("aggregator").supply_kw.mean(), tables.plants.groupby("plant").p_kw.mean()
