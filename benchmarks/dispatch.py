@@ -77,7 +77,7 @@ def _minute_s(homes: int) -> float:
 def speed() -> None:
     seconds = pd.Series({homes: _minute_s(homes) for homes in (60, 150, 300, 600)})
     show("The compensator's cost a minute, ms, by households", 1000 * seconds.to_frame("ms"))
-    verdict("Ten times the households cost", seconds[600] / seconds[60], "about linear, ≤ 12", seconds[600] / seconds[60] <= 12)
+    verdict("Ten times the households cost", seconds[600] / seconds[60], at_most=12)
 
 
 def main() -> None:

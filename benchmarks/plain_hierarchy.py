@@ -88,6 +88,7 @@ def aggregator_a(homes: Bands, phases: tuple[str, ...], rows: Limits, request_kw
         cost += weights.preference / slots * cp.sum_squares(nominal - band[1])
         cost -= reward * (cp.sum(cp.min(widths, axis=1)) + cp.sum(widths @ later_width_weights(slots)))
         if band is homes.p_kw:
+            cost -= weights.kept_share_reward / slots * cp.sum((upper - lower) / np.maximum(band[2] - band[0], 1.0))
             reachable_kw = np.clip(request_kw, band[0].sum(axis=0), band[2].sum(axis=0))
             cost += weights.request / slots / nodes * cp.sum_squares(cp.sum(nominal, axis=0) - reachable_kw)
     return _solved(cost, [*limits, worst <= rows.bound_kw[:, None] + excess], solver)

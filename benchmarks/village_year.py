@@ -46,13 +46,8 @@ def main() -> None:
     table = pd.DataFrame({month: _compared(local.loc[[month]], shaped.loc[[month]]) for month in months}).T
     pooled = _compared(local, shaped)
     show("correlation against local", pd.concat([table, pd.DataFrame([pooled], ["pooled"])]))
-    verdict(
-        "Pooled change of mean-square import, %",
-        pooled["mean-square import %"],
-        "≤ −20",
-        pooled["mean-square import %"] <= -20,
-    )
-    verdict("Pooled compliance", pooled["compliance"], "≥ 0.85", pooled["compliance"] >= 0.85)
+    verdict("Pooled change of mean-square import, %", pooled["mean-square import %"], at_most=-_POOR_GAIN_PCT)
+    verdict("Pooled compliance", pooled["compliance"], at_least=_POOR_COMPLIANCE)
     poor = table.index[(table["mean-square import %"] > -_POOR_GAIN_PCT) | (table.compliance < _POOR_COMPLIANCE)]
     exact = in_parallel(lambda month: _compared(local.loc[[month]], _month(month, "exact", ("correlation",))), poor)
     show("The poor months with exact forecasts", pd.DataFrame(exact, poor))

@@ -153,7 +153,7 @@ class CompiledProblem:
             settings.eps_abs = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = self._tolerance
             settings.eps_rel = self._tolerance / 10
             # The problems come scaled. PIQP's own scaling leaves rounding behind that would tell of the solve before.
-            settings.preconditioner_iter = 0
+            settings.preconditioner_iter, settings.max_iter = 0, 80
             self._solver.setup(**data)
         else:
             self._solver.update(**data)

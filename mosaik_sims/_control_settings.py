@@ -123,6 +123,8 @@ class NetworkSettings(Settings):
     """For the narrowest width in active power at the point of coupling."""
     reactive_width_reward: NonNegative = 0.01
     """The same in reactive power."""
+    kept_share_reward: NonNegative = 1.0
+    """For the share of its own band that each home keeps, so that those who strain a limit most give way first."""
     clearing: Literal["request", "nominal"] = "request"
     """What is delivered: the request, cut to the band; or the nominal trajectory that the weights give."""
     voltage_margin_pu: NonNegative = 0.004

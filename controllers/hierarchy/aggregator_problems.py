@@ -18,6 +18,7 @@ CURTAIL_COST, ALLOWED_CURTAIL_COST = 500.0, 30.0
 MISS_COST = 100.0
 _TOLERANCE = 1e-5
 _MARGIN = 1e-7
+_LEAST_BAND_KW = 1.0  # for each household
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class NetworkWeights:
     request: float = 10.0
     width_reward: float = 0.1
     reactive_width_reward: float = 0.01
+    kept_share_reward: float = 1.0
     tolerance_kw: float = 0.001
 
 
@@ -44,6 +46,11 @@ def phase_shares(phases: tuple[str, ...]) -> FloatArray:
     """How much of each node's power is on each phase that has any."""
     shares = np.array([[(phase in node) / len(node) for node in phases] for phase in "abc"])
     return 3 * shares[:1] if set(phases) == {"abc"} else shares[shares.any(axis=1)]
+
+
+def per_kw_of_band(p_kw: FloatArray, households: FloatArray) -> FloatArray:
+    """The share of each home's band that one kW is. The floor keeps a home with no freedom from counting boundlessly."""
+    return 1 / np.maximum(p_kw[2] - p_kw[0], _LEAST_BAND_KW * households[:, None])
 
 
 @lru_cache(maxsize=256)
@@ -72,6 +79,8 @@ def _three_trajectories(phases: tuple[str, ...], slots: int, rows: int, weights:
         ]
         cost += cp.sum(cp.multiply(stiffness, cp.square(nominal))) - cp.sum(cp.multiply(pull, nominal))
         cost -= reward * (cp.sum(narrowest) + cp.sum(widths @ later_width_weights(slots)))
+        if kind == "p":
+            cost -= cp.sum(cp.multiply(cp.Parameter(shape, name="own_reward"), upper - lower))
         nominals[kind] = nominal
         if rows:  # the worst corner takes the upper edge where a factor is positive, and the lower elsewhere
             rising, falling = (
@@ -196,6 +205,7 @@ class NetworkProblems:
         values, constant = self._common(
             *np.stack([homes.p_kw, homes.q_kvar], axis=1), stiffness, homes.curtailable_kw, curtail
         )  # type: ignore[call-arg]
+        values["own_reward"] = weights.kept_share_reward / slots * per_kw_of_band(homes.p_kw, unit_kw * self._sizes) * unit_kw
         # Beyond what the homes can do, a request would only outweigh the network.
         reach_kw = homes.p_kw[0].sum(axis=0), (homes.p_kw[2] + curtail * homes.curtailable_kw).sum(axis=0)
         values["request"] = np.clip(0 if request_kw is None else request_kw, *reach_kw) / unit_kw

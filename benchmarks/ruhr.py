@@ -1,0 +1,36 @@
+"""Schedule error with and without compensation on `ruhr`: by season, and by how many buildings are flexible."""
+
+import pandas as pd
+
+from benchmarks.common import in_parallel, scores_of, scratch_run, show
+
+_CONTROLS = ["schedule", "compensation"]
+_SHOWN = ["schedule_error_rms_kw", "discomfort_kh", "losses_kwh", "fallbacks"]
+_PUMP_BUSES = [3, 10, 11, 14, 15, 17, 2, 5, 8, 12, 13, 19]
+
+
+def _week(start: str) -> pd.DataFrame:
+    with scratch_run("ruhr", _CONTROLS, {"time.start": start, "time.days": 7, "record.tables": ["devices"]}) as result:
+        table = result.scores[_SHOWN].copy()
+        for control in _CONTROLS:
+            planned, devices = result[control].schedules, result[control].devices
+            last = planned[planned.time.dt.tz_convert("Europe/Berlin").dt.strftime("%H:%M") == "23:45"]
+            ends = last.assign(time=last.time + pd.Timedelta(minutes=14)).merge(devices, on=["time", "device"])
+            table.loc[control, "soc off schedule at day's end"] = (ends.soc_x - ends.soc_y).abs().mean()
+        return table
+
+
+def weeks() -> None:
+    starts = {"winter": "2025-01-13", "summer": "2025-07-14"}
+    show("A week", pd.concat(in_parallel(_week, starts.values()), keys=list(starts)))
+
+
+def flexibility() -> None:
+    counts = (1, 3, 6, 12)
+    runs = in_parallel(lambda count: scores_of("ruhr", _CONTROLS, {"homes.heat_pump.buses": _PUMP_BUSES[:count]}).schedule_error_rms_kw, counts)
+    show("Schedule error on the Sunday, kW, by buildings with a heat pump", pd.DataFrame(runs, counts))
+
+
+def main() -> None:
+    weeks()
+    flexibility()
