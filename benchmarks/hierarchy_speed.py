@@ -19,7 +19,7 @@ from grids.area import Area
 from grids.powerflow import PowerFlow
 from grids.sources import load_network
 
-_HOMES, _HOUSEHOLDS = 108, 6  # each home stands for so many, at which voltage limits cut the band
+_HOMES, _HOUSEHOLDS = 108, 12  # each home stands for so many, at which voltage limits cut the band
 
 
 class _Slot:
@@ -28,7 +28,9 @@ class _Slot:
         net.asymmetric_load["in_service"] = False
         nodes = [(bus, phase) for bus in net.bus.index.drop(net.ext_grid.bus) for phase in "abc"]
         limits = LinearNetwork(Area(net, nodes, net.line.index).network(PowerFlow(net, 3))).limits(0.95, 1.05)
-        self.limits, self.phases = Limits(limits.per_kw, limits.per_kvar, limits.bound_kw / _HOUSEHOLDS), tuple(phase for _, phase in nodes)
+        # Without the second-order dust, the rows of branches are sparse, as in a statement from the paper's (8).
+        factors = (np.where(np.abs(rows) > 0.01, rows, 0) for rows in (limits.per_kw, limits.per_kvar))
+        self.limits, self.phases = Limits(*factors, limits.bound_kw / _HOUSEHOLDS), tuple(phase for _, phase in nodes)
         self.slots, self.weights, self.price = slots, HemsWeights(band_slots=band_slots), np.linspace(0.24, 0.38, slots)
         self.hems, self.network = Hems(np.ones(_HOMES), self.weights, False), NetworkProblems(self.phases, np.ones(_HOMES), NetworkWeights())
 
@@ -43,6 +45,7 @@ class _Slot:
         p_kw, q_kvar, pv_kw, self.firm_kvar = (np.array([band[key] for band in bands]) for key in ("p_kw", "q_kvar", "pv_kw", "firm_kvar"))
         self.homes = Bands(p_kw.transpose(1, 0, 2), q_kvar.transpose(1, 0, 2), pv_kw[:, : p_kw.shape[2]])
         self.request_kw = np.full(p_kw.shape[2], p_kw[:, 1].sum(axis=0).mean())
+        assert self.limits.worst_excess_kw(self.homes.p_kw, self.homes.q_kvar).max() > 0, "no limit binds"
         band = self.network.band(self.homes, self.limits, self.request_kw)
         self.reference = np.array([band.p_kw[1, :, 0], band.q_kvar[1, :, 0]])
         self.setpoints = self.network.setpoints(self.homes, self.firm_kvar, self.reference, self.limits, self.request_kw[0])

@@ -57,7 +57,9 @@ class CompiledProblem:
         self._tolerance = tolerance
         for parameter in problem.parameters():
             parameter.value = np.ones(parameter.shape)
-        program = problem.get_problem_data(cp.CLARABEL, enforce_dpp=True)[0]["param_prob"]
+        # The default backend builds a matrix for each entry of a parameter, which takes gigabytes for a long band.
+        data = problem.get_problem_data(cp.CLARABEL, enforce_dpp=True, canon_backend="COO")
+        program = data[0]["param_prob"]
         self._parameters = np.ones(program.total_param_size + 1)
         self._places = {
             p.name(): self._parameters[program.param_id_to_col[p.id] :][: p.size].reshape(p.shape, order="F")

@@ -15,6 +15,8 @@ _GROUNDED_GROUPS = {"dyn": "Dyn", "ynyn": "YNyn", "yzn": "Yzn"}
 def prepare_three_phase(net: Net) -> list[str]:
     """Mend the network in place and return what was assumed; raise where no assumption is safe."""
     _refuse_unsupported(net)
+    # runpp_3ph has a fixed tolerance in per unit. On a base of 100 MVA it stops 4e-5 pu short on a low-voltage feeder.
+    net.sn_mva = min(net.sn_mva, 1.0)
     for name in ("load", "sgen", "asymmetric_load", "asymmetric_sgen"):
         net[name]["type"] = np.where(net[name].type.fillna("") == "delta", "delta", "wye").astype(object)
     return [*_replace_ignored_elements(net), *_normalise_vector_groups(net), *_fill_sequence_data(net)]

@@ -1,5 +1,6 @@
 """Limits, and where and when they were broken."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -72,7 +73,7 @@ def find_breaches(result: "Result", limits: Mapping[str, Any]) -> list[Breach]:
             value = result[control].scores.get(score)
             if value is None:
                 continue
-            limit = min(max(value, bound.get("min", value)), bound.get("max", value))
+            limit = min(max(value, bound.get("min", -math.inf)), bound.get("max", math.inf))
             if limit != value:
                 where, when = _worst(result, control, score)
                 local = None if when is None else when.tz_convert(result.scenario["time"]["timezone"]).to_pydatetime()

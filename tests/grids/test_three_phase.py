@@ -49,6 +49,13 @@ def test_the_fast_engine_matches_runpp_3ph(build):
     assert flow.import_kva.real == pytest.approx(imported_kw, rel=1e-4)
 
 
+def test_the_referee_accepts_the_fast_engine_on_a_heavily_loaded_feeder_with_a_large_base():
+    net = pn.ieee_european_lv_asymmetric()
+    power_flow, injections = PowerFlow(net, 3), no_injections(net)
+    injections[-57:, 1] = 0.5
+    assert [power_flow.solve(injections).engine for _ in range(2)] == ["pandapower", "fast"]
+
+
 @pytest.mark.parametrize("engine", ["auto", "pandapower"])
 def test_elements_that_runpp_3ph_drops_count_as_in_the_balanced_flow(engine):
     net = village()

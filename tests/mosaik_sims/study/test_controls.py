@@ -116,7 +116,7 @@ def test_on_ieee37_the_hierarchy_holds_the_voltage_that_local_breaks(tmp_path):
     assert bands.filter(like="vm_pu").stack().between(0.95, 1.05).all()
     kept = ((bands.upper_kw - bands.lower_kw).groupby(bands.home).sum() / (bands.home_upper_kw - bands.home_lower_kw).groupby(bands.home).sum())
     kept.index = pd.MultiIndex.from_frame(population.loc[kept.index, ["bus", "phase"]])
-    assert kept[738, "a"] < 0.9 and kept[738, "a"] < kept[736, "b"]
+    assert kept[738, "a"] < 0.5 and kept[736, "a"] > 0.9  # the feeder's heaviest far load, and a single home near it
     assert mosaik_sims.verify(result, every=30).ok.all()
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import mosaik_sims
 from mosaik_sims.study.quality import VoltageQuality
+from mosaik_sims.study.score_names import SCORES
 from tests.support import hours, simulate
 
 FILE = Path(__file__).with_name("controllers_under_test.py")
@@ -31,9 +32,9 @@ def test_starting_every_pump_and_car_together_overloads_the_transformer(tmp_path
 
 
 def test_letting_rooms_go_cold_breaks_comfort(tmp_path):
-    """A pump's guard starts it at the edge of comfort, but this one is too weak to catch up in the cold of the night."""
-    pumps = {"share": 1.0, "buffer_share": 0.0, "modulating": True, "power_kw": 1.3}
-    settings = hours(20, "2025-01-14T12:00") | {"homes": {"heat_pump": pumps, "chp": {"share": 0.0}, "spread": 0.0}, "time.step_s": 60}
+    """A pump's guard starts it at the edge of comfort, but it must first sit out its long rest."""
+    pumps = {"share": 1.0, "buffer_share": 0.0, "modulating": False, "min_rest_min": 240}
+    settings = hours(10, "2025-01-14T20:00") | {"homes": {"heat_pump": pumps, "chp": {"share": 0.0}}, "time.step_s": 60}
     result, breaches = broken(tmp_path, "Miser", settings, {"discomfort_kh_per_home_day": {"max": 0.5}, "loading_max_pct": {"max": 100}})
     assert list(breaches) == ["discomfort_kh_per_home_day"]
     homes = result["Miser"].homes
@@ -46,6 +47,15 @@ def test_oscillating_on_delayed_voltage_breaks_the_voltage_step(tmp_path):
     assert list(breaches) == ["voltage_step_max_pu"]  # ten-minute means hide it
     swings = np.diff(result["Twitchy"].system.import_kw.iloc[10:])
     assert (swings[1:] * swings[:-1] < 0).all()
+
+
+@pytest.mark.parametrize("score", [name for name in SCORES if "unbalance" not in name])
+def test_every_score_can_be_bounded_from_either_side(day, score):
+    value = day["full"].scores[score]
+    mosaik_sims.assert_limits(day, {"controls": ["full"], score: {"min": value, "max": value}})
+    for side, bound in (("below", {"min": value + 1}), ("above", {"max": value - 1})):
+        with pytest.raises(AssertionError, match=f"full: {score} .* {side} its limit"):
+            mosaik_sims.assert_limits(day, {"controls": ["full"], score: bound})
 
 
 def test_en_50160_allows_five_percent_of_a_weeks_ten_minute_values_outside():
