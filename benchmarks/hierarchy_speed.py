@@ -16,6 +16,7 @@ from controllers.hierarchy.network import Limits, LinearNetwork
 from controllers.situation import Decision
 from controllers.solver import CompiledProblem
 from grids.area import Area
+from grids.flow import no_injections
 from grids.powerflow import PowerFlow
 from grids.sources import load_network
 
@@ -27,7 +28,9 @@ class _Slot:
         net = load_network("ieee37")
         net.asymmetric_load["in_service"] = False
         nodes = [(bus, phase) for bus in net.bus.index.drop(net.ext_grid.bus) for phase in "abc"]
-        limits = LinearNetwork(Area(net, nodes, net.line.index).network(PowerFlow(net, 3))).limits(0.95, 1.05)
+        power_flow = PowerFlow(net, 3)
+        power_flow.solve(no_injections(net))
+        limits = LinearNetwork(Area(net, nodes, net.line.index).network(power_flow)).limits(0.95, 1.05)
         # Without the second-order dust, the rows of branches are sparse, as in a statement from the paper's (8).
         factors = (np.where(np.abs(rows) > 0.01, rows, 0) for rows in (limits.per_kw, limits.per_kvar))
         self.limits, self.phases = Limits(*factors, limits.bound_kw / _HOUSEHOLDS), tuple(phase for _, phase in nodes)

@@ -48,11 +48,13 @@ class CompiledProblem:
     """Takes parameters and returns variables by name. Quadratic programs go to PIQP, cones to Clarabel.
 
     Variables must be named and have no attributes such as `nonneg`, which cvxpy would replace them for.
+    `squares` adds to a linear cost each named variable's squares, with constant weights. For a quadratic cost cvxpy
+    builds a dense table of variables by parameters, which for a large problem takes gigabytes.
     """
 
     solver_s = 0.0  # in the solvers themselves, over all problems of this process
 
-    def __init__(self, problem: cp.Problem, tolerance: float = 1e-7) -> None:
+    def __init__(self, problem: cp.Problem, tolerance: float = 1e-7, squares: Values | None = None) -> None:
         self.problem = problem
         self._tolerance = tolerance
         for parameter in problem.parameters():
@@ -70,8 +72,16 @@ class CompiledProblem:
         width, height = program.x.size, program.constr_size
 
         self._linear = sparse.csr_array(program.q)
-        squares = program.P if program.P is not None else sparse.coo_array((width**2, len(self._parameters)))
-        rows, columns, terms = _entries(squares, width)
+        if program.P is not None:
+            rows, columns, terms = _entries(program.P, width)
+        else:
+            diagonal = np.zeros(width)
+            for name, weights in (squares or {}).items():
+                at, size, shape = self._variables[name]
+                diagonal[at : at + size] = 2 * np.broadcast_to(weights, shape).ravel(order="F")
+            rows = columns = np.flatnonzero(diagonal)
+            places = np.arange(len(rows)), np.full(len(rows), len(self._parameters) - 1)
+            terms = sparse.csr_array((diagonal[rows], places), (len(rows), len(self._parameters)))
         upper = rows <= columns
         self._quadratic = _Matrix(rows[upper], columns[upper], terms[upper], (width, width))
 

@@ -54,12 +54,10 @@ def per_kw_of_band(p_kw: FloatArray, households: FloatArray) -> FloatArray:
 
 
 @lru_cache(maxsize=256)
-def _three_trajectories(phases: tuple[str, ...], slots: int, rows: int, weights: NetworkWeights) -> CompiledProblem:
+def _three_trajectories(phases: tuple[str, ...], sizes: tuple[float, ...], slots: int, rows: int, weights: NetworkWeights) -> CompiledProblem:
     shape, shares = (len(phases), slots), phase_shares(phases)
-    curtailed, stiffness = (
-        cp.Variable(shape, name="curtailed"),
-        cp.Parameter(shape, name="stiffness", nonneg=True),
-    )
+    curtailed = cp.Variable(shape, name="curtailed")
+    stiffness = weights.preference / slots / np.array(sizes)[:, None]
     cost = cp.Parameter(name="curtail_cost") * cp.sum(curtailed) / slots
     limits = [curtailed >= 0, curtailed <= cp.Parameter(shape, name="curtailable")]
     worst, nominals = 0, {}
@@ -77,7 +75,7 @@ def _three_trajectories(phases: tuple[str, ...], slots: int, rows: int, weights:
             upper <= ceiling + relief,
             narrowest[:, None] <= widths,
         ]
-        cost += cp.sum(cp.multiply(stiffness, cp.square(nominal))) - cp.sum(cp.multiply(pull, nominal))
+        cost -= cp.sum(cp.multiply(pull, nominal))
         cost -= reward * (cp.sum(narrowest) + cp.sum(widths @ later_width_weights(slots)))
         if kind == "p":
             cost -= cp.sum(cp.multiply(cp.Parameter(shape, name="own_reward"), upper - lower))
@@ -88,13 +86,13 @@ def _three_trajectories(phases: tuple[str, ...], slots: int, rows: int, weights:
             )
             worst = worst + rising @ upper + falling @ lower
     gap = cp.Variable(slots, name="gap")
-    limits.append(gap == cp.sum(nominals["p"], axis=0) - cp.Parameter(slots, name="request"))
-    cost += cp.Parameter(name="request_weight", nonneg=True) * cp.sum_squares(gap)
+    limits.append(gap == cp.Parameter(name="urge") * cp.sum(nominals["p"], axis=0) - cp.Parameter(slots, name="request"))
     if rows:
         excess = cp.Variable((rows, slots), name="excess")
         limits += [excess >= 0, worst <= cp.Parameter((rows, 1), name="bound") + excess]
         cost += EXCESS_COST * cp.sum(excess) / slots
-    return CompiledProblem(cp.Problem(cp.Minimize(cost), limits), 1e-6)
+    squares = {"p_nominal": stiffness, "q_nominal": stiffness, "gap": 1.0}
+    return CompiledProblem(cp.Problem(cp.Minimize(cost), limits), 1e-6, squares)
 
 
 @lru_cache(maxsize=256)
@@ -208,14 +206,14 @@ class NetworkProblems:
         values["own_reward"] = weights.kept_share_reward / slots * per_kw_of_band(homes.p_kw, unit_kw * self._sizes) * unit_kw
         # Beyond what the homes can do, a request would only outweigh the network.
         reach_kw = homes.p_kw[0].sum(axis=0), (homes.p_kw[2] + curtail * homes.curtailable_kw).sum(axis=0)
-        values["request"] = np.clip(0 if request_kw is None else request_kw, *reach_kw) / unit_kw
-        values["request_weight"] = (request_kw is not None) * weights.request / slots / nodes
+        urge = values["urge"] = np.sqrt((request_kw is not None) * weights.request / slots / nodes)
+        values["request"] = urge * np.clip(0 if request_kw is None else request_kw, *reach_kw) / unit_kw
 
         def attempt(chosen: Limits) -> Bands:
             rows: dict[str, FloatArray] = {"bound": chosen.bound_kw[:, None] / unit_kw}
             for kind, factors in (("p", chosen.per_kw), ("q", chosen.per_kvar)):
                 rows |= {f"{kind}_rising": np.maximum(factors, 0), f"{kind}_falling": np.minimum(factors, 0)}
-            solution = _three_trajectories(self._phases, slots, len(chosen.bound_kw), weights).solve(values | rows)
+            solution = _three_trajectories(self._phases, tuple(self._sizes), slots, len(chosen.bound_kw), weights).solve(values | rows)
             p_kw, q_kvar = (
                 np.sort([solution[f"{kind}_{name}"] for name in ("lower", "nominal", "upper")], axis=0) for kind in "pq"
             )
