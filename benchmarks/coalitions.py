@@ -29,14 +29,22 @@ def speed() -> None:
 
 def main() -> None:
     formations = [form_coalitions(simulate_history(seed=seed), 5, p_min_kw=20, seed=seed) for seed in range(1, 11)]
-    table = pd.concat([f.methods.assign(resilience=f.resilience.mean()) for f in formations], keys=range(10), names=["seed", "method"])
+    table = pd.concat(
+        [f.methods.assign(resilience=f.resilience.mean()) for f in formations], keys=range(10), names=["seed", "method"]
+    )
     for name in ("utility", "unseen_utility"):
         table[name] /= table.utility.xs("decorrelated", level="method").reindex(table.index, level="seed")
     show("200 agents, ten seeds; utilities over Algorithm 1's fitted one", table.groupby("method").mean())
     for name in ("utility", "unseen_utility", "resilience"):
         values = table[name].unstack()
-        counts = {f"{a} > {b}": int((values[a] > values[b]).sum()) for a, b in (("search", "decorrelated"), ("decorrelated", "random"), ("random", "correlated"))}
+        counts = {
+            f"{a} > {b}": int((values[a] > values[b]).sum())
+            for a, b in (("search", "decorrelated"), ("decorrelated", "random"), ("random", "correlated"))
+        }
         print(f"Seeds in which, for {name}: {counts}")
     if "MOSAIK_SIMS_DATA" in os.environ:
         files = sorted(Path(os.environ["MOSAIK_SIMS_DATA"], "samples/multisite").glob("*.csv"))
-        show("29 plants, 10 to 16 h", form_coalitions(read_history(*files, unit="MW"), 3, p_min_kw=50_000, hours="10-16").methods)
+        show(
+            "29 plants, 10 to 16 h",
+            form_coalitions(read_history(*files, unit="MW"), 3, p_min_kw=50_000, hours="10-16").methods,
+        )

@@ -4,32 +4,66 @@ import pandas as pd
 
 from benchmarks.common import in_parallel, scores_of, scratch_run, show
 
-_SHOWN = ["rho_mean", "rho_compliance", "import_rms_kw", "import_peak_kw", "losses_kwh", "cost_eur", "discomfort_kh", "fallbacks"]
+_SHOWN = [
+    "rho_mean",
+    "rho_compliance",
+    "import_rms_kw",
+    "import_peak_kw",
+    "losses_kwh",
+    "cost_eur",
+    "discomfort_kh",
+    "fallbacks",
+]
 _COARSE = {"time.days": 7, "time.step_s": 300}
 
 
 def _table(scenario: str, cases: dict[str, dict]) -> pd.DataFrame:
-    runs = in_parallel(lambda name: scores_of(scenario, ["local" if name == "local" else "correlation"], _COARSE | cases[name]).iloc[0], cases)
+    runs = in_parallel(
+        lambda name: scores_of(scenario, ["local" if name == "local" else "correlation"], _COARSE | cases[name]).iloc[
+            0
+        ],
+        cases,
+    )
     return pd.DataFrame(runs, list(cases))[_SHOWN]
 
 
 def selfish() -> None:
-    show("A selfish aggregator on the single line, a week", _table("single_line", {"local": {}} | {f"ρ_min {rho}": {"operator.rho_min": rho} for rho in (0, 0.3, 0.6, 0.9)}))
+    show(
+        "A selfish aggregator on the single line, a week",
+        _table(
+            "single_line", {"local": {}} | {f"ρ_min {rho}": {"operator.rho_min": rho} for rho in (0, 0.3, 0.6, 0.9)}
+        ),
+    )
 
 
 def branches() -> None:
-    cases = {"local": {}, "one operator": {"operator.per": "grid"}, "one a branch": {}, "one a branch, with Q": {"operator.rho_min_reactive": 0.5}}
+    cases = {
+        "local": {},
+        "one operator": {"operator.per": "grid"},
+        "one a branch": {},
+        "one a branch, with Q": {"operator.rho_min_reactive": 0.5},
+    }
     show("Wind on one branch and PV on the other, a week", _table("two_branches", cases))
     alike = {"pv": [], "wind": [{"bus": 6, "rated_kw": 40}, {"bus": 11, "rated_kw": 40}]}
-    show("The same wind on both", _table("two_branches", {name: cases[name] | alike for name in ("one operator", "one a branch")}))
+    show(
+        "The same wind on both",
+        _table("two_branches", {name: cases[name] | alike for name in ("one operator", "one a branch")}),
+    )
 
 
 def feedback() -> None:
-    settings = _COARSE | {"time.days": 10, "operator.rho_min": "feedback", "operator.feedback": {"voltage_deviation_pu": 0.04, "start": 0.3}}
+    settings = _COARSE | {
+        "time.days": 10,
+        "operator.rho_min": "feedback",
+        "operator.feedback": {"voltage_deviation_pu": 0.04, "start": 0.3},
+    }
     with scratch_run("single_line", ["correlation"], settings) as result:
         tables = result["correlation"]
         deviation_pu = (tables.indicators.set_index("time")[["vm_min_pu", "vm_max_pu"]] - 1).abs().max(axis=1)
-        series = {"deviation_pu": deviation_pu.resample("12h").max(), "rho_min": tables.aggregators.set_index("time").rho_min.resample("12h").last()}
+        series = {
+            "deviation_pu": deviation_pu.resample("12h").max(),
+            "rho_min": tables.aggregators.set_index("time").rho_min.resample("12h").last(),
+        }
     show("Feedback on a voltage deviation of 0.04 pu", pd.DataFrame(series))
 
 

@@ -29,15 +29,27 @@ def losses_by_criterion(draws: int = 100) -> pd.DataFrame:
         for sign in (1, -1):
             rng, injections = np.random.default_rng(seed), no_injections(net)
             injections[:, 0] = deviation_kw = sign * 0.5 * np.bincount(rng.integers(1, 20, 4), minlength=20)
-            offers = [Flexibility(str(node), "chp", int(node), -sign * 0.5) for node in rng.choice(np.arange(1, 20), 9, replace=False)]
+            offers = [
+                Flexibility(str(node), "chp", int(node), -sign * 0.5)
+                for node in rng.choice(np.arange(1, 20), 9, replace=False)
+            ]
             measured, losses_w = marginal_losses(power_flow.solve(injections).vm_pu[:, 0]), {}
             for criterion in ("random", "losses", "distance"):
-                chosen_kw = compensate(deviation_kw, offers, criteria={criterion: 1}, distances_m=distances_m, marginal_losses=measured, seed=seed).chosen_kw
+                chosen_kw = compensate(
+                    deviation_kw,
+                    offers,
+                    criteria={criterion: 1},
+                    distances_m=distances_m,
+                    marginal_losses=measured,
+                    seed=seed,
+                ).chosen_kw
                 assert abs(sum(chosen_kw.values()) + 2 * sign) < 1e-9
                 after = injections.copy()
                 after[list(map(int, chosen_kw)), 0] += list(chosen_kw.values())
                 losses_w[criterion] = 1000 * power_flow.solve(after).losses_kw
-            rows += [(sign, name, losses_w["random"] - losses_w[name], losses_w["random"]) for name in ("losses", "distance")]
+            rows += [
+                (sign, name, losses_w["random"] - losses_w[name], losses_w["random"]) for name in ("losses", "distance")
+            ]
     groups = pd.DataFrame(rows, columns=["sign", "criterion", "saved_w", "random_w"]).groupby(["sign", "criterion"])
     mean, half = groups.saved_w.mean(), stats.t.ppf(0.975, draws - 1) * groups.saved_w.sem()
     return pd.DataFrame({"saved_w": mean, "low": mean - half, "high": mean + half, "of_w": groups.random_w.mean()})
@@ -46,7 +58,15 @@ def losses_by_criterion(draws: int = 100) -> pd.DataFrame:
 def pv_forecast_errors(data: Path) -> pd.DataFrame:
     """RMS error a minute ahead in W/m², on NREL's measured day of broken cloud and on a modelled clear one."""
     columns = {"ghi": "Global PSP [W/m^2]", "temp_air": "Temperature @ 2m [deg C]"}
-    record = read_weather(WeatherSpec(source=str(data / "samples/weather/midc_20181014.txt"), latitude=39.91, longitude=-105.23, wind_m_s=2.0, columns=columns))
+    record = read_weather(
+        WeatherSpec(
+            source=str(data / "samples/weather/midc_20181014.txt"),
+            latitude=39.91,
+            longitude=-105.23,
+            wind_m_s=2.0,
+            columns=columns,
+        )
+    )
     cos_zenith = np.maximum(np.cos(np.radians(sun_series(record).means(record.start_s, 60, 1440)[0])), 0)
     expected, errors = clear_sky_w_m2(cos_zenith), {}
     # The clear day follows another law than the filter expects, with a pyranometer's noise.
@@ -57,7 +77,10 @@ def pv_forecast_errors(data: Path) -> pd.DataFrame:
             predicted.append(forecast.predict_kw(usual))
             forecast.measure(measured, usual)
         lit = expected[1:] > 0
-        errors[day] = {name: np.sqrt(np.mean((guess - ghi[1:])[lit] ** 2)) for name, guess in (("kalman", np.array(predicted[1:])), ("persistence", ghi[:-1]))}
+        errors[day] = {
+            name: np.sqrt(np.mean((guess - ghi[1:])[lit] ** 2))
+            for name, guess in (("kalman", np.array(predicted[1:])), ("persistence", ghi[:-1]))
+        }
         assert np.isfinite(predicted).all()
     return pd.DataFrame(errors).T
 
@@ -70,7 +93,19 @@ def _minute_s(homes: int) -> float:
     base_kw, roof_kw = situation.forecasts["base_kw"][:, 0], situation.roof_kw[:, 0]
     promised_kw = np.array([(base_kw - roof_kw).sum()])
     grid = GridView(rng.random(homes))
-    minute = Minute(900.0, situation.states, base_kw - rng.random(homes), roof_kw, nothing, nothing + 0.5, np.nan * nothing, promised_kw, np.zeros(1), grid, (15, 90))
+    minute = Minute(
+        900.0,
+        situation.states,
+        base_kw - rng.random(homes),
+        roof_kw,
+        nothing,
+        nothing + 0.5,
+        np.nan * nothing,
+        promised_kw,
+        np.zeros(1),
+        grid,
+        (15, 90),
+    )
     return best_seconds(lambda: compensator.step(minute), 200)
 
 

@@ -21,7 +21,13 @@ _SIMULATORS = {"ours": "mosaik_sims.grid:GridSimulator", "peer": "mosaik_compone
 
 class Loads(mosaik_api_v3.Simulator):
     def __init__(self) -> None:
-        super().__init__({"api_version": "3.0", "type": "time-based", "models": {"Load": {"public": True, "params": [], "attrs": ["P", "Vm"]}}})
+        super().__init__(
+            {
+                "api_version": "3.0",
+                "type": "time-based",
+                "models": {"Load": {"public": True, "params": [], "attrs": ["P", "Vm"]}},
+            }
+        )
 
     def create(self, num, model):
         return [{"eid": str(index), "type": model} for index in range(num)]
@@ -85,10 +91,20 @@ def _others_s() -> dict[str, float]:
 
 
 def main() -> None:
-    script_s = {name: min(_script_s(simulator, 1440 if name == "ours" else 120) for _ in range(2)) for name, simulator in _SIMULATORS.items()}
+    script_s = {
+        name: min(_script_s(simulator, 1440 if name == "ours" else 120) for _ in range(2))
+        for name, simulator in _SIMULATORS.items()
+    }
     steps_s = {f"script, {name}": seconds for name, seconds in script_s.items()}
-    show("A step of the village grid", 1000 * pd.Series(steps_s | {"our engine": _engine_s(_VILLAGE, 1)} | _others_s()).to_frame("ms"))
+    show(
+        "A step of the village grid",
+        1000 * pd.Series(steps_s | {"our engine": _engine_s(_VILLAGE, 1)} | _others_s()).to_frame("ms"),
+    )
     verdict("The script is faster by", script_s["peer"] / script_s["ours"], at_least=20)
     for source in ("ieee37", "pandapower:ieee_european_lv_asymmetric"):
         net = load_network(source)
-        verdict(f"Three phases on {source}, faster than runpp_3ph by", best_seconds(lambda net=net: pp.runpp_3ph(net, numba=False), 5) / _engine_s(source, 3), at_least=20)
+        verdict(
+            f"Three phases on {source}, faster than runpp_3ph by",
+            best_seconds(lambda net=net: pp.runpp_3ph(net, numba=False), 5) / _engine_s(source, 3),
+            at_least=20,
+        )

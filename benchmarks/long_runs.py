@@ -1,4 +1,4 @@
-"""A year of the village under `local`, and a month under `full`: energy balance, and yields against published ranges."""
+"""A year of the village under `local`, and a month under `full`: energy balance and annual figures."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,10 @@ _HEATING_STEP_S = 300
 def _balance(result: mosaik_sims.Result, control: str) -> None:
     system = result[control].system
     gap_kw = system.import_kw - system.demand_kw + system.supply_kw - system.other_kw - system.losses_kw
-    print(f"{control}: {len(system):,} steps; largest imbalance {gap_kw.abs().max():.1e} kW; summed {gap_kw.sum() / 60:.1e} kWh")
+    print(
+        f"{control}: {len(system):,} steps; largest imbalance {gap_kw.abs().max():.1e} kW; "
+        f"summed {gap_kw.sum() / 60:.1e} kWh"
+    )
     print(f"Peak memory {result.summary['runs'][control]['memory_mb']:.0f} MB")
     show(control, result.scores.T.dropna())
 
@@ -27,7 +30,10 @@ def _balance(result: mosaik_sims.Result, control: str) -> None:
 def _heating() -> pd.DataFrame:
     """The result holds no heat flows, so the village's heating models are stepped through the year by themselves."""
     homes = [home.spec for home in prepare(draft("village")).layout.homes if home.spec.heat_pump]
-    heating, start_s = Heating(homes, np.full(len(homes), 0.5), _HEATING_STEP_S), Clock.starting("2025-01-01", "Europe/Berlin").start_s
+    heating, start_s = (
+        Heating(homes, np.full(len(homes), 0.5), _HEATING_STEP_S),
+        Clock.starting("2025-01-01", "Europe/Berlin").start_s,
+    )
     weather, none = Weather(read_weather(WeatherSpec()), seed=1), np.full(len(homes), np.nan)
     totals_kw = np.zeros((3, len(homes)))
     for time_s in np.arange(start_s, start_s + 365 * DAY_S, _HEATING_STEP_S):
@@ -35,7 +41,10 @@ def _heating() -> pd.DataFrame:
         heating.step(sky[TEMPERATURE], sky[GHI], np.zeros(len(homes)), none, none)
         totals_kw += heating.room_heat_kw, heating.made_kw, heating.p_kw
     room_kwh, made_kwh, electric_kwh = totals_kw * _HEATING_STEP_S / 3600
-    figures = {"heat demand, kWh/m²": room_kwh / [home.building.floor_m2 for home in homes], "seasonal COP": made_kwh / electric_kwh}
+    figures = {
+        "heat demand, kWh/m²": room_kwh / [home.building.floor_m2 for home in homes],
+        "seasonal COP": made_kwh / electric_kwh,
+    }
     return pd.DataFrame(figures).agg(["min", "mean", "max"])
 
 
@@ -43,8 +52,13 @@ def year() -> None:
     with scratch_run("village", ["local"], _YEAR) as result:
         _balance(result, "local")
         provided_kwh = result["local"].providers.groupby("provider").supply_kw.sum() / 4
-        peak_kw = result.population.query("kind == 'pv'").size_kw.sum() / result.scenario["homes"]["pv"]["inverter_ratio"]
-        print(f"PV yield {provided_kwh.drop('wind-1').sum() / peak_kw:.0f} kWh/kWp; wind {provided_kwh['wind-1'] / 30:.0f} full-load hours")
+        peak_kw = (
+            result.population.query("kind == 'pv'").size_kw.sum() / result.scenario["homes"]["pv"]["inverter_ratio"]
+        )
+        print(
+            f"PV yield {provided_kwh.drop('wind-1').sum() / peak_kw:.0f} kWh/kWp; "
+            f"wind {provided_kwh['wind-1'] / 30:.0f} full-load hours"
+        )
     show("Heat pump homes", _heating(), 2)
 
 

@@ -31,10 +31,19 @@ def _energy_kwh(stores: Stores, row: int, p: cp.Expression, with_discharge_loss:
     stored = cp.multiply(gain, p)
     if with_discharge_loss and stores.two_way[row]:
         stored = cp.minimum(stored, cp.multiply(1 / gain, p))
-    return stores.energy_kwh[row] * retention ** (steps + 1) + stores.slot_h * memory @ (stored - stores.drain_kw[row, : p.size])
+    return stores.energy_kwh[row] * retention ** (steps + 1) + stores.slot_h * memory @ (
+        stored - stores.drain_kw[row, : p.size]
+    )
 
 
-def hems_a(stores: Stores, fixed_kw: np.ndarray, pv_kvar: np.ndarray, price: np.ndarray, weights: HemsWeights, solver: str = cp.ECOS) -> float:
+def hems_a(
+    stores: Stores,
+    fixed_kw: np.ndarray,
+    pv_kvar: np.ndarray,
+    price: np.ndarray,
+    weights: HemsWeights,
+    solver: str = cp.ECOS,
+) -> float:
     slots, band, hours = len(fixed_kw), weights.band_slots, stores.slot_h
     low_kwh, high_kwh = stores.limits_kwh()
     net, widths, q_widths, cost, limits = 0, 0, 2 * pv_kvar[:band], 0, []
@@ -46,7 +55,10 @@ def hems_a(stores: Stores, fixed_kw: np.ndarray, pv_kvar: np.ndarray, price: np.
         limits += [lower <= nominal[:band], nominal[:band] <= upper]
         for p in (lower, nominal, upper):
             limits += [p >= stores.p_min_kw[row, : p.size], p <= stores.p_max_kw[row, : p.size]]
-            limits += [energy(p, True) >= low_kwh[row, : p.size] - 1e-7, energy(p, False) <= high_kwh[row, : p.size] + 1e-7]
+            limits += [
+                energy(p, True) >= low_kwh[row, : p.size] - 1e-7,
+                energy(p, False) <= high_kwh[row, : p.size] + 1e-7,
+            ]
         net, widths = net + nominal, widths + upper - lower
         cost += home.SMOOTHING_EUR * hours * cp.sum_squares(nominal)
         if stores.two_way[row]:
@@ -56,16 +68,22 @@ def hems_a(stores: Stores, fixed_kw: np.ndarray, pv_kvar: np.ndarray, price: np.
             for p, q in ((upper, q_upper), (-lower, q_lower)):
                 limits += [q <= ratio * p, q * (1 - cos_phi) <= (kva - p) * ratio * cos_phi]
             q_widths = q_widths + q_upper + q_lower
-            cost += weights.cycle_cost * hours * cp.norm1(nominal) - 0.85 * price.min() * (energy(nominal, True)[-1] - idle_kwh[-1])
+            cost += weights.cycle_cost * hours * cp.norm1(nominal) - 0.85 * price.min() * (
+                energy(nominal, True)[-1] - idle_kwh[-1]
+            )
         else:
             q_widths = q_widths + stores.q_per_p[row] * (upper - lower)
         if not stores.two_way[row] and not stores.mobile[row]:
             # Less its value when idle, a constant that the compiled problem leaves out.
-            away, idle_away = ((kwh - stores.preferred_kwh[row]) / span_kwh for kwh in (energy(nominal, False), idle_kwh))
+            away, idle_away = (
+                (kwh - stores.preferred_kwh[row]) / span_kwh for kwh in (energy(nominal, False), idle_kwh)
+            )
             cost += weights.comfort * hours * (cp.sum_squares(away) - idle_away @ idle_away)
     sell = weights.feed_in_share * price
     cost += hours * (sell @ net + (price - sell) @ cp.pos(net + fixed_kw))
-    cost -= weights.width_reward * (cp.min(widths) + later_width_weights(band) @ widths) + weights.reactive_width_reward * cp.min(q_widths)
+    cost -= weights.width_reward * (
+        cp.min(widths) + later_width_weights(band) @ widths
+    ) + weights.reactive_width_reward * cp.min(q_widths)
     return _solved(cost, limits, solver)
 
 
@@ -75,14 +93,29 @@ def hems_b(band_kw: np.ndarray, total_kw: float, tolerance_kw: float, solver: st
     return _solved(cost, [band_kw[0] <= p, p <= band_kw[2]], solver)
 
 
-def aggregator_a(homes: Bands, phases: tuple[str, ...], rows: Limits, request_kw: np.ndarray, weights: NetworkWeights, solver: str = cp.ECOS) -> float:
+def aggregator_a(
+    homes: Bands,
+    phases: tuple[str, ...],
+    rows: Limits,
+    request_kw: np.ndarray,
+    weights: NetworkWeights,
+    solver: str = cp.ECOS,
+) -> float:
     nodes, slots = homes.curtailable_kw.shape
     curtailed, excess = cp.Variable((nodes, slots), nonneg=True), cp.Variable((len(rows.bound_kw), slots), nonneg=True)
     cost = (network.CURTAIL_COST * cp.sum(curtailed) + network.EXCESS_COST * cp.sum(excess)) / slots
     limits, worst = [curtailed <= homes.curtailable_kw], 0
-    for band, factors, reward in ((homes.p_kw, rows.per_kw, weights.width_reward), (homes.q_kvar, rows.per_kvar, weights.reactive_width_reward)):
+    for band, factors, reward in (
+        (homes.p_kw, rows.per_kw, weights.width_reward),
+        (homes.q_kvar, rows.per_kvar, weights.reactive_width_reward),
+    ):
         lower, nominal, upper = (cp.Variable((nodes, slots)) for _ in range(3))
-        limits += [band[0] <= lower, lower <= nominal, nominal <= upper, upper <= band[2] + (curtailed if band is homes.p_kw else 0)]
+        limits += [
+            band[0] <= lower,
+            lower <= nominal,
+            nominal <= upper,
+            upper <= band[2] + (curtailed if band is homes.p_kw else 0),
+        ]
         worst = worst + np.maximum(factors, 0) @ upper + np.minimum(factors, 0) @ lower
         widths = network.phase_shares(phases) @ (upper - lower)
         cost += weights.preference / slots * cp.sum_squares(nominal - band[1])
@@ -94,10 +127,28 @@ def aggregator_a(homes: Bands, phases: tuple[str, ...], rows: Limits, request_kw
     return _solved(cost, [*limits, worst <= rows.bound_kw[:, None] + excess], solver)
 
 
-def aggregator_b(homes: Bands, firm_kvar: np.ndarray, reference: np.ndarray, rows: Limits, request_kw: float, tolerance_kw: float, solver: str = cp.ECOS) -> float:
+def aggregator_b(
+    homes: Bands,
+    firm_kvar: np.ndarray,
+    reference: np.ndarray,
+    rows: Limits,
+    request_kw: float,
+    tolerance_kw: float,
+    solver: str = cp.ECOS,
+) -> float:
     p, q = cp.Variable(len(firm_kvar)), cp.Variable(len(firm_kvar))
     curtailed = cp.pos(p - homes.p_kw[2, :, 0])
-    cost = cp.sum_squares(p - reference[0]) + cp.sum_squares(q - reference[1]) + network.CURTAIL_COST * cp.sum(curtailed)
+    cost = (
+        cp.sum_squares(p - reference[0]) + cp.sum_squares(q - reference[1]) + network.CURTAIL_COST * cp.sum(curtailed)
+    )
     cost += network.MISS_COST * cp.pos(cp.abs(cp.sum(p) - request_kw) - tolerance_kw)
     cost += network.EXCESS_COST * cp.sum(cp.pos(rows.per_kw @ p + rows.per_kvar @ q - rows.bound_kw))
-    return _solved(cost, [homes.p_kw[0, :, 0] <= p, curtailed <= homes.curtailable_kw[:, 0], cp.abs(q - homes.q_kvar[1, :, 0]) <= firm_kvar], solver)
+    return _solved(
+        cost,
+        [
+            homes.p_kw[0, :, 0] <= p,
+            curtailed <= homes.curtailable_kw[:, 0],
+            cp.abs(q - homes.q_kvar[1, :, 0]) <= firm_kvar,
+        ],
+        solver,
+    )

@@ -27,7 +27,12 @@ def weeks() -> None:
 
 def flexibility() -> None:
     counts = (1, 3, 6, 12)
-    runs = in_parallel(lambda count: scores_of("ruhr", _CONTROLS, {"homes.heat_pump.buses": _PUMP_BUSES[:count]}).schedule_error_rms_kw, counts)
+    runs = in_parallel(
+        lambda count: (
+            scores_of("ruhr", _CONTROLS, {"homes.heat_pump.buses": _PUMP_BUSES[:count]}).schedule_error_rms_kw
+        ),
+        counts,
+    )
     show("Schedule error on the Sunday, kW, by buildings with a heat pump", pd.DataFrame(runs, counts))
 
 

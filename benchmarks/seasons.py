@@ -5,7 +5,15 @@ import pandas as pd
 from benchmarks.common import in_parallel, scores_of, show
 
 _STARTS = {"winter": "2025-01-13", "spring": "2025-04-14", "summer": "2025-07-14", "autumn": "2025-10-13"}
-_SHOWN = ["import_rms_kw", "voltage_violation_min", "discomfort_kh", "demand_kwh", "stored_change_kwh", "schedule_error_rms_kw", "fallbacks"]
+_SHOWN = [
+    "import_rms_kw",
+    "voltage_violation_min",
+    "discomfort_kh",
+    "demand_kwh",
+    "stored_change_kwh",
+    "schedule_error_rms_kw",
+    "fallbacks",
+]
 _OTHER_GRIDS = ("create_kerber_landnetz_kabel_2", "kb_extrem_landnetz_freileitung")
 _FAULTS = {
     "none": [],
@@ -15,26 +23,43 @@ _FAULTS = {
 
 
 def week(season: str) -> pd.DataFrame:
-    scores = scores_of("village", ["local", "full", "full-no-compensation", "ideal"], {"time.start": _STARTS[season], "time.days": 7})
+    scores = scores_of(
+        "village", ["local", "full", "full-no-compensation", "ideal"], {"time.start": _STARTS[season], "time.days": 7}
+    )
     squares = scores.import_rms_kw**2
-    table = scores[_SHOWN].assign(share_of_ideal_gain=(squares["local"] - squares) / (squares["local"] - squares["ideal"]))
+    table = scores[_SHOWN].assign(
+        share_of_ideal_gain=(squares["local"] - squares) / (squares["local"] - squares["ideal"])
+    )
     show(f"A week in {season}", table)
     return table
 
 
 def other_grids() -> None:
     cases = [(grid, start) for grid in _OTHER_GRIDS for start in (_STARTS["winter"], _STARTS["summer"])]
-    runs = in_parallel(lambda case: scores_of("village", ["local", "full"], {"grid.source": f"pandapower:{case[0]}", "time.start": case[1], "time.days": 2, "wind": []}), cases)
+    runs = in_parallel(
+        lambda case: scores_of(
+            "village",
+            ["local", "full"],
+            {"grid.source": f"pandapower:{case[0]}", "time.start": case[1], "time.days": 2, "wind": []},
+        ),
+        cases,
+    )
     show("Two days on other grids, without retuning", pd.concat(runs, keys=cases)[[*_SHOWN, "curtailed_kwh"]])
 
 
 def faults() -> None:
-    runs = in_parallel(lambda name: scores_of("village", ["full"] if _FAULTS[name] else ["local", "full"], {"faults": _FAULTS[name]}), _FAULTS)
+    runs = in_parallel(
+        lambda name: scores_of("village", ["full"] if _FAULTS[name] else ["local", "full"], {"faults": _FAULTS[name]}),
+        _FAULTS,
+    )
     show("A day with faults", pd.concat(runs, keys=list(_FAULTS))[[*_SHOWN, "ev_missed_kwh"]])
 
 
 def main() -> None:
     squares = pd.concat(in_parallel(week, _STARTS)).import_rms_kw.pow(2).groupby("control").sum()
-    show("Pooled share of the ideal gain", ((squares["local"] - squares) / (squares["local"] - squares["ideal"])).to_frame("share"))
+    show(
+        "Pooled share of the ideal gain",
+        ((squares["local"] - squares) / (squares["local"] - squares["ideal"])).to_frame("share"),
+    )
     other_grids()
     faults()

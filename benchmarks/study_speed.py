@@ -60,7 +60,11 @@ def village() -> None:
     verdict("Seconds a day under correlation", totals["seconds a day"]["correlation"], at_most=30)
     verdict("Seconds a day under full", totals["seconds a day"]["full"], at_most=45)
     verdict("Memory of a process, MB", totals.memory_mb.max(), at_most=1000)
-    verdict("local is faster than with mosaik-pandapower-2 by", _cost("village", "local", _PEER)[0].seconds / totals.seconds["local"], at_least=10)
+    verdict(
+        "local is faster than with mosaik-pandapower-2 by",
+        _cost("village", "local", _PEER)[0].seconds / totals.seconds["local"],
+        at_least=10,
+    )
     verdict("local over the idle wiring", totals.seconds["local"] / _idle_wiring_s(), at_most=3)
 
 
@@ -78,7 +82,9 @@ def scaling() -> None:
         pp.to_json(large, f"{folder}/large.json")
         for control in ("local", "full"):
             settings = _ONE_DAY | {"wind": [], "time.start": "2025-04-15T09:00", "time.days": 0.25}
-            small, big = (_cost("village", control, settings | more)[0] for more in ({}, {"grid.source": f"{folder}/large.json"}))
+            small, big = (
+                _cost("village", control, settings | more)[0] for more in ({}, {"grid.source": f"{folder}/large.json"})
+            )
             verdict(f"Ten times the homes under {control}, time", big.seconds / small.seconds, at_most=12)
             verdict(f"Ten times the homes under {control}, memory", big.memory_mb / small.memory_mb, at_most=12)
     short, long = (_cost("village", "local", _ONE_DAY | {"time.days": days})[0] for days in (1, 10))

@@ -166,7 +166,9 @@ class Tracker:
         stores, planned_kwh = self._stores, self._planned_kwh
         if (planned_kwh.shape[1] - slot) * stores.slot_h > _TOP_UP_H:
             return
-        lacking_kwh = still_due_kwh + reserve_kwh(stores, worth) / 2 - worth @ (planned_kwh[:, -1] - planned_kwh[:, slot])
+        lacking_kwh = (
+            still_due_kwh + reserve_kwh(stores, worth) / 2 - worth @ (planned_kwh[:, -1] - planned_kwh[:, slot])
+        )
         room_kwh = np.maximum(stores.high_kwh[:, slot:] - planned_kwh[:, slot + 1 :], 0).min(axis=1) * ~stores.mobile
         lacking_kwh *= stores.slot_h / _CORRECTION_H  # no faster than the devices follow
         raised_kwh = room_kwh * np.clip(lacking_kwh / max(worth @ room_kwh, 1e-9), 0, 1)

@@ -86,7 +86,7 @@ class Stores:
         return self.retention[:, None] ** np.arange(1, self.gain.shape[1] + 1)
 
     def limits_kwh(self) -> tuple[FloatArray, FloatArray]:
-        """State limits that can always be met: looser where a store cannot reach them, tighter where it must prepare."""
+        """Limits that can always be met: looser where a store cannot reach them, tighter where it must prepare."""
         decay = self.decay()
         states = (self.low_kwh, self.high_kwh, self.play(self.p_min_kw), self.play(self.p_max_kw))
         low, high = reachable(*(kwh / decay - self.energy_kwh[:, None] for kwh in states))

@@ -66,11 +66,14 @@ def from_script(script: str, origin: Any = "the circuit") -> Net:
 def _check_saved(original: Any, script: str, origin: Any) -> None:
     copy = new_engine()
     run(copy, f"{script}Solve", f"its own saved form of {origin}")
-    first, second = (dict(zip(e.Circuit.AllNodeNames(), e.Circuit.AllBusMagPu(), strict=True)) for e in (original, copy))
+    first, second = (
+        dict(zip(e.Circuit.AllNodeNames(), e.Circuit.AllBusMagPu(), strict=True)) for e in (original, copy)
+    )
     node = max(first, key=lambda name: abs(first[name] - second.get(name, 0)))
     if abs(first[node] - second.get(node, 0)) > _SAVED_WITHIN_PU:
         raise GridError(
-            f"{origin} changes when OpenDSS saves it: node {node} goes from {first[node]:.4f} to {second.get(node, 0):.4f} pu. "
+            f"{origin} changes when OpenDSS saves it: "
+            f"node {node} goes from {first[node]:.4f} to {second.get(node, 0):.4f} pu. "
             "Put what its commands set, such as LoadMult, into the elements themselves."
         )
 

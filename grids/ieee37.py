@@ -92,7 +92,7 @@ _REGULATOR_TAPS = {"1.2": 7, "3.2": 4}
 
 
 def opendss_script() -> str:
-    """The published feeder: full impedance matrices, loads of all three kinds, and its open-delta regulator at the published taps."""
+    """As published: full impedance matrices, loads of all three kinds, and the open-delta regulator's taps."""
     lines = [
         "Set DefaultBaseFrequency=60",
         f"New Circuit.ieee37 basekv={_KV} bus1=799 angle=-30 MVAsc3=1e8 MVAsc1=1e8",
@@ -104,20 +104,27 @@ def opendss_script() -> str:
         )
         c = 1000 * susceptance_us / (2 * np.pi * _HZ)
         lines.append(
-            f"New LineCode.{cable} nphases=3 units=mi rmatrix={r} xmatrix={x} cmatrix=[{c} | 0 {c} | 0 0 {c}] normamps={amperes}"
+            f"New LineCode.{cable} nphases=3 units=mi rmatrix={r} xmatrix={x} cmatrix=[{c} | 0 {c} | 0 0 {c}] "
+            f"normamps={amperes}"
         )
     for nodes, tap in _REGULATOR_TAPS.items():
-        windings = f"buses=[799.{nodes} 799r.{nodes}] conns=[delta delta] kvs=[{_KV} {_KV}] kvas=[2000 2000] taps=[1 {1 + 0.00625 * tap}]"
+        windings = (
+            f"buses=[799.{nodes} 799r.{nodes}] conns=[delta delta] kvs=[{_KV} {_KV}] kvas=[2000 2000] taps=[1 "
+            f"{1 + 0.00625 * tap}]"
+        )
         lines.append(f"New Transformer.regulator{nodes[0]} phases=1 {windings} xhl=0.001 %loadloss=0.00001")
     lines.append(
-        "New Line.jumper phases=1 bus1=799.2 bus2=799r.2 r1=1e-5 r0=1e-5 x1=0 x0=0 c1=0 c0=0 length=0.1 units=m normamps=700"
+        "New Line.jumper phases=1 bus1=799.2 bus2=799r.2 r1=1e-5 r0=1e-5 x1=0 x0=0 c1=0 c0=0 length=0.1 "
+        "units=m normamps=700"
     )
     for bus, (parent, feet, cable, _, _) in SEGMENTS.items():
         lines.append(
-            f"New Line.{parent}-{bus} bus1={parent}{'r' * (parent == 799)} bus2={bus} linecode={cable} length={feet} units=ft"
+            f"New Line.{parent}-{bus} bus1={parent}{'r' * (parent == 799)} bus2={bus} linecode={cable} "
+            f"length={feet} units=ft"
         )
     lines.append(
-        f"New Transformer.xfm1 buses=[709 775] conns=[delta delta] kvs=[{_KV} 0.48] kvas=[500 500] %loadloss=0.09 xhl=1.81"
+        f"New Transformer.xfm1 buses=[709 775] conns=[delta delta] kvs=[{_KV} 0.48] kvas=[500 500] "
+        "%loadloss=0.09 xhl=1.81"
     )
     for bus, kva in LOADS_KVA.items():
         for nodes, power in zip(("1.2", "2.3", "3.1"), kva, strict=True):

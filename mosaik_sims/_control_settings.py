@@ -1,4 +1,4 @@
-"""Settings of the correlation controllers, shared by their simulators and the scenario file."""
+"""Settings of the controllers, shared by their simulators and the scenario file."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 

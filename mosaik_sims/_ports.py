@@ -102,7 +102,8 @@ LOG = Model(
 )
 BUNDLE = Model(
     "Bundle",
-    "The ports `attrs` of many `entities` of one model on a single link, between two simulators of ours. With `in_process` it sends arrays.",
+    "The ports `attrs` of many `entities` of one model on a single link, between two simulators of ours. "
+    "With `in_process` it sends arrays.",
     (
         message_in("bundled_in", "`time_s`, and `values`: for each attribute, a list over the entities"),
         message_in("bundled_trigger", "The same, for ports that step a hybrid simulator again", trigger=True),

@@ -204,7 +204,8 @@ def form_coalitions(
     if not any(coalition.valid for coalition in by_method[method]):
         best_kw = max((c.contract_kw for coalitions in by_method.values() for c in coalitions), default=0.0)
         notes.append(
-            f"No coalition is valid: the best contract is {best_kw:.4g} kW, and P_MIN is {p_min_kw:g} kW. Lower it, raise φ, or narrow the hours."
+            f"No coalition is valid: the best contract is {best_kw:.4g} kW, and P_MIN is {p_min_kw:g} kW. "
+            "Lower it, raise φ, or narrow the hours."
         )
     sizes = np.unique(np.geomspace(1, market.agents, 14).round().astype(int))
     sampled = [
@@ -247,7 +248,8 @@ def _split(history: pd.DataFrame, terms: _Terms, hours: str) -> tuple[list[str],
         raise InputError(f"{len(names):,} agents are over the limit of {_MAX_AGENTS:,}. Merge some.")
     if terms.count * terms.clique_size > len(names):
         raise InputError(
-            f"{terms.count} seeds of {terms.clique_size} agents need {terms.count * terms.clique_size}, but there are {len(names)}. "
+            f"{terms.count} seeds of {terms.clique_size} agents need {terms.count * terms.clique_size}, "
+            f"but there are {len(names)}. "
             "Lower the count or the clique size."
         )
     values = history.to_numpy(float).T
@@ -260,7 +262,8 @@ def _split(history: pd.DataFrame, terms: _Terms, hours: str) -> tuple[list[str],
     )
     if (covered & fitted).sum() < _FEWEST_SAMPLES:
         raise InputError(
-            f"only {(covered & fitted).sum()} samples are left to fit on. Give a longer history, more hours or a larger `train`."
+            f"only {(covered & fitted).sum()} samples are left to fit on. Give a longer history, "
+            "more hours or a larger `train`."
         )
     return names, values.compress(covered & fitted, axis=1), values.compress(covered & ~fitted, axis=1)
 
@@ -281,7 +284,8 @@ def _fitting_alpha(market: Market, size: int, notes: list[str]) -> float:
     alpha = alpha_for_size(size, market.mean_kw.mean(), np.sqrt(np.diag(market.covariance_kw2)).mean(), rho, market.phi)
     if alpha is None:
         notes.append(
-            f"No α favours {size} agents, since the Gaussian contract of so many is not positive. α = 1 is used: contract for each member."
+            f"No α favours {size} agents, since the Gaussian contract of so many is not positive. "
+            "α = 1 is used: contract for each member."
         )
     return 1.0 if alpha is None else alpha
 

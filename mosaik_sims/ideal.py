@@ -42,7 +42,8 @@ class IdealSimulator(ControlSimulator):
         end_s: float,
         stored_change_kwh: float,
         scored_from_s: float = 0.0,
-        slot_s: float = 900.0, plant_step_s: float = 60.0,
+        slot_s: float = 900.0,
+        plant_step_s: float = 60.0,
         vm_min_pu: float = 0.95,
         vm_max_pu: float = 1.05,
     ) -> None:
@@ -77,7 +78,9 @@ class IdealSimulator(ControlSimulator):
     def _plan(self, states: DeviceStates) -> None:
         situation, network = self.situation(states, self._slot_s), self.inputs["Centre"]["network"][0]
         self._worth = np.array([sheet.electric_worth for sheet in self.fleet.model.sheets])
-        stores = with_falling_efficiency(situation.stores, np.array([sheet.efficiency_fall for sheet in self.fleet.model.sheets]))
+        stores = with_falling_efficiency(
+            situation.stores, np.array([sheet.efficiency_fall for sheet in self.fleet.model.sheets])
+        )
         base_kw = situation.forecasts["base_kw"]
         plants_kw = self.forecast("Plant", "forecast", "p_kw", self._slot_s, base_kw.shape[1])
         fixed_kw, fixed_kvar = (
@@ -86,7 +89,9 @@ class IdealSimulator(ControlSimulator):
         )
         limits = LinearNetwork(network).limits(*self._band_pu) if network else Limits.none(len(fixed_kw))
         scored_from = max(round(self._scored_from_s / self._slot_s) - 1, 0)
-        known = Foresight(stores, self._worth,
+        known = Foresight(
+            stores,
+            self._worth,
             self.fleet.device_home,
             fixed_kw,
             fixed_kvar,

@@ -52,7 +52,8 @@ class _Request(Settings):
 class NetworkAggregatorSimulator(PortSimulator):
     """Create each aggregator's nodes in the order of its grid `Area`'s.
 
-    Its start parameters are the keys of the scenario's `[hierarchy.aggregator]`, the voltage band, and `market`: the `rule` for requests.
+    Its start parameters are the keys of the scenario's `[hierarchy.aggregator]`, the voltage band, and `market`:
+    the `rule` for requests.
     """
 
     STEP_S = 900.0

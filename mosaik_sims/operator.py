@@ -32,7 +32,8 @@ _OPERATOR_PORTS = (
     grid_reading("Vm_max[pu]", "vm_max_pu", "Of the grid."),
     message_out(
         "broadcast",
-        "`time_s`, `step_s`, `window`, `reset_s`, and `active` and `reactive`, each with `rho_min`, `history`, `mean`, `spread`, `forecast`",
+        "`time_s`, `step_s`, `window`, `reset_s`, and `active` and `reactive`, each with `rho_min`, "
+        "`history`, `mean`, `spread`, `forecast`",
     ),
     output("rho_min", "rho_min", "As broadcast."),
 )

@@ -32,7 +32,9 @@ def simulate(out, controls, settings, scenario=None, complete=True):
     statuses, baseline = {}, {}
     for control in study.scenario.control.compare:
         name = name_of(control)
-        statuses[name] = Simulation(Job(control, study.scenario, study.layout, grid_file, folder / name, baseline)).run()
+        statuses[name] = Simulation(
+            Job(control, study.scenario, study.layout, grid_file, folder / name, baseline)
+        ).run()
         assert not complete or statuses[name].outcome == "done", statuses[name].error
         baseline = store.scores_of(folder, study, name, statuses[name]) if name == "local" else baseline
     store.write_summary(folder, study, statuses)
@@ -75,7 +77,9 @@ class Probe(mosaik_api_v3.Simulator):
     def step(self, time, inputs, max_advance):
         self.time = time
         links = ((attr, sources) for attrs in inputs.values() for attr, sources in attrs.items())
-        self.seen[time] = {(source.partition(".")[2], attr): value for attr, sources in links for source, value in sources.items()}
+        self.seen[time] = {
+            (source.partition(".")[2], attr): value for attr, sources in links for source, value in sources.items()
+        }
         return time + self.step_size
 
     def get_data(self, outputs):
@@ -83,5 +87,9 @@ class Probe(mosaik_api_v3.Simulator):
 
 
 def world(cache=False, time_resolution=1.0, **simulators):
-    config = {name: {"python": reference} for name, reference in (simulators | {"Probe": "tests.support:Probe"}).items()}
-    return mosaik.World(config, cache=cache, time_resolution=time_resolution, skip_greetings=True, configure_logging=False)
+    config = {
+        name: {"python": reference} for name, reference in (simulators | {"Probe": "tests.support:Probe"}).items()
+    }
+    return mosaik.World(
+        config, cache=cache, time_resolution=time_resolution, skip_greetings=True, configure_logging=False
+    )

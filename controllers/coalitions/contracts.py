@@ -86,7 +86,7 @@ class Market:
         return np.partition(totals_kw, self.rank, axis=-1)[..., self.rank]
 
     def contracts_with(self, total_kw: FloatArray, agents: IntArray, sign: int = 1) -> FloatArray:
-        """The contract with each of these agents added, or taken away. Exact, from the few samples that can decide it."""
+        """The contract with each of these agents added, or taken away. Exact, from the few samples that matter."""
         lowest, highest = total_kw + sign * self._extremes_kw[::sign]
         surely_below = highest < self.contracts(lowest)
         open_times = np.flatnonzero(~surely_below & (lowest <= self.contracts(highest)))

@@ -88,7 +88,9 @@ class Planner:
         taken = np.clip(upper_grid_kw * hour_h / np.maximum(sum_by(cluster_of, room_kwh, self._clusters), 1e-9), -1, 1)
         running = situation.states.p_kw > (envelope.p_min_kw[:, -1] + envelope.p_max_kw[:, -1]) / 2
         self._hour_start_s = situation.time_s
-        self._hour_kw = _lay_out(envelope, wanted_kwh + taken[cluster_of] * room_kwh, slots, _on_off(situation), running)
+        self._hour_kw = _lay_out(
+            envelope, wanted_kwh + taken[cluster_of] * room_kwh, slots, _on_off(situation), running
+        )
         self._promised_kw = self._inflexible_kw(situation)[:, :slots] + sum_by(
             cluster_of, self._hour_kw, self._clusters
         )

@@ -49,12 +49,14 @@ def phase_shares(phases: tuple[str, ...]) -> FloatArray:
 
 
 def per_kw_of_band(p_kw: FloatArray, households: FloatArray) -> FloatArray:
-    """The share of each home's band that one kW is. The floor keeps a home with no freedom from counting boundlessly."""
+    """The share of each home's band that one kW is. The floor bounds it for a home with no freedom."""
     return 1 / np.maximum(p_kw[2] - p_kw[0], _LEAST_BAND_KW * households[:, None])
 
 
 @lru_cache(maxsize=256)
-def _three_trajectories(phases: tuple[str, ...], sizes: tuple[float, ...], slots: int, rows: int, weights: NetworkWeights) -> CompiledProblem:
+def _three_trajectories(
+    phases: tuple[str, ...], sizes: tuple[float, ...], slots: int, rows: int, weights: NetworkWeights
+) -> CompiledProblem:
     shape, shares = (len(phases), slots), phase_shares(phases)
     curtailed = cp.Variable(shape, name="curtailed")
     stiffness = weights.preference / slots / np.array(sizes)[:, None]
@@ -86,7 +88,9 @@ def _three_trajectories(phases: tuple[str, ...], sizes: tuple[float, ...], slots
             )
             worst = worst + rising @ upper + falling @ lower
     gap = cp.Variable(slots, name="gap")
-    limits.append(gap == cp.Parameter(name="urge") * cp.sum(nominals["p"], axis=0) - cp.Parameter(slots, name="request"))
+    limits.append(
+        gap == cp.Parameter(name="urge") * cp.sum(nominals["p"], axis=0) - cp.Parameter(slots, name="request")
+    )
     if rows:
         excess = cp.Variable((rows, slots), name="excess")
         limits += [excess >= 0, worst <= cp.Parameter((rows, 1), name="bound") + excess]
@@ -203,7 +207,9 @@ class NetworkProblems:
         values, constant = self._common(
             *np.stack([homes.p_kw, homes.q_kvar], axis=1), stiffness, homes.curtailable_kw, curtail
         )  # type: ignore[call-arg]
-        values["own_reward"] = weights.kept_share_reward / slots * per_kw_of_band(homes.p_kw, unit_kw * self._sizes) * unit_kw
+        values["own_reward"] = (
+            weights.kept_share_reward / slots * per_kw_of_band(homes.p_kw, unit_kw * self._sizes) * unit_kw
+        )
         # Beyond what the homes can do, a request would only outweigh the network.
         reach_kw = homes.p_kw[0].sum(axis=0), (homes.p_kw[2] + curtail * homes.curtailable_kw).sum(axis=0)
         urge = values["urge"] = np.sqrt((request_kw is not None) * weights.request / slots / nodes)
@@ -213,7 +219,9 @@ class NetworkProblems:
             rows: dict[str, FloatArray] = {"bound": chosen.bound_kw[:, None] / unit_kw}
             for kind, factors in (("p", chosen.per_kw), ("q", chosen.per_kvar)):
                 rows |= {f"{kind}_rising": np.maximum(factors, 0), f"{kind}_falling": np.minimum(factors, 0)}
-            solution = _three_trajectories(self._phases, tuple(self._sizes), slots, len(chosen.bound_kw), weights).solve(values | rows)
+            solution = _three_trajectories(
+                self._phases, tuple(self._sizes), slots, len(chosen.bound_kw), weights
+            ).solve(values | rows)
             p_kw, q_kvar = (
                 np.sort([solution[f"{kind}_{name}"] for name in ("lower", "nominal", "upper")], axis=0) for kind in "pq"
             )

@@ -68,7 +68,8 @@ class WindSpec(InverterSpec):
             or (np.diff([p[0] for p in self.curve]) <= 0).any()
         ):
             raise ValueError(
-                "curve must list [speed, share of rated power] pairs with rising speeds, like [[3, 0], [12, 1], [25, 1]]."
+                "curve must list [speed, share of rated power] pairs with rising speeds, like [[3, 0], [12, "
+                "1], [25, 1]]."
             )
         return self
 

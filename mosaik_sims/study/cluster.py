@@ -51,7 +51,7 @@ def on_dask(parcels: dict[str, Parcel], scheduler: str | None, workers: int | No
                 waiting, max(2 * sum(client.nthreads().values()) - running.count(), not running.count())
             ):
                 future = client.submit(run_parcel, parcel, key=f"mosaik_sims_run-{key}")
-                # Published, it outlives a command that is killed, and the next one collects it without running it again.
+                # Published, it outlives a command that is killed, for the next one to collect.
                 client.publish_dataset(future, name=future.key, override=True)
                 names.add(future.key)
                 running.add(future)

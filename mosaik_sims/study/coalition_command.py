@@ -14,7 +14,8 @@ from mosaik_sims.study.terminal import say, show_table
 
 _ZONE_NOTES = {
     "synthetic": "Simulated agents in synthetic weather zones, whose correlation falls with distance.",
-    "dwd": "Simulated agents in the DWD zones. Those are not simultaneous, so agents look less correlated than real ones are.",
+    "dwd": "Simulated agents in the DWD zones. Those are not simultaneous, "
+    "so agents look less correlated than real ones are.",
 }
 
 

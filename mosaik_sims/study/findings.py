@@ -51,7 +51,8 @@ def findings(result: Result) -> list[tuple[str, str]]:
             gain += f" That is {shares[name]:.0%} of the ideal gain."
         stored_kwh = own.stored_change_kwh - base.stored_change_kwh
         beside = [
-            f"Voltage is out of band for {own.voltage_violation_min:.0f} minutes against {base.voltage_violation_min:.0f}",
+            f"Voltage is out of band for {own.voltage_violation_min:.0f} minutes against "
+            f"{base.voltage_violation_min:.0f}",
             f"discomfort is {own.discomfort_kh:.1f} K·h against {base.discomfort_kh:.1f}",
             _changed("energy used", own.demand_kwh, base.demand_kwh, 1),
             f"{own.curtailed_kwh:.0f} kWh are curtailed",
@@ -65,7 +66,8 @@ def findings(result: Result) -> list[tuple[str, str]]:
     if not sentences:
         sentences.append(
             (
-                f"Under {baseline}, voltage stays within {base.vm_min_pu:.3f} and {base.vm_max_pu:.3f} pu, and loading within {base.loading_max_pct:.0f}%.",
+                f"Under {baseline}, voltage stays within {base.vm_min_pu:.3f} and {base.vm_max_pu:.3f} pu, "
+                f"and loading within {base.loading_max_pct:.0f}%.",
                 f"Import peaks at {base.import_peak_kw:.0f} kW, and {base.losses_kwh:.1f} kWh are lost.",
             )
         )

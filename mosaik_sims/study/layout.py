@@ -77,7 +77,8 @@ def site_plants(scenario: Scenario, net: Net, homes: list[HomePlan]) -> Scenario
         rated_kw = round(_WIND_KW_PER_HOUSEHOLD * sum(h.site.households for h in homes if h.site.bus in fed), 1)
         wind = [WindPlant(rated_kw=float(rated_kw))] if rated_kw else []
     faults = [
-        f"{key}[{number}].bus = {plant.bus} is no supplied bus of the grid. Its buses run from {min(supplied)} to {max(supplied)}."
+        f"{key}[{number}].bus = {plant.bus} is no supplied bus of the grid. "
+        f"Its buses run from {min(supplied)} to {max(supplied)}."
         for key, plants in (("wind", wind), ("pv", scenario.pv))
         for number, plant in enumerate(plants, 1)
         if plant.bus is not None and plant.bus not in supplied

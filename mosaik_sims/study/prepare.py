@@ -159,7 +159,8 @@ def _check_controls(scenario: Scenario, faults: _Faults) -> None:
     ]
     if scenario.simulators.addresses and len(compare) > 1:
         faults.append(
-            "simulators.addresses: a served simulator joins one world, and each control is one. Run one control at a time."
+            "simulators.addresses: a served simulator joins one world, and each control is one. "
+            "Run one control at a time."
         )
     if "grid" in swaps and scenario.grid.phases == 3:
         faults.append("simulators.grid: only our own grid has ports for each phase. Set grid.phases = 1.")

@@ -84,7 +84,8 @@ class TimeSection(Settings):
 
 class GridSection(Settings):
     source: str = "pandapower:create_kerber_dorfnetz"
-    """pandapower:FUNCTION, simbench:CODE, ieee37, ruhr, single_line, two_branches, or a file: .json, .xlsx, .m, .mat, .dss."""
+    """pandapower:FUNCTION, simbench:CODE, ieee37, ruhr, single_line, two_branches, or a file: .json, .xlsx, .m,
+    .mat, .dss."""
     phases: Literal[1, 3] | None = None
     """1 is balanced. By default 3 for a grid with asymmetric loads, and otherwise 1."""
     engine: Literal["auto", "pandapower", "opendss"] = "auto"
@@ -163,7 +164,8 @@ class PriceSection(Settings):
 
 class RequestSection(Settings):
     rule: Literal["none", "flatten", "follow", "cap", "table", "contract", "simulator"] = "flatten"
-    """The homes' own plan; its mean; demand that follows the supply; it cut to `cap_kw`; `table`; a coalition's contract; or `simulators.request`."""
+    """The homes' own plan; its mean; demand that follows the supply; it cut to `cap_kw`; `table`; a coalition's
+    contract; or `simulators.request`."""
     cap_kw: NonNegative | None = None
     """On import and export. Aggregators split it, like a table's request, by size."""
     table: TableSpec | None = None

@@ -97,10 +97,12 @@ def show_study(study: "Study") -> None:
         + "."
     )
     say(
-        f"Aggregators: {', '.join(plan.name for plan in layout.aggregators) or 'none'}. Operators: {', '.join(layout.operators)}."
+        f"Aggregators: {', '.join(plan.name for plan in layout.aggregators) or 'none'}. Operators: "
+        f"{', '.join(layout.operators)}."
     )
     say(
-        f"From {time.clock.label(time.lead_in_s)} to {time.clock.label(time.end_s)}, after a lead-in of {time.lead_in_days:g} d."
+        f"From {time.clock.label(time.lead_in_s)} to {time.clock.label(time.end_s)}, "
+        f"after a lead-in of {time.lead_in_days:g} d."
     )
     for note in layout.notes:
         say(f"Note: {note}", "yellow")

@@ -56,7 +56,10 @@ class Breach:
 
     def __str__(self) -> str:
         side, unit = "above" if self.value > self.limit else "below", SCORES[self.score].unit
-        text = f"{self.control}: {self.score} = {self.value:.4g} is {f'{abs(self.value - self.limit):.3g} {unit}'.strip()} {side} its limit of {self.limit:g}"
+        text = (
+            f"{self.control}: {self.score} = {self.value:.4g} is "
+            f"{f'{abs(self.value - self.limit):.3g} {unit}'.strip()} {side} its limit of {self.limit:g}"
+        )
         worst = f" at {self.where}" * bool(self.where) + (f" on {self.when:%Y-%m-%d %H:%M %Z}" if self.when else "")
         return f"{text}{', worst' * bool(worst)}{worst}."
 

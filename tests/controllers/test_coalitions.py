@@ -11,7 +11,14 @@ from controllers.coalitions import paper
 from controllers.coalitions.contracts import Market
 from controllers.coalitions.search import search
 from mosaik_sims import InputError
-from mosaik_sims.coalitions import alpha_for_size, contract_kw, form_coalitions, gain_eur, gaussian_contract_kw, simulate_history
+from mosaik_sims.coalitions import (
+    alpha_for_size,
+    contract_kw,
+    form_coalitions,
+    gain_eur,
+    gaussian_contract_kw,
+    simulate_history,
+)
 from mosaik_sims.models.prosumers import demand_kw, synthetic_zones
 from tests.support import command
 
@@ -20,7 +27,11 @@ seeds = st.integers(0, 2**32)
 
 def random_market(seed, agents=10, p_min_kw=4.0, alpha=0.7):
     rng = np.random.default_rng(seed)
-    surplus_kw = rng.uniform(0, 5, (agents, 1)) + rng.normal(0, 1.3, (agents, 3)) @ rng.normal(0, 1, (3, 200)) + rng.normal(0, 1, (agents, 200))
+    surplus_kw = (
+        rng.uniform(0, 5, (agents, 1))
+        + rng.normal(0, 1.3, (agents, 3)) @ rng.normal(0, 1, (3, 200))
+        + rng.normal(0, 1, (agents, 200))
+    )
     return Market(surplus_kw, 0.1, p_min_kw, alpha, 100.0)
 
 
@@ -40,7 +51,9 @@ def test_the_papers_contracts():
 @pytest.mark.parametrize(("size", "alpha"), [(2, 1.542847), (5, 1.220500), (15, 1.083286), (40, 1.033817)])
 def test_alpha_makes_utility_peak_at_the_wanted_size(size, alpha):
     assert alpha_for_size(size, 5, 3, 0.1, 0.1) == pytest.approx(alpha, abs=1e-6)
-    utilities = {n: gaussian_contract_kw(5 * n, 3 * np.sqrt(n * (1 + 0.1 * (n - 1))), 0.1) / n**alpha for n in range(1, 200)}
+    utilities = {
+        n: gaussian_contract_kw(5 * n, 3 * np.sqrt(n * (1 + 0.1 * (n - 1))), 0.1) / n**alpha for n in range(1, 200)
+    }
     assert max(utilities, key=utilities.get) == size
     assert alpha_for_size(size, 0.5, 3, 0.5, 0.1) is None
 
@@ -58,7 +71,10 @@ def test_clique_packing_against_exhaustive_search():
     for seed in range(30):
         distance = random_market(seed, 8).correlation ** 2
         distance = np.minimum(distance, distance.T)
-        worst = {trio: distance[np.ix_(trio, trio)][np.triu_indices(3, 1)].max() for trio in itertools.combinations(range(8), 3)}
+        worst = {
+            trio: distance[np.ix_(trio, trio)][np.triu_indices(3, 1)].max()
+            for trio in itertools.combinations(range(8), 3)
+        }
         best = min(max(worst[a], worst[b]) for a, b in itertools.combinations(worst, 2) if not set(a) & set(b))
         cliques, _, epsilon = paper.seed_cliques(distance, 3, 2)
         assert len({*cliques[0], *cliques[1]}) == 6
@@ -85,7 +101,12 @@ def test_the_search_is_within_two_percent_of_the_optimum_and_never_below_algorit
     found, _ = search(market, seeded, np.random.default_rng(seed))
     best = exhaustive_utility(market, count)
     assert max(0.98 * best, market.total_utility(seeded)) <= market.total_utility(found) + 1e-15 <= best + 1e-12
-    for structure in (seeded, found, paper.correlated(market, count), paper.best_of_random(market, count, np.random.default_rng(1), 5)):
+    for structure in (
+        seeded,
+        found,
+        paper.correlated(market, count),
+        paper.best_of_random(market, count, np.random.default_rng(1), 5),
+    ):
         members = [member for coalition in structure for member in coalition]
         assert len(members) == len(set(members))
 
@@ -94,7 +115,10 @@ def test_opposites_are_paired_by_the_search_and_likes_by_algorithm_3():
     waves = np.random.default_rng(1).normal(0, 3, (2, 200))
     frame = history({"a": 2 + waves[0], "b": 2 + waves[1], "not a": 2 - waves[0], "not b": 2 - waves[1]})
     formation = form_coalitions(frame, 2, clique_size=2, alpha=1.0, p_min_kw=1)
-    assert sorted((c.members, round(c.contract_kw, 9)) for c in formation.coalitions) == [(["a", "not a"], 4), (["b", "not b"], 4)]
+    assert sorted((c.members, round(c.contract_kw, 9)) for c in formation.coalitions) == [
+        (["a", "not a"], 4),
+        (["b", "not b"], 4),
+    ]
     assert formation.methods.utility["decorrelated"] < formation.methods.utility["search"]
     assert sorted(c.members for c in formation.by_method["correlated"]) == [["a", "not a"], ["b", "not b"]]
 
@@ -108,7 +132,9 @@ def test_resilience_by_hand():
 def test_the_unseen_period_is_not_fitted_on_and_hours_narrow_the_contract():
     frame = history({name: np.where(np.arange(200) % 24 >= 12, 5.0, 0) for name in "abc"})
     frame.iloc[140:] /= 2
-    whole_day, afternoon = (form_coalitions(frame, 1, alpha=0.0, hours=hours).coalitions[0] for hours in ("0-24", "12-24"))
+    whole_day, afternoon = (
+        form_coalitions(frame, 1, alpha=0.0, hours=hours).coalitions[0] for hours in ("0-24", "12-24")
+    )
     assert not whole_day.valid
     assert (afternoon.contract_kw, afternoon.unseen_contract_kw, afternoon.unseen_shortfall) == (15, 7.5, 1)
 
@@ -130,19 +156,28 @@ def test_odd_inputs_give_a_result_or_name_their_cause():
 
 def test_wind_in_synthetic_zones_correlates_as_real_stations_do():
     zones = synthetic_zones(pd.date_range("2006-01-01", periods=10_000, freq="3h", tz="UTC"), 40, seed=1)
-    distances_km, rho = np.linalg.norm(zones.positions_km[:, None] - zones.positions_km, axis=2), np.corrcoef(zones.wind_m_s)
+    distances_km, rho = (
+        np.linalg.norm(zones.positions_km[:, None] - zones.positions_km, axis=2),
+        np.corrcoef(zones.wind_m_s),
+    )
     assert [rho[np.abs(distances_km - km) < 25].mean() for km in (60, 420)] == pytest.approx([0.9, 0.5], abs=0.07)
-    assert demand_kw(4, np.array([0.25, 0.1]), np.array([0.05, -0.3]), 0.1, 20, np.array([5.0, 25])) == pytest.approx([1.2 + 1.5, 0])
+    assert demand_kw(4, np.array([0.25, 0.1]), np.array([0.05, -0.3]), 0.1, 20, np.array([5.0, 25])) == pytest.approx(
+        [1.2 + 1.5, 0]
+    )
     assert simulate_history(4, 1, zones="dwd").shape == (2922, 4)
 
 
 def test_the_command_writes_its_members_and_a_report(tmp_path):
     frame = simulate_history(12, 0.2) + 20
     frame.to_csv(tmp_path / "agents.csv")
-    status, _ = command("coalitions", tmp_path / "agents.csv", "--count", 2, "--phi", 0.1, "--p-min", 30, "--out", tmp_path / "out")
+    status, _ = command(
+        "coalitions", tmp_path / "agents.csv", "--count", 2, "--phi", 0.1, "--p-min", 30, "--out", tmp_path / "out"
+    )
     stored = json.loads((tmp_path / "out/coalitions.json").read_text())["coalitions"]
     assert status == 0 and len(stored) == 2
     for coalition in stored:
         fitted_kw = frame[coalition["members"]].sum(axis=1).iloc[: round(0.7 * len(frame))]
-        assert coalition["valid"] and (fitted_kw < coalition["contract_kw"] - 1e-9).mean() == pytest.approx(0.1, abs=0.003)
+        assert coalition["valid"] and (fitted_kw < coalition["contract_kw"] - 1e-9).mean() == pytest.approx(
+            0.1, abs=0.003
+        )
     assert command("coalitions", tmp_path / "agents.csv", "--phi", 10)[0] == 2

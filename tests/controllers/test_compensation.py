@@ -36,16 +36,26 @@ def test_the_papers_case():
 def test_shares_follow_equation_4_serve_their_own_node_first_and_respect_offers():
     assert shares_by_distance(np.array([0.3]), np.array([[10.0, 20]]), np.array([1.0, 1])) == pytest.approx([0.2, 0.1])
     assert shares_by_distance(np.array([0.45]), np.array([[0.0, 20]]), np.array([0.54, 1])) == pytest.approx([0.45, 0])
-    assert shares_by_distance(np.array([1.0]), np.array([[0.0, 5, 50]]), np.array([0.3, 0.2, 2])) == pytest.approx([0.3, 0.2, 0.5])
+    assert shares_by_distance(np.array([1.0]), np.array([[0.0, 5, 50]]), np.array([0.3, 0.2, 2])) == pytest.approx(
+        [0.3, 0.2, 0.5]
+    )
 
 
 @given(seeds, st.sampled_from(CRITERIA), st.integers(0, 40))
 def test_dispatch_plus_residual_is_the_deviation_and_no_unit_exceeds_its_offer(seed, criterion, count):
     rng = np.random.default_rng(seed)
     high_kw, until_min, deviation_kw = rng.uniform(-2, 2, count), rng.integers(0, 60, count), rng.normal(0, 1.5, 8)
-    kinds, nodes, low_kw = rng.choice(["heat_pump", "chp"], count), rng.integers(0, 8, count), high_kw * rng.choice([0, 0, 0.4, 1], count) * (seed % 2)
-    offers = Offers(np.arange(count), nodes, kinds, low_kw, high_kw, np.zeros(count), until_min, *rng.random((2, count)))
-    grid = GridView(rng.random(8), 5.0 * np.abs(np.arange(8)[:, None] - np.arange(8)), rng.random(8) < 0.2, rng.random(8) < 0.2)
+    kinds, nodes, low_kw = (
+        rng.choice(["heat_pump", "chp"], count),
+        rng.integers(0, 8, count),
+        high_kw * rng.choice([0, 0, 0.4, 1], count) * (seed % 2),
+    )
+    offers = Offers(
+        np.arange(count), nodes, kinds, low_kw, high_kw, np.zeros(count), until_min, *rng.random((2, count))
+    )
+    grid = GridView(
+        rng.random(8), 5.0 * np.abs(np.arange(8)[:, None] - np.arange(8)), rng.random(8) < 0.2, rng.random(8) < 0.2
+    )
     outcome = dispatch(deviation_kw, 0.4, offers, Rules(criteria={criterion: 1}), grid, minute=20, rng=rng)
 
     change_kw = outcome.change_kw
@@ -57,12 +67,18 @@ def test_dispatch_plus_residual_is_the_deviation_and_no_unit_exceeds_its_offer(s
     assert not (grid.no_more[nodes] & (change_kw > 0)).any() and not (grid.no_less[nodes] & (change_kw < 0)).any()
 
 
-@pytest.mark.parametrize(("criterion", "chosen"), [("losses", "far"), ("distance", "near"), ("state", "fullest"), ("schedule", "ahead")])
+@pytest.mark.parametrize(
+    ("criterion", "chosen"), [("losses", "far"), ("distance", "near"), ("state", "fullest"), ("schedule", "ahead")]
+)
 def test_each_criterion_picks_its_unit(criterion, chosen):
     units = [("near", 0, 0.5, 0.5), ("fullest", 1, 0.9, 0.9), ("ahead", 2, 0.6, 0.2), ("far", 3, 0.5, 0.5)]
-    offers = [Flexibility(name, "heat_pump", node, -1.0, fill=fill, scheduled_fill=due) for name, node, fill, due in units]
+    offers = [
+        Flexibility(name, "heat_pump", node, -1.0, fill=fill, scheduled_fill=due) for name, node, fill, due in units
+    ]
     distances_m = np.abs(np.arange(4)[:, None] - np.arange(4))
-    assert compensate([1, 0, 0, 0], offers, criteria={criterion: 1}, distances_m=distances_m, marginal_losses=[0, 1, 2, 3]).chosen_kw == {chosen: -1}
+    assert compensate(
+        [1, 0, 0, 0], offers, criteria={criterion: 1}, distances_m=distances_m, marginal_losses=[0, 1, 2, 3]
+    ).chosen_kw == {chosen: -1}
 
 
 def test_marginal_losses_beat_random_choice_for_deviations_of_either_sign():
@@ -73,20 +89,35 @@ def test_marginal_losses_beat_random_choice_for_deviations_of_either_sign():
 def test_a_full_or_empty_buffer_offers_only_the_way_back():
     for soc, present_kw, directions in ((0.93, 0, []), (0.13, 1, []), (0.5, 0, [1]), (0.5, 1, [-1])):
         stores = random_situation(np.random.default_rng(1), [["buffer"]], 2, (soc, soc)).stores
-        offers = offers_of(stores, stores.energy_kwh, stores.energy_kwh, present_kw * stores.p_max_kw[:, 0], np.ones(1, bool), np.full(1, 15.0), np.zeros(1, int), np.array(["heat_pump"]))
+        offers = offers_of(
+            stores,
+            stores.energy_kwh,
+            stores.energy_kwh,
+            present_kw * stores.p_max_kw[:, 0],
+            np.ones(1, bool),
+            np.full(1, 15.0),
+            np.zeros(1, int),
+            np.array(["heat_pump"]),
+        )
         assert np.sign(offers.high_kw).tolist() == directions
         if directions == [-1]:
-            assert offers.until_min[0] == pytest.approx(min(60 * (stores.energy_kwh - stores.low_kwh[:, 0])[0] / stores.drain_kw[0, 0], 60))
+            assert offers.until_min[0] == pytest.approx(
+                min(60 * (stores.energy_kwh - stores.low_kwh[:, 0])[0] / stores.drain_kw[0, 0], 60)
+            )
 
 
 def test_measured_voltage_and_loading_veto_what_would_worsen_them():
     network = {"version": 0, "voltages": [], "ratings_kva": [10.0], "per_kw": [[0, 0, 1], [0, 0, 0]]}
-    view = GridWatch(np.zeros(3, int), 1, (0.95, 1.05), False).view(np.array([0.94, 1.06, 1.0]), [network], [{"version": 0, "last": [-9.0, 6.0]}])
+    view = GridWatch(np.zeros(3, int), 1, (0.95, 1.05), False).view(
+        np.array([0.94, 1.06, 1.0]), [network], [{"version": 0, "last": [-9.0, 6.0]}]
+    )
     assert (view.no_more.tolist(), view.no_less.tolist()) == ([True, False, False], [False, True, True])
 
 
 @given(seeds, st.sampled_from(["csma", "assigned"]), st.integers(0, 200), st.sampled_from([1, 2]))
-def test_starts_share_no_slot_until_there_are_more_than_slots_and_then_spread_evenly(seed, method, count, disturbance_min):
+def test_starts_share_no_slot_until_there_are_more_than_slots_and_then_spread_evenly(
+    seed, method, count, disturbance_min
+):
     rng = np.random.default_rng(seed)
     minutes = order_starts(rng.choice([0, 15, 30, 45, 59], count), method, rng, disturbance_min)
     taken = np.bincount(minutes, minlength=60)
@@ -108,7 +139,9 @@ def test_a_buildings_answer_is_as_good_as_trying_every_schedule(seed):
     rng, hours = np.random.default_rng(seed), np.ones(8)
     choices, imbalance_kw = buffer_choices(rng, 8), rng.normal(0, 3, 8)
     best = min(choices.cost(np.array(p_kw), imbalance_kw, hours) for p_kw in itertools.product((0, 2.5), repeat=8))
-    assert choices.cost(best_response(choices, imbalance_kw, hours), imbalance_kw, hours) == pytest.approx(best, rel=0.01)
+    assert choices.cost(best_response(choices, imbalance_kw, hours), imbalance_kw, hours) == pytest.approx(
+        best, rel=0.01
+    )
 
 
 def test_negotiation_ends_and_flattens_the_cluster():

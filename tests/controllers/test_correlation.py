@@ -27,14 +27,23 @@ def test_the_estimator_agrees_with_numpy_after_a_year():
     supply = 1e4 + rng.normal(0, 30, 35_040).cumsum()
     demand = 0.3 * supply + rng.normal(0, 40, 35_040)
     assert correlation(demand, supply, 96) == pytest.approx(np.corrcoef(demand[-96:], supply[-96:])[0, 1], abs=1e-12)
-    first, second = ((pd.Series(values) - pd.Series(values).rolling(96).mean()).to_numpy()[-96:] for values in (demand, supply))
-    assert correlation(demand, supply, 96, "moving_means") == pytest.approx(first @ second / np.linalg.norm(first) / np.linalg.norm(second), abs=1e-9)
+    first, second = (
+        (pd.Series(values) - pd.Series(values).rolling(96).mean()).to_numpy()[-96:] for values in (demand, supply)
+    )
+    assert correlation(demand, supply, 96, "moving_means") == pytest.approx(
+        first @ second / np.linalg.norm(first) / np.linalg.norm(second), abs=1e-9
+    )
 
 
 @pytest.mark.parametrize("method", ["pearson", "moving_means"])
 def test_flat_or_short_series_are_undefined_and_neither_comply_nor_breach(method):
     varied = np.arange(96.0)
-    assert np.isnan([correlation(*pair, 96, method) for pair in ((varied, 0 * varied), (0 * varied + 5, varied), (varied[:9], varied[:9]))]).all()
+    assert np.isnan(
+        [
+            correlation(*pair, 96, method)
+            for pair in ((varied, 0 * varied), (0 * varied + 5, varied), (varied[:9], varied[:9]))
+        ]
+    ).all()
     assert compliance(np.array([np.nan, 0.48, 0.47]), np.full(3, 0.5)) == 0.5
     assert compliance(np.full(3, np.nan), np.full(3, 0.5)) is None
 
@@ -58,12 +67,16 @@ def ac_losses_kw(source, rows, powers_kw, engine):
 
 def test_on_the_single_line_ac_losses_fall_linearly_in_rho_with_the_papers_slope():
     rhos = np.array([-0.5, 0, 0.3, 0.6, 0.9])
-    runs = [ac_losses_kw("single_line", [1, 2], np.array(series_with(rho, 8)) * [[1], [-1]], "pandapower") for rho in rhos]
+    runs = [
+        ac_losses_kw("single_line", [1, 2], np.array(series_with(rho, 8)) * [[1], [-1]], "pandapower") for rho in rhos
+    ]
     fit, net = stats.linregress(rhos, [losses_kw for losses_kw, _ in runs]), runs[0][1]
     r0_ohm, r1_ohm = net.line.r_ohm_per_km * net.line.length_km
     assert fit.rvalue**2 >= 0.99
     assert fit.slope == pytest.approx(-2 * 2 * 3 * r0_ohm / 0.4**2 / 1000, rel=0.05)
-    assert runs[2][0] == pytest.approx(forms.line_losses_kw(Moments.pair(6, 2, 5, 3, 0.3), r0_ohm, r1_ohm, 0.4), rel=0.05)
+    assert runs[2][0] == pytest.approx(
+        forms.line_losses_kw(Moments.pair(6, 2, 5, 3, 0.3), r0_ohm, r1_ohm, 0.4), rel=0.05
+    )
 
 
 def test_branch_and_tree_forms_agree_with_ac_on_correlated_loads_and_the_independent_form_does_not():
@@ -74,10 +87,15 @@ def test_branch_and_tree_forms_agree_with_ac_on_correlated_loads_and_the_indepen
     buses, parents, ohms, kv = radial_sections(net)
     moments = Moments.of(powers_kw[buses])
     assert forms.tree_losses_kw(moments, parents, ohms, kv) == pytest.approx(losses_kw, rel=0.05)
-    assert forms.tree_losses_kw(moments.independent([buses.index(6), buses.index(11)]), parents, ohms, kv) < 0.7 * losses_kw
+    assert (
+        forms.tree_losses_kw(moments.independent([buses.index(6), buses.index(11)]), parents, ohms, kv)
+        < 0.7 * losses_kw
+    )
 
     losses_kw, net = ac_losses_kw("two_branches", np.arange(1, 7), powers_kw[1:7], "auto")
-    assert forms.branch_losses_kw(Moments.of(powers_kw[1:7]), (net.line.r_ohm_per_km * net.line.length_km)[:6], 0.4) == pytest.approx(losses_kw, rel=0.05)
+    assert forms.branch_losses_kw(
+        Moments.of(powers_kw[1:7]), (net.line.r_ohm_per_km * net.line.length_km)[:6], 0.4
+    ) == pytest.approx(losses_kw, rel=0.05)
 
 
 def test_import_forms_against_samples():
@@ -140,10 +158,20 @@ def test_a_trip_resets_the_window_and_gusts_or_a_forecast_ramp_do_not():
 
 def test_the_operator_follows_its_schedule_and_covers_reactive_import_within_limits():
     operator = Operator(Policy([[8, 0.7], [20, 0.3]], rho_min_reactive=0.4), 900, 96, 3.0)
-    plants = Plants(*np.zeros((2, 2)), np.full(2, 20.0), np.array([[20.0, 2.0], [10.0, 10.0]]), np.array([30.0, 0.0]), np.full(2, 0.5))
+    plants = Plants(
+        *np.zeros((2, 2)),
+        np.full(2, 20.0),
+        np.array([[20.0, 2.0], [10.0, 10.0]]),
+        np.array([30.0, 0.0]),
+        np.full(2, 0.5),
+    )
     operator.measure_grid(900, 0, 0, 6.0, 0)
     broadcast, q_set_kvar = operator.step(900, 7.9, plants)
-    assert (broadcast["active"]["rho_min"], broadcast["active"]["forecast"], broadcast["reactive"]["forecast"]) == (0.3, [30, 12], [6, 1])
+    assert (broadcast["active"]["rho_min"], broadcast["active"]["forecast"], broadcast["reactive"]["forecast"]) == (
+        0.3,
+        [30, 12],
+        [6, 1],
+    )
     np.testing.assert_array_equal(q_set_kvar, [6, np.nan])
     assert operator.step(1800, 8.0, plants)[0]["active"]["rho_min"] == 0.7
 
@@ -163,7 +191,11 @@ def test_a_selfish_plan_meets_the_cone_in_every_constrained_window():
         task, need = shaping_case(1, rho_min, past=40)
         demand_kw = np.concatenate([need.past_demand_kw, problem.plan(task, need).demand_kw])
         supply_kw = np.concatenate([need.past_supply_kw, need.supply_kw])
-        reached[rho_min] = [np.corrcoef(demand_kw[: 40 + end][-96:], supply_kw[: 40 + end][-96:])[0, 1] for end in problem.window_ends if end >= 24]
+        reached[rho_min] = [
+            np.corrcoef(demand_kw[: 40 + end][-96:], supply_kw[: 40 + end][-96:])[0, 1]
+            for end in problem.window_ends
+            if end >= 24
+        ]
     assert min(reached[0.6]) == pytest.approx(0.6, abs=0.005)
     assert min(reached[0.0]) < 0.5
 
@@ -182,7 +214,9 @@ def test_shaping_never_fails_whatever_the_states(seed, rho_min):
     task, need = shaping_case(seed, rho_min, soc=(-0.5, 1.5), past=seed % 97)
     need.supply_kw = need.supply_kw * (seed % 2)  # half of them on a windless night
     pool_kw = shaper(96, 0.25, 96, Weights()).plan(task, need).pool_kw
-    assert (pool_kw >= 4 * task.pools.low_kwh[:, 0] - 0.01).all() and (pool_kw <= 4 * task.pools.high_kwh[:, 0] + 0.01).all()
+    assert (pool_kw >= 4 * task.pools.low_kwh[:, 0] - 0.01).all() and (
+        pool_kw <= 4 * task.pools.high_kwh[:, 0] + 0.01
+    ).all()
 
 
 @given(seeds, st.floats(0, 1))

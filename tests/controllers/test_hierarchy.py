@@ -51,7 +51,9 @@ def test_stores_follow_every_path_inside_the_band(seed, owned):
     stores, _, found = trajectories(rng, owned)
     for shares in (*rng.random((3, 6)), *rng.integers(0, 2, (3, 6)), np.zeros(6), np.ones(6)):
         path_kw = found.p_kw[0].sum(axis=0) + shares * (found.p_kw[2] - found.p_kw[0]).sum(axis=0)
-        p_kw = np.column_stack([device_setpoints(found.p_kw[:, :, slot], None, kw, 1.0, 0.001) for slot, kw in enumerate(path_kw)])
+        p_kw = np.column_stack(
+            [device_setpoints(found.p_kw[:, :, slot], None, kw, 1.0, 0.001) for slot, kw in enumerate(path_kw)]
+        )
         np.testing.assert_allclose(p_kw.sum(axis=0), path_kw, atol=0.0011)
         energy_kwh = stores.energy_kwh
         for slot, now_kw in enumerate(p_kw.T):  # one net power a store: none charges and discharges at once
@@ -59,7 +61,9 @@ def test_stores_follow_every_path_inside_the_band(seed, owned):
             energy_kwh = stores.retention * energy_kwh + 0.25 * (gain * now_kw - stores.drain_kw[:, slot])
             low_kwh, high_kwh = (limit[:, slot] for limit in stores.limits_kwh())
             assert (energy_kwh >= low_kwh - 1e-3).all() and (energy_kwh <= high_kwh + 1e-3).all()
-            assert (now_kw >= stores.p_min_kw[:, slot] - 1e-5).all() and (now_kw <= stores.p_max_kw[:, slot] + 1e-5).all()
+            assert (now_kw >= stores.p_min_kw[:, slot] - 1e-5).all() and (
+                now_kw <= stores.p_max_kw[:, slot] + 1e-5
+            ).all()
 
 
 def test_a_full_battery_offers_no_charging():
@@ -77,7 +81,10 @@ def test_in_the_cooling_season_more_power_only_cools():
     assert (running < idle).all()
 
 
-@pytest.mark.parametrize(("owned", "soc", "event"), [("battery", 0.02, "state_limit"), ("room", -0.6, "state_limit"), ("ev", 0.05, "deadline")])
+@pytest.mark.parametrize(
+    ("owned", "soc", "event"),
+    [("battery", 0.02, "state_limit"), ("room", -0.6, "state_limit"), ("ev", 0.05, "deadline")],
+)
 def test_a_store_beyond_its_limits_gets_best_effort_and_one_event(owned, soc, event):
     situation = random_situation(np.random.default_rng(1), [[owned]], 48, (soc, soc))
     situation.states.plugged_s[:] = 3600
@@ -91,7 +98,9 @@ def test_a_store_beyond_its_limits_gets_best_effort_and_one_event(owned, soc, ev
 def random_network(rng, tightness):
     p_kw, q_kvar = np.sort(rng.uniform(-4, 6, (3, 6, 3)), axis=0), np.sort(rng.uniform(-2, 2, (3, 6, 3)), axis=0)
     per_kw, per_kvar = rng.uniform(-0.4, 1, (14, 6)), rng.uniform(-0.3, 0.5, (14, 6))  # phases couple with either sign
-    limits = Limits(per_kw, per_kvar, (per_kw @ p_kw[1] + per_kvar @ q_kvar[1]).max(axis=1) + tightness * rng.random(14))
+    limits = Limits(
+        per_kw, per_kvar, (per_kw @ p_kw[1] + per_kvar @ q_kvar[1]).max(axis=1) + tightness * rng.random(14)
+    )
     return Bands(p_kw, q_kvar, rng.uniform(0, 2, (6, 3))), limits
 
 
@@ -102,12 +111,16 @@ def test_aggregator_a_and_b_reach_the_plain_optimum(seed, tightness):
     (homes, limits), problems = random_network(rng, tightness), NetworkProblems(PHASES, np.ones(6), weights)
     request_kw, firm_kvar = rng.uniform(-5, 15, 3), rng.uniform(0, 1, 6)
     band = problems.band(homes, limits, request_kw)
-    assert band.cost == pytest.approx(plain.aggregator_a(homes, PHASES, limits, request_kw, weights, cp.CLARABEL), rel=1e-4, abs=1e-4)
+    assert band.cost == pytest.approx(
+        plain.aggregator_a(homes, PHASES, limits, request_kw, weights, cp.CLARABEL), rel=1e-4, abs=1e-4
+    )
     assert (band.excess_kw > 0.01) == (tightness == -30)
 
     reference = np.array([band.p_kw[1, :, 0], band.q_kvar[1, :, 0]])
     setpoints = problems.setpoints(homes, firm_kvar, reference, limits, request_kw[0])
-    assert setpoints.cost == pytest.approx(plain.aggregator_b(homes, firm_kvar, reference, limits, request_kw[0], 0.001, cp.CLARABEL), rel=1e-4, abs=1e-4)
+    assert setpoints.cost == pytest.approx(
+        plain.aggregator_b(homes, firm_kvar, reference, limits, request_kw[0], 0.001, cp.CLARABEL), rel=1e-4, abs=1e-4
+    )
 
 
 @settings(max_examples=10)
@@ -128,7 +141,11 @@ def test_the_weights_move_the_nominal_between_request_and_preference():
     homes, _ = random_network(np.random.default_rng(1), 0)
     preferred_kw = homes.p_kw[1].sum(axis=0)
     moved_kw = [
-        NetworkProblems(PHASES, np.ones(6), NetworkWeights(request=weight)).band(homes, Limits.none(6), preferred_kw - 1).p_kw[1].sum(axis=0) - preferred_kw
+        NetworkProblems(PHASES, np.ones(6), NetworkWeights(request=weight))
+        .band(homes, Limits.none(6), preferred_kw - 1)
+        .p_kw[1]
+        .sum(axis=0)
+        - preferred_kw
         for weight in (0.01, 1, 100)
     ]
     np.testing.assert_allclose(np.mean(moved_kw, axis=1), [-0.0099, -0.5, -0.99], atol=0.02)  # w / (1 + w)

@@ -20,7 +20,9 @@ from grids.topology import bus_positions, cable_distances_m, feeders
 def model_of(net, nodes, phases):
     power_flow = PowerFlow(copy.deepcopy(net), phases)
     power_flow.solve(no_injections(net))
-    return sensitivities(power_flow.probe, no_injections(net), [(net.bus.index.get_loc(bus), phase) for bus, phase in nodes])
+    return sensitivities(
+        power_flow.probe, no_injections(net), [(net.bus.index.get_loc(bus), phase) for bus, phase in nodes]
+    )
 
 
 def meshed():

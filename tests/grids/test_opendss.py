@@ -41,8 +41,18 @@ def test_ieee37_draws_the_published_power_also_after_being_stored():
 def test_ieee37_matches_the_reference_with_its_regulator(data):
     net = load_network("ieee37:opendss")
     voltage = open_power_flow(net).solve(no_injections(net)).voltage_pu
-    table = pd.read_csv(data / "ieee37/reference_voltages.csv").query("case == 'ieee_taps_7_4'").set_index("bus").loc[net.bus.name]
-    np.testing.assert_allclose(np.abs(voltage - np.roll(voltage, -1, axis=1)) / np.sqrt(3), table[["v_ab_pu", "v_bc_pu", "v_ca_pu"]], atol=2e-4, rtol=0)
+    table = (
+        pd.read_csv(data / "ieee37/reference_voltages.csv")
+        .query("case == 'ieee_taps_7_4'")
+        .set_index("bus")
+        .loc[net.bus.name]
+    )
+    np.testing.assert_allclose(
+        np.abs(voltage - np.roll(voltage, -1, axis=1)) / np.sqrt(3),
+        table[["v_ab_pu", "v_bc_pu", "v_ca_pu"]],
+        atol=2e-4,
+        rtol=0,
+    )
 
 
 @pytest.mark.samples

@@ -12,7 +12,11 @@ from mosaik_sims import SimulationError
 from tests.support import world
 
 OURS, PEER = "mosaik_sims.grid:GridSimulator", "mosaik_components.pandapower:Simulator"
-OUTPUTS = {"Bus": ("P[MW]", "Q[MVar]", "Vm[pu]", "Va[deg]"), "Line": ("I[kA]", "loading[%]"), "Gen": ("P[MW]", "Q[MVar]", "Vm[pu]", "Va[deg]")}
+OUTPUTS = {
+    "Bus": ("P[MW]", "Q[MVar]", "Vm[pu]", "Va[deg]"),
+    "Line": ("I[kA]", "loading[%]"),
+    "Gen": ("P[MW]", "Q[MVar]", "Vm[pu]", "Va[deg]"),
+}
 OUTPUTS |= dict.fromkeys(("Load", "StaticGen", "ExternalGrid"), ("P[MW]", "Q[MVar]"))
 
 
@@ -32,7 +36,9 @@ def script(simulator, net, controlled_bus=None):
     with world(cache=True, Grid=simulator) as w:
         grid_sim = w.start("Grid")
         children = [child for child in grid_sim.Grid(net=net).children if not child.type.startswith("Transformer")]
-        source = w.start("Probe", step_size=900, script=lambda time, n: (0.001 * math.sin(n + time), 0.0004 * math.cos(n)))
+        source = w.start(
+            "Probe", step_size=900, script=lambda time, n: (0.001 * math.sin(n + time), 0.0004 * math.cos(n))
+        )
         sink = w.start("Probe", step_size=900, seen=seen).Probe()
         for child in children:
             if child.type in OUTPUTS:
@@ -54,7 +60,9 @@ def script(simulator, net, controlled_bus=None):
     ids=["radial", "meshed", "switches", "generators"],
 )
 def test_one_script_gives_the_same_with_mosaik_pandapower_2(build, controlled_bus):
-    (children, seen, final_pu), (peer_children, peer_seen, peer_final_pu) = (script(sim, build(), controlled_bus) for sim in (OURS, PEER))
+    (children, seen, final_pu), (peer_children, peer_seen, peer_final_pu) = (
+        script(sim, build(), controlled_bus) for sim in (OURS, PEER)
+    )
     assert children == peer_children
     assert list(seen) == list(peer_seen) == [0, 900, 1800, 2700]
     for time, values in peer_seen.items():
@@ -112,12 +120,19 @@ def test_an_edit_to_the_users_own_net_takes_effect_in_the_next_step():
         net.ext_grid.loc[0, "vm_pu"] = 1.0 + time / 6000
         return 0.0
 
-    assert np.diff([step["Vm_a[pu]"] for step in run_loaded(load_mw, net=net).values()]) == pytest.approx(0.01, abs=5e-4)
+    assert np.diff([step["Vm_a[pu]"] for step in run_loaded(load_mw, net=net).values()]) == pytest.approx(
+        0.01, abs=5e-4
+    )
 
 
 @pytest.mark.parametrize(
     ("value", "port", "message"),
-    [(None, "P_load[MW]", "sent None.*cache=False"), (math.nan, "P_load[MW]", "sent nan to Bus-29"), ("3", "P_load[MW]", "finite number"), (0.0, "P[MW]", "not an input of Bus")],
+    [
+        (None, "P_load[MW]", "sent None.*cache=False"),
+        (math.nan, "P_load[MW]", "sent nan to Bus-29"),
+        ("3", "P_load[MW]", "finite number"),
+        (0.0, "P[MW]", "not an input of Bus"),
+    ],
 )
 def test_a_bad_input_is_named(value, port, message):
     with pytest.raises(SimulationError, match=message):
@@ -128,7 +143,9 @@ def test_without_a_step_size_it_steps_on_input():
     seen = {}
     with world(Grid=OURS) as w:
         bus = w.start("Grid", step_size=None).Grid(net=radial()).children[29]
-        w.connect(w.start("Probe", step_size=7, script=lambda time, _: [time / 1000]).Probe(), bus, ("value", "P_gen[MW]"))
+        w.connect(
+            w.start("Probe", step_size=7, script=lambda time, _: [time / 1000]).Probe(), bus, ("value", "P_gen[MW]")
+        )
         w.connect(bus, w.start("Probe", step_size=7, seen=seen).Probe(), "P[MW]")
         w.run(until=15, print_progress=False)
     assert [values["Bus-29", "P[MW]"] for values in seen.values()] == pytest.approx([0.008, 0.001, -0.006], abs=1e-7)

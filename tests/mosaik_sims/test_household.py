@@ -3,7 +3,10 @@ import pytest
 from mosaik_sims import InputError, SimulationError
 from tests.support import world
 
-SIMULATORS = {"Household": "mosaik_sims.household:HouseholdSimulator", "Weather": "mosaik_sims.weather:WeatherSimulator"}
+SIMULATORS = {
+    "Household": "mosaik_sims.household:HouseholdSimulator",
+    "Weather": "mosaik_sims.weather:WeatherSimulator",
+}
 
 
 def run_home(time_resolution=1.0, step_s=60, setpoint=None, weather=True, **home):
@@ -16,14 +19,26 @@ def run_home(time_resolution=1.0, step_s=60, setpoint=None, weather=True, **home
         w.connect(entity, sink, "E[kWh]")
         w.connect(entity.children[0], sink, "P[MW]")
         if setpoint:
-            w.connect_one(w.start("Probe", step_size=ticks, script=lambda *_: setpoint[:1]).Probe(), entity.children[0], "value", "P_set[MW]")
-            w.connect_one(w.start("Probe", step_size=ticks, script=lambda *_: setpoint[1:]).Probe(), entity.children[0], "value", "valid_until[s]")
+            w.connect_one(
+                w.start("Probe", step_size=ticks, script=lambda *_: setpoint[:1]).Probe(),
+                entity.children[0],
+                "value",
+                "P_set[MW]",
+            )
+            w.connect_one(
+                w.start("Probe", step_size=ticks, script=lambda *_: setpoint[1:]).Probe(),
+                entity.children[0],
+                "value",
+                "valid_until[s]",
+            )
         w.run(until=round(3600 / time_resolution), print_progress=False)
     return [{attr: value for (_, attr), value in values.items()} for values in seen.values()]
 
 
 def test_durations_follow_the_time_resolution_and_long_steps_keep_the_energy():
-    by_second, by_minute, by_slot = (run_home(*clock, ev={}, water_heater={})[-1]["E[kWh]"] for clock in ((1.0, 60), (60.0, 60), (1.0, 900)))
+    by_second, by_minute, by_slot = (
+        run_home(*clock, ev={}, water_heater={})[-1]["E[kWh]"] for clock in ((1.0, 60), (60.0, 60), (1.0, 900))
+    )
     assert by_second == by_minute == pytest.approx(by_slot)
     assert by_second > 0
 

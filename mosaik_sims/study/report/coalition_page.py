@@ -101,18 +101,23 @@ def render_coalitions(formation: Formation) -> str:
     detail = (
         ""
         if pd.isna(own.unseen_shortfall)
-        else f"In the unseen period they fell short {own.unseen_shortfall:.1%} of the time, against φ = {terms['phi']:.1%}."
+        else (
+            f"In the unseen period they fell short {own.unseen_shortfall:.1%} of the time, "
+            f"against φ = {terms['phi']:.1%}."
+        )
     )
     return Page(
         "Coalitions",
-        f"{terms['agents']} agents; method {terms['method']}; φ = {terms['phi']:g}; P_MIN = {terms['p_min_kw']:g} kW; α = {terms['alpha']:.3f}; "
+        f"{terms['agents']} agents; method {terms['method']}; φ = {terms['phi']:g}; "
+        f"P_MIN = {terms['p_min_kw']:g} kW; α = {terms['alpha']:.3f}; "
         f"hours {terms['hours']}; fitted on the first {terms['train']:.0%}.",
         [
             Section("", formation.notes, tables=[Table(*coalition_rows(formation), range(1, 7))]),
             Section(
                 "The methods",
                 [
-                    "decorrelated, random and correlated are the paper's Algorithms 1, 2 and 3; search is ours, and starts from the first."
+                    "decorrelated, random and correlated are the paper's Algorithms 1, 2 and 3; "
+                    "search is ours, and starts from the first."
                 ],
                 [figure],
                 [

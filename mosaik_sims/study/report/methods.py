@@ -68,7 +68,10 @@ def correlation(view: View) -> Section | None:
             )
         )
     figure.update_yaxes(range=[-1, 1.03]).update_xaxes(nticks=4 if len(names) > 1 else None)
-    text = f"Between each aggregator's metered demand and its operator's supply, over the last {view.scenario['operator']['window_h']:g} hours. A gap is an undefined ρ."
+    text = (
+        "Between each aggregator's metered demand and its operator's supply, "
+        f"over the last {view.scenario['operator']['window_h']:g} hours. A gap is an undefined ρ."
+    )
     return Section("Correlation against ρ_min", [text], [figure], tables)
 
 
@@ -150,7 +153,10 @@ def contracts(view: View) -> Section | None:
         [name, f"{kw:.1f}", *(_number(shares.get(name, np.nan), ".0%") for shares in met.values())]
         for name, kw in view.result.summary["contracts_kw"].items()
     ]
-    text = f"The share of slots in the hours {terms['hours']} in which each exported its contract. The history promised {1 - terms['phi']:.0%}."
+    text = (
+        f"The share of slots in the hours {terms['hours']} in which each exported its contract. "
+        f"The history promised {1 - terms['phi']:.0%}."
+    )
     return Section("Coalitions' contracts", [text], tables=[Table(["Coalition", "Contract, kW", *met], rows)])
 
 

@@ -33,7 +33,8 @@ def render_result(result: Result) -> str:
     time, homes, breaches = scenario["time"], (result.population.kind == "home").sum(), result.breaches
     alarms = [f"Limit broken by {breach}" for breach in breaches]
     alarms += [
-        f"Incomplete: the figures of {name} cover only what was simulated, and do not compare. {run['error'] or 'It did not finish.'}"
+        f"Incomplete: the figures of {name} cover only what was simulated, and do not compare. "
+        f"{run['error'] or 'It did not finish.'}"
         for name, run in summary["runs"].items()
         if not run["complete"]
     ]
@@ -46,8 +47,10 @@ def render_result(result: Result) -> str:
     sources = (scenario[section]["source"].replace("\\", "/").rpartition("/")[2] for section in ("grid", "weather"))
     return Page(
         title=f"{summary['name']}: {', '.join(result.controls)}",
-        subtitle=f"{homes} homes on {next(sources)}, {'three-phase' if scenario['grid']['phases'] == 3 else 'balanced'} AC power flow; "
-        f"{time['days']:g} d from {time['start']} in {time['timezone']}; weather {next(sources)}; seed {scenario['seed']}.",
+        subtitle=f"{homes} homes on {next(sources)}, "
+        f"{'three-phase' if scenario['grid']['phases'] == 3 else 'balanced'} AC power flow; "
+        f"{time['days']:g} d from {time['start']} in {time['timezone']}; weather {next(sources)}; "
+        f"seed {scenario['seed']}.",
         sections=sections,
         findings=findings(result),
         alarms=alarms,

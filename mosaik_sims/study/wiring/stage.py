@@ -68,7 +68,10 @@ class Stage:
             self.subjects,
             "P_net[MW]",
             "E[kWh]",
-            "E_net[kWh]", "EQ[kvarh]", "stored_change[kWh]")
+            "E_net[kWh]",
+            "EQ[kvarh]",
+            "stored_change[kWh]",
+        )
         measure(
             [plant.devices[row].state for row in self.devices],
             self.devices,

@@ -16,7 +16,18 @@ VALUES = [0.5, 1.25, -2.0, 1234.5, 4.0, 0.0, 7.75, 3.0]
 
 
 def text(stamp="%Y-%m-%d %H:%M", header="time,Wärme [kW]", separator=",", number=str, times=TIMES, values=VALUES):
-    return "\n".join([header, *(f"{time.strftime(stamp)}{separator}{number(value)}" for time, value in zip(times, values, strict=True))]) + "\n"
+    return (
+        "\n".join(
+            [
+                header,
+                *(
+                    f"{time.strftime(stamp)}{separator}{number(value)}"
+                    for time, value in zip(times, values, strict=True)
+                ),
+            ]
+        )
+        + "\n"
+    )
 
 
 def read(tmp_path, content, max_value=5000, quantity=POWER, **options):
@@ -60,7 +71,8 @@ FORMS = {
     "compact": text("%Y%m%d:%H%M"),
     "date and time apart": text("%Y-%m-%d,%H:%M", "Date,Time,Wärme [kW]"),
     "parts": text("%Y,%m,%d,%H", "Year,Month,Day,Hour,Wärme [kW]"),
-    "unix": "time,Wärme [kW]\n" + "".join(f"{time.timestamp():.0f},{value}\n" for time, value in zip(TIMES, VALUES, strict=True)),
+    "unix": "time,Wärme [kW]\n"
+    + "".join(f"{time.timestamp():.0f},{value}\n" for time, value in zip(TIMES, VALUES, strict=True)),
     "newest first": text(times=TIMES[::-1], values=VALUES[::-1]),
 }
 
@@ -98,9 +110,21 @@ AMBIGUOUS = {
     "no unit": (text(header="time,Wärme"), "Wärme has no unit.*`unit`", {"unit": "kW"}),
     "an hour that the clock repeats": (text(times=AUTUMN), "line 4.*repeats.*timezone", {"timezone": "Etc/GMT-1"}),
     "an hour that the clock skips": (text(times=SPRING), "line 4.*skips.*timezone", {"timezone": "UTC"}),
-    "a long gap": (text(times=TIMES.delete([3, 4]), values=VALUES[:6]), "line 5.*gap of 240 minutes.*max_gap_min", {"max_gap_min": 240.0}),
-    "a thousand times too large": (text(number=lambda value: 1000 * value), "line 5.*plausible.*`unit`.*max_value", {"max_value": 1e7}),
-    "decimal or thousands": (text(header="time;p [kW]", separator=";", values=["1.234"] * 8), "line 2.*Set decimal", {"decimal": "."}),
+    "a long gap": (
+        text(times=TIMES.delete([3, 4]), values=VALUES[:6]),
+        "line 5.*gap of 240 minutes.*max_gap_min",
+        {"max_gap_min": 240.0},
+    ),
+    "a thousand times too large": (
+        text(number=lambda value: 1000 * value),
+        "line 5.*plausible.*`unit`.*max_value",
+        {"max_value": 1e7},
+    ),
+    "decimal or thousands": (
+        text(header="time;p [kW]", separator=";", values=["1.234"] * 8),
+        "line 2.*Set decimal",
+        {"decimal": "."},
+    ),
     "only a counter": ("minute,p [kW]\n1,2\n2,3\n3,4\n", "`start`", {"start": "2025-04-15"}),
 }
 

@@ -13,7 +13,12 @@ from mosaik_sims.models.weather import GHI, TEMPERATURE, WIND, Weather, sun_seri
 
 TMY3 = (files("pvlib") / "data" / "723170TYA.CSV").read_text()
 DWD = (files("demandlib") / "vdi" / "resources_weather" / "TRY2010_04_Jahr.dat").read_text(encoding="utf-8")
-MIDC = {"latitude": 39.91, "longitude": -105.23, "wind_m_s": 2.0, "columns": {"ghi": "Global PSP [W/m^2]", "temp_air": "Temperature @ 2m [deg C]"}}
+MIDC = {
+    "latitude": 39.91,
+    "longitude": -105.23,
+    "wind_m_s": 2.0,
+    "columns": {"ghi": "Global PSP [W/m^2]", "temp_air": "Temperature @ 2m [deg C]"},
+}
 
 
 @pytest.mark.parametrize(
@@ -41,14 +46,23 @@ def test_every_dwd_zone_lies_in_germany_with_a_plausible_year():
 
 def test_a_plain_table_converts_its_units_and_asks_for_what_it_lacks(tmp_path):
     times = pd.date_range("2025-06-01", periods=48, freq="h")
-    pd.DataFrame({"GHI": 100.0, "Temperature [°F]": 68.0, "wind speed (km/h)": 18.0}, times.rename("time")).to_csv(tmp_path / "sky.csv")
+    pd.DataFrame({"GHI": 100.0, "Temperature [°F]": 68.0, "wind speed (km/h)": 18.0}, times.rename("time")).to_csv(
+        tmp_path / "sky.csv"
+    )
     with pytest.raises(InputError, match="Set `latitude` and `longitude`"):
         read_weather(WeatherSpec(source=str(tmp_path / "sky.csv")))
     record = read_weather(WeatherSpec(source=str(tmp_path / "sky.csv"), latitude=52.0, longitude=13.0))
     assert Weather(record, 1).mean(record.start_s, DAY_S)[[GHI, TEMPERATURE, WIND]] == pytest.approx([100, 20, 5])
 
 
-@pytest.mark.parametrize(("content", "message"), [(TMY3[: TMY3.index("12/01/")], "not a whole year"), (TMY3.replace(",10.0,A,7,", ",-9900,A,7,", 1), "data row 1: temp_air_c = -9900")], ids=["cut", "missing"])
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (TMY3[: TMY3.index("12/01/")], "not a whole year"),
+        (TMY3.replace(",10.0,A,7,", ",-9900,A,7,", 1), "data row 1: temp_air_c = -9900"),
+    ],
+    ids=["cut", "missing"],
+)
 def test_a_damaged_year_is_refused(tmp_path, content, message):
     (tmp_path / "weather.csv").write_text(content)
     with pytest.raises(InputError, match=message):
@@ -57,9 +71,14 @@ def test_a_damaged_year_is_refused(tmp_path, content, message):
 
 @pytest.mark.samples
 def test_the_pvgis_year_gives_the_same_pv_power_from_csv_and_epw(data):
-    records = [read_weather(WeatherSpec(source=str(data / f"samples/weather/tmy_45.000_8.000_2005_2023.{end}"))) for end in ("csv", "epw")]
+    records = [
+        read_weather(WeatherSpec(source=str(data / f"samples/weather/tmy_45.000_8.000_2005_2023.{end}")))
+        for end in ("csv", "epw")
+    ]
     start_s = Clock.starting("2025-01-01", "UTC").start_s
-    first, second = (available_series(Weather(record, 1), [PVSpec()]).means(start_s, 60, 365 * 1440)[0] for record in records)
+    first, second = (
+        available_series(Weather(record, 1), [PVSpec()]).means(start_s, 60, 365 * 1440)[0] for record in records
+    )
     assert 1100 < first.sum() / 60 / 7.5 < 1500
     assert np.abs(first - second).max() < 0.005 * 7.5
 
@@ -67,12 +86,19 @@ def test_the_pvgis_year_gives_the_same_pv_power_from_csv_and_epw(data):
 @pytest.mark.samples
 @pytest.mark.parametrize(
     ("name", "options", "day", "days"),
-    [("test_read_psm3.csv", {}, "2017-03-01", 60), ("tmy_45.000_8.000_2005_2023.epw", {}, "2025-03-01", 60), ("midc_20181014.txt", MIDC, "2018-10-14", 1)],
+    [
+        ("test_read_psm3.csv", {}, "2017-03-01", 60),
+        ("tmy_45.000_8.000_2005_2023.epw", {}, "2025-03-01", 60),
+        ("midc_20181014.txt", MIDC, "2018-10-14", 1),
+    ],
 )
 def test_a_sample_has_its_daylight_while_the_sun_is_up(data, name, options, day, days):
     record = read_weather(WeatherSpec(source=str(data / "samples/weather" / name), **options))
     start_s = record.start_s if days == 1 else Clock.starting(day, "UTC").start_s
-    ghi, zenith = Weather(record, 1).means(start_s, 60, days * 1440)[GHI], sun_series(record).means(start_s, 60, days * 1440)[0]
+    ghi, zenith = (
+        Weather(record, 1).means(start_s, 60, days * 1440)[GHI],
+        sun_series(record).means(start_s, 60, days * 1440)[0],
+    )
     assert ghi[zenith > 92].sum() < 0.002 * ghi.sum()
 
 

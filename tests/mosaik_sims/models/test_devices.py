@@ -81,9 +81,14 @@ def test_a_building_follows_its_differential_equation_at_any_step(step_s):
     def slopes(_, temperatures):
         room, structure = temperatures
         exchange_kw, heat_kw, capacity = 0.035 * 140 * (structure - room), 3 + 0.42, 165 * 140 / 3600
-        return [(0.25 * heat_kw + exchange_kw - 0.22 * (room + 5)) / (0.2 * capacity), (0.75 * heat_kw - exchange_kw) / (0.8 * capacity)]
+        return [
+            (0.25 * heat_kw + exchange_kw - 0.22 * (room + 5)) / (0.2 * capacity),
+            (0.75 * heat_kw - exchange_kw) / (0.8 * capacity),
+        ]
 
-    np.testing.assert_allclose(buildings.temperature_c[0], solve_ivp(slopes, (0, 6), [21, 21], rtol=1e-10).y[:, -1], atol=1e-5)
+    np.testing.assert_allclose(
+        buildings.temperature_c[0], solve_ivp(slopes, (0, 6), [21, 21], rtol=1e-10).y[:, -1], atol=1e-5
+    )
 
 
 @given(seeds)
@@ -143,7 +148,10 @@ def test_an_on_off_device_follows_a_mean_duty_within_its_run_and_rest_times(seed
 
 
 def test_daily_energy_hardly_depends_on_the_step():
-    specs = [HomeSpec.parse({"seed": seed, "heat_pump": {"modulating": True}, "water_heater": {}, "ev": {}}) for seed in range(6)]
+    specs = [
+        HomeSpec.parse({"seed": seed, "heat_pump": {"modulating": True}, "water_heater": {}, "ev": {}})
+        for seed in range(6)
+    ]
 
     def energy_kwh(step_s):
         homes, total = Homes(specs, CLOCK, step_s), 0.0

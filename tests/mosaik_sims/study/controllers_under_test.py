@@ -15,7 +15,13 @@ class Diary(Controller):
 
     def step(self, observation):
         battery = next(device for device in observation.devices if device.kind == "battery")
-        seen = {"time": observation.time.isoformat(), "battery": battery.id, "home": battery.home, "p_kw": battery.p_kw, "soc": battery.soc}
+        seen = {
+            "time": observation.time.isoformat(),
+            "battery": battery.id,
+            "home": battery.home,
+            "p_kw": battery.p_kw,
+            "soc": battery.soc,
+        }
         seen |= {"vm_pu": observation.homes[battery.home].vm_pu, "losses_kw": observation.grid.losses_kw}
         broadcast = observation.broadcasts["feeder-1"]
         with self.path.open("a") as file:
@@ -25,7 +31,11 @@ class Diary(Controller):
 
 class AllTogether(Controller):
     def step(self, observation):
-        return {d.id: d.p_max_kw * (observation.time.hour >= 21) for d in observation.devices if d.kind in ("heat_pump", "ev")}
+        return {
+            d.id: d.p_max_kw * (observation.time.hour >= 21)
+            for d in observation.devices
+            if d.kind in ("heat_pump", "ev")
+        }
 
 
 class Miser(Controller):

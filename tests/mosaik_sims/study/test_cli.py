@@ -54,7 +54,9 @@ def test_several_faults_are_reported_together():
     )
     status, output = command("run", "mine.toml")
     assert status == 2
-    assert all(word in one_line(output) for word in ("mine.toml", "sead", "nowhere", "capacity_kwh", "2020-01-0")), output
+    assert all(word in one_line(output) for word in ("mine.toml", "sead", "nowhere", "capacity_kwh", "2020-01-0")), (
+        output
+    )
 
 
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r")])

@@ -13,7 +13,9 @@ DIARY = f"{Path(__file__).with_name('controllers_under_test.py')}:Diary"
 
 
 def test_setpoints_apply_in_their_tick_and_measurements_arrive_one_step_later(tmp_path):
-    result = simulate(tmp_path / "run", [DIARY], hours(1) | {"control.parameters.Diary": {"path": str(tmp_path / "diary")}})
+    result = simulate(
+        tmp_path / "run", [DIARY], hours(1) | {"control.parameters.Diary": {"path": str(tmp_path / "diary")}}
+    )
     entries, tables = [json.loads(line) for line in (tmp_path / "diary").read_text().splitlines()], result["Diary"]
     assert [entry["time"] for entry in entries] == [f"2025-04-15T09:{minute}:00+02:00" for minute in (15, 30, 45)]
     battery = tables.devices[tables.devices.device == entries[0]["battery"]].set_index("time")
@@ -27,7 +29,9 @@ def test_setpoints_apply_in_their_tick_and_measurements_arrive_one_step_later(tm
         assert (entry["p_kw"], entry["soc"]) == pytest.approx((battery.p_kw[before], battery.soc[before]))
         assert entry["vm_pu"] == tables.bus.set_index(["time", "bus"]).vm_pu[before, bus]
         assert entry["losses_kw"] == pytest.approx(system.losses_kw[before])
-        assert entry["age_min"] == 0  # the broadcast is of this tick, and holds the mean of the slot that has just ended
+        assert (
+            entry["age_min"] == 0
+        )  # the broadcast is of this tick, and holds the mean of the slot that has just ended
         assert entry["supply_kw"] == pytest.approx(system.supply_kw[before - pd.Timedelta(minutes=14) : before].mean())
 
 
@@ -45,13 +49,18 @@ def test_homes_and_aggregators_finish_their_exchange_within_the_tick(tmp_path):
 @pytest.mark.parametrize(("method", "foresees"), [("persistence", False), ("noisy", True)])
 def test_with_persistence_later_weather_alters_no_earlier_decision(tmp_path, method, foresees):
     times = pd.date_range("2025-04-14", periods=3 * 1440, freq="min", name="time")
-    sky = pd.DataFrame({"ghi": 600 * np.maximum(-np.cos(np.arange(len(times)) * np.pi / 720), 0), "temp_air": 6.0, "wind_speed": 5.0}, times)
+    sky = pd.DataFrame(
+        {"ghi": 600 * np.maximum(-np.cos(np.arange(len(times)) * np.pi / 720), 0), "temp_air": 6.0, "wind_speed": 5.0},
+        times,
+    )
     decisions = []
     for name, later in (("calm", 1), ("changed", 0.2)):
         sky.loc["2025-04-15 10:00":] *= later
         sky.to_parquet(tmp_path / f"{name}.parquet")
         weather = {"source": str(tmp_path / f"{name}.parquet"), "latitude": 52.0, "longitude": 13.0}
-        devices = simulate(tmp_path / name, ["full"], hours(1.5) | {"weather": weather, "forecast.method": method})["full"].devices
+        devices = simulate(tmp_path / name, ["full"], hours(1.5) | {"weather": weather, "forecast.method": method})[
+            "full"
+        ].devices
         decisions.append(devices.pivot(index="time", columns="device", values="p_set_kw"))
     assert decisions[0].iloc[:61].equals(decisions[1].iloc[:61]) != foresees  # up to and including 10:00
     assert not decisions[0].equals(decisions[1])

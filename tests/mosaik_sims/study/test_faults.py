@@ -29,7 +29,11 @@ def test_lost_messages_are_seeded_and_near_their_share_and_noise_has_its_size():
 
 
 def test_delayed_setpoints_reach_the_device_that_much_later(tmp_path):
-    result = simulate(tmp_path, ["correlation"], hours(1) | {"faults": [{"kind": "delayed_messages", "delay_min": 4, "links": ["setpoints"]}]})
+    result = simulate(
+        tmp_path,
+        ["correlation"],
+        hours(1) | {"faults": [{"kind": "delayed_messages", "delay_min": 4, "links": ["setpoints"]}]},
+    )
     battery = next(iter(result["correlation"].devices.query("kind == 'battery'").groupby("device")))[1]
     followed = np.isclose(battery.p_kw, battery.p_set_kw).reshape(4, 15)[1:]
     assert followed[:, 4:].all() and not followed[:, :4].all()
@@ -38,15 +42,24 @@ def test_delayed_setpoints_reach_the_device_that_much_later(tmp_path):
 @pytest.mark.parametrize(("kind", "name"), [("silent_home", "home-1"), ("silent_aggregator", "feeder-1")])
 def test_a_silent_party_follows_its_local_rules_until_it_is_heard_again(tmp_path, kind, name):
     faults = [{"kind": kind, "name": name, "at_h": 0.5, "for_h": 1.5}]
-    result = simulate(tmp_path, ["full"], hours(2.5, "2025-04-15T01:00") | {"faults": faults, "homes.battery.share": 1.0})
-    battery, home = result["full"].devices.query("device == 'home-1-battery'"), result["full"].homes.query("home == 'home-1'")
+    result = simulate(
+        tmp_path, ["full"], hours(2.5, "2025-04-15T01:00") | {"faults": faults, "homes.battery.share": 1.0}
+    )
+    battery, home = (
+        result["full"].devices.query("device == 'home-1-battery'"),
+        result["full"].homes.query("home == 'home-1'"),
+    )
     np.testing.assert_allclose(home.net_kw.iloc[40:120], 0, atol=1e-9)  # self-consumption
     assert np.isclose(battery.p_kw, battery.p_set_kw)[[*range(16, 30), *range(136, 150)]].all()
     assert result["full"].events.query("kind == 'fault'").text.str.endswith(("begins.", "ends.")).sum() == 2
 
 
 def test_full_goes_on_through_lost_messages_noise_and_a_silent_operator(tmp_path):
-    faults = [{"kind": "lost_messages", "share": 0.3}, {"kind": "meter_noise", "power_kw": 0.1, "voltage_pu": 0.002}, {"kind": "silent_operator", "at_h": 1, "for_h": 1}]
+    faults = [
+        {"kind": "lost_messages", "share": 0.3},
+        {"kind": "meter_noise", "power_kw": 0.1, "voltage_pu": 0.002},
+        {"kind": "silent_operator", "at_h": 1, "for_h": 1},
+    ]
     result = simulate(tmp_path, ["full"], hours(3, "2025-01-15T16:00") | {"faults": faults})
     assert not result.scores[["fallbacks", "discomfort_kh", "ev_missed_kwh"]].to_numpy().any()
     assert setpoints(result, "full").iloc[60:].notna().mean(axis=None) > 0.5
@@ -54,7 +67,9 @@ def test_full_goes_on_through_lost_messages_noise_and_a_silent_operator(tmp_path
 
 def test_a_biased_forecast_shifts_the_promise(tmp_path):
     honest, biased = (
-        simulate(tmp_path / str(n), ["schedule"], hours(0.5, "2025-06-15T12:00") | {"faults": faults})["schedule"].aggregators.promised_kw.sum()
+        simulate(tmp_path / str(n), ["schedule"], hours(0.5, "2025-06-15T12:00") | {"faults": faults})[
+            "schedule"
+        ].aggregators.promised_kw.sum()
         for n, faults in enumerate(([], [{"kind": "forecast_bias", "bias": 0.5}]))
     )
     assert biased < honest - 1
@@ -64,13 +79,21 @@ def test_a_switched_line_cuts_homes_off_and_a_tie_brings_them_back(tmp_path):
     net = load_network("two_branches")
     tie = int(pp.create_line(net, 6, 11, 0.05, "NAYY 4x150 SE", in_service=False))
     pp.to_json(net, str(tmp_path / "ring.json"))
-    faults = [{"kind": "switched_line", "line": 3, "at_h": 0.5}, {"kind": "switched_line", "line": tie, "closed": True, "at_h": 1}]
-    result = simulate(tmp_path / "run", ["full"], hours(1.5) | {"grid.source": str(tmp_path / "ring.json"), "faults": faults})
+    faults = [
+        {"kind": "switched_line", "line": 3, "at_h": 0.5},
+        {"kind": "switched_line", "line": tie, "closed": True, "at_h": 1},
+    ]
+    result = simulate(
+        tmp_path / "run", ["full"], hours(1.5) | {"grid.source": str(tmp_path / "ring.json"), "faults": faults}
+    )
     tables = result["full"]
     assert result.scores.unsupplied_min["full"] == 30
     assert tables.bus[tables.bus.vm_pu.isna()].groupby("bus").size().to_dict() == {4: 30, 5: 30, 6: 30}
-    assert tables.grid_changes[["element", "index", "value"]].to_numpy().tolist() == [["line", 3, "false"], ["line", tie, "true"]]
-    cut_off = result.population.query("bus in (4, 5) and kind == 'home'").name
+    assert tables.grid_changes[["element", "index", "value"]].to_numpy().tolist() == [
+        ["line", 3, "false"],
+        ["line", tie, "true"],
+    ]
+    cut_off = result.population.query("bus in (4, 5) and kind == 'home'").name  # noqa: F841 (the query reads it)
     assert tables.homes.query("home in @cut_off").groupby("time").demand_kw.sum().iloc[30:60].abs().max() == 0
     modelled = tables.bands.query("time == time.max() and home in @cut_off").upper_vm_pu.min()
     assert modelled < tables.bands.query("time == time.min() and home in @cut_off").upper_vm_pu.min() + 0.05

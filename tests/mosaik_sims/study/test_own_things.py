@@ -21,7 +21,11 @@ KERBER = [name for name in dir(pn) if name.startswith(("create_kerber", "kb_extr
 
 @pytest.mark.parametrize("name", KERBER)
 def test_the_default_scenario_runs_on_every_kerber_grid(tmp_path, name):
-    settings = hours(0.5, "2025-04-15T13:00") | {"grid.source": f"pandapower:{name}", "time.step_s": 900, "record.tables": []}
+    settings = hours(0.5, "2025-04-15T13:00") | {
+        "grid.source": f"pandapower:{name}",
+        "time.step_s": 900,
+        "record.tables": [],
+    }
     result = simulate(tmp_path, ["correlation"], settings)
     assert (result.population.kind == "home").sum() == len(getattr(pn, name)().load)
     assert result.scores.fallbacks.sum() == 0
@@ -41,14 +45,24 @@ def test_own_tables_on_a_matpower_grid(tmp_path):
     tables = result["local"]
     assert tables.homes.groupby("home").base_kw.mean().tolist() == pytest.approx([0.91, 0.78, 0.91, 0.78])
     assert tables.indicators.price_eur_kwh.mean() == pytest.approx(0.39)
-    assert tables.plants.query("plant == 'wind-1'").p_kw.mean() == pytest.approx(pd.read_csv(SCENARIOS / "turbine.csv").p_kw[21])
+    assert tables.plants.query("plant == 'wind-1'").p_kw.mean() == pytest.approx(
+        pd.read_csv(SCENARIOS / "turbine.csv").p_kw[21]
+    )
     assert mosaik_sims.verify(result, every=20).ok.all()
 
 
 @pytest.mark.parametrize("save", [pp.to_json, pp.to_excel], ids=["json", "xlsx"])
 def test_a_saved_grid_keeps_its_tap_changer_working(tmp_path, request, save):
     net, path = load_network("pandapower:create_kerber_landnetz_kabel_1"), tmp_path / f"grid.{request.node.callspec.id}"
-    net.trafo[["tap_side", "tap_neutral", "tap_min", "tap_max", "tap_step_percent", "tap_pos", "tap_changer_type"]] = ["hv", 0, -2, 2, 2.5, 0, "Ratio"]
+    net.trafo[["tap_side", "tap_neutral", "tap_min", "tap_max", "tap_step_percent", "tap_pos", "tap_changer_type"]] = [
+        "hv",
+        0,
+        -2,
+        2,
+        2.5,
+        0,
+        "Ratio",
+    ]
     net.ext_grid["vm_pu"] = 1.04
     DiscreteTapControl(net, 0, 0.98, 1.02)
     save(net, str(path))
@@ -60,7 +74,12 @@ def test_a_saved_grid_keeps_its_tap_changer_working(tmp_path, request, save):
 
 
 def run_on_opendss(tmp_path, source):
-    settings = hours(0.75, "2025-07-10T16:00") | {"grid.source": source, "wind": [], "homes.ev.share": 0.0, "homes.kw_per_household": 4}
+    settings = hours(0.75, "2025-07-10T16:00") | {
+        "grid.source": source,
+        "wind": [],
+        "homes.ev.share": 0.0,
+        "homes.kw_per_household": 4,
+    }
     result = simulate(tmp_path, ["hierarchy"], settings)
     assert result.scores.fallbacks.sum() == 0 and result["hierarchy"].bands.nominal_vm_pu.between(0.9, 1.1).all()
     assert result["hierarchy"].system.other_kw.abs().max() < 0.01  # every load has become a home
@@ -84,15 +103,22 @@ def test_simbench_runs_with_its_profiles(tmp_path):
     import simbench
 
     code, row = "1-LV-rural1--0-sw", (31 + 29 + 31 + 14) * 96 + 11 * 4  # 15 April 2016, 12:00 summer time
-    result = simulate(tmp_path, ["local"], hours(0.25, "2016-04-15T12:00") | {"grid.source": f"simbench:{code}", "wind": []})
+    result = simulate(
+        tmp_path, ["local"], hours(0.25, "2016-04-15T12:00") | {"grid.source": f"simbench:{code}", "wind": []}
+    )
     profiles = simbench.get_absolute_values(simbench.get_simbench_net(code), profiles_instead_of_study_cases=True)
     expected_kw = 1000 * (profiles["load", "p_mw"].loc[row].sum() - profiles["sgen", "p_mw"].loc[row].sum())
-    np.testing.assert_allclose(result["local"].system.other_kw + result["local"].homes.groupby("time").base_kw.sum().to_numpy(), expected_kw)
+    np.testing.assert_allclose(
+        result["local"].system.other_kw + result["local"].homes.groupby("time").base_kw.sum().to_numpy(), expected_kw
+    )
     assert mosaik_sims.verify(result).ok.all()
 
 
 def test_mosaik_pandapower_2_as_the_grid_gives_the_same_voltages(tmp_path):
-    theirs, ours = simulate(tmp_path / "theirs", None, hours(0.5), "own_grid_simulator"), simulate(tmp_path / "ours", None, hours(0.5))
+    theirs, ours = (
+        simulate(tmp_path / "theirs", None, hours(0.5), "own_grid_simulator"),
+        simulate(tmp_path / "ours", None, hours(0.5)),
+    )
     np.testing.assert_allclose(theirs["local"].bus.vm_pu, ours["local"].bus.vm_pu, atol=1e-6, rtol=0)
     np.testing.assert_allclose(theirs["local"].system.losses_kw, ours["local"].system.losses_kw, atol=1e-4)
     assert theirs.complete
@@ -100,15 +126,24 @@ def test_mosaik_pandapower_2_as_the_grid_gives_the_same_voltages(tmp_path):
 
 def test_mosaik_csv_as_a_source_is_played_until_it_runs_out(tmp_path):
     result = simulate(tmp_path / "run", ["correlation"], hours(1, "2025-04-14T01:30"), "own_source")
-    assert result["correlation"].plants.query("plant == 'wind-1'").p_kw.tolist() == pytest.approx([3.0] * 30 + [4.1] * 30)
-    late = simulate(tmp_path / "late", ["local"], hours(12, "2025-04-15T20:00") | {"time.step_s": 900}, "own_source", complete=False)
+    assert result["correlation"].plants.query("plant == 'wind-1'").p_kw.tolist() == pytest.approx(
+        [3.0] * 30 + [4.1] * 30
+    )
+    late = simulate(
+        tmp_path / "late", ["local"], hours(12, "2025-04-15T20:00") | {"time.step_s": 900}, "own_source", complete=False
+    )
     assert "your-wind failed at 2025-04-16 00:00 CEST: it stops stepping" in late.summary["runs"]["local"]["error"]
 
 
 @pytest.mark.peers
 def test_a_pysimmods_battery_follows_our_controller_from_its_own_environment(tmp_path):
     command = f"{os.environ['PYSIMMODS_PYTHON']} -m pysimmods.mosaik_bridge.pysim_mosaik %(addr)s"
-    result = simulate(tmp_path, None, hours(1) | {"simulators.battery.cmd": command, "simulators.battery.cwd": str(tmp_path)}, "own_battery")
+    result = simulate(
+        tmp_path,
+        None,
+        hours(1) | {"simulators.battery.cmd": command, "simulators.battery.cwd": str(tmp_path)},
+        "own_battery",
+    )
     for _, battery in result["correlation"].devices.query("kind == 'battery'").groupby("device"):
         np.testing.assert_allclose(battery.p_kw.iloc[15:], battery.p_set_kw.iloc[15:], atol=1e-6)
         assert np.corrcoef(battery.p_kw.iloc[1:], battery.soc.diff().iloc[1:])[0, 1] > 0.99
@@ -119,8 +154,14 @@ def test_an_fmu_takes_the_buildings_place(tmp_path):
     for name in ("room_fmu.py", "own_building.toml"):
         shutil.copy(SCENARIOS / name, tmp_path)
     subprocess.run([sys.executable, "-m", "pythonfmu", "build", "-f", "room_fmu.py"], cwd=tmp_path, check=True)
-    settings = hours(1, "2025-01-15T03:00") | {"homes.heat_pump": {"power_kw": 1e-9, "buffer_share": 0.0}, "homes.chp.share": 0.0, "homes.spread": 0.0}
-    (tmp_path / "sky.csv").write_text("time,ghi,temp_air,wind_speed\n" + "".join(f"2025-01-15 0{h}:00,0,-4,2\n" for h in range(9)))
+    settings = hours(1, "2025-01-15T03:00") | {
+        "homes.heat_pump": {"power_kw": 1e-9, "buffer_share": 0.0},
+        "homes.chp.share": 0.0,
+        "homes.spread": 0.0,
+    }
+    (tmp_path / "sky.csv").write_text(
+        "time,ghi,temp_air,wind_speed\n" + "".join(f"2025-01-15 0{h}:00,0,-4,2\n" for h in range(9))
+    )
     settings["weather"] = {"source": str(tmp_path / "sky.csv"), "latitude": 52.0, "longitude": 13.0}
     result = simulate(tmp_path / "run", ["correlation"], settings, tmp_path / "own_building.toml")
     settled_c, kept = -4 + 420 / 220, 1 - 60 * 220 / (165_000 * 140)

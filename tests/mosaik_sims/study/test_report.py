@@ -24,7 +24,12 @@ def opened(path):
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("request", lambda request: request.url == path.as_uri() or request.url.startswith("data:") or faults.append(request.url))
+        page.on(
+            "request",
+            lambda request: (
+                request.url == path.as_uri() or request.url.startswith("data:") or faults.append(request.url)
+            ),
+        )
         page.goto(path.as_uri())
         page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
         plots = page.locator(".plot").all()
@@ -46,7 +51,11 @@ def test_a_study_draws_every_plot_and_shows_names_as_text(tmp_path):
 def test_coalitions_and_sweeps_draw_theirs(tmp_path):
     assert command("coalitions", "--set", "agents=20", "--set", "years=0.3", "--count", 2, "--out", tmp_path)[0] == 0
     assert opened(tmp_path / "report.html")[1] >= 1
-    table = pd.DataFrame({"operator.rho_min": [0, 0, 0.5, 0.5], "seed": [1, 2, 1, 2], "control": HOSTILE, "error": None})
-    (tmp_path / "sweep.html").write_text(render_sweep("test", table.assign(**{name: [4.0, 5, 2, 3] for name in SCORES})), encoding="utf-8")
+    table = pd.DataFrame(
+        {"operator.rho_min": [0, 0, 0.5, 0.5], "seed": [1, 2, 1, 2], "control": HOSTILE, "error": None}
+    )
+    (tmp_path / "sweep.html").write_text(
+        render_sweep("test", table.assign(**{name: [4.0, 5, 2, 3] for name in SCORES})), encoding="utf-8"
+    )
     text, plots = opened(tmp_path / "sweep.html")
     assert plots == 2 and HOSTILE in text

@@ -15,7 +15,11 @@ from tests.support import command, hours, simulate
 
 def test_the_folder_keeps_the_contract(day):
     summary = json.loads((day.folder / "summary.json").read_text())
-    assert (summary["format"], summary["complete"], summary["controls"]["local"]["schedule_error_rms_kw"]) == (1, True, None)
+    assert (summary["format"], summary["complete"], summary["controls"]["local"]["schedule_error_rms_kw"]) == (
+        1,
+        True,
+        None,
+    )
     system, bus = (pd.read_parquet(day.folder / "full" / f"{name}.parquet") for name in ("system", "bus"))
     assert list(system) == ["time", "import_kw", "losses_kw", "demand_kw", "supply_kw", "other_kw"]
     assert list(bus) == ["time", "bus", "phase", "p_kw", "q_kvar", "vm_pu"]
@@ -27,9 +31,13 @@ def test_the_folder_keeps_the_contract(day):
 def test_power_balances_at_every_step_and_down_to_the_devices(day, control):
     tables = day[control]
     system, homes, devices = tables.system, tables.homes, tables.devices
-    np.testing.assert_allclose(system.import_kw, system.demand_kw - system.supply_kw + system.other_kw + system.losses_kw, atol=1e-4)
+    np.testing.assert_allclose(
+        system.import_kw, system.demand_kw - system.supply_kw + system.other_kw + system.losses_kw, atol=1e-4
+    )
     np.testing.assert_allclose(system.losses_kw, tables.branches.groupby("time").losses_kw.sum(), atol=1e-9)
-    np.testing.assert_allclose(system.demand_kw, homes.groupby("time").base_kw.sum() + devices.groupby("time").p_kw.sum(), atol=1e-9)
+    np.testing.assert_allclose(
+        system.demand_kw, homes.groupby("time").base_kw.sum() + devices.groupby("time").p_kw.sum(), atol=1e-9
+    )
     np.testing.assert_allclose(system.demand_kw - system.supply_kw, tables.bus.groupby("time").p_kw.sum(), atol=1e-9)
     assert set(devices.kind) == {"battery", "ev", "heat_pump", "chp", "water_heater"}
 
@@ -48,12 +56,23 @@ def test_scores_by_hand(day):
     assert scores.import_rms_kw == pytest.approx(np.sqrt(np.mean(import_kw**2)))
     assert scores.export_peak_kw == pytest.approx(max(-import_kw.reshape(-1, 15).mean(axis=1).min(), 0))
     assert (scores.vm_min_pu, scores.vm_max_pu) == (bus.vm_pu.min(), bus.vm_pu.max())
-    assert scores.vm_10min_min_pu == pytest.approx(np.sqrt((bus.vm_pu.to_numpy().reshape(48, 10, -1) ** 2).mean(axis=1)).min())
+    assert scores.vm_10min_min_pu == pytest.approx(
+        np.sqrt((bus.vm_pu.to_numpy().reshape(48, 10, -1) ** 2).mean(axis=1)).min()
+    )
     assert scores.loading_max_pct == tables.branches.loading_pct.max()
     members = day.population.query("kind == 'home' and aggregator == 'feeder-1'").name
-    demand_kw = tables.homes[tables.homes.home.isin(members)].groupby("time").demand_kw.sum().to_numpy().reshape(-1, 15).mean(axis=1)
+    demand_kw = (
+        tables.homes[tables.homes.home.isin(members)]
+        .groupby("time")
+        .demand_kw.sum()
+        .to_numpy()
+        .reshape(-1, 15)
+        .mean(axis=1)
+    )
     supply_kw = tables.system.supply_kw.to_numpy().reshape(-1, 15).mean(axis=1)
-    assert tables.aggregators.query("aggregator == 'feeder-1'").rho.iloc[-1] == pytest.approx(np.corrcoef(demand_kw[-24:], supply_kw[-24:])[0, 1])
+    assert tables.aggregators.query("aggregator == 'feeder-1'").rho.iloc[-1] == pytest.approx(
+        np.corrcoef(demand_kw[-24:], supply_kw[-24:])[0, 1]
+    )
 
 
 def test_every_control_gets_the_same_weather_and_demand_and_coordination_helps(day):
@@ -75,7 +94,9 @@ def test_on_off_devices_keep_their_run_and_rest_times_under_every_control(day):
 
 def test_rewards_sum_to_the_pot(day):
     settlement = day.settlement("correlation")
-    assert settlement.groupby("role").reward_eur.sum().to_dict() == pytest.approx({"aggregator": 50 / 3, "provider": 50 / 3})
+    assert settlement.groupby("role").reward_eur.sum().to_dict() == pytest.approx(
+        {"aggregator": 50 / 3, "provider": 50 / 3}
+    )
 
 
 def test_the_stored_scenario_repeats_the_result_exactly_and_another_seed_does_not(tmp_path):
@@ -83,16 +104,23 @@ def test_the_stored_scenario_repeats_the_result_exactly_and_another_seed_does_no
     again = simulate(tmp_path / "again", None, {}, first.folder / "scenario.toml")
     for table in first["full"].tables:
         pd.testing.assert_frame_equal(first["full"].table(table), again["full"].table(table), check_exact=True)
-    assert not simulate(tmp_path / "other", ["local"], hours(1) | {"seed": 2})["local"].homes.base_kw.equals(first["full"].homes.base_kw)
+    assert not simulate(tmp_path / "other", ["local"], hours(1) | {"seed": 2})["local"].homes.base_kw.equals(
+        first["full"].homes.base_kw
+    )
 
 
 def test_recording_less_changes_no_score(tmp_path):
-    whole, thin = (simulate(tmp_path / str(n), ["local"], hours(1) | more) for n, more in enumerate(({}, {"record.every_min": 15, "record.tables": ["bus"]})))
+    whole, thin = (
+        simulate(tmp_path / str(n), ["local"], hours(1) | more)
+        for n, more in enumerate(({}, {"record.every_min": 15, "record.tables": ["bus"]}))
+    )
     pd.testing.assert_frame_equal(whole.scores.drop(columns="wall_s"), thin.scores.drop(columns="wall_s"))
     assert thin["local"].bus.time.nunique() == 4 and "homes" not in thin["local"].tables
 
 
-@pytest.mark.parametrize(("start", "minutes"), [("2025-03-30T00:00", 180), ("2025-10-26T00:00", 300), ("2024-02-28T22:00", 240)])
+@pytest.mark.parametrize(
+    ("start", "minutes"), [("2025-03-30T00:00", 180), ("2025-10-26T00:00", 300), ("2024-02-28T22:00", 240)]
+)
 def test_clock_changes_and_29_february(tmp_path, start, minutes):
     result = simulate(tmp_path, ["schedule"], hours(4, start) | {"time.step_s": 300})
     times = result["schedule"].system.time
@@ -116,7 +144,9 @@ def test_exports_hold_the_numbers_and_keep_text_as_text(tmp_path):
     result = simulate(tmp_path / "run", ["local"], hours(0.5) | {"aggregators": {"by": "list", "members": {name: [3]}}})
     for kind in ("csv", "xlsx"):
         assert command("export", result.folder, "--format", kind, "--tables", "system,aggregators")[0] == 0
-    np.testing.assert_allclose(pd.read_csv(result.folder / "csv/local/system.csv").import_kw, result["local"].system.import_kw)
+    np.testing.assert_allclose(
+        pd.read_csv(result.folder / "csv/local/system.csv").import_kw, result["local"].system.import_kw
+    )
     assert pd.read_csv(result.folder / "csv/local/aggregators.csv").aggregator[0] == f"'{name}"
     cell = openpyxl.load_workbook(result.folder / "xlsx/local.xlsx")["aggregators"]["B2"]
     assert (cell.value, cell.data_type) == (name, "s")
@@ -126,5 +156,5 @@ def test_exports_hold_the_numbers_and_keep_text_as_text(tmp_path):
 def test_a_result_of_a_later_format_is_refused(day, tmp_path):
     shutil.copy(day.folder / "summary.json", tmp_path)
     (tmp_path / "summary.json").write_text(json.dumps(day.summary | {"format": 2}))
-    with pytest.raises(mosaik_sims.InputError, match="format 2.*Upgrade"):
+    with pytest.raises(mosaik_sims.InputError, match=r"format 2.*Upgrade"):
         mosaik_sims.load(tmp_path)

@@ -15,14 +15,14 @@ import mosaik_sims
 from tests.support import HAMLET, command, hours, sets
 
 SHORT = HAMLET | hours(0.5)
-COUNTED = '''import mosaik_sims, helper
+COUNTED = """import mosaik_sims, helper
 class Counted(mosaik_sims.Controller):
     def __init__(self, log):
         with open(log, "a") as file:
             print("started", file=file)
     def step(self, observation):
         return {d.id: helper.KW for d in observation.devices if d.kind == "battery"}
-'''
+"""
 
 
 def test_a_sweep_keeps_going_past_a_failed_run_and_resumes_without_repeating(tmp_path):
@@ -31,7 +31,11 @@ def test_a_sweep_keeps_going_past_a_failed_run_and_resumes_without_repeating(tmp
     status, _ = command(*arguments, "homes.annual_kwh=4000,4e7", "--workers", 1)
     table = pd.read_parquet(tmp_path / "sweep.parquet")
     assert status == 3 and table.error.isna().tolist() == [True, False] and table.demand_kwh[0] > 0
-    stamps = {path: path.stat().st_mtime_ns for path in (tmp_path / "runs").iterdir() if not json.loads(path.read_text())["error"]}
+    stamps = {
+        path: path.stat().st_mtime_ns
+        for path in (tmp_path / "runs").iterdir()
+        if not json.loads(path.read_text())["error"]
+    }
     assert command(*arguments, "homes.annual_kwh=4000", "--serial")[0] == 0
     assert [path.stat().st_mtime_ns for path in stamps] == [*stamps.values()] != []
 
@@ -45,7 +49,9 @@ def cluster(tmp_path):
     processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *common], **quiet)]
     for name in ("a", "b"):
         (tmp_path / name).mkdir()
-        processes.append(subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *common], cwd=tmp_path / name, **quiet))
+        processes.append(
+            subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *common], cwd=tmp_path / name, **quiet)
+        )
     wait_for(lambda: known.exists() and known.read_text().endswith("}"))
     yield json.loads(known.read_text())["address"], processes[1:]
     for process in processes:
@@ -68,7 +74,18 @@ def test_a_cluster_gives_the_serial_table_although_the_command_and_a_worker_are_
     Path("helper.py").write_text("KW = 1.5")
     Path("price.csv").write_text("time,price [EUR/kWh]\n2025-04-14 00:00,0.5\n2025-04-16 00:00,0.7\n")
     settings = SHORT | {"control.parameters.Counted.log": str(log), "price.table.file": "price.csv"}
-    arguments = ["sweep", *sets(settings), "--control", "counted.py:Counted", "--seeds", "1-5", "--scheduler", address, "--out", "out"]
+    arguments = [
+        "sweep",
+        *sets(settings),
+        "--control",
+        "counted.py:Counted",
+        "--seeds",
+        "1-5",
+        "--scheduler",
+        address,
+        "--out",
+        "out",
+    ]
 
     first = subprocess.Popen([sys.executable, "-m", "mosaik_sims", *arguments])
     wait_for(lambda: len(list(runs.glob("*.json"))) >= 2)
@@ -80,6 +97,10 @@ def test_a_cluster_gives_the_serial_table_although_the_command_and_a_worker_are_
     assert {path: path.stat().st_mtime_ns for path in finished} == finished
     assert len(log.read_text().split()) <= 6  # five, and the one that died with its worker
 
-    serial = mosaik_sims.sweep(vary={"seed": range(1, 6)}, controls=["counted.py:Counted"], settings=settings, serial=True)
-    pd.testing.assert_frame_equal(*(t.drop(columns="wall_s") for t in (pd.read_parquet("out/sweep.parquet"), serial)), check_exact=True)
+    serial = mosaik_sims.sweep(
+        vary={"seed": range(1, 6)}, controls=["counted.py:Counted"], settings=settings, serial=True
+    )
+    pd.testing.assert_frame_equal(
+        *(t.drop(columns="wall_s") for t in (pd.read_parquet("out/sweep.parquet"), serial)), check_exact=True
+    )
     assert serial.cost_eur.tolist() == pytest.approx(0.5 * serial.demand_kwh)

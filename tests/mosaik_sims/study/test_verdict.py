@@ -35,7 +35,9 @@ def test_letting_rooms_go_cold_breaks_comfort(tmp_path):
     """A pump's guard starts it at the edge of comfort, but it must first sit out its long rest."""
     pumps = {"share": 1.0, "buffer_share": 0.0, "modulating": False, "min_rest_min": 240}
     settings = hours(10, "2025-01-14T20:00") | {"homes": {"heat_pump": pumps, "chp": {"share": 0.0}}, "time.step_s": 60}
-    result, breaches = broken(tmp_path, "Miser", settings, {"discomfort_kh_per_home_day": {"max": 0.5}, "loading_max_pct": {"max": 100}})
+    result, breaches = broken(
+        tmp_path, "Miser", settings, {"discomfort_kh_per_home_day": {"max": 0.5}, "loading_max_pct": {"max": 100}}
+    )
     assert list(breaches) == ["discomfort_kh_per_home_day"]
     homes = result["Miser"].homes
     assert breaches["discomfort_kh_per_home_day"].where == homes.home[homes.discomfort_k.idxmax()]
@@ -43,7 +45,9 @@ def test_letting_rooms_go_cold_breaks_comfort(tmp_path):
 
 def test_oscillating_on_delayed_voltage_breaks_the_voltage_step(tmp_path):
     settings = hours(1, "2025-04-15T03:00") | {"homes.battery.share": 1.0}
-    result, breaches = broken(tmp_path, "Twitchy", settings, {"preset": "en50160", "voltage_step_max_pu": {"max": 0.02}})
+    result, breaches = broken(
+        tmp_path, "Twitchy", settings, {"preset": "en50160", "voltage_step_max_pu": {"max": 0.02}}
+    )
     assert list(breaches) == ["voltage_step_max_pu"]  # ten-minute means hide it
     swings = np.diff(result["Twitchy"].system.import_kw.iloc[10:])
     assert (swings[1:] * swings[:-1] < 0).all()
@@ -62,7 +66,11 @@ def test_en_50160_allows_five_percent_of_a_weeks_ten_minute_values_outside():
     def judged(low_intervals):
         quality, rows = VoltageQuality([7, 8], 600), []
         for interval in range(1008):
-            rows += quality.add(600 * interval, np.array([[1.0], [0.88 if 100 <= interval < 100 + low_intervals else 0.97]]), np.full(2, np.nan))
+            rows += quality.add(
+                600 * interval,
+                np.array([[1.0], [0.88 if 100 <= interval < 100 + low_intervals else 0.97]]),
+                np.full(2, np.nan),
+            )
         return {row["score"]: (round(row["value"], 9), row["bus"], row["time"]) for row in rows}
 
     assert judged(50)["vm_10min_p95_deviation_pu"] == (0.03, 8, 60_000)
