@@ -46,6 +46,7 @@ class Area:
         self._network: dict[str, Any] = {}
         self._watched: tuple[Any, Any] | None = None
         self._flow: Flow | None = None
+        self._sums, self._hours = np.zeros(0), 0.0
 
     def measure(self, flow: Flow, injections_kva: ComplexArray, hours: float) -> None:
         if not flow.engine:

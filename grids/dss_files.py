@@ -152,7 +152,7 @@ def _skeleton(engine: Any) -> Net:
             [node for node in engine.CktElement.NodeOrder() if 1 <= node <= 3],
         )
         delta = delta or (engine.Loads.Phases() == 1 and len(nodes) == 2)
-        phases = _PAIRS.get(frozenset(nodes), "abc") if delta else ["abc"[node - 1] for node in nodes]
+        phases = _PAIRS.get(frozenset(nodes), "abc") if delta else "".join("abc"[node - 1] for node in nodes)
         powers = {f"p_{phase}_mw": engine.Loads.kW() / 1000 / len(phases) for phase in phases}
         pp.create_asymmetric_load(net, buses[0], name=name, type="delta" if delta else "wye", **powers)
     # Judged by all loads, those that homes have replaced too.

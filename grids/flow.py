@@ -55,7 +55,7 @@ class Flow:
 
     @cached_property
     def supplied(self) -> NDArray[np.bool_]:
-        return ~np.isnan(self.voltage_pu).all(axis=1)
+        return np.asarray(~np.isnan(self.voltage_pu).all(axis=1))
 
     @property
     def unbalance_pct(self) -> FloatArray:

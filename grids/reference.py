@@ -86,7 +86,7 @@ class BalancedReference:
         bus_kva = _kva(net.res_bus)
         results = [net.res_line, net.res_trafo, net.res_trafo3w]
         return Flow(
-            voltage_pu=voltage[:, None],
+            voltage_pu=np.asarray(voltage, complex)[:, None],
             bus_kva=bus_kva,
             branch_kva=np.concatenate(list(map(_kva, results, ("_from", "_hv", "_hv"))))[:, None],
             branch_ka=np.concatenate(list(map(_column, results, ("i_ka", "i_hv_ka", "i_hv_ka")))),
@@ -149,7 +149,7 @@ class ThreePhaseReference:
 
         buses, lines, trafos = net.res_bus_3ph, net.res_line_3ph, net.res_trafo_3ph
         voltage = by_phase(buses, "vm_{}_pu") * np.exp(1j * np.radians(by_phase(buses, "va_{}_degree")))
-        supplied = ~np.isnan(voltage).any(axis=1)
+        supplied = np.asarray(~np.isnan(voltage).any(axis=1))
         if not supplied.any():
             raise NoSolution("pandapower returned no voltages")
         sequences = np.abs(np.nan_to_num(voltage) @ TO_SEQUENCES.T)
@@ -163,7 +163,7 @@ class ThreePhaseReference:
         losses_kw = 1000 * np.concatenate([by_phase(t, "pl_{}_mw").sum(axis=1) for t in (lines, trafos)])
         elements = {name: table_kva(net, name) * supplied[bus_rows(net, net[name].bus)] for name in ("load", "sgen")}
         return Flow(
-            voltage_pu=voltage,
+            voltage_pu=np.asarray(voltage, complex),
             bus_kva=bus_kva - sum_by_row(source_rows, source_kva, len(net.bus)),
             branch_kva=np.vstack([flows(lines, "_from"), flows(trafos, "_hv")]),
             branch_ka=np.vstack([by_phase(lines, "i_{}_ka"), by_phase(trafos, "i_{}_hv_ka")]).max(axis=1),

@@ -51,7 +51,9 @@ def feeders(net: Net) -> list[set[int]]:
 def cable_distances_m(net: Net, buses: Sequence[int]) -> FloatArray:
     """Length of the shortest closed path between each two of these buses; infinite where there is none."""
     graph = create_nxgraph(net)
-    reach = {bus: nx.single_source_dijkstra_path_length(graph, bus) if bus in graph else {} for bus in set(buses)}
+    reach: dict[int, dict[int, float]] = {
+        bus: nx.single_source_dijkstra_path_length(graph, bus) if bus in graph else {} for bus in set(buses)
+    }
     return 1000 * np.array([[reach[start].get(end, np.inf) for end in buses] for start in buses])
 
 

@@ -68,9 +68,10 @@ def compensate(
         np.array([offer.kind for offer in offers], str),
     )
     table = Offers(np.arange(len(offers)), nodes, kinds, *np.array(figures, float).reshape(-1, 6).T)
-    grid = dispatcher.GridView(
-        *(None if given is None else np.asarray(given, float) for given in (marginal_losses, distances_m))
-    )  # type: ignore[arg-type]
+    losses, distances = (
+        None if given is None else np.asarray(given, float) for given in (marginal_losses, distances_m)
+    )
+    grid = dispatcher.GridView(losses, distances)
     rules = dispatcher.Rules(tolerance_kw, weights, order)
     outcome = dispatcher.dispatch(
         np.asarray(deviation_kw, float),

@@ -41,14 +41,14 @@ class CompensatorSimulator(ControlSimulator):
         roof_model(*PLANNED),
     )
 
-    def take_settings(
+    def take_settings(  # type: ignore[override]
         self,
         slot_s: float = 900.0,
         seed: int = 1,
         vm_min_pu: float = 0.95,
         vm_max_pu: float = 1.05,
         **settings: Any,
-    ) -> None:  # type: ignore[override]
+    ) -> None:
         super().take_settings(horizon_h=2 * slot_s / 3600)
         if self.step_s != 60:
             raise InputError(f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out.")

@@ -42,9 +42,9 @@ class ControllerSimulator(ControlSimulator):
         roof_model(*PLANNED),
     )
 
-    def take_settings(
+    def take_settings(  # type: ignore[override]
         self, controller: str | type, parameters: dict[str, Any] | None = None, horizon_h: float = 24.0
-    ) -> None:  # type: ignore[override]
+    ) -> None:
         super().take_settings(horizon_h)
         self._controller = build_controller(controller, parameters or {})
         if not self.step_size_given:
@@ -169,4 +169,4 @@ class ControllerSimulator(ControlSimulator):
             for column, value in zip(columns, values, strict=True):
                 if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
                     raise SimulationError(f"{name}.step set {eid} to {value!r}. Give a finite number, or leave it out.")
-                column[row] = np.nan if value is None else sign * value
+                column[row] = np.nan if value is None else sign * float(value)

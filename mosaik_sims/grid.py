@@ -60,7 +60,7 @@ class GridSimulator(PortSimulator):
         else:
             self.meta["type"] = "event-based"
 
-    def take_settings(self, on_failure: str = "stop", **flow_settings: Any) -> None:  # type: ignore[override]
+    def take_settings(self, on_failure: str = "stop", **flow_settings: Any) -> None:
         if on_failure not in ("stop", "mark"):
             raise InputError(f'{self.sid}: on_failure = {on_failure!r} must be "stop" or "mark".')
         self._on_failure, self._flow_settings = on_failure, flow_settings

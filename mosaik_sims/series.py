@@ -37,7 +37,9 @@ class SeriesSimulator(PortSimulator):
         if table and repr(table) not in self._tables:
             quantity = POWER if model == "Power" else PRICE
             self._tables[repr(table)] = read_series(TableSpec.parse(table), quantity, self.clock.timezone, np.inf)
-        self._sources[model].append((repr(table), params.get("table_row", 0)) if table else np.array(sorted(daily)).T)
+        self._sources[model].append(
+            (repr(table), params.get("table_row", 0)) if table else np.array(sorted(daily or ())).T
+        )
         return self.add(model, params.get("name"))
 
     def advance(self) -> None:

@@ -13,7 +13,8 @@ Progress = list[tuple[float, int]]  # total utility, and the agents in coalition
 def pack_cliques(adjacent: BoolArray, size: int, wanted: int) -> Structure:
     """Up to `wanted` disjoint cliques. Packing is NP-hard; this serves the vertices with the fewest edges first."""
     order = np.argsort(adjacent.sum(axis=1), kind="stable")
-    free, cliques = np.ones(len(adjacent), bool), []
+    free = np.ones(len(adjacent), bool)
+    cliques: list[list[int]] = []
 
     def extended(clique: list[int], candidates: IntArray) -> list[int] | None:
         if len(clique) == size:

@@ -114,7 +114,7 @@ def search(market: Market, start: Structure, rng: np.random.Generator) -> tuple[
         owner = best.owner.copy()
         if shake % 2:
             owner[owner == rng.integers(count)] = _FREE
-        shaken = rng.choice(market.agents, min(rng.integers(2, 8), market.agents), replace=False)
+        shaken = rng.choice(market.agents, min(int(rng.integers(2, 8)), market.agents), replace=False)
         owner[shaken] = rng.integers(_FREE, count, len(shaken))
         trial = _Search(market, owner, count)
         trial.descend()

@@ -154,7 +154,7 @@ class Compensator:
             )
             change_kw[rows], residual_kw[cluster] = outcome.change_kw, outcome.residual_kw
         covered = {"deviation_kw": total_kw, "pv_kw": -pv_update_kw} | {
-            f"{kind}_kw": np.bincount(owner, change_kw * (offers.kind == kind), self._clusters) for kind in rules.order
+            f"{kind}_kw": sum_by(owner, change_kw * (offers.kind == kind), self._clusters) for kind in rules.order
         }
         helped_kw = np.zeros(self._clusters)
         if self._policy.neighbours and self._clusters > 1 and abs(residual_kw.sum()) > rules.tolerance_kw:

@@ -55,7 +55,9 @@ class Planner:
         choices = [
             Choices(
                 np.linspace(p_min_kw[row], p_max_kw[row], 2 if on_off[row] else _MODULATING_LEVELS, axis=1),
-                *(kwh[row, ends] for kwh in (envelope.low_kwh, envelope.high_kwh, envelope.preferred_kwh)),
+                envelope.low_kwh[row, ends],
+                envelope.high_kwh[row, ends],
+                envelope.preferred_kwh[row, ends],
                 target_kwh[row],
             )
             for row in range(len(stores))

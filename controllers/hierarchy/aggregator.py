@@ -81,10 +81,9 @@ class NetworkAggregator:
             return False
 
         def column(key: str, absent: Any) -> FloatArray:
-            shape = np.shape(template[key])  # type: ignore[literal-required]
-            return np.array(
-                [band[key] if band else np.full(shape, other) for band, other in zip(self._latest, absent, strict=True)]
-            )  # type: ignore[literal-required]
+            shape = np.shape(template.get(key))  # type: ignore[call-overload]
+            pairs = zip(self._latest, absent, strict=True)
+            return np.array([band.get(key) if band else np.full(shape, other) for band, other in pairs])
 
         nothing = np.zeros(len(bands))
         p_kw, q_kvar = (

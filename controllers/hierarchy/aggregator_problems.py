@@ -140,7 +140,8 @@ class _BindingRows:
                 for size in (0, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, len(limits.bound_kw))
                 if size >= len(rows)
             )
-            chosen = Limits(*np.zeros((2, size, limits.per_kw.shape[1])), np.full(size, unit_kw))
+            shape = size, limits.per_kw.shape[1]
+            chosen = Limits(np.zeros(shape), np.zeros(shape), np.full(size, unit_kw))
             for padded, values in zip(vars(chosen).values(), vars(limits).values(), strict=True):
                 padded[: len(rows)] = values[rows]
             result = attempt(chosen)

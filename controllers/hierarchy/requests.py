@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.arrays import FloatArray
+from controllers.arrays import BoolArray, FloatArray
 
 _CONTRACT_MARGIN = 1.1  # aiming at the contract itself would miss it half of the time
 
@@ -33,6 +33,6 @@ def cap(outlook: Outlook, cap_kw: float) -> FloatArray:
     return np.clip(outlook.preferred_kw, -cap_kw, cap_kw)
 
 
-def contract(outlook: Outlook, export_kw: float, covered: FloatArray) -> FloatArray:
+def contract(outlook: Outlook, export_kw: float, covered: BoolArray) -> FloatArray:
     """At least the contracted export in the slots that it covers."""
     return np.where(covered, np.minimum(outlook.preferred_kw, -_CONTRACT_MARGIN * export_kw), outlook.preferred_kw)

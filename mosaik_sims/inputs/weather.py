@@ -118,7 +118,7 @@ def _record(
     zone_hours = round(offset_h or longitude / 15)
     settings = {"start_s": _NEW_YEAR_S - 3600 * offset_h, "step_s": 3600, "typical": True}
     settings |= {"timezone": f"Etc/GMT{-zone_hours:+d}"} | details
-    record = WeatherRecord(spec.source, float(latitude), float(longitude), values=values, **settings)  # type: ignore[arg-type]
+    record = WeatherRecord(spec.source, float(latitude), float(longitude), values=values, **settings)
     if record.typical and count * record.step_s != 365 * DAY_S:
         raise InputError(
             f"{spec.source} has {count} rows, not a whole year's {365 * DAY_S // record.step_s}. Use the whole file."

@@ -1,7 +1,8 @@
 """Short deviations of a household from its usual demand (Stoyanova et al., Table I)."""
 
+from collections.abc import Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Category(NamedTuple):
     max_duration_min: int
 
 
-TABLE_I = {
+TABLE_I: dict[tuple[str, str], Sequence[tuple[Any, ...]]] = {
     ("weekday", "summer"): [(7.5, 9.5, 125, 1, 20), (11.5, 14.5, 250, 15, 45), (17.5, 22, 425, 45, 90)],
     ("weekday", "winter"): [(7.5, 9.5, 175, 1, 15), (11.5, 14.5, 300, 15, 35), (17.5, 22, 425, 30, 70)],
     ("saturday", "summer"): [(10, 12, 200, 1, 45), (12.5, 16, 550, 20, 60), (19.5, 22, 175, 1, 20)],

@@ -102,7 +102,7 @@ class Weather(MinuteSeries):
     def _make_day(self, day: int) -> FloatArray:
         record = self.record
         span = slice(DAY_MIN - _MARGIN_MIN, 2 * DAY_MIN + _MARGIN_MIN)
-        times_s = ((day - 1) * DAY_S + 30.0 + 60 * np.arange(3 * DAY_MIN))[span]
+        times_s = ((day - 1) * DAY_S + 30.0 + 60 * np.arange(3 * DAY_MIN))[span].astype(float)
         suns = [sun_of_day(record.latitude, record.longitude, day + offset)[0] for offset in (-1, 0, 1)]
         cos_zenith = np.cos(np.radians(np.concatenate(suns)[span]))
 

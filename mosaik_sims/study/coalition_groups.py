@@ -29,9 +29,9 @@ def _surplus_kw(scenario: Scenario, layout: Layout, record: WeatherRecord, clock
     )
     roofs = [plant for plant in layout.plants if plant.home is not None]
     if roofs:
-        pv_kw[[plant.home for plant in roofs]] = available_series(weather, [plant.spec for plant in roofs]).means(
-            clock.start_s, _STEP_S, steps
-        )
+        pv_kw[np.array([plant.home for plant in roofs])] = available_series(
+            weather, [plant.spec for plant in roofs]
+        ).means(clock.start_s, _STEP_S, steps)
     for table, target, rows in (
         (scenario.homes.pv.table, pv_kw, {plant.home: plant.table_row for plant in roofs}),
         (scenario.homes.demand, base_kw, dict(enumerate(layout.demand_rows))),
@@ -39,7 +39,9 @@ def _surplus_kw(scenario: Scenario, layout: Layout, record: WeatherRecord, clock
         if table:
             series = read_series(table, POWER, clock.timezone, np.inf)
             series.check_covers(*span_s, clock.timezone)
-            target[list(rows)] = series.means(clock.start_s, _STEP_S, steps)[list(rows.values())]
+            target[np.array([*rows], int)] = series.means(clock.start_s, _STEP_S, steps)[
+                np.array([*rows.values()], int)
+            ]
     homes, sky = (
         Homes([home.spec for home in layout.homes], clock, _STEP_S),
         weather.means(clock.start_s, _STEP_S, steps),

@@ -1,6 +1,7 @@
 """Who is where: the plants, aggregators and operators around a scenario's homes."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from grids.topology import busbars, feeders, nearest, substations, supplied_buse
 from mosaik_sims.errors import InputError, suggest
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.models.generation import PVSpec, WindSpec
-from mosaik_sims.study.homes_section import WindPlant
+from mosaik_sims.study.homes_section import Siting, WindPlant
 from mosaik_sims.study.population import HomePlan
 from mosaik_sims.study.scenario import Contract, Scenario
 
@@ -76,10 +77,11 @@ def site_plants(scenario: Scenario, net: Net, homes: list[HomePlan]) -> Scenario
         fed = next(part for part in substations(net) if main_bus in part)
         rated_kw = round(_WIND_KW_PER_HOUSEHOLD * sum(h.site.households for h in homes if h.site.bus in fed), 1)
         wind = [WindPlant(rated_kw=float(rated_kw))] if rated_kw else []
+    wanted: dict[str, Sequence[Siting]] = {"wind": wind, "pv": scenario.pv}
     faults = [
         f"{key}[{number}].bus = {plant.bus} is no supplied bus of the grid. "
         f"Its buses run from {min(supplied)} to {max(supplied)}."
-        for key, plants in (("wind", wind), ("pv", scenario.pv))
+        for key, plants in wanted.items()
         for number, plant in enumerate(plants, 1)
         if plant.bus is not None and plant.bus not in supplied
     ]

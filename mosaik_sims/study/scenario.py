@@ -1,7 +1,7 @@
 """The scenario file's keys."""
 
 from datetime import timedelta
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import AfterValidator, Field, create_model, model_validator
@@ -24,7 +24,8 @@ from mosaik_sims.study.score_names import SCORES
 from mosaik_sims.study.swap_section import SimulatorsSection
 
 FORMAT = 1
-TABLES = ("bus", "branches", "homes", "devices", "plants", "bands", "compensation")
+_Table = Literal["bus", "branches", "homes", "devices", "plants", "bands", "compensation"]
+TABLES: tuple[_Table, ...] = get_args(_Table)
 
 
 def _valid_start(start: str) -> str:
@@ -237,9 +238,7 @@ else:
 
 
 class RecordSection(Settings):
-    tables: list[Literal["bus", "branches", "homes", "devices", "plants", "bands", "compensation"]] = Field(
-        default_factory=lambda: list(TABLES)
-    )  # type: ignore[arg-type]
+    tables: list[_Table] = Field(default_factory=lambda: list(TABLES))
     """The large tables to keep. Scores never depend on them."""
     every_min: Annotated[int, Field(ge=1)] | None = None
     """Keeps one step in this many minutes in the first five; by default every step."""

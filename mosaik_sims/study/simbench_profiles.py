@@ -32,7 +32,7 @@ class SimBenchYear:
         )
         first, last = (int((seconds - first_s) // simbench.STEP_S) for seconds in (start_s, end_s))
         rows = np.arange(max(first - _MARGIN_STEPS, 0), min(last + _MARGIN_STEPS, len(loads)))
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for row, home in enumerate(layout.homes):
             if layout.demand_table is None and home.site.load is not None:
                 layout.demand_rows[row] = len(columns)

@@ -54,7 +54,7 @@ class AggregatorWindows:
         delivered_kw = self._members @ homes["net_kw"] + np.nan_to_num(aggregators["losses_kw"])
         demand_kvar = self._members @ homes["q_kvar"] - self._roofs @ plants["q_kvar"]
         supply_kw, supply_kvar = self._supplies @ plants["p_kw"], self._steered @ plants["q_kvar"]
-        self._provided_kw.append(np.bincount(self._provider_rows, plants["p_kw"], len(self.providers)))
+        self._provided_kw.append(np.bincount(self._provider_rows, plants["p_kw"], len(self.providers)).astype(float))
         promised_kw = aggregators["promised_kw"]
         self._steps.append(
             np.array([demand_kw, supply_kw, demand_kvar, supply_kvar, delivered_kw, promised_kw, price * demand_kw])

@@ -262,8 +262,9 @@ class ResultWriter:
         for table, record in self._records.items():
             if record:
                 self._append(table, record | {"time": utc(record["time"])})
-        for buffer in (*self._dense.values(), *self._sparse.values(), *self._records.values()):
-            buffer.clear()
+        for buffers in (self._dense, self._sparse, self._records):
+            for buffer in buffers.values():
+                buffer.clear()
 
     def _append(self, table: str, columns: dict[str, Any]) -> None:
         append_part(self._folder / f"{table}.parquet", columns)

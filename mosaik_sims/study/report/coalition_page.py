@@ -57,7 +57,7 @@ def render_coalitions(formation: Formation) -> str:
     draw(figure, 1, by_size.index, by_size.utility, "mean of random coalitions", GREY, "dot")
     for method, coalitions in formation.by_method.items():
         sizes, colour = [len(c.members) for c in coalitions], colours[method]
-        dots = {
+        dots: dict[str, Any] = {
             "mode": "markers",
             "marker": {"color": colour, "size": 9},
             "text": [f"{size} agents" for size in sizes],

@@ -42,11 +42,13 @@ def drawing(view: View) -> Section | None:
             chosen = branches.branch[(branches.loading_max_pct >= low) & (branches.loading_max_pct < high)]
             points = [point for branch in chosen for point in (*(places[bus] for bus in ends[branch]), (None, None))]
             if points:
+                x, y = zip(*points, strict=True)
                 label = f"loading {low}–{high}%" if high < np.inf else "overloaded"
                 draw(
                     figure,
                     panel,
-                    *zip(*points, strict=True),
+                    x,
+                    y,
                     label,
                     colour,
                     line={"color": colour, "width": width},
@@ -65,10 +67,12 @@ def drawing(view: View) -> Section | None:
             "size": 9 if len(buses) < 500 else 4,
             "line": {"width": 0.5 * (len(buses) < 500), "color": "#555"},
         }
+        x, y = zip(*map(places.get, buses.index), strict=True)
         draw(
             figure,
             panel,
-            *zip(*map(places.get, buses.index), strict=True),
+            x,
+            y,
             "buses",
             "",
             mode="markers",

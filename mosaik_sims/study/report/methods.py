@@ -1,5 +1,7 @@
 """The sections of the papers' methods, each shown where a control has used it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -21,11 +23,9 @@ def correlation(view: View) -> Section | None:
     if not controls:
         return None
     names = view.table(controls[0], "aggregators").aggregator.unique()[:_MAX_PANELS]
-    figure, tables, required = (
-        panels(names, columns=min(len(names), 3), height=170 if len(names) > 1 else 230),
-        [],
-        [],
-    )
+    figure = panels(names, columns=min(len(names), 3), height=170 if len(names) > 1 else 230)
+    tables: list[Table] = []
+    required: list[Any] = []
     for control in controls:
         slots = view.table(control, "aggregators")
         same_as = next(

@@ -120,6 +120,7 @@ def shade(
     opacity: float = 0.2,
     **style: Any,
 ) -> None:
-    edge = {"line": {"width": 0, "shape": style.pop("shape", "linear")}} | style
-    draw(figure, panel, x, low, name, colour, **edge | {"showlegend": False})
+    edge: dict[str, Any] = {"line": {"width": 0, "shape": style.pop("shape", "linear")}} | style
+    unlisted: dict[str, Any] = edge | {"showlegend": False}
+    draw(figure, panel, x, low, name, colour, **unlisted)
     draw(figure, panel, x, high, name, colour, fill="tonexty", fillcolor=tinted(colour, opacity), **edge)

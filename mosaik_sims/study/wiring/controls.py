@@ -53,7 +53,7 @@ class Control:
             options: dict[str, Any] = {"market": {"rule": "shaping" if "shaping" in layers else "none"}}
             options["watch_network"] = "network" in layers
             options["layers"] = {
-                key: self._class(full.layers[key]) for key in layers & full.layers.keys() & {"network", "shaping"}
+                key: self._class(name) for key, name in full.layers.items() if key in layers & {"network", "shaping"}
             }
             stages = self._hierarchy(full.band_slots, options)
             if "hems" in full.layers:

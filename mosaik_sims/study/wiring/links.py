@@ -40,7 +40,7 @@ class Wiring:
         self._in_process: set[str] = set()
         self._links = 0
 
-    def start(self, sid: str, step_s: int | None, reference: str | None = None, **params: Any) -> Any:
+    def start(self, sid: str, step_s: int | None, reference: str | None = None, /, **params: Any) -> Any:
         """One of our simulators, wherever the scenario has it run. `sid` starts with its key in `SIMULATORS`."""
         settings, kind, clock = self.scenario.simulators, sid.partition("-")[0], self.scenario.time.clock
         if reference:
