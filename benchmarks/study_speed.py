@@ -34,8 +34,8 @@ def _idle_wiring_s() -> float:
     """The village under `local`, with simulators that repeat their first answer and do nothing else."""
     step, get_data, answers = PortSimulator.step, PortSimulator.get_data, {}
 
-    def idle_step(self: PortSimulator, time: int, *more: Any) -> int | None:
-        return time + self.step_size if self in answers else step(self, time, *more)
+    def idle_step(self: PortSimulator, time: int, inputs: Any, max_advance: int) -> int | None:
+        return time + self.step_size if self in answers else step(self, time, inputs, max_advance)
 
     def idle_get_data(self: PortSimulator, outputs: Any) -> Any:
         if self not in answers:
@@ -60,12 +60,16 @@ def village() -> None:
     verdict("Seconds a day under correlation", totals["seconds a day"]["correlation"], at_most=30)
     verdict("Seconds a day under full", totals["seconds a day"]["full"], at_most=45)
     verdict("Memory of a process, MB", totals.memory_mb.max(), at_most=1000)
+
+
+def overhead() -> None:
+    local_s = _cost("village", "local", {})[0].seconds
     verdict(
         "local is faster than with mosaik-pandapower-2 by",
-        _cost("village", "local", _PEER)[0].seconds / totals.seconds["local"],
+        _cost("village", "local", _PEER)[0].seconds / local_s,
         at_least=10,
     )
-    verdict("local over the idle wiring", totals.seconds["local"] / _idle_wiring_s(), at_most=3)
+    verdict("local over the idle wiring", local_s / _idle_wiring_s(), at_most=3)
 
 
 def scaling() -> None:
@@ -112,6 +116,7 @@ def sweep() -> None:
 
 def main() -> None:
     village()
+    overhead()
     scaling()
     sweep()
     town()

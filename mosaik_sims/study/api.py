@@ -64,5 +64,9 @@ def assert_limits(result: Result, limits: Mapping[str, Any] | None = None) -> No
     if not bounds_of(limits):
         raise InputError('there are no limits to check. Give some, such as {"preset": "en50160"}.')
     failures = [*map(str, find_breaches(result, limits)), *["The run is incomplete."] * (not result.complete)]
+    scores = result.scores.loc[limits.get("controls") or result.controls]
+    failures += [
+        f"{name} has a limit, but no value to judge." for name in limits if name in scores and scores[name].isna().all()
+    ]
     if failures:
         raise AssertionError("\n".join(failures))

@@ -62,6 +62,11 @@ def test_every_score_can_be_bounded_from_either_side(day, score):
             mosaik_sims.assert_limits(day, {"controls": ["full"], score: bound})
 
 
+def test_a_limit_that_judges_nothing_does_not_pass(day):
+    with pytest.raises(AssertionError, match="unbalance_max_pct has a limit, but no value"):
+        mosaik_sims.assert_limits(day, {"unbalance_max_pct": {"max": 2}})
+
+
 def test_en_50160_allows_five_percent_of_a_weeks_ten_minute_values_outside():
     def judged(low_intervals):
         quality, rows = VoltageQuality([7, 8], 600), []
