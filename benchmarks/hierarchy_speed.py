@@ -121,5 +121,6 @@ def main() -> None:
     print(f"Plain, at 16 steps: {plain_s:.1f} s")
     verdict("Faster than plain by", plain_s / timed[16, 16][0]["seconds"], at_least=40)
     gaps = np.abs(np.subtract(plain_costs, hems_costs + timed[16, 16][1])) / np.maximum(np.abs(plain_costs), 1)
+    print(f"Gaps: HEMS A {gaps[:-2].max():.1e}, aggregator A {gaps[-2]:.1e}, aggregator B {gaps[-1]:.1e}")
     verdict("Largest gap between the optima", gaps.max(), at_most=1e-4)
     verdict("Seconds at 48 steps", timed[48, 48][0]["seconds"], at_most=2)

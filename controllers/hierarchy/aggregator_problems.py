@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 
 import cvxpy as cp
 import numpy as np
@@ -119,7 +120,7 @@ def _nearest_setpoints(nodes: int, rows: int) -> CompiledProblem:
         excess = cp.Variable(rows, name="excess")
         limits += [excess >= 0, loaded <= cp.Parameter(rows, name="bound") + excess]
         cost += EXCESS_COST * cp.sum(excess)
-    return CompiledProblem(cp.Problem(cp.Minimize(cost), limits), 1e-6)
+    return CompiledProblem(cp.Problem(cp.Minimize(cost), limits), 1e-8)
 
 
 class _BindingRows:
@@ -130,6 +131,7 @@ class _BindingRows:
 
     def __init__(self) -> None:
         self._slack_for: dict[int, int] = {}
+        self._nearest: list[int] = []  # all rows, from the nearest to its limit in the last solution
 
     def solve(self, limits: Limits, unit_kw: float, attempt: Callable[[Limits], Bands]) -> Bands:
         rows = [row for row in sorted(self._slack_for) if row < len(limits.bound_kw)]
@@ -140,17 +142,23 @@ class _BindingRows:
                 for size in (0, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, len(limits.bound_kw))
                 if size >= len(rows)
             )
+            # The spare places go to the rows likeliest to bind next, which often saves a solve.
+            spare = (row for row in self._nearest if row not in rows and row < len(limits.bound_kw))
+            rows += list(islice(spare, size - len(rows)))
             shape = size, limits.per_kw.shape[1]
             chosen = Limits(np.zeros(shape), np.zeros(shape), np.full(size, unit_kw))
             for padded, values in zip(vars(chosen).values(), vars(limits).values(), strict=True):
                 padded[: len(rows)] = values[rows]
             result = attempt(chosen)
             excess_kw = limits.worst_excess_kw(result.p_kw, result.q_kvar).max(axis=1)
+            self._nearest = np.argsort(-excess_kw, kind="stable").tolist()
             violated = np.setdiff1d(np.flatnonzero(excess_kw > _TOLERANCE * unit_kw), rows)
             if not len(violated):
                 break
             rows += self._unlike(limits, violated[np.argsort(-excess_kw[violated], kind="stable")])
-        ages = {row: (self._slack_for.get(row, 0) + 1) * bool(excess_kw[row] < -1e-3 * unit_kw) for row in rows}
+        ages = {
+            row: (self._slack_for.get(row, self._PATIENCE) + 1) * bool(excess_kw[row] < -1e-3 * unit_kw) for row in rows
+        }
         self._slack_for = {row: age for row, age in ages.items() if age <= self._PATIENCE}
         result.excess_kw = float(excess_kw.max(initial=0))
         return result

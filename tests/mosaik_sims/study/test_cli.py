@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -111,11 +112,18 @@ def test_ctrl_c_leaves_readable_results_marked_incomplete():
         "        if observation.time.hour == 11: pathlib.Path('running').touch()\n        return {}"
     )
     arguments = ["run", *sets(SHORT | {"time.days": 60}), "--control", "marker.py:Marker", "--out", "out"]
-    process = subprocess.Popen([sys.executable, "-m", "mosaik_sims", *arguments], stderr=subprocess.PIPE, text=True)
-    while not Path("running").exists() and process.poll() is None:
-        time.sleep(0.05)
-    process.send_signal(signal.SIGINT)
-    errors = process.communicate(timeout=120)[1]
+    # A shell starts background jobs with Ctrl-C ignored, which the command would inherit.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "mosaik_sims", *arguments], stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    )
+    try:
+        while not Path("running").exists() and process.poll() is None:
+            time.sleep(0.05)
+        process.send_signal(signal.SIGINT)
+        errors = process.communicate(timeout=120)[1]
+    finally:
+        process.kill()
     assert process.returncode == 130 and "Traceback" not in errors
     result = mosaik_sims.load("out")
     assert not result.complete and len(result["Marker"].system) > 100
