@@ -1,8 +1,12 @@
 """The correlation paper's claims: ρ_min on selfish aggregators, operators by branch, Q, and feedback."""
 
+import tempfile
+
+import pandapower as pp
 import pandas as pd
 
 from benchmarks.common import in_parallel, scores_of, scratch_run, show
+from grids.sources import load_network
 
 _SHOWN = [
     "rho_mean",
@@ -44,11 +48,19 @@ def branches() -> None:
         "one a branch, with Q": {"operator.rho_min_reactive": 0.5},
     }
     show("Wind on one branch and PV on the other, a week", _table("two_branches", cases))
-    alike = {"pv": [], "wind": [{"bus": 6, "rated_kw": 40}, {"bus": 11, "rated_kw": 40}]}
-    show(
-        "The same wind on both",
-        _table("two_branches", {name: cases[name] | alike for name in ("one operator", "one a branch")}),
-    )
+
+
+def short_trunk() -> None:
+    """The same grid with next to no shared line, so that losses arise in the branches."""
+    net = load_network("two_branches")
+    net.line.loc[0, "length_km"] /= 100
+    with tempfile.TemporaryDirectory() as folder:
+        pp.to_json(net, f"{folder}/grid.json")
+        settings = {"grid.source": f"{folder}/grid.json"}
+        show(
+            "With a short trunk",
+            _table("two_branches", {"one operator": settings | {"operator.per": "grid"}, "one a branch": settings}),
+        )
 
 
 def feedback() -> None:
@@ -70,4 +82,5 @@ def feedback() -> None:
 def main() -> None:
     selfish()
     branches()
+    short_trunk()
     feedback()

@@ -71,7 +71,7 @@ def test_elements_that_runpp_3ph_drops_count_as_in_the_balanced_flow(engine):
     assert unbalanced.losses_kw == pytest.approx(balanced.losses_kw, abs=0.01)
 
 
-@pytest.mark.parametrize("engine", ["auto", "pandapower"])
+@pytest.mark.parametrize("engine", ["auto", pytest.param("pandapower", marks=pytest.mark.peers)])
 def test_nan_and_overload_raise_and_spoil_nothing(engine):
     net = village()
     power_flow = PowerFlow(net, 3, engine)

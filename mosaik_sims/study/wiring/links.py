@@ -13,6 +13,7 @@ from mosaik_sims.study.scenario import Scenario
 from mosaik_sims.study.serving import SIMULATORS
 from mosaik_sims.study.swap_section import Swap
 from mosaik_sims.study.wiring.faults import faulty_channel
+from mosaik_sims.study.wiring.progress import mend_scheduler
 from mosaik_sims.study.wiring.supervision import Supervised, Supervisor
 
 Entity = Any
@@ -32,6 +33,7 @@ class Wiring:
 
     def __init__(self, scenario: Scenario, layout: Layout, supervisor: Supervisor) -> None:
         self.scenario, self.layout, self.supervisor = scenario, layout, supervisor
+        mend_scheduler()
         # The cache gives None or unshifted values on time-shifted links.
         config = {"start_timeout": 10 * scenario.simulators.timeout_s}
         self.world = mosaik.World({}, config, cache=False, skip_greetings=True, configure_logging=False)

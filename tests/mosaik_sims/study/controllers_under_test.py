@@ -41,8 +41,6 @@ class AllTogether(Controller):
 class Miser(Controller):
     """Keeps every pump off for as long as it can, and stops it again at once."""
 
-    period_min = 1
-
     def step(self, observation):
         return {device.id: 0.0 for device in observation.devices if device.kind == "heat_pump"}
 

@@ -19,7 +19,9 @@ from tests.support import SCENARIOS, hours, simulate
 KERBER = [name for name in dir(pn) if name.startswith(("create_kerber", "kb_extrem"))]
 
 
-@pytest.mark.parametrize("name", KERBER)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if "landnetz" in name else pytest.mark.peers) for name in KERBER]
+)
 def test_the_default_scenario_runs_on_every_kerber_grid(tmp_path, name):
     settings = hours(0.5, "2025-04-15T13:00") | {
         "grid.source": f"pandapower:{name}",

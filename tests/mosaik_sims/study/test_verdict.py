@@ -33,8 +33,11 @@ def test_starting_every_pump_and_car_together_overloads_the_transformer(tmp_path
 
 def test_letting_rooms_go_cold_breaks_comfort(tmp_path):
     """A pump's guard starts it at the edge of comfort, but it must first sit out its long rest."""
-    pumps = {"share": 1.0, "buffer_share": 0.0, "modulating": False, "min_rest_min": 240}
-    settings = hours(10, "2025-01-14T20:00") | {"homes": {"heat_pump": pumps, "chp": {"share": 0.0}}, "time.step_s": 60}
+    pumps = {"share": 1.0, "buffer_share": 0.0, "modulating": False, "min_rest_min": 60}
+    settings = hours(10, "2025-01-14T20:00") | {
+        "homes": {"heat_pump": pumps, "chp": {"share": 0.0}},
+        "time.step_s": 300,
+    }
     result, breaches = broken(
         tmp_path, "Miser", settings, {"discomfort_kh_per_home_day": {"max": 0.5}, "loading_max_pct": {"max": 100}}
     )
