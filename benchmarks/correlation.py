@@ -1,12 +1,8 @@
 """The correlation paper's claims: ρ_min on selfish aggregators, operators by branch, Q, and feedback."""
 
-import tempfile
-
-import pandapower as pp
 import pandas as pd
 
 from benchmarks.common import in_parallel, scores_of, scratch_run, show
-from grids.sources import load_network
 
 _SHOWN = [
     "rho_mean",
@@ -50,24 +46,19 @@ def branches() -> None:
     show("Wind on one branch and PV on the other, a week", _table("two_branches", cases))
 
 
-def short_trunk() -> None:
-    """The same grid with next to no shared line, so that losses arise in the branches."""
-    net = load_network("two_branches")
-    net.line.loc[0, "length_km"] /= 100
-    with tempfile.TemporaryDirectory() as folder:
-        pp.to_json(net, f"{folder}/grid.json")
-        settings = {"grid.source": f"{folder}/grid.json"}
-        show(
-            "With a short trunk",
-            _table("two_branches", {"one operator": settings | {"operator.per": "grid"}, "one a branch": settings}),
-        )
+def branches_in_summer() -> None:
+    june = {"time.start": "2025-06-15"}
+    show(
+        "The same in June",
+        _table("two_branches", {"one operator": june | {"operator.per": "grid"}, "one a branch": june}),
+    )
 
 
 def feedback() -> None:
     settings = _COARSE | {
         "time.days": 10,
         "operator.rho_min": "feedback",
-        "operator.feedback": {"voltage_deviation_pu": 0.04, "start": 0.3},
+        "operator.feedback": {"voltage_deviation_pu": 0.009, "start": 0.3},
     }
     with scratch_run("single_line", ["correlation"], settings) as result:
         tables = result["correlation"]
@@ -76,11 +67,11 @@ def feedback() -> None:
             "deviation_pu": deviation_pu.resample("12h").max(),
             "rho_min": tables.aggregators.set_index("time").rho_min.resample("12h").last(),
         }
-    show("Feedback on a voltage deviation of 0.04 pu", pd.DataFrame(series))
+    show("Feedback on a voltage deviation of 0.009 pu", pd.DataFrame(series))
 
 
 def main() -> None:
     selfish()
     branches()
-    short_trunk()
+    branches_in_summer()
     feedback()

@@ -4,6 +4,7 @@ import copy
 import difflib
 import io
 import json
+import logging
 import random
 from pathlib import Path
 from typing import Any
@@ -69,11 +70,15 @@ def from_function(name: str, seed: int | None, **arguments: Any) -> Net:
     state = random.getstate()
     if seed is not None:
         random.seed(seed)
+    # Some of them run a power flow, which advises installing numba. Our engine has no use for it.
+    advice = logging.getLogger("pandapower.auxiliary")
+    was_disabled, advice.disabled = advice.disabled, True
     try:
         net = getattr(pandapower.networks, name)(**arguments)
     except TypeError as error:
         raise GridError(f"{error}. Build this network in Python and save it with pandapower.to_json.") from error
     finally:
+        advice.disabled = was_disabled
         if seed is not None:
             random.setstate(state)
     if not isinstance(net, pp.pandapowerNet):
