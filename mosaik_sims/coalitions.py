@@ -46,6 +46,7 @@ __all__ = [
 _MAX_AGENTS = 10_000
 _MAX_KW = 1e7
 _FEWEST_SAMPLES = 8
+_STEEP_ALPHA = 2.0
 _FAILED_SHARES = np.linspace(0, 0.9, 10)
 _Method = Literal["search", "decorrelated", "random", "correlated"]
 
@@ -275,7 +276,7 @@ def _notes_on_agents(names: Sequence[str], market: Market) -> list[str]:
         (market.surplus_kw.max(axis=1) <= 0, "never have a surplus, and can only lower a contract"),
     ):
         if odd.any():
-            notes.append(f"{odd.sum()} agents, such as {names[int(odd.argmax())]}, {words}.")
+            notes.append(f"Some agents {words}: {odd.sum()} of {len(names)}, such as {names[int(odd.argmax())]}.")
     return notes
 
 
@@ -286,6 +287,11 @@ def _fitting_alpha(market: Market, size: int, notes: list[str]) -> float:
         notes.append(
             f"No α favours {size} agents, since the Gaussian contract of so many is not positive. "
             "α = 1 is used: contract for each member."
+        )
+    elif alpha > _STEEP_ALPHA:
+        notes.append(
+            f"α = {alpha:.2f} is steep, since the Gaussian contract of {size} agents is barely positive. "
+            "Coalitions may come out small; for larger ones, set α nearer to 1."
         )
     return 1.0 if alpha is None else alpha
 
