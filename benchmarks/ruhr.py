@@ -9,8 +9,8 @@ _SHOWN = ["schedule_error_rms_kw", "discomfort_kh", "losses_kwh", "fallbacks"]
 _PUMP_BUSES = [3, 10, 11, 14, 15, 17, 2, 5, 8, 12, 13, 19]
 
 
-def _week(start: str) -> pd.DataFrame:
-    with scratch_run("ruhr", _CONTROLS, {"time.start": start, "time.days": 7, "record.tables": ["devices"]}) as result:
+def _week(settings: dict) -> pd.DataFrame:
+    with scratch_run("ruhr", _CONTROLS, {"time.days": 7, "record.tables": ["devices"], **settings}) as result:
         table = result.scores[_SHOWN].copy()
         for control in _CONTROLS:
             planned, devices = result[control].schedules, result[control].devices
@@ -21,8 +21,9 @@ def _week(start: str) -> pd.DataFrame:
 
 
 def weeks() -> None:
-    starts = {"winter": "2025-01-13", "summer": "2025-07-14"}
-    show("A week", pd.concat(in_parallel(_week, starts.values()), keys=list(starts)))
+    cases = {"winter": {"time.start": "2025-01-13"}, "summer": {"time.start": "2025-07-14"}}
+    cases["winter, no minute clouds"] = cases["winter"] | {"weather.variation": False}
+    show("A week", pd.concat(in_parallel(_week, cases.values()), keys=list(cases)))
 
 
 def flexibility() -> None:

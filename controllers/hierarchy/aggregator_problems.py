@@ -128,13 +128,16 @@ class _BindingRows:
 
     _PATIENCE = 8
     _AT_ONCE = 4
+    _ENOUGH = 16
 
     def __init__(self) -> None:
         self._slack_for: dict[int, int] = {}
+        self._unmet = False
         self._nearest: list[int] = []  # all rows, from the nearest to its limit in the last solution
 
     def solve(self, limits: Limits, unit_kw: float, attempt: Callable[[Limits], Bands]) -> Bands:
-        rows = [row for row in sorted(self._slack_for) if row < len(limits.bound_kw)]
+        kept = [row for row in self._nearest if row in self._slack_for and row < len(limits.bound_kw)]
+        rows = kept[: self._ENOUGH if self._unmet else None]
         while True:
             # Padding to a few sizes means that few problems have to be compiled.
             size = next(
@@ -153,6 +156,9 @@ class _BindingRows:
             excess_kw = limits.worst_excess_kw(result.p_kw, result.q_kvar).max(axis=1)
             self._nearest = np.argsort(-excess_kw, kind="stable").tolist()
             violated = np.setdiff1d(np.flatnonzero(excess_kw > _TOLERANCE * unit_kw), rows)
+            # Where limits cannot be met, hundreds of rows are violated. The worst of them then stand for the rest.
+            if len(rows) >= self._ENOUGH:
+                violated = violated[excess_kw[violated] > 1.05 * excess_kw[rows].max()]
             if not len(violated):
                 break
             rows += self._unlike(limits, violated[np.argsort(-excess_kw[violated], kind="stable")])
@@ -161,6 +167,7 @@ class _BindingRows:
         }
         self._slack_for = {row: age for row, age in ages.items() if age <= self._PATIENCE}
         result.excess_kw = float(excess_kw.max(initial=0))
+        self._unmet = result.excess_kw > 1e-3 * unit_kw
         return result
 
     def _unlike(self, limits: Limits, worst_first: np.ndarray) -> list[int]:
