@@ -32,7 +32,7 @@ def main() -> None:
     table = pd.concat(
         [f.methods.assign(resilience=f.resilience.mean()) for f in formations], keys=range(10), names=["seed", "method"]
     )
-    for name in ("utility", "unseen_utility"):
+    for name in ("unseen_utility", "utility"):  # the divisor last
         table[name] /= table.utility.xs("decorrelated", level="method").reindex(table.index, level="seed")
     show("200 agents, ten seeds; utilities over Algorithm 1's fitted one", table.groupby("method").mean())
     for name in ("utility", "unseen_utility", "resilience"):

@@ -81,7 +81,7 @@ class GridState:
 
 @dataclass(frozen=True, kw_only=True)
 class Observation:
-    """Measurements that have never arrived are NaN, and a device that has gone silent is left out."""
+    """A home's or the grid's measurement is NaN where none has arrived. A device silent for an hour is left out."""
 
     time: datetime
     """Local time, with its zone."""

@@ -134,7 +134,7 @@ class HouseholdSimulator(PortSimulator):
         for kind, columns in results.items():
             self.outputs[DEVICE_MODELS.get(kind, kind.capitalize())] = columns
         if "ev" in results:
-            for car in np.flatnonzero(results["ev"]["missed_kwh"] > 1e-6):
+            for car in np.flatnonzero(results["ev"]["missed_kwh"] >= 0.005):  # what the event, and so the score, shows
                 self.log(
                     "ev_missed",
                     self.eids["EV"][car],

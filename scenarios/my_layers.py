@@ -1,5 +1,6 @@
 """A class for each layer of `full` that you can replace."""
 
+import math
 from datetime import datetime
 
 from mosaik_sims import Controller, GridState, Observation, Offer
@@ -46,5 +47,7 @@ class VoltageDroop(Controller):
         return {
             device.id: device.planned_kw + 20 * (observation.homes[device.home].vm_pu - 1)
             for device in observation.devices
-            if device.kind == "battery" and device.planned_kw is not None
+            if device.kind == "battery"
+            and device.planned_kw is not None
+            and math.isfinite(observation.homes[device.home].vm_pu)
         }

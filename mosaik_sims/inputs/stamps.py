@@ -39,7 +39,9 @@ def read_stamps(cells: Cells, options: TableOptions, default_timezone: str) -> t
     lower = {name.lower(): name for name in frame}
     if not options.time_column and {"year", "month", "day"} <= lower.keys():
         used = [lower[name] for name in ("year", "month", "day", "hour", "minute", "period") if name in lower]
-        return _localised(cells, _from_parts(cells, used), options.timezone or default_timezone), used
+        return _localised(
+            cells, _from_parts(cells, used, options.stamps == "end"), options.timezone or default_timezone
+        ), used
     used = [cells.find(options.time_column)] if options.time_column else _time_columns(cells)
     if not used or not _is_dated(frame[used[0]]):
         used = used or [lower[name] for name in _TIME_NAMES if name in lower][:1]
@@ -62,9 +64,14 @@ def read_stamps(cells: Cells, options: TableOptions, default_timezone: str) -> t
                 line, f"{text[line]!r} has no known offset from UTC. Give every row one like +01:00, or none."
             )
         return _seconds(naive) - offsets_s.to_numpy(np.int64), used
-    named = re.search(r"(?<![A-Z])((?:UTC|GMT)[-+]\d\d?(?::\d\d)?|UTC|GMT|MST|EST|PST)(?![A-Z])", header)
+    named = re.search(r"(?<![A-Z])((?:UTC|GMT) ?[-+] ?\d\d?(?::\d\d)?|UTC|GMT|MST|EST|PST)(?![A-Z])", header)
     if named and not options.timezone:
-        return _seconds(naive) - int(_offset_s(named[1])), used
+        return _seconds(naive) - int(_offset_s(named[1].replace(" ", ""))), used
+    if re.search(r"(?<![A-Z])(CES?T|MES?Z)(?![A-Z])", header) and not options.timezone:
+        raise InputError(
+            f"{cells.path}: the header does not tell whether its Central European clock changes in summer. "
+            "Set `timezone` to Europe/Berlin if it does, or to Etc/GMT-1 if it stays at UTC+1."
+        )
     return _localised(cells, naive, options.timezone or default_timezone), used
 
 
@@ -96,12 +103,13 @@ def _offset_s(zone: str) -> float:
     return 3600 * _ZONE_HOURS.get(zone.upper(), np.nan)
 
 
-def _from_parts(cells: Cells, columns: list[str]) -> pd.Series:
+def _from_parts(cells: Cells, columns: list[str], mark_ends: bool) -> pd.Series:
     parts = pd.DataFrame(cells.numbers(columns, None).T, cells.frame.index, [name.lower() for name in columns])
-    # Periods, and hours that run to 24, count from one.
-    minutes = parts.get("minute", 0) + 60 * (parts.get("hour", 0) - ("hour" in parts and parts.hour.max() == 24))
+    # Periods, and hours from 1 to 24, count from one, and so name the end of their interval.
+    from_one = "hour" in parts and parts.hour.min() >= 1 and parts.hour.max() == 24
+    minutes = parts.get("minute", 0) + 60 * (parts.get("hour", 0) - (from_one and not mark_ends))
     if "period" in parts:
-        minutes = (parts.period - 1) * 1440 / parts.period.max()
+        minutes = (parts.period - (not mark_ends)) * 1440 / parts.period.max()
     times = _dates(parts.year, parts.month, parts.day) + pd.to_timedelta(minutes, "min")
     if times.isna().any():
         raise cells.fault(times.isna().idxmax(), f"{', '.join(columns)} make no date. Correct the row.")

@@ -12,7 +12,7 @@ from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.cells import MAX_CELLS, read_cells
 from mosaik_sims.inputs.options import TableOptions, TableSpec
 from mosaik_sims.inputs.stamps import read_stamps
-from mosaik_sims.inputs.units import Quantity
+from mosaik_sims.inputs.units import Quantity, normalised
 from mosaik_sims.models.clock import FloatArray, check_span, means_between, repeat_days
 
 
@@ -100,6 +100,7 @@ class Table:
                 raise InputError(
                     f"{path}: {name} is in {unit!r}, which is none of {known}. Correct the header or `unit`."
                 )
+            self._check_unit(name, unit, quantity)
             converted = quantity.convert(raw[row, self._order], unit, self.step_s / 3600)
             if (np.abs(converted) > limit).any():
                 worst = int(np.nanargmax(np.abs(converted)))
@@ -111,6 +112,22 @@ class Table:
             values[row, self._slots] = converted
             series.notes += self._fill_gaps(name, values[row])
         return series
+
+    def _check_unit(self, name: str, unit: str, quantity: Quantity) -> None:
+        given = self._options.unit
+        if given and quantity.knows(given) and normalised(given) != normalised(unit) and name[-1] not in "])":
+            raise InputError(
+                f"{self.cells.path}: {name} ends like the unit {unit}, but `unit` is {given}. "
+                f'Write the right one in brackets, as in "{name} [{given}]".'
+            )
+        strides = np.diff(self._slots)
+        coarser = np.flatnonzero((strides[1:] > 1) & (strides[1:] == strides[:-1]))
+        if len(coarser) and normalised(unit) in quantity.per_interval:
+            raise self.cells.fault(
+                self._lines[coarser[0]],
+                f"rows are further apart here than the table's step of {self.step_s} s, so {name} in {unit} is "
+                "ambiguous. Resample the table to one step.",
+            )
 
     def _fill_gaps(self, name: str, values: FloatArray) -> list[str]:
         missing = np.isnan(values)

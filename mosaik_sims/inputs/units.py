@@ -23,12 +23,13 @@ class Quantity:
 
     def split(self, header: str) -> tuple[str, str | None]:
         """The name and the unit of a header like `P [kW]`, `P (kW)`, `P in kW`, `P/kW` or `p_kw`."""
+        if bracketed := re.fullmatch(r"(.*?)[\s_]*\[([^\[]+)\]", header):
+            return re.sub(r"\sin$", "", bracketed[1]) or header, bracketed[2].strip()
         for cut in (0, *(gap.end() for gap in re.finditer(r"[\s_/,(\[]+", header))):
             unit = header[cut:].strip(" )]")
             if self.knows(unit) and not header[:cut].endswith(("_per_", " per ")):
                 return re.sub(r"(\sin)?[\s_/,(\[]*$", "", header[:cut]) or header, unit
-        bracketed = re.fullmatch(r"(.*?)\s*\[(.+)\]", header)
-        return (bracketed[1], bracketed[2]) if bracketed else (header, None)
+        return header, None
 
 
 def normalised(unit: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from mosaik_sims.errors import InputError
 from mosaik_sims.study.result import Result
 from mosaik_sims.study.scenario_file import draft
-from mosaik_sims.study.verdict import bounds_of, find_breaches
+from mosaik_sims.study.verdict import bounds_of, find_breaches, unjudged
 
 ScenarioSource = str | Path | Mapping[str, Any]
 
@@ -64,9 +64,6 @@ def assert_limits(result: Result, limits: Mapping[str, Any] | None = None) -> No
     if not bounds_of(limits):
         raise InputError('there are no limits to check. Give some, such as {"preset": "en50160"}.')
     failures = [*map(str, find_breaches(result, limits)), *["The run is incomplete."] * (not result.complete)]
-    scores = result.scores.loc[limits.get("controls") or result.controls]
-    failures += [
-        f"{name} has a limit, but no value to judge." for name in limits if name in scores and scores[name].isna().all()
-    ]
+    failures += unjudged(result, limits)[0]
     if failures:
         raise AssertionError("\n".join(failures))

@@ -110,7 +110,7 @@ def init(
 
 @app.command()
 def check(scenario: Scenario = "village", control: Controls = None, set_: Settings = None) -> None:
-    """Find every fault of a scenario without simulating it, and list what it holds."""
+    """Find the faults of a scenario without simulating it, and list what it holds."""
     from mosaik_sims.study.prepare import prepare
     from mosaik_sims.study.scenario_file import draft, parse_assignments
     from mosaik_sims.study.summaries import show_study

@@ -41,6 +41,10 @@ class Site:
     households: float = 1.0
     load: int | None = None  # the row of `net.load` that it replaces
 
+    @property
+    def stands_for_many(self) -> bool:
+        return self.households >= _MANY_HOUSEHOLDS
+
 
 @dataclass(frozen=True)
 class HomePlan:
@@ -113,7 +117,7 @@ def _chosen(
 
 def _owners(homes: HomesSection, sites: list[Site], seed: int) -> dict[str, np.ndarray]:
     buses = np.array([site.bus for site in sites])
-    many = np.array([site.households >= _MANY_HOUSEHOLDS for site in sites], bool)
+    many = np.array([site.stands_for_many for site in sites], bool)
     owns: dict[str, np.ndarray] = {}
     for kind in _KINDS:
         section: Ownership = getattr(homes, kind)

@@ -20,7 +20,7 @@ from mosaik_sims.models.weather import WeatherRecord
 from mosaik_sims.study import layout as layouts
 from mosaik_sims.study.control_names import check_name, layers_of, name_of
 from mosaik_sims.study.layout import Layout
-from mosaik_sims.study.population import plan_homes, take_sites
+from mosaik_sims.study.population import HomePlan, plan_homes, take_sites
 from mosaik_sims.study.scenario import Scenario
 from mosaik_sims.study.scenario_file import Draft
 from mosaik_sims.study.serving import SIMULATORS
@@ -204,7 +204,7 @@ def _lay_out(name: str, scenario: Scenario, net: Net, record: WeatherRecord | No
     columns("hierarchy.request.table", scenario.hierarchy.request.table, POWER, grid_max_kw)
     columns("compensation.upper_grid", scenario.compensation.upper_grid, POWER, grid_max_kw)
 
-    layout = Layout(homes, plants, [], [], scenario.homes.demand, notes=notes)
+    layout = Layout(homes, plants, [], [], scenario.homes.demand, notes=notes + _idle_settings(scenario, homes))
     layout.demand_rows = [row % demand_columns if scenario.homes.demand else None for row in range(len(homes))]
     study = Study(name, scenario, net, layout)
     if year:
@@ -264,3 +264,24 @@ def _check_faults(scenario: Scenario, net: Net, layout: Layout, faults: _Faults)
             faults.append(
                 f"faults[{number}].at_h = {fault.at_h:g} is outside the run. It counts hours from time.start."
             )
+
+
+def _idle_settings(scenario: Scenario, homes: list[HomePlan]) -> list[str]:
+    """Notes on what the scenario asks for, and this study does not do."""
+    controls, simulators, chp = scenario.control.compare, scenario.simulators, scenario.homes.chp
+    numbered = [name for name in (*simulators.separate, *simulators.addresses) if name.rpartition("-")[2].isdecimal()]
+    absent = [name for name in numbered if not 1 <= int(name.rpartition("-")[2]) <= simulators.communities > 1]
+    by_feedback = [name for name in controls if "feedback" in (layers_of(name) or ())]
+    conditions = {
+        "simulators.controller runs only as the control external, which is not compared.": (
+            simulators.controller and "external" not in controls
+        ),
+        f"No simulator is named {' or '.join(absent)}. Raise simulators.communities.": absent,
+        f"operator.rho_min does not apply to {', '.join(by_feedback)}, where feedback sets it. Try full-no-feedback.": (
+            by_feedback and scenario.operator.rho_min not in ("feedback", type(scenario.operator)().rho_min)
+        ),
+        "Homes that stand for many households have heat pumps, and so no micro-CHP. For some, set homes.chp.buses.": (
+            chp.share and chp.buses is None and any(home.site.stands_for_many and home.spec.heat_pump for home in homes)
+        ),
+    }
+    return [note for note, holds in conditions.items() if holds]

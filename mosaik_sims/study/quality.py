@@ -1,5 +1,6 @@
 """Voltage quality as EN 50160 words it: ten-minute RMS values, judged by the week."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -14,25 +15,32 @@ class VoltageQuality:
     def __init__(self, buses: list[int], step_s: int) -> None:
         self._buses, self._step_s = buses, step_s
         self._squares: Any = 0.0
-        self._covered_s = 0
-        self._week: list[tuple[float, FloatArray]] = []
+        self._valid_s: Any = 0.0  # an outage leaves the rest of its interval to be judged
+        self._covered_s = self._unjudged = 0
+        self._week: deque[tuple[float, FloatArray]] = deque(maxlen=_WEEK)
 
     def add(self, time_s: float, vm_pu: FloatArray, unbalance_pct: FloatArray) -> list[dict[str, Any]]:
         """`vm_pu` is bus by phase. Returns a week's rows once it is whole."""
-        self._squares = self._squares + np.column_stack([vm_pu, unbalance_pct]) ** 2
-        self._covered_s += self._step_s
-        if self._covered_s >= _INTERVAL_S:
-            rms = np.sqrt(self._squares * self._step_s / self._covered_s)
-            self._week.append((time_s + self._step_s - self._covered_s, rms))
-            self._squares, self._covered_s = 0.0, 0
-        return self.close_week() if len(self._week) == _WEEK else []
+        squares, left_s, rows = np.column_stack([vm_pu, unbalance_pct]) ** 2, self._step_s, []
+        valid = ~np.isnan(squares)
+        while left_s:  # a step may reach into the next interval
+            part_s = min(left_s, _INTERVAL_S - self._covered_s)
+            self._squares = self._squares + part_s * np.where(valid, squares, 0)
+            self._valid_s = self._valid_s + part_s * valid
+            self._covered_s, left_s = self._covered_s + part_s, left_s - part_s
+            if self._covered_s == _INTERVAL_S:
+                rms = np.sqrt(self._squares / np.where(self._valid_s, self._valid_s, np.nan))
+                self._week.append((time_s + self._step_s - left_s - _INTERVAL_S, rms))
+                self._squares, self._valid_s, self._covered_s, self._unjudged = 0.0, 0.0, 0, self._unjudged + 1
+                rows += self.close_week() if self._unjudged == _WEEK else []
+        return rows
 
     def close_week(self) -> list[dict[str, Any]]:
-        """For each score, its value, its bus, and the time of that bus's worst interval. Outages do not count."""
-        if not self._week:
+        """For each score over the last seven days: its value, its bus, and the time of that bus's worst interval."""
+        if not self._unjudged:
             return []
         times_s, intervals = zip(*self._week, strict=True)
-        self._week, values = [], np.array(intervals)
+        self._unjudged, values = 0, np.array(intervals)
         vm_pu, rows = values[:, :, :-1], []
         for score, series, quantile, sign in (
             ("vm_10min_min_pu", -vm_pu, 1.0, -1),

@@ -56,6 +56,7 @@ def show_built_ins() -> None:
 def show_result(result: "Result") -> bool:
     """Whether a limit was broken."""
     from mosaik_sims.study.findings import findings
+    from mosaik_sims.study.verdict import unjudged
 
     scores = result.summary["controls"]
     shown = [name for name in HEADLINE_SCORES if any(own[name] is not None for own in scores.values())]
@@ -71,8 +72,11 @@ def show_result(result: "Result") -> bool:
     breaches = result.breaches
     for breach in breaches:
         say(f"Limit broken by {breach}", "red")
+    failures, remarks = unjudged(result, result.scenario.get("limits", {}))
+    for text in failures + remarks:
+        say(text, "red" if text in failures else "yellow")
     say(f"Report: {result.folder / 'report.html'}", "bold")
-    return bool(breaches)
+    return bool(breaches or failures)
 
 
 def show_study(study: "Study") -> None:

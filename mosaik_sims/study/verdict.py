@@ -81,7 +81,27 @@ def find_breaches(result: "Result", limits: Mapping[str, Any]) -> list[Breach]:
                 where, when = _worst(result, control, score)
                 local = None if when is None else when.tz_convert(result.scenario["time"]["timezone"]).to_pydatetime()
                 breaches.append(Breach(control, score, value, limit, where, local))
+        # The scores leave out steps without a solution, which are likely the worst.
+        if bounds and "fallbacks" not in bounds and "indicators" in result[control].tables:
+            steps = result[control].table("indicators", ["time", "solved"])
+            unsolved = steps.time[~steps.solved].dt.tz_convert(result.scenario["time"]["timezone"])
+            if len(unsolved):
+                where = "a step without a power flow solution"
+                breaches.append(Breach(control, "fallbacks", len(unsolved), 0, where, unsolved.iloc[0].to_pydatetime()))
     return breaches
+
+
+def unjudged(result: "Result", limits: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """Sentences on limits whose score has no value: failures, where a named limit judges nothing at all; and
+    remarks."""
+    scores, failures, remarks = result.scores.loc[limits.get("controls") or result.controls], [], []
+    for name in bounds_of(limits):
+        lacking = scores.index[scores[name].isna()]
+        if name in limits and len(lacking) == len(scores):
+            failures.append(f"{name} has a limit, but no value to judge.")
+        elif len(lacking):
+            remarks.append(f"{name} has no value under {', '.join(lacking)}, and is not judged there.")
+    return failures, remarks
 
 
 def _worst(result: "Result", control: str, score: str) -> tuple[str | None, pd.Timestamp | None]:

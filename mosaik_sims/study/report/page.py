@@ -9,7 +9,7 @@ from mosaik_sims.study.report.view import View
 from mosaik_sims.study.result import Result
 from mosaik_sims.study.score_names import SCORES, formatted
 from mosaik_sims.study.summaries import HEADLINE_SCORES, labelled
-from mosaik_sims.study.verdict import bounds_of
+from mosaik_sims.study.verdict import bounds_of, unjudged
 
 _LISTED_EVENTS = 300
 _SECTIONS = (
@@ -38,12 +38,9 @@ def render_result(result: Result) -> str:
         for name, run in summary["runs"].items()
         if not run["complete"]
     ]
-    declared = bounds_of(scenario["limits"])
-    idle = [score for score in declared if result.scores[score].isna().all()]
-    verdict = (
-        f"All {len(declared) - len(idle)} declared limits hold."
-        + f" These do not apply here: {', '.join(idle)}." * bool(idle)
-    )
+    declared, (failures, remarks) = bounds_of(scenario["limits"]), unjudged(result, scenario["limits"])
+    alarms += failures
+    verdict = " ".join(["No declared limit is broken.", *remarks])
     sources = (scenario[section]["source"].replace("\\", "/").rpartition("/")[2] for section in ("grid", "weather"))
     return Page(
         title=f"{summary['name']}: {', '.join(result.controls)}",

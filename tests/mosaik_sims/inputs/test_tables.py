@@ -182,3 +182,31 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
 def test_resampling_keeps_energy(values, step_s):
     resampled = Series("", ["p"], 0, 900, np.array([values])).means(0, step_s, 10_800 // step_s)
     assert resampled.sum() * step_s == pytest.approx(sum(values) * 900, abs=1e-6)
+
+
+def test_hours_from_one_to_24_cover_their_day_whichever_end_they_are_said_to_mark(tmp_path):
+    content = "year,month,day,hour,p [kW]\n" + "".join(f"2025,1,15,{hour},1\n" for hour in range(1, 25))
+    midnight_s = pd.Timestamp("2025-01-15", tz="Europe/Berlin").timestamp()
+    assert [read(tmp_path, content, stamps=end).start_s for end in ("start", "end")] == [midnight_s] * 2
+
+
+def test_an_offset_in_the_header_may_have_spaces(tmp_path):
+    assert read(tmp_path, text(header="time (UTC +02:00),p [kW]")).start_s == TIMES[0].timestamp()
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (text(header="time (CET),p [kW]"), {}, "Set `timezone`"),
+        (text(header="time,flat_1_w"), {"unit": "kW"}, "ends like the unit w"),
+        (text(header="time,yield [kWh/kW]"), {}, "kWh/kW"),
+        (
+            text(header="time,e [kWh]", times=TIMES[0] + pd.to_timedelta([0, 60, 120, 135, 150, 165, 180, 195], "min")),
+            {},
+            "one step",
+        ),
+    ],
+)
+def test_a_header_or_a_step_that_would_mislead_is_refused(tmp_path, content, options, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, content, **options)

@@ -143,3 +143,15 @@ def test_the_script_wired_by_hand_runs_and_is_short():
     values = pd.read_parquet("out.parquet").groupby("attr").value
     assert values.size().tolist() == [720, 720] and 0.95 < values.min()["Vm_min[pu]"] < 1
     assert len((SCENARIOS / "by_hand.py").read_text().splitlines()) < 100
+
+
+@pytest.mark.parametrize(
+    ("setting", "note"),
+    [
+        ("operator.rho_min=0.8", "does not apply to full"),
+        ("simulators.separate=['hems-7']", "named hems-7"),
+        ("grid.source=ieee37", "no micro-CHP"),
+    ],
+)
+def test_a_setting_without_effect_is_pointed_out(setting, note):
+    assert note in one_line(command("check", "--set", setting)[1])

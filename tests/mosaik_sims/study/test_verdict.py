@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mosaik_sims
@@ -85,3 +86,34 @@ def test_en_50160_allows_five_percent_of_a_weeks_ten_minute_values_outside():
     assert judged(51)["vm_10min_p95_deviation_pu"] == (0.12, 8, 60_000)
     assert judged(1)["vm_10min_min_pu"] == (0.88, 8, 60_000)
     assert "unbalance_10min_p95_pct" not in judged(1)
+
+
+def judged_weeks(step_s, days, vm_pu):
+    quality, rows = VoltageQuality([1], step_s), []
+    for time_s in range(0, round(days * 86400), step_s):
+        rows += quality.add(time_s, np.array([[vm_pu(time_s / 3600)]]), np.full(1, np.nan))
+    return pd.DataFrame(rows + quality.close_week()).groupby("score").value.agg(list)
+
+
+def test_weeks_and_ten_minutes_go_by_the_clock_and_an_outage_hides_nothing():
+    assert judged_weeks(900, 10.5, lambda h: 0.88 if h < 10 else 1)["vm_10min_p95_deviation_pu"] == pytest.approx(
+        [0.12, 0]
+    )
+    assert judged_weeks(600, 8, lambda h: 0.88 if h >= 190 else 1)["vm_10min_p95_deviation_pu"] == [0, 0]
+    assert judged_weeks(60, 1 / 24, lambda h: 0.8 if h < 0.14 else np.nan if h < 0.16 else 1)[
+        "vm_10min_min_pu"
+    ] == pytest.approx([0.8])
+
+
+def test_a_step_without_a_solution_fails_the_verdict(tmp_path):
+    times = pd.date_range("2025-04-14", periods=6, freq="12h", name="time")
+    pd.Series([0, 0, 0, 90000, 0, 0], times, name="p [kW]").to_csv(tmp_path / "wind.csv")
+    wind = [{"rated_kw": 90000, "bus": 17, "table": {"file": str(tmp_path / "wind.csv")}}]
+    settings = hours(1, "2025-04-15T11:30") | {
+        "wind": wind,
+        "grid.on_failure": "mark",
+        "time.step_s": 900,
+        "limits.preset": "en50160",
+    }
+    (breach,) = simulate(tmp_path / "run", ["local"], settings).breaches
+    assert (breach.score, breach.value, breach.when.hour) == ("fallbacks", 2, 12)
