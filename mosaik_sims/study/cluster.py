@@ -12,6 +12,7 @@ from mosaik_sims.study.shipping import Parcel, run_parcel
 
 Outcomes = Iterator[tuple[str, dict[str, Any]]]
 _CONNECT_S = 20
+_LOOPBACK = "127.0.0.1:0"  # Dask serves HTTP even without a dashboard, by default to the whole network
 
 
 def serially(parcels: dict[str, Parcel]) -> Outcomes:
@@ -33,7 +34,8 @@ def on_dask(parcels: dict[str, Parcel], scheduler: str | None, workers: int | No
                 n_workers=workers or os.cpu_count(),
                 threads_per_worker=1,
                 processes=False,
-                dashboard_address=None,
+                dashboard_address=_LOOPBACK,
+                worker_dashboard_address=_LOOPBACK,
                 silence_logs=logging.ERROR,
             )
         )
