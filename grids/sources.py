@@ -6,17 +6,21 @@ import io
 import json
 import logging
 import random
+import threading
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import pandapower as pp
 import pandapower.networks
+from pandapower.networks import kerber_networks
 
 from grids import dss_files, examples, ieee37, simbench
 from grids.flow import GridError, Net
 from grids.topology import source_buses
 
 MAX_GRID_BYTES = 1_000_000_000
+_BUILDING = threading.Lock()
 _BUILT_IN = {
     "ieee37": ieee37.grounded_feeder,
     "ieee37:delta": ieee37.delta_feeder,
@@ -58,7 +62,7 @@ def copy_of(net: Net) -> Net:
 
 
 def from_function(name: str, seed: int | None, **arguments: Any) -> Net:
-    """A network of `pandapower.networks`. The Kerber grids draw on the global `random`, which `seed` fixes."""
+    """A network of `pandapower.networks`. The Kerber grids are drawn at random, which `seed` fixes."""
     known = [
         key
         for key, value in vars(pandapower.networks).items()
@@ -67,20 +71,17 @@ def from_function(name: str, seed: int | None, **arguments: Any) -> Net:
     if name not in known:
         nearest = difflib.get_close_matches(name, known, 1, 0.4) or ["create_kerber_dorfnetz"]
         raise GridError(f"pandapower has no network {name!r}. Did you mean {nearest[0]}?")
-    state = random.getstate()
-    if seed is not None:
-        random.seed(seed)
     # Some of them run a power flow, which advises installing numba. Our engine has no use for it.
     advice = logging.getLogger("pandapower.auxiliary")
     was_disabled, advice.disabled = advice.disabled, True
     try:
-        net = getattr(pandapower.networks, name)(**arguments)
+        # Not by seeding the global generator, on which other threads, such as Dask's, draw too.
+        with _BUILDING, patch.object(kerber_networks, "rd", random if seed is None else random.Random(seed)):
+            net = getattr(pandapower.networks, name)(**arguments)
     except TypeError as error:
         raise GridError(f"{error}. Build this network in Python and save it with pandapower.to_json.") from error
     finally:
         advice.disabled = was_disabled
-        if seed is not None:
-            random.setstate(state)
     if not isinstance(net, pp.pandapowerNet):
         raise GridError(f"pandapower.networks.{name} gives no network. Try create_kerber_dorfnetz.")
     return net

@@ -1,6 +1,8 @@
 """Both engines against stock pandapower on an untouched copy of the network."""
 
 import copy
+import random
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandapower as pp
@@ -9,7 +11,7 @@ import pytest
 
 from grids.flow import NoSolution, no_injections
 from grids.powerflow import PowerFlow
-from grids.sources import load_network
+from grids.sources import from_function, load_network
 
 
 def village():
@@ -169,3 +171,13 @@ def test_a_seed_fixes_a_random_kerber_grid():
     first, again, other = (load_network("pandapower:create_kerber_vorstadtnetz_kabel_1", s) for s in (1, 1, 2))
     assert first.line.equals(again.line)
     assert not first.line.equals(other.line)
+
+
+def test_a_seeded_kerber_grid_is_the_same_while_other_threads_draw_random_numbers():
+    def cables(_):
+        return from_function("create_kerber_landnetz_kabel_2", 1).line.std_type.tolist()
+
+    with ThreadPoolExecutor(3) as pool:
+        drawn = list(pool.map(cables, range(3)))
+    random.seed(1)
+    assert drawn == [pn.create_kerber_landnetz_kabel_2().line.std_type.tolist()] * 3
