@@ -1,6 +1,5 @@
 """Networks by name or from a file."""
 
-import copy
 import difflib
 import io
 import json
@@ -55,10 +54,6 @@ def save_network(net: Net, folder: Path) -> Path:
         return folder / "grid.dss"
     pp.to_json(net, str(folder / "grid.json"))
     return folder / "grid.json"
-
-
-def copy_of(net: Net) -> Net:
-    return copy.deepcopy(net)
 
 
 def from_function(name: str, seed: int | None, **arguments: Any) -> Net:

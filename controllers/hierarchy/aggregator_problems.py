@@ -54,13 +54,18 @@ def per_kw_of_band(p_kw: FloatArray, households: FloatArray) -> FloatArray:
     return 1 / np.maximum(p_kw[2] - p_kw[0], _LEAST_BAND_KW * households[:, None])
 
 
+def _band_stiffness(sizes: FloatArray, slots: int, weights: NetworkWeights) -> FloatArray:
+    """By node and slot. The compiled squares and each solve's pulls must use the same."""
+    return weights.preference / slots / sizes[:, None] * np.ones(slots)
+
+
 @lru_cache(maxsize=256)
 def _three_trajectories(
     phases: tuple[str, ...], sizes: tuple[float, ...], slots: int, rows: int, weights: NetworkWeights
 ) -> CompiledProblem:
     shape, shares = (len(phases), slots), phase_shares(phases)
     curtailed = cp.Variable(shape, name="curtailed")
-    stiffness = weights.preference / slots / np.array(sizes)[:, None]
+    stiffness = _band_stiffness(np.array(sizes), slots, weights)
     cost = cp.Parameter(name="curtail_cost") * cp.sum(curtailed) / slots
     limits = [curtailed >= 0, curtailed <= cp.Parameter(shape, name="curtailable")]
     worst, nominals = 0, {}
@@ -219,7 +224,7 @@ class NetworkProblems:
     def band(self, homes: Bands, limits: Limits, request_kw: FloatArray | None, curtail: bool = False) -> Bands:
         """Aggregator A: the band within the homes' of which the network can carry every corner."""
         unit_kw, weights, (nodes, slots) = self._unit_kw, self._weights, homes.curtailable_kw.shape
-        stiffness = weights.preference / slots / self._sizes[:, None] * np.ones(slots)
+        stiffness = _band_stiffness(self._sizes, slots, weights)
         values, constant = self._common(
             *np.stack([homes.p_kw, homes.q_kvar], axis=1), stiffness, homes.curtailable_kw, curtail
         )  # type: ignore[call-arg]

@@ -1,5 +1,6 @@
 """Check a scenario and work out all that it leaves open, before anything is simulated."""
 
+import copy
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -8,7 +9,7 @@ from typing import Any
 
 from grids.engines import open_power_flow
 from grids.flow import GridError, Net, NoSolution, no_injections
-from grids.sources import copy_of, load_network
+from grids.sources import load_network
 from grids.three_phase import prepare_three_phase
 from mosaik_sims._user_code import build_controller, is_user_class
 from mosaik_sims.errors import InputError, suggest
@@ -233,7 +234,7 @@ def _check_solvable(net: Net, scenario: Scenario) -> list[str]:
     grid = scenario.grid
     notes = prepare_three_phase(net) if grid.phases == 3 and "dss" not in net else []
     with suppress(NoSolution):  # its homes may be what it lacks; if not, the first step says so
-        open_power_flow(copy_of(net), phases=grid.phases, engine=grid.engine, run_control=True).solve(
+        open_power_flow(copy.deepcopy(net), phases=grid.phases, engine=grid.engine, run_control=True).solve(
             no_injections(net)
         )
     return notes
