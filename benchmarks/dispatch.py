@@ -90,7 +90,7 @@ def _minute_s(homes: int) -> float:
     situation = random_situation(rng, [["room"], ["buffer"], ["chp"]] * (homes // 3), 2)
     compensator, nothing = Compensator(situation.fleet, 1, Policy(Rules()), rng), np.zeros(homes)
     compensator.begin_slot(situation, nothing)
-    base_kw, roof_kw = situation.forecasts["base_kw"][:, 0], situation.roof_kw[:, 0]
+    base_kw, roof_kw = situation.forecasts.base_kw[:, 0], situation.roof_kw[:, 0]
     promised_kw = np.array([(base_kw - roof_kw).sum()])
     grid = GridView(rng.random(homes))
     minute = Minute(

@@ -80,7 +80,7 @@ class _Slot:
                     np.argsort(situation.stores.two_way[situation.fleet.device_home == home])
                 ],
             )
-            given = (situation.forecasts["base_kw"] - situation.pv_kw)[home], 0.48 * situation.pv_kw[home], self.price
+            given = (situation.forecasts.base_kw - situation.pv_kw)[home], 0.48 * situation.pv_kw[home], self.price
             terms = store_terms(
                 stores, np.ones(len(stores)), np.tile(self.price, (len(stores), 1)), blocks, self.weights
             )

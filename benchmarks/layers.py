@@ -5,8 +5,8 @@ import tempfile
 import pandas as pd
 
 import mosaik_sims
-from mosaik_sims.study.control_names import FULL_LAYERS
-from mosaik_sims.study.score_names import SCORES, formatted
+from mosaik_sims.study.controls.names import FULL_LAYERS
+from mosaik_sims.study.scores.declared import SCORES, formatted
 
 _CONTROLS = ["local", "correlation", "hierarchy", "schedule", "compensation", "ideal", "full"]
 

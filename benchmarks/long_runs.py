@@ -9,8 +9,8 @@ from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import DAY_S, Clock
 from mosaik_sims.models.heating import Heating
 from mosaik_sims.models.weather import GHI, TEMPERATURE, Weather
-from mosaik_sims.study.prepare import prepare
-from mosaik_sims.study.scenario_file import draft
+from mosaik_sims.study.running.prepare import prepare
+from mosaik_sims.study.scenario.files import draft
 
 _YEAR = {"time.start": "2025-01-01", "time.days": 365, "record.tables": []}
 _HEATING_STEP_S = 300

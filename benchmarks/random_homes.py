@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.situation import Fleet, Situation
-from controllers.stores import Datasheet, DeviceStates, StoreModel
+from controllers.stores import Datasheet, DeviceStates, HomeForecasts, StoreModel
 from mosaik_sims.models.home_specs import HomeSpec
 from mosaik_sims.models.homes import datasheets
 
@@ -51,5 +51,11 @@ def random_situation(
     }
     forecasts |= {"base_kw": rng.uniform(0.2, 1.5, shape), "hot_water_kw": rng.uniform(0, 0.8, shape)}
     return Situation(
-        900.0, 900.0, fleet, states, forecasts, sun * rng.uniform(0, 5, (len(specs), 1)), *np.zeros((3, len(specs)))
+        900.0,
+        900.0,
+        fleet,
+        states,
+        HomeForecasts(**forecasts),
+        sun * rng.uniform(0, 5, (len(specs), 1)),
+        *np.zeros((3, len(specs))),
     )

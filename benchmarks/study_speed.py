@@ -10,12 +10,12 @@ import pandas as pd
 
 import mosaik_sims
 from benchmarks.common import scratch_run, show, verdict
-from mosaik_sims._simulator import PortSimulator
-from mosaik_sims.study import store
-from mosaik_sims.study.job import Job
-from mosaik_sims.study.prepare import prepare
-from mosaik_sims.study.scenario_file import draft
-from mosaik_sims.study.worker import Simulation
+from mosaik_sims._base.simulator import PortSimulator
+from mosaik_sims.study.results import folder as store
+from mosaik_sims.study.running.job import Job
+from mosaik_sims.study.running.prepare import prepare
+from mosaik_sims.study.running.worker import Simulation
+from mosaik_sims.study.scenario.files import draft
 
 _ONE_DAY = {"time.days": 1, "time.lead_in_days": 0}
 _PEER = {"simulators.grid.python": "mosaik_components.pandapower:Simulator"}

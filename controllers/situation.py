@@ -8,7 +8,7 @@ import numpy as np
 
 from controllers.arrays import FloatArray, IntArray, sum_by
 from controllers.envelope import Envelope, envelope_of
-from controllers.stores import DeviceStates, StoreModel, Stores
+from controllers.stores import DeviceStates, HomeForecasts, StoreModel, Stores
 
 BASE_Q_PER_P = 0.33  # assumed of base load
 
@@ -60,7 +60,7 @@ class Situation:
     slot_s: float
     fleet: Fleet
     states: DeviceStates
-    forecasts: dict[str, FloatArray]  # a row for each home
+    forecasts: HomeForecasts
     roof_kw: FloatArray  # forecast
     metered_kw: FloatArray  # gross demand of each home
     metered_net_kw: FloatArray
@@ -76,7 +76,7 @@ class Situation:
 
     @cached_property
     def envelope(self) -> Envelope:
-        surplus_kw = self.pv_kw - self.forecasts["base_kw"]
+        surplus_kw = self.pv_kw - self.forecasts.base_kw
         return envelope_of(self.stores, self.fleet.device_home, surplus_kw, self.states.known)
 
 

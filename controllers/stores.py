@@ -55,6 +55,18 @@ class DeviceStates:
 
 
 @dataclass
+class HomeForecasts:
+    """A row for each home, and a column for each slot from now. A datasheet's `drain` may name any of these."""
+
+    temp_air_c: FloatArray
+    ghi_w_m2: FloatArray
+    base_kw: FloatArray
+    hot_water_kw: FloatArray
+    driving_kw: FloatArray
+    plugged: FloatArray  # 1 where its car is usually at home for the whole slot
+
+
+@dataclass
 class Stores:
     """E' = retention E + Δt (gain p − drain), a row for each device and a column for each slot.
 
@@ -131,15 +143,14 @@ class StoreModel:
         curves = [np.array(sheet.efficiency_curve or [(0, sheet.efficiency)]).T for sheet in both]
         self._gain = np.array([np.interp(_CURVE_C, *curve) for curve in curves]).reshape(len(both), len(_CURVE_C))
 
-    def stores(self, states: DeviceStates, forecasts: Mapping[str, FloatArray], slot_s: float) -> Stores:
-        """`forecasts` has a row for each home in each series."""
+    def stores(self, states: DeviceStates, forecasts: HomeForecasts, slot_s: float) -> Stores:
         rows = np.arange(len(self.sheets)) + len(self.sheets) * states.cooling
         sheet = {name: values[rows] for name, values in self._figures.items()}
-        outdoor_c = forecasts["temp_air_c"][self._homes]
+        outdoor_c = forecasts.temp_air_c[self._homes]
         ones = np.ones_like(outdoor_c)
         drain_kw = self._drain["constant"][rows, None] * ones
-        for name in sorted(self._drain.keys() & forecasts.keys()):
-            drain_kw += self._drain[name][rows, None] * forecasts[name][self._homes]
+        for name in sorted(self._drain.keys() & vars(forecasts).keys()):
+            drain_kw += self._drain[name][rows, None] * getattr(forecasts, name)[self._homes]
         place = np.clip(outdoor_c - _CURVE_C[0], 0, len(_CURVE_C) - 1.001)
         below, above = (self._gain[rows[:, None], place.astype(int) + step] for step in (0, 1))
 
@@ -149,7 +160,7 @@ class StoreModel:
         p_min_kw, p_max_kw = sheet["p_min_kw"][:, None] * ones, sheet["p_max_kw"][:, None] * ones
         mobile = sheet["mobile"] > 0
         if mobile.any():
-            plugged = _plugged(states.plugged_s, forecasts["plugged"][self._homes], slot_s) | ~mobile[:, None]
+            plugged = _plugged(states.plugged_s, forecasts.plugged[self._homes], slot_s) | ~mobile[:, None]
             p_min_kw, p_max_kw = p_min_kw * plugged, p_max_kw * plugged
             drain_kw *= ~(plugged & mobile[:, None])
             low_kwh[:, :-1] = np.where(plugged[:, :-1] & ~plugged[:, 1:], high_kwh[:, :-1], low_kwh[:, :-1])

@@ -14,14 +14,14 @@ from typing import Any
 from pydantic import BaseModel
 
 import mosaik_sims
-from mosaik_sims._ports import BUNDLE, LOG, Model
+from mosaik_sims._base.ports import BUNDLE, LOG, Model
 from mosaik_sims.inputs.options import TableSpec
-from mosaik_sims.study.control_names import CONTROLS
-from mosaik_sims.study.scenario import Bound, Scenario
-from mosaik_sims.study.score_names import SCORES
-from mosaik_sims.study.serving import SIMULATORS
-from mosaik_sims.study.swap_section import Attribute, Swap
+from mosaik_sims.study.controls.names import CONTROLS
+from mosaik_sims.study.scenario.keys import Bound, Scenario
+from mosaik_sims.study.scenario.simulators import Attribute, Swap
+from mosaik_sims.study.scores.declared import SCORES
 from mosaik_sims.study.wiring.foreign import ROLE_PORTS
+from mosaik_sims.study.wiring.our_simulators import SIMULATORS
 
 FOLDER = Path(__file__).with_name("reference")
 _SHARED = {TableSpec: "A table", Swap: "A swap", Attribute: "An attribute", Bound: "A bound"}
@@ -43,6 +43,7 @@ _TABLES = {
     "requests": "Hierarchy: request and band at the point of coupling",
     "bands": "Hierarchy: each home's band, the aggregator's, and their planned voltages",
     "reactive_shortfalls": "Hierarchy: Q that a home could not give (`time`, `home`, `q_kvar`)",
+    "missed_charge": "Each departure of a car that was short of its target (`time`, `device`, `missed_kwh`)",
     "schedules": "Compensation: planned power, and state at the slot's end",
     "compensation": "Compensation: each minute's deviation and what covered it, which add up to nothing",
 }

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from mosaik_sims.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
-    from mosaik_sims._observation import (
+    from mosaik_sims._base.observation import (
         Broadcast,
         Controller,
         Device,
@@ -25,10 +25,10 @@ if TYPE_CHECKING:
         Setpoint,
     )
     from mosaik_sims.study.api import assert_limits, check, load, run
-    from mosaik_sims.study.replay import verify
     from mosaik_sims.study.result import ControlResult, Result
-    from mosaik_sims.study.sweep import sweep
-    from mosaik_sims.study.verdict import Breach
+    from mosaik_sims.study.results.verdict import Breach
+    from mosaik_sims.study.results.verify import verify
+    from mosaik_sims.study.running.sweep import sweep
 
 __all__ = [
     "Breach",
@@ -56,17 +56,17 @@ __all__ = [
 
 _MODULES = {
     "study.api": ("assert_limits", "check", "load", "run"),
-    "study.replay": ("verify",),
+    "study.results.verify": ("verify",),
     "study.result": ("ControlResult", "Result"),
-    "study.sweep": ("sweep",),
-    "study.verdict": ("Breach",),
+    "study.running.sweep": ("sweep",),
+    "study.results.verdict": ("Breach",),
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = next((module for module, names in _MODULES.items() if name in names), "_observation")
+    module = next((module for module, names in _MODULES.items() if name in names), "_base.observation")
     return getattr(importlib.import_module(f"{__name__}.{module}"), name)
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from controllers.correlation.aggregator import CorrelationAggregator
 from controllers.situation import Decision
-from mosaik_sims._control import (
+from mosaik_sims._base.correlation_settings import TermsSettings
+from mosaik_sims._base.meters import Meters
+from mosaik_sims._base.mirror import (
     BROADCAST,
     OWN_LOSSES,
     PRICE,
@@ -16,10 +18,8 @@ from mosaik_sims._control import (
     member_model,
     roof_model,
 )
-from mosaik_sims._control_settings import TermsSettings
-from mosaik_sims._meters import Meters
-from mosaik_sims._ports import Model
-from mosaik_sims._simulator import Entity
+from mosaik_sims._base.ports import Model
+from mosaik_sims._base.simulator import Entity
 
 __all__ = ["AggregatorSimulator"]
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from controllers.compensation import dispatch as dispatcher
 from controllers.compensation.offers import Offers
 from controllers.compensation.pv_forecast import KalmanForecast
-from mosaik_sims._control_settings import CompensatorSettings
+from mosaik_sims._base.compensation_settings import CompensatorSettings
 from mosaik_sims.errors import InputError
 
 __all__ = ["Compensation", "Flexibility", "KalmanForecast", "compensate"]

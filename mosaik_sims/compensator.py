@@ -7,7 +7,8 @@ import numpy as np
 from controllers.compensation.compensator import Compensator, Minute, Policy
 from controllers.compensation.dispatch import Rules
 from controllers.compensation.grid_watch import GridWatch
-from mosaik_sims._control import (
+from mosaik_sims._base.compensation_settings import CompensatorSettings
+from mosaik_sims._base.mirror import (
     AREA_INPUTS,
     PLANNED,
     PLANNED_TOTAL,
@@ -16,8 +17,7 @@ from mosaik_sims._control import (
     member_model,
     roof_model,
 )
-from mosaik_sims._control_settings import CompensatorSettings
-from mosaik_sims._ports import Model, grid_reading, optional
+from mosaik_sims._base.ports import Model, grid_reading, optional
 from mosaik_sims.errors import InputError
 from mosaik_sims.models.clock import random_stream
 from mosaik_sims.models.deviations import categories

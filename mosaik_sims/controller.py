@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from controllers.situation import Decision, Situation
-from mosaik_sims._control import (
+from mosaik_sims._base.mirror import (
     BROADCAST,
     GRID_INPUTS,
     PLANNED,
@@ -20,9 +20,9 @@ from mosaik_sims._control import (
     roof_model,
     series_from_now,
 )
-from mosaik_sims._observation import Broadcast, Device, Forecast, GridState, Home, Observation, Setpoint
-from mosaik_sims._ports import Model
-from mosaik_sims._user_code import build_controller, call_user
+from mosaik_sims._base.observation import Broadcast, Device, Forecast, GridState, Home, Observation, Setpoint
+from mosaik_sims._base.ports import Model
+from mosaik_sims._base.user_code import build_controller, call_user
 from mosaik_sims.errors import SimulationError, suggest
 
 __all__ = ["ControllerSimulator"]
@@ -66,7 +66,7 @@ class ControllerSimulator(ControlSimulator):
                 bus=self.members[row].get("bus"),
                 p_kw=float(members["net_kw"][row]),
                 vm_pu=float(members["vm_pu"][row]),
-                base_forecast_kw=situation.forecasts["base_kw"][row],
+                base_forecast_kw=situation.forecasts.base_kw[row],
                 pv_forecast_kw=situation.pv_kw[row],
             )
             for row, name in enumerate(self.eids["Member"])
@@ -77,8 +77,8 @@ class ControllerSimulator(ControlSimulator):
             devices=(*self._devices(situation, planned), *self._roof_devices(planned)),
             homes=homes,
             forecast=Forecast(
-                temp_air_c=situation.forecasts["temp_air_c"][0],
-                ghi_w_m2=situation.forecasts["ghi_w_m2"][0],
+                temp_air_c=situation.forecasts.temp_air_c[0],
+                ghi_w_m2=situation.forecasts.ghi_w_m2[0],
                 price_eur_kwh=self.forecast("Group", "price", "values", self.step_s, steps)[0],
             ),
             broadcasts={

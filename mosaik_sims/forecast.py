@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_sims._ports import Model, message_out, optional
-from mosaik_sims._simulator import Entity, PortSimulator
+from mosaik_sims._base.ports import Model, message_out, optional
+from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.inputs.table import Series, read_series

@@ -11,8 +11,8 @@ from grids.area import Area
 from grids.engines import AnyPowerFlow, open_power_flow
 from grids.flow import CONNECTIONS, TO_PHASES, Flow, GridError, Net, NoSolution, bus_rows, unsolved
 from grids.sources import from_function, load_network
-from mosaik_sims._grid_ports import GRID_MODELS
-from mosaik_sims._simulator import Entity, PortSimulator
+from mosaik_sims._base.grid_ports import GRID_MODELS
+from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.errors import InputError, SimulationError
 
 __all__ = ["GridSimulator"]

@@ -7,9 +7,9 @@ import numpy as np
 from controllers.hierarchy.hems import Hems
 from controllers.hierarchy.hems_problems import HemsWeights
 from controllers.situation import Decision
-from mosaik_sims._control import PRICE, ControlSimulator, device_model, member_model, roof_model
-from mosaik_sims._control_settings import HemsSettings
-from mosaik_sims._ports import Model, message_in, message_out
+from mosaik_sims._base.hierarchy_settings import HemsSettings
+from mosaik_sims._base.mirror import PRICE, ControlSimulator, device_model, member_model, roof_model
+from mosaik_sims._base.ports import Model, message_in, message_out
 
 __all__ = ["HemsSimulator"]
 

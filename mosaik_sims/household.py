@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_sims._plant import fresh
-from mosaik_sims._ports import SETPOINT_INPUTS, Model, Port, optional, output, required, total
-from mosaik_sims._simulator import Entity, PortSimulator
+from mosaik_sims._base.generator import fresh
+from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, Port, optional, output, required, total
+from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.models.home_specs import HomeSpec
 from mosaik_sims.models.homes import Columns, Homes, datasheets
 
@@ -140,6 +140,8 @@ class HouseholdSimulator(PortSimulator):
                     self.eids["EV"][car],
                     f"Left {results['ev']['missed_kwh'][car]:.2f} kWh short.",
                 )
+                missed_kwh = round(float(results["ev"]["missed_kwh"][car]), 2)
+                self.record("missed_charge", device=[self.eids["EV"][car]], missed_kwh=[missed_kwh])
 
     def _setpoints(self, time_s: float) -> dict[str, Columns]:
         return {

@@ -6,9 +6,9 @@ from controllers.hierarchy.network import Limits, LinearNetwork
 from controllers.ideal import Foresight, Tracker, central_plan, with_falling_efficiency
 from controllers.situation import BASE_Q_PER_P, Decision
 from controllers.stores import DeviceStates
-from mosaik_sims._control import ControlSimulator, device_model, member_model, roof_model
-from mosaik_sims._ports import Model, message_in, optional
-from mosaik_sims._simulator import Entity
+from mosaik_sims._base.mirror import ControlSimulator, device_model, member_model, roof_model
+from mosaik_sims._base.ports import Model, message_in, optional
+from mosaik_sims._base.simulator import Entity
 
 __all__ = ["IdealSimulator"]
 
@@ -81,7 +81,7 @@ class IdealSimulator(ControlSimulator):
         stores = with_falling_efficiency(
             situation.stores, np.array([sheet.efficiency_fall for sheet in self.fleet.model.sheets])
         )
-        base_kw = situation.forecasts["base_kw"]
+        base_kw = situation.forecasts.base_kw
         plants_kw = self.forecast("Plant", "forecast", "p_kw", self._slot_s, base_kw.shape[1])
         fixed_kw, fixed_kvar = (
             np.vstack([base_kw - situation.pv_kw, -plants_kw]),

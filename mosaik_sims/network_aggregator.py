@@ -9,13 +9,14 @@ import numpy as np
 from controllers.hierarchy import requests
 from controllers.hierarchy.aggregator import NetworkAggregator, NetworkPolicy
 from controllers.hierarchy.aggregator_problems import Bands, NetworkWeights
-from mosaik_sims._control import AREA_INPUTS, BROADCAST, OWN_LOSSES, PRICE, PROMISE, series_from_now
-from mosaik_sims._control_settings import NetworkSettings, TermsSettings
-from mosaik_sims._meters import Meters
-from mosaik_sims._observation import HomeOffer, Offer
-from mosaik_sims._ports import Model, message_in, message_out, optional
-from mosaik_sims._simulator import Entity, PortSimulator
-from mosaik_sims._user_code import build_controller, call_user, number_from_user
+from mosaik_sims._base.correlation_settings import TermsSettings
+from mosaik_sims._base.hierarchy_settings import NetworkSettings
+from mosaik_sims._base.meters import Meters
+from mosaik_sims._base.mirror import AREA_INPUTS, BROADCAST, OWN_LOSSES, PRICE, PROMISE, series_from_now
+from mosaik_sims._base.observation import HomeOffer, Offer
+from mosaik_sims._base.ports import Model, message_in, message_out, optional
+from mosaik_sims._base.simulator import Entity, PortSimulator
+from mosaik_sims._base.user_code import build_controller, call_user, number_from_user
 from mosaik_sims.errors import SimulationError
 from mosaik_sims.models.clock import FloatArray, hours_covered
 from mosaik_sims.models.settings import NonNegative, Settings

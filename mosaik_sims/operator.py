@@ -6,11 +6,11 @@ import numpy as np
 
 from controllers.correlation.broadcast import Broadcast
 from controllers.correlation.operator import Operator, Plants, Policy, RhoFeedback, Targets
-from mosaik_sims._control import series_from_now
-from mosaik_sims._control_settings import OperatorSettings
-from mosaik_sims._meters import Meters
-from mosaik_sims._observation import GridState
-from mosaik_sims._ports import (
+from mosaik_sims._base.correlation_settings import OperatorSettings
+from mosaik_sims._base.meters import Meters
+from mosaik_sims._base.mirror import series_from_now
+from mosaik_sims._base.observation import GridState
+from mosaik_sims._base.ports import (
     SETPOINT_OUTPUTS,
     Model,
     grid_reading,
@@ -19,8 +19,8 @@ from mosaik_sims._ports import (
     optional,
     output,
 )
-from mosaik_sims._simulator import Entity, PortSimulator
-from mosaik_sims._user_code import build_controller, number_from_user
+from mosaik_sims._base.simulator import Entity, PortSimulator
+from mosaik_sims._base.user_code import build_controller, number_from_user
 
 __all__ = ["OperatorSimulator"]
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from controllers.compensation.planner import Planner
 from controllers.situation import Decision
-from mosaik_sims._control import OWN_LOSSES, PROMISE, ControlSimulator, device_model, member_model, roof_model
-from mosaik_sims._meters import Meters
-from mosaik_sims._ports import Model, message_in, output
-from mosaik_sims._simulator import Entity
+from mosaik_sims._base.meters import Meters
+from mosaik_sims._base.mirror import OWN_LOSSES, PROMISE, ControlSimulator, device_model, member_model, roof_model
+from mosaik_sims._base.ports import Model, message_in, output
+from mosaik_sims._base.simulator import Entity
 
 __all__ = ["PlannerSimulator"]
 

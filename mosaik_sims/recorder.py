@@ -6,7 +6,7 @@ from typing import Any
 import mosaik_api_v3
 import numpy as np
 
-from mosaik_sims._tables import append_part, join_parts, utc
+from mosaik_sims._base.parquet import append_part, join_parts, utc
 from mosaik_sims.errors import InputError
 from mosaik_sims.models.clock import Clock
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pvlib
 
-from mosaik_sims._ports import Model, optional, output
-from mosaik_sims._simulator import Entity, PortSimulator
+from mosaik_sims._base.ports import Model, optional, output
+from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.weather import Weather, sun_series
 

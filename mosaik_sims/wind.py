@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mosaik_sims._plant import PLANT_PORTS, PlantSimulator
-from mosaik_sims._ports import Model, required
+from mosaik_sims._base.generator import PLANT_PORTS, PlantSimulator
+from mosaik_sims._base.ports import Model, required
 from mosaik_sims.models.clock import FloatArray
 from mosaik_sims.models.generation import WindSpec, wind_power_kw
 

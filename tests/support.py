@@ -9,12 +9,13 @@ import mosaik
 import mosaik_api_v3
 
 import mosaik_sims
-from mosaik_sims.study import cli, store
-from mosaik_sims.study.control_names import name_of
-from mosaik_sims.study.job import Job
-from mosaik_sims.study.prepare import prepare
-from mosaik_sims.study.scenario_file import draft
-from mosaik_sims.study.worker import Simulation
+from mosaik_sims.study import cli
+from mosaik_sims.study.controls.names import name_of
+from mosaik_sims.study.results import folder as store
+from mosaik_sims.study.running.job import Job
+from mosaik_sims.study.running.prepare import prepare
+from mosaik_sims.study.running.worker import Simulation
+from mosaik_sims.study.scenario.files import draft
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 HOUR = 1 / 24

@@ -107,12 +107,12 @@ class Compensator:
         followed_kw = np.where(stores.two_way | stores.mobile, np.clip(set_kw, least_kw, most_kw), set_kw)
         expected_kw = np.where(modulating, followed_kw, expected_kw)
 
-        self._deviations.detect(minute.base_kw, self._situation.forecasts["base_kw"][:, 0], 1.0)
+        self._deviations.detect(minute.base_kw, self._situation.forecasts.base_kw[:, 0], 1.0)
         pv_update_kw = self._pv_update_kw(minute)
         deviation_kw = self._deviations.p_kw + fleet.by_home(
             expected_kw - np.where(np.isnan(minute.planned_kw), expected_kw, minute.planned_kw)
         )
-        home_kw = self._situation.forecasts["base_kw"][:, 0] + self._deviations.p_kw + fleet.by_home(expected_kw)
+        home_kw = self._situation.forecasts.base_kw[:, 0] + self._deviations.p_kw + fleet.by_home(expected_kw)
         planned_pv_kw = sum_by(
             self._roof_cluster, np.fmin(self._situation.roof_kw[:, 0], minute.roof_cap_kw), self._clusters
         )

@@ -39,7 +39,7 @@ class Planner:
         return self._promised_kw[:, slot], self._day_kwh[:, slot_of_day] / situation.stores.kwh_per_soc
 
     def _inflexible_kw(self, situation: Situation) -> FloatArray:
-        return sum_by(situation.fleet.home_group, situation.forecasts["base_kw"] - situation.pv_kw, self._clusters)
+        return sum_by(situation.fleet.home_group, situation.forecasts.base_kw - situation.pv_kw, self._clusters)
 
     def _plan_day(self, situation: Situation, slots_to_hour: int, slots: int) -> None:
         envelope, stores = situation.envelope, situation.stores

@@ -94,7 +94,7 @@ class CorrelationAggregator:
             return np.nan
         (broadcast, age), envelope = heard, take(situation.envelope, devices)
         pools = pool_of(situation.stores)[devices]
-        base_kw, pv_kw = situation.forecasts["base_kw"][homes].sum(axis=0), situation.pv_kw[homes].sum(axis=0)
+        base_kw, pv_kw = situation.forecasts.base_kw[homes].sum(axis=0), situation.pv_kw[homes].sum(axis=0)
         task = Task(envelope.summed(pools, len(POOLS)), base_kw, pv_kw, price_per_kwh=price)
         try:
             plan = self._active.plan(task, broadcast["active"], broadcast["window"], age)
@@ -124,7 +124,7 @@ class CorrelationAggregator:
         planned_kw = situation.envelope.preferred_kw[devices]
         planned_kw[:, 0] = p_kw
         fixed_q_per_p = np.where(stores.inverter_kva > 0, 0, stores.q_per_p)
-        drawn_kvar = BASE_Q_PER_P * situation.forecasts["base_kw"][homes].sum(axis=0) + fixed_q_per_p @ planned_kw
+        drawn_kvar = BASE_Q_PER_P * situation.forecasts.base_kw[homes].sum(axis=0) + fixed_q_per_p @ planned_kw
         device_kvar = inverter_limit_kvar(planned_kw, stores.inverter_kva[:, None], stores.q_per_p[:, None])
         roof_kvar = inverter_limit_kvar(situation.roof_kw, fleet.roof_kva[:, None], fleet.roof_q_per_p[:, None])[roofs]
 

@@ -128,7 +128,7 @@ class Hems:
         )
         self._situation, self._offered = situation, {}
         self._roof_kvar = inverter_limit_kvar(situation.roof_kw, fleet.roof_kva[:, None], fleet.roof_q_per_p[:, None])
-        pv_kvar, base_kw = fleet.roofs_by_home(self._roof_kvar), situation.forecasts["base_kw"]
+        pv_kvar, base_kw = fleet.roofs_by_home(self._roof_kvar), situation.forecasts.base_kw
         fixed_kw, metered = (
             base_kw - situation.pv_kw,
             np.column_stack([situation.metered_kw, situation.metered_net_kw, situation.metered_kvar]),
@@ -176,7 +176,7 @@ class Hems:
         arrays = {field.name: getattr(situation.envelope, field.name) for field in fields(Envelope)[1:]}
         arrays |= {"pool": pool_of(situation.stores), "lumpy": situation.stores.lumpy}
         return {name: values[rows].tolist() for name, values in arrays.items()} | {
-            "base_kw": situation.forecasts["base_kw"][home].tolist()
+            "base_kw": situation.forecasts.base_kw[home].tolist()
         }
 
     def _report_states(self, events: list[Event]) -> None:
@@ -217,7 +217,7 @@ class Hems:
             total_kw = (
                 dispatch["p_kw"]
                 - dispatch["curtail_kw"]
-                - situation.forecasts["base_kw"][home, 0]
+                - situation.forecasts.base_kw[home, 0]
                 + situation.pv_kw[home, 0]
             )
             try:
@@ -238,7 +238,7 @@ class Hems:
         )
         needed_kvar = (
             wanted_kvar
-            - BASE_Q_PER_P * situation.forecasts["base_kw"][:, 0]
+            - BASE_Q_PER_P * situation.forecasts.base_kw[:, 0]
             - fleet.by_home(~inverter * stores.q_per_p * p_kw)
         )
         range_kvar = fleet.by_home(device_kvar) + fleet.roofs_by_home(roof_kvar)

@@ -6,8 +6,8 @@ from typing import Any
 
 from mosaik_sims.errors import InputError
 from mosaik_sims.study.result import Result
-from mosaik_sims.study.scenario_file import draft
-from mosaik_sims.study.verdict import bounds_of, find_breaches, unjudged
+from mosaik_sims.study.results.verdict import bounds_of, find_breaches, unjudged
+from mosaik_sims.study.scenario.files import draft
 
 ScenarioSource = str | Path | Mapping[str, Any]
 
@@ -27,9 +27,9 @@ def run(
     `settings` overrides keys, as in `{"time.days": 3}`. `out` must be new or empty; by default it is a new folder
     under `results`. Raises `InputError` before simulating, or `SimulationError` with what was stored in `.result`.
     """
-    from mosaik_sims.study.prepare import prepare
-    from mosaik_sims.study.runner import execute
-    from mosaik_sims.study.terminal import progress_bars
+    from mosaik_sims.study.cli.terminal import progress_bars
+    from mosaik_sims.study.running.prepare import prepare
+    from mosaik_sims.study.running.runner import execute
 
     if isinstance(controls, str):
         controls = controls.split(",")
@@ -47,7 +47,7 @@ def check(
     settings: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """The scenario with every default filled in, or an `InputError` with all its faults. Nothing is simulated."""
-    from mosaik_sims.study.prepare import prepare
+    from mosaik_sims.study.running.prepare import prepare
 
     return prepare(draft(scenario, settings, controls)).scenario.model_dump(exclude_none=True)
 

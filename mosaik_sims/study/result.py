@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from mosaik_sims._tables import read_chunks, read_table, table_names
+from mosaik_sims._base.parquet import read_chunks, read_table, table_names
 from mosaik_sims.errors import InputError, suggest
-from mosaik_sims.study.scenario import FORMAT
-from mosaik_sims.study.scenario_file import read_toml
-from mosaik_sims.study.score_names import SCORES
-from mosaik_sims.study.settlement import settle
-from mosaik_sims.study.verdict import Breach, find_breaches
+from mosaik_sims.study.results.settlement import settle
+from mosaik_sims.study.results.verdict import Breach, find_breaches
+from mosaik_sims.study.scenario.files import read_toml
+from mosaik_sims.study.scenario.keys import FORMAT
+from mosaik_sims.study.scores.declared import SCORES
 
 
 class ControlResult:

@@ -26,7 +26,7 @@ PHASES = ("a", "b", "c", "abc", "a", "b")
 def trajectories(rng, owned, soc=(0.3, 0.75)):
     situation, blocks = random_situation(rng, [owned], SLOTS, soc), Blocks(SLOTS, fine=SLOTS)
     stores, price = situation.stores, rng.uniform(0.1, 0.4, SLOTS)
-    given = (situation.forecasts["base_kw"] - situation.pv_kw)[0], 0.4 * situation.pv_kw[0], price
+    given = (situation.forecasts.base_kw - situation.pv_kw)[0], 0.4 * situation.pv_kw[0], price
     terms = store_terms(stores, np.ones(len(stores)), np.tile(price, (len(stores), 1)), blocks, WEIGHTS)
     return stores, given, home_trajectories(terms, int(stores.two_way.sum()), 1.0, *given, blocks, 0.25, WEIGHTS)
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from mosaik_sims.study.findings import contracts_met
 from mosaik_sims.study.report.parts import COLOURS, GREY, RED, Section, Table, draw, panels, plain, shade
 from mosaik_sims.study.report.view import View
+from mosaik_sims.study.results.findings import contracts_met
 
 _MAX_PANELS, _MAX_NODES, _MAX_SWITCHED = 15, 120, 40
 _EDGES = ("lower", "nominal", "upper")

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from mosaik_sims.study.findings import findings, share_of_ideal_gain
+from mosaik_sims.study.cli.summaries import HEADLINE_SCORES, labelled
 from mosaik_sims.study.report import feeder, methods, physics
 from mosaik_sims.study.report.parts import Page, Section, Table
 from mosaik_sims.study.report.view import View
 from mosaik_sims.study.result import Result
-from mosaik_sims.study.score_names import SCORES, formatted
-from mosaik_sims.study.summaries import HEADLINE_SCORES, labelled
-from mosaik_sims.study.verdict import bounds_of, unjudged
+from mosaik_sims.study.results.findings import findings, share_of_ideal_gain
+from mosaik_sims.study.results.verdict import bounds_of, unjudged
+from mosaik_sims.study.scores.declared import SCORES, formatted
 
 _LISTED_EVENTS = 300
 _SECTIONS = (

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from mosaik_sims.study.predicted_losses import predicted_losses_kwh
 from mosaik_sims.study.report.parts import RED, Section, Table, draw, panels, shade
 from mosaik_sims.study.report.view import View
+from mosaik_sims.study.results.predicted_losses import predicted_losses_kwh
 
 _SUPPLY = "#e6b800"
 

@@ -9,9 +9,9 @@ import plotly.graph_objects as go
 
 from grids.flow import Net
 from grids.sources import load_network
-from mosaik_sims.study.fault_section import Fault
 from mosaik_sims.study.report.parts import colours_of
 from mosaik_sims.study.result import Result
+from mosaik_sims.study.scenario.faults import Fault
 
 _DETAILED = pd.Timedelta(days=2)  # for views of single homes and devices
 _POINTS = 1500

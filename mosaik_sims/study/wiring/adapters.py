@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_sims._plant import fresh
-from mosaik_sims._ports import SETPOINT_INPUTS, Model, optional, output, required, total
-from mosaik_sims._simulator import Entity, PortSimulator
+from mosaik_sims._base.generator import fresh
+from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, optional, output, required, total
+from mosaik_sims._base.simulator import Entity, PortSimulator
 
 _BUS = (
     *(

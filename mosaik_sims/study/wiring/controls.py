@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from mosaik_sims._control_settings import CompensatorSettings
-from mosaik_sims._user_code import is_user_class
-from mosaik_sims.study.control_names import layers_of, name_of
+from mosaik_sims._base.compensation_settings import CompensatorSettings
+from mosaik_sims._base.user_code import is_user_class
+from mosaik_sims.study.controls.names import layers_of, name_of
 from mosaik_sims.study.wiring.foreign import DEVICE_STATES, ForeignSimulator
 from mosaik_sims.study.wiring.information import Information, add_forecasts
 from mosaik_sims.study.wiring.links import Entity, Wiring

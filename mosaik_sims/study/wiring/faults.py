@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_sims._ports import Model, message_out, output
-from mosaik_sims._simulator import Entity, PortSimulator
+from mosaik_sims._base.ports import Model, message_out, output
+from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.models.clock import random_stream
-from mosaik_sims.study.fault_section import Fault
-from mosaik_sims.study.scenario import Scenario
+from mosaik_sims.study.scenario.faults import Fault
+from mosaik_sims.study.scenario.keys import Scenario
 
 Payload = dict[str, Any]
 _MESSAGES = ("broadcast", "band", "dispatch", "measured")

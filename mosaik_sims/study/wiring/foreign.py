@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from mosaik_sims.errors import InputError, suggest
-from mosaik_sims.study.swap_section import DEVICE_ROLES, Attribute, Swap
+from mosaik_sims.study.scenario.simulators import DEVICE_ROLES, Attribute, Swap
 from mosaik_sims.study.wiring.links import Entity, Foreign, Wiring
 from mosaik_sims.study.wiring.supervision import Supervised
 

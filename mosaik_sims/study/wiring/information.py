@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from mosaik_sims._control_settings import OperatorSettings
+from mosaik_sims._base.correlation_settings import OperatorSettings
 from mosaik_sims.inputs.options import TableSpec
-from mosaik_sims.study.control_names import layers_of, name_of
+from mosaik_sims.study.controls.names import layers_of, name_of
 from mosaik_sims.study.wiring.links import Entity, Wiring
 from mosaik_sims.study.wiring.plant import Plant, plain
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import mosaik
 
-from mosaik_sims.study.layout import Layout
-from mosaik_sims.study.scenario import Scenario
-from mosaik_sims.study.serving import SIMULATORS
-from mosaik_sims.study.swap_section import Swap
+from mosaik_sims.study.scenario.keys import Scenario
+from mosaik_sims.study.scenario.simulators import Swap
+from mosaik_sims.study.siting.layout import Layout
 from mosaik_sims.study.wiring.faults import faulty_channel
-from mosaik_sims.study.wiring.progress import mend_scheduler
+from mosaik_sims.study.wiring.our_simulators import SIMULATORS
+from mosaik_sims.study.wiring.scheduler_mend import mend_scheduler
 from mosaik_sims.study.wiring.supervision import Supervised, Supervisor
 
 Entity = Any

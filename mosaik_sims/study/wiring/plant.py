@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mosaik_sims._grid_ports import suffix
+from mosaik_sims._base.grid_ports import suffix
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.models.homes import DEVICE_KINDS, datasheets
 from mosaik_sims.study.wiring.foreign import BUS_INPUTS, SKY, ForeignSimulator

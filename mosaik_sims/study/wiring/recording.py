@@ -3,14 +3,14 @@
 from typing import Any
 
 from grids.flow import CONNECTIONS
-from mosaik_sims._grid_ports import suffix
-from mosaik_sims._ports import Model, Port, grid_reading, message_in, total
-from mosaik_sims._simulator import PortSimulator
+from mosaik_sims._base.grid_ports import suffix
+from mosaik_sims._base.ports import Model, Port, grid_reading, message_in, total
+from mosaik_sims._base.simulator import PortSimulator
+from mosaik_sims.study.results.writer import Catalogue, ResultWriter
 from mosaik_sims.study.wiring.controls import Control
 from mosaik_sims.study.wiring.information import Information
 from mosaik_sims.study.wiring.links import Foreign, Wiring
 from mosaik_sims.study.wiring.plant import Plant
-from mosaik_sims.study.writer import Catalogue, ResultWriter
 
 
 def _readings(**ports: str) -> tuple[Port, ...]:

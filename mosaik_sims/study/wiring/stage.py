@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mosaik_sims._grid_ports import suffix
+from mosaik_sims._base.grid_ports import suffix
 from mosaik_sims.study.wiring.foreign import DEVICE_STATES
 from mosaik_sims.study.wiring.information import SETPOINTS, Forecasts
 from mosaik_sims.study.wiring.links import Entity, Wiring

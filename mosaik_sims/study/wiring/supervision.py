@@ -15,10 +15,10 @@ from mosaik.proxies import LocalProxy, RemoteProxy
 from mosaik.starters import Starter
 from mosaik_api_v3.connection import Channel, RemoteException
 
-from mosaik_sims._user_code import is_user_class, load_class, user_traceback
+from mosaik_sims._base.user_code import is_user_class, load_class, user_traceback
 from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.models.clock import Clock
-from mosaik_sims.study.swap_section import SimulatorsSection, Swap
+from mosaik_sims.study.scenario.simulators import SimulatorsSection, Swap
 
 _OUTPUT_TAIL = 3000
 

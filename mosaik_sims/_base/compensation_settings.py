@@ -1,0 +1,26 @@
+"""Settings of the compensator, shared by the simulators and the scenario file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mosaik_sims.models.settings import NonNegative, Positive, Settings
+
+
+class CompensatorSettings(Settings):
+    tolerance_kw: NonNegative = 0.2
+    """A smaller residual is left alone."""
+    criteria: dict[Literal["losses", "distance", "state", "schedule", "random"], Positive] = Field(
+        default={"losses": 1.0}
+    )
+    """Weights by which units are ranked: marginal losses, distance, buffer state, scheduled state, or chance."""
+    order: list[str] = Field(default_factory=lambda: ["heat_pump", "chp", "battery", "ev", "water_heater"])
+    """The kinds of device to use, first to last."""
+    switching: Literal["csma", "assigned"] = "csma"
+    """How starts are kept apart."""
+    disturbance_min: Annotated[int, Field(ge=1, le=5)] = 1
+    """For how long a start disturbs the line."""
+    switches_per_hour: Annotated[int, Field(ge=1)] = 4
+    """Of one on/off device."""
+    neighbours: bool = True
+    """Whether other clusters help with what one cannot cover."""

@@ -1,0 +1,1 @@
+"""Checks, processes, sweeps and the cluster."""

@@ -1,0 +1,1 @@
+"""A scenario's keys, and the files that hold them."""

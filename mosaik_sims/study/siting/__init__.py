@@ -1,0 +1,1 @@
+"""Who and what is at which bus."""

@@ -1,0 +1,119 @@
+"""Bad controllers each break the limit that they should, which `local` keeps."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mosaik_sims
+from mosaik_sims.study.results.quality import VoltageQuality
+from mosaik_sims.study.scores.declared import SCORES
+from tests.support import hours, simulate
+
+FILE = Path(__file__).parents[1] / "controllers_under_test.py"
+
+
+def broken(tmp_path, name, settings, limits):
+    result = simulate(tmp_path, ["local", f"{FILE}:{name}"], settings | {"limits": limits})
+    assert {breach.control for breach in result.breaches} == {name}
+    with pytest.raises(AssertionError, match=f"{name}: .* its limit of"):
+        mosaik_sims.assert_limits(result)
+    mosaik_sims.assert_limits(result, limits | {"controls": ["local"]})
+    return result, {breach.score: breach for breach in result.breaches}
+
+
+def test_starting_every_pump_and_car_together_overloads_the_transformer(tmp_path):
+    settings = hours(7, "2025-01-15T15:00") | {"homes.ev.share": 1.0, "homes.heat_pump.share": 0.9, "time.step_s": 300}
+    _, breaches = broken(tmp_path, "AllTogether", settings, {"preset": "en50160"})
+    breach = breaches.pop("loading_max_pct")
+    assert not breaches
+    assert (breach.where, breach.when.hour, breach.limit) == ("Transformer-0", 21, 100)
+    assert "worst at Transformer-0 on 2025-01-15 21:" in str(breach)
+
+
+def test_letting_rooms_go_cold_breaks_comfort(tmp_path):
+    """A pump's guard starts it at the edge of comfort, but it must first sit out its long rest."""
+    pumps = {"share": 1.0, "buffer_share": 0.0, "modulating": False, "min_rest_min": 60}
+    settings = hours(10, "2025-01-14T20:00") | {
+        "homes": {"heat_pump": pumps, "chp": {"share": 0.0}},
+        "time.step_s": 300,
+    }
+    result, breaches = broken(
+        tmp_path, "Miser", settings, {"discomfort_kh_per_home_day": {"max": 0.5}, "loading_max_pct": {"max": 100}}
+    )
+    assert list(breaches) == ["discomfort_kh_per_home_day"]
+    homes = result["Miser"].homes
+    assert breaches["discomfort_kh_per_home_day"].where == homes.home[homes.discomfort_k.idxmax()]
+
+
+def test_oscillating_on_delayed_voltage_breaks_the_voltage_step(tmp_path):
+    settings = hours(1, "2025-04-15T03:00") | {"homes.battery.share": 1.0}
+    result, breaches = broken(
+        tmp_path, "Twitchy", settings, {"preset": "en50160", "voltage_step_max_pu": {"max": 0.02}}
+    )
+    assert list(breaches) == ["voltage_step_max_pu"]  # ten-minute means hide it
+    swings = np.diff(result["Twitchy"].system.import_kw.iloc[10:])
+    assert (swings[1:] * swings[:-1] < 0).all()
+
+
+@pytest.mark.parametrize("score", [name for name in SCORES if "unbalance" not in name])
+def test_every_score_can_be_bounded_from_either_side(day, score):
+    value = day["full"].scores[score]
+    mosaik_sims.assert_limits(day, {"controls": ["full"], score: {"min": value, "max": value}})
+    for side, bound in (("below", {"min": value + 1}), ("above", {"max": value - 1})):
+        with pytest.raises(AssertionError, match=f"full: {score} .* {side} its limit"):
+            mosaik_sims.assert_limits(day, {"controls": ["full"], score: bound})
+
+
+def test_a_limit_that_judges_nothing_does_not_pass(day):
+    with pytest.raises(AssertionError, match="unbalance_max_pct has a limit, but no value"):
+        mosaik_sims.assert_limits(day, {"unbalance_max_pct": {"max": 2}})
+
+
+def test_en_50160_allows_five_percent_of_a_weeks_ten_minute_values_outside():
+    def judged(low_intervals):
+        quality, rows = VoltageQuality([7, 8], 600), []
+        for interval in range(1008):
+            rows += quality.add(
+                600 * interval,
+                np.array([[1.0], [0.88 if 100 <= interval < 100 + low_intervals else 0.97]]),
+                np.full(2, np.nan),
+            )
+        return {row["score"]: (round(row["value"], 9), row["bus"], row["time"]) for row in rows}
+
+    assert judged(50)["vm_10min_p95_deviation_pu"] == (0.03, 8, 60_000)
+    assert judged(51)["vm_10min_p95_deviation_pu"] == (0.12, 8, 60_000)
+    assert judged(1)["vm_10min_min_pu"] == (0.88, 8, 60_000)
+    assert "unbalance_10min_p95_pct" not in judged(1)
+
+
+def judged_weeks(step_s, days, vm_pu):
+    quality, rows = VoltageQuality([1], step_s), []
+    for time_s in range(0, round(days * 86400), step_s):
+        rows += quality.add(time_s, np.array([[vm_pu(time_s / 3600)]]), np.full(1, np.nan))
+    return pd.DataFrame(rows + quality.close_week()).groupby("score").value.agg(list)
+
+
+def test_weeks_and_ten_minutes_go_by_the_clock_and_an_outage_hides_nothing():
+    assert judged_weeks(900, 10.5, lambda h: 0.88 if h < 10 else 1)["vm_10min_p95_deviation_pu"] == pytest.approx(
+        [0.12, 0]
+    )
+    assert judged_weeks(600, 8, lambda h: 0.88 if h >= 190 else 1)["vm_10min_p95_deviation_pu"] == [0, 0]
+    assert judged_weeks(60, 1 / 24, lambda h: 0.8 if h < 0.14 else np.nan if h < 0.16 else 1)[
+        "vm_10min_min_pu"
+    ] == pytest.approx([0.8])
+
+
+def test_a_step_without_a_solution_fails_the_verdict(tmp_path):
+    times = pd.date_range("2025-04-14", periods=6, freq="12h", name="time")
+    pd.Series([0, 0, 0, 90000, 0, 0], times, name="p [kW]").to_csv(tmp_path / "wind.csv")
+    wind = [{"rated_kw": 90000, "bus": 17, "table": {"file": str(tmp_path / "wind.csv")}}]
+    settings = hours(1, "2025-04-15T11:30") | {
+        "wind": wind,
+        "grid.on_failure": "mark",
+        "time.step_s": 900,
+        "limits.preset": "en50160",
+    }
+    (breach,) = simulate(tmp_path / "run", ["local"], settings).breaches
+    assert (breach.score, breach.value, breach.when.hour) == ("fallbacks", 2, 12)
