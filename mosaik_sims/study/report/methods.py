@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from mosaik_sims.study.report.parts import COLOURS, GREY, RED, Section, Table, draw, panels, plain, shade
 from mosaik_sims.study.report.view import View
 from mosaik_sims.study.results.findings import contracts_met
+from mosaik_sims.study.results.settlement import settle
 
 _MAX_PANELS, _MAX_NODES, _MAX_SWITCHED = 15, 120, 40
 _EDGES = ("lower", "nominal", "upper")
@@ -57,7 +58,7 @@ def correlation(view: View) -> Section | None:
                 f"{p.rate:g}",
                 f"{p.reward_eur:,.2f}",
             ]
-            for p in view.result.settlement(control).itertuples()
+            for p in settle(view.result, control).itertuples()
         ]
         tables.append(
             Table(

@@ -2,14 +2,13 @@
 
 import pandas as pd
 
-from mosaik_sims.study.cli.summaries import HEADLINE_SCORES, labelled
 from mosaik_sims.study.report import feeder, methods, physics
 from mosaik_sims.study.report.parts import Page, Section, Table
 from mosaik_sims.study.report.view import View
-from mosaik_sims.study.result import Result
 from mosaik_sims.study.results.findings import findings, share_of_ideal_gain
-from mosaik_sims.study.results.verdict import bounds_of, unjudged
-from mosaik_sims.study.scores.declared import SCORES, formatted
+from mosaik_sims.study.results.stored import StoredResult
+from mosaik_sims.study.results.verdict import bounds_of, find_breaches, unjudged
+from mosaik_sims.study.scores import HEADLINE_SCORES, SCORES, formatted, labelled
 
 _LISTED_EVENTS = 300
 _SECTIONS = (
@@ -25,12 +24,16 @@ _SECTIONS = (
 )
 
 
-def render_result(result: Result) -> str:
+def render_result(result: StoredResult) -> str:
     view, summary, scenario = View(result), result.summary, result.scenario
     sections = [_comparison(result)]
     if view.controls:
         sections += [section for build in _SECTIONS if (section := build(view))] + [_events(view)]
-    time, homes, breaches = scenario["time"], (result.population.kind == "home").sum(), result.breaches
+    time, homes, breaches = (
+        scenario["time"],
+        (result.population.kind == "home").sum(),
+        find_breaches(result, scenario["limits"]),
+    )
     alarms = [f"Limit broken by {breach}" for breach in breaches]
     alarms += [
         f"Incomplete: the figures of {name} cover only what was simulated, and do not compare. "
@@ -57,7 +60,7 @@ def render_result(result: Result) -> str:
     ).render()
 
 
-def _comparison(result: Result) -> Section:
+def _comparison(result: StoredResult) -> Section:
     scores = result.summary["controls"]
     present = [name for name in SCORES if any(own.get(name) is not None for own in scores.values())]
 

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from mosaik_sims.study.cli.summaries import labelled
 from mosaik_sims.study.report.parts import Page, Section, Table, colours_of, draw, panels, plain
-from mosaik_sims.study.scores.declared import SCORES, formatted
+from mosaik_sims.study.scores import SCORES, formatted, labelled
 
 _REPEATS = ("seed", "time.start")
 _PLOTTED = (

@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from grids.flow import Net
 from grids.sources import load_network
 from mosaik_sims.study.report.parts import colours_of
-from mosaik_sims.study.result import Result
+from mosaik_sims.study.results.stored import StoredResult
 from mosaik_sims.study.scenario.faults import Fault
 
 _DETAILED = pd.Timedelta(days=2)  # for views of single homes and devices
@@ -19,7 +19,7 @@ _PERIODS_MIN = (5, 15, 30, 60, 180, 360, 720, 1440, 4320)
 
 
 class View:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: StoredResult) -> None:
         self.result, self.scenario = result, result.scenario
         self.controls = [name for name in result.controls if {"system", "indicators"} <= set(result[name].tables)]
         self.colours = colours_of(result.controls)

@@ -11,7 +11,8 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from mosaik_sims.errors import InputError, suggest
 from mosaik_sims.study.results.safe_files import new_folder
-from mosaik_sims.study.result import Result
+from mosaik_sims.study.results.settlement import settle
+from mosaik_sims.study.results.stored import StoredResult
 
 _SHEET_ROWS = 1_048_575
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
@@ -65,7 +66,7 @@ def _text_cell(sheet: Any, text: str) -> Any:
     return cell
 
 
-def export(result: Result, kind: str, out: Path | None, only: list[str] | None) -> Path:
+def export(result: StoredResult, kind: str, out: Path | None, only: list[str] | None) -> Path:
     known = {name for control in result.controls for name in result[control].tables} | {"settlement"}
     for name in set(only or ()) - known:
         raise InputError(f"{result.folder} has no table {name!r}. {suggest(name, known)}")
@@ -73,7 +74,7 @@ def export(result: Result, kind: str, out: Path | None, only: list[str] | None) 
     books: dict[str, Tables] = {"summary": {"scores": [result.scores.reset_index()], "population": [result.population]}}
     for control in result.controls:
         tables: Tables = {name: result[control].chunks(name) for name in result[control].tables}
-        tables["settlement"] = [result.settlement(control)]
+        tables["settlement"] = [settle(result, control)]
         books[f"{control}-tables" if control == "summary" else control] = {
             name: chunks for name, chunks in tables.items() if not only or name in only
         }

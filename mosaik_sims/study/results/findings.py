@@ -1,20 +1,20 @@
 """A result in a few sentences, for the report and the terminal."""
 
 from mosaik_sims.models.clock import hours_covered
-from mosaik_sims.study.result import Result
+from mosaik_sims.study.results.stored import StoredResult
 
 _MOVED_SHARE = 0.02  # of demand, beyond which a difference in stored energy is pointed out
 
 
-def baseline_of(result: Result) -> str:
+def baseline_of(result: StoredResult) -> str:
     return "local" if "local" in result.controls else result.controls[0]
 
 
-def finished(result: Result) -> list[str]:
+def finished(result: StoredResult) -> list[str]:
     return [name for name in result.controls if result.summary["runs"][name]["complete"]]
 
 
-def share_of_ideal_gain(result: Result) -> dict[str, float]:
+def share_of_ideal_gain(result: StoredResult) -> dict[str, float]:
     """Of the fall in mean-square import from `local` to `ideal`."""
     squares, done = result.scores.import_rms_kw**2, finished(result)
     if not {"local", "ideal"} <= set(done) or not squares["local"] > squares["ideal"]:
@@ -31,7 +31,7 @@ def _changed(what: str, new: float, old: float, digits: int = 0) -> str:
     )
 
 
-def findings(result: Result) -> list[tuple[str, str]]:
+def findings(result: StoredResult) -> list[tuple[str, str]]:
     """For each control: what it gained against the baseline, and what stands beside that gain."""
     scores, baseline, done = result.scores, baseline_of(result), finished(result)
     if baseline not in done:
@@ -74,7 +74,7 @@ def findings(result: Result) -> list[tuple[str, str]]:
     return sentences
 
 
-def contracts_met(result: Result, control: str) -> dict[str, float]:
+def contracts_met(result: StoredResult, control: str) -> dict[str, float]:
     """For each coalition, the share of covered slots in which it exported at least its contract."""
     if not result.summary["contracts_kw"] or "aggregators" not in result[control].tables:
         return {}

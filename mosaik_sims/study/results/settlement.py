@@ -1,20 +1,16 @@
 """Who earned what in a stored run."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from controllers.correlation.estimator import compliance, correlation
 from controllers.correlation.settlement import contributions_kw2, rewards
-
-if TYPE_CHECKING:
-    from mosaik_sims.study.result import Result
+from mosaik_sims.study.results.stored import StoredResult
 
 COLUMNS = ["party", "role", "rho", "compliance", "contribution_kw2", "rate", "reward_eur"]
 
 
-def settle(result: "Result", control: str) -> pd.DataFrame:
+def settle(result: StoredResult, control: str) -> pd.DataFrame:
     """On slot means. A provider is a plant outside homes, or the roofs of one aggregator; it answers to all demand."""
     tables, scenario = result[control], result.scenario
     if not {"aggregators", "providers"} <= set(tables.tables) or tables.aggregators.empty:

@@ -4,16 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from mosaik_sims.study.results.stored import StoredResult
 from mosaik_sims.study.scenario.keys import LimitsSection
 from mosaik_sims.study.scores.declared import SCORES
 from mosaik_sims.study.scores.scoring import quarter_hours_kw, voltage_violated
-
-if TYPE_CHECKING:
-    from mosaik_sims.study.result import Result
 
 PRESETS: dict[str, dict[str, dict[str, float]]] = {
     "en50160": {
@@ -69,7 +67,7 @@ def bounds_of(limits: Mapping[str, Any]) -> dict[str, dict[str, float]]:
     return PRESETS.get(declared.pop("preset", ""), {}) | declared
 
 
-def find_breaches(result: "Result", limits: Mapping[str, Any]) -> list[Breach]:
+def find_breaches(result: StoredResult, limits: Mapping[str, Any]) -> list[Breach]:
     breaches, bounds = [], bounds_of(limits)
     for control in limits.get("controls") or result.controls:
         for score, bound in bounds.items():
@@ -91,7 +89,7 @@ def find_breaches(result: "Result", limits: Mapping[str, Any]) -> list[Breach]:
     return breaches
 
 
-def unjudged(result: "Result", limits: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+def unjudged(result: StoredResult, limits: Mapping[str, Any]) -> tuple[list[str], list[str]]:
     """Sentences on limits whose score has no value: failures, where a named limit judges nothing at all; and
     remarks."""
     scores, failures, remarks = result.scores.loc[limits.get("controls") or result.controls], [], []
@@ -104,7 +102,7 @@ def unjudged(result: "Result", limits: Mapping[str, Any]) -> tuple[list[str], li
     return failures, remarks
 
 
-def _worst(result: "Result", control: str, score: str) -> tuple[str | None, pd.Timestamp | None]:
+def _worst(result: StoredResult, control: str, score: str) -> tuple[str | None, pd.Timestamp | None]:
     tables, grid = result[control], result.scenario["grid"]
     if "10min" in score:
         weeks = tables.quality[tables.quality.score == score]

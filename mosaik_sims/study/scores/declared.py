@@ -63,3 +63,29 @@ SCORES = {
 
 def formatted(name: str, value: float | None) -> str:
     return "–" if value is None else f"{value:,.{SCORES[name].digits}f}"
+
+
+HEADLINE_SCORES = [
+    "import_rms_kw",
+    "import_peak_kw",
+    "export_peak_kw",
+    "losses_kwh",
+    "vm_min_pu",
+    "vm_max_pu",
+    "voltage_violation_min",
+    "loading_max_pct",
+    "unbalance_max_pct",
+    "demand_kwh",
+    "curtailed_kwh",
+    "stored_change_kwh",
+    "discomfort_kh",
+    "rho_mean",
+    "rho_compliance",
+    "schedule_error_rms_kw",
+    "fallbacks",
+    "wall_s",
+]
+
+
+def labelled(score: str) -> str:
+    return SCORES[score].label + (f", {SCORES[score].unit}" if SCORES[score].unit else "")

@@ -1,0 +1,1 @@
+"""Result folders: writing, reading, judging, verifying and exporting them."""
