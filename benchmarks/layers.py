@@ -3,9 +3,9 @@
 import tempfile
 
 import pandas as pd
+from mosaik_sims.study.controls.names import FULL_LAYERS
 
 import mosaik_sims
-from mosaik_sims.study.controls.names import FULL_LAYERS
 from mosaik_sims.study.scores.declared import SCORES, formatted
 
 _CONTROLS = ["local", "correlation", "hierarchy", "schedule", "compensation", "ideal", "full"]

@@ -14,7 +14,7 @@ from mosaik_sims._base.simulator import PortSimulator
 from mosaik_sims.study.results import folder as store
 from mosaik_sims.study.running.job import Job
 from mosaik_sims.study.running.prepare import prepare
-from mosaik_sims.study.running.worker import Simulation
+from mosaik_sims.study.running.simulation import Simulation
 from mosaik_sims.study.scenario.files import draft
 
 _ONE_DAY = {"time.days": 1, "time.lead_in_days": 0}

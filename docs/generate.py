@@ -16,8 +16,9 @@ from pydantic import BaseModel
 import mosaik_sims
 from mosaik_sims._base.ports import BUNDLE, LOG, Model
 from mosaik_sims.inputs.options import TableSpec
-from mosaik_sims.study.controls.names import CONTROLS
-from mosaik_sims.study.scenario.keys import Bound, Scenario
+from mosaik_sims.study.controls import CONTROLS
+from mosaik_sims.study.scenario.keys import Scenario
+from mosaik_sims.study.scenario.limits import Bound
 from mosaik_sims.study.scenario.simulators import Attribute, Swap
 from mosaik_sims.study.scores.declared import SCORES
 from mosaik_sims.study.wiring.foreign import ROLE_PORTS
@@ -93,7 +94,7 @@ def _scenario() -> Iterator[str]:
     yield from _sections(Scenario, "Top level")
     for model, title in _SHARED.items():
         yield from _sections(model, title)
-    yield "## Controls\n\n" + _table(["Name", "Is"], ((f"`{name}`", text) for name, text in CONTROLS.items()))
+    yield "## Controls\n\n" + _table(["Name", "Is"], ((f"`{one.name}`", one.summary) for one in CONTROLS))
 
 
 def _model(model: Model) -> str:

@@ -11,3 +11,16 @@ SLOT_S: Final = 60.0 * SLOT_MIN
 HORIZON_H: Final = 24.0
 VM_MIN_PU: Final = 0.95
 VM_MAX_PU: Final = 1.05
+SCENARIO: Final = "village"
+
+# Of forming coalitions, by the function and by the command.
+PHI: Final = 0.1
+P_MIN_KW: Final = 0.0
+CONTRACT_HOURS: Final = "0-24"
+TRAIN_SHARE: Final = 0.7
+FORMING_METHOD: Final = "search"
+CLIQUE_SIZE: Final = 3
+CONTRACT_PRICE_EUR_KWH: Final = 0.08
+AGENTS: Final = 200
+HISTORY_YEARS: Final = 7
+ZONES: Final = "synthetic"

@@ -10,11 +10,11 @@ import mosaik_api_v3
 
 import mosaik_sims
 from mosaik_sims.study import cli
-from mosaik_sims.study.controls.names import name_of
+from mosaik_sims.study.controls import find_control
 from mosaik_sims.study.results import folder as store
 from mosaik_sims.study.running.job import Job
 from mosaik_sims.study.running.prepare import prepare
-from mosaik_sims.study.running.worker import Simulation
+from mosaik_sims.study.running.simulation import Simulation
 from mosaik_sims.study.scenario.files import draft
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
@@ -30,14 +30,14 @@ def simulate(out, controls, settings, scenario=None, complete=True):
     """On eight homes, unless a scenario is given."""
     study = prepare(draft(scenario or {}, settings if scenario else HAMLET | settings, controls))
     folder, grid_file = store.create(study, Path(out))
-    statuses, baseline = {}, {}
-    for control in study.scenario.control.compare:
-        name = name_of(control)
-        statuses[name] = Simulation(
-            Job(control, study.scenario, study.layout, grid_file, folder / name, baseline)
-        ).run()
-        assert not complete or statuses[name].outcome == "done", statuses[name].error
-        baseline = store.scores_of(folder, study, name, statuses[name]) if name == "local" else baseline
+    statuses = {}
+    for entry in study.scenario.control.compare:
+        control = find_control(entry)
+        earlier = control.runs_after
+        earlier_scores = store.scores_of(folder, study, earlier, statuses[earlier]) if earlier else {}
+        job = Job(entry, study.scenario, study.layout, grid_file, folder / control.name, earlier_scores)
+        status = statuses[control.name] = Simulation(job).run()
+        assert not complete or status.outcome == "done", status.error
     store.write_summary(folder, study, statuses)
     return mosaik_sims.load(folder)
 

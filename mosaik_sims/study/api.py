@@ -1,19 +1,22 @@
-"""The functions that `mosaik_sims` exports."""
+"""The functions that `mosaik_sims` exports, but for `sweep` and `verify`.
+
+Opening a stored result needs neither mosaik nor pandapower, so what simulates is imported only when called.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mosaik_sims import _defaults
 from mosaik_sims.errors import InputError
 from mosaik_sims.study.result import Result
 from mosaik_sims.study.results.verdict import bounds_of, find_breaches, unjudged
-from mosaik_sims.study.scenario.files import draft
-
-ScenarioSource = str | Path | Mapping[str, Any]
+from mosaik_sims.study.running.progress_bars import progress_bars
+from mosaik_sims.study.scenario.files import ScenarioSource, draft
 
 
 def run(
-    scenario: ScenarioSource = "village",
+    scenario: ScenarioSource = _defaults.SCENARIO,
     *,
     controls: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -27,7 +30,6 @@ def run(
     `settings` overrides keys, as in `{"time.days": 3}`. `out` must be new or empty; by default it is a new folder
     under `results`. Raises `InputError` before simulating, or `SimulationError` with what was stored in `.result`.
     """
-    from mosaik_sims.study.cli.terminal import progress_bars
     from mosaik_sims.study.running.prepare import prepare
     from mosaik_sims.study.running.runner import execute
 
@@ -41,7 +43,7 @@ def run(
 
 
 def check(
-    scenario: ScenarioSource = "village",
+    scenario: ScenarioSource = _defaults.SCENARIO,
     *,
     controls: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -59,11 +61,15 @@ def load(folder: str | Path) -> Result:
 
 def assert_limits(result: Result, limits: Mapping[str, Any] | None = None) -> None:
     """For a test: fail with every breach. `limits` is like the scenario's `[limits]`, which is the default."""
-    __tracebackhide__ = True
-    limits = result.scenario.get("limits", {}) if limits is None else limits
+    __tracebackhide__ = True  # pytest then points at the user's line
+    if limits is None:
+        limits = result.scenario.get("limits", {})
     if not bounds_of(limits):
         raise InputError('there are no limits to check. Give some, such as {"preset": "en50160"}.')
-    failures = [*map(str, find_breaches(result, limits)), *["The run is incomplete."] * (not result.complete)]
-    failures += unjudged(result, limits)[0]
+    failures = [str(breach) for breach in find_breaches(result, limits)]
+    if not result.complete:
+        failures.append("The run is incomplete.")
+    judging_nothing, _ = unjudged(result, limits)
+    failures += judging_nothing
     if failures:
         raise AssertionError("\n".join(failures))

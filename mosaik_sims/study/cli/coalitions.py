@@ -1,57 +1,74 @@
-"""The work of `mosaik-sims coalitions`."""
+"""`mosaik-sims coalitions`."""
 
-import json
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Annotated
 
-from mosaik_sims.coalitions import form_coalitions, read_history, simulate_history
-from mosaik_sims.models.settings import Positive, Settings
-from mosaik_sims.study.cli.terminal import say, show_table
-from mosaik_sims.study.report.coalition_page import coalition_rows, render_coalitions
-from mosaik_sims.study.results.safe_files import check_free, new_folder, write_json
-from mosaik_sims.study.scenario.keys import FORMAT
+import typer
 
-_ZONE_NOTES = {
-    "synthetic": "Simulated agents in synthetic weather zones, whose correlation falls with distance.",
-    "dwd": "Simulated agents in the DWD zones. Those are not simultaneous, "
-    "so agents look less correlated than real ones are.",
-}
+from mosaik_sims import _defaults
+from mosaik_sims.study.cli.options import Out, parse_assignments
+from mosaik_sims.study.cli.terminal import say, say_notes, show_table
+
+if TYPE_CHECKING:
+    from mosaik_sims.coalitions import Formation
 
 
-class _Population(Settings):
-    agents: int = 200
-    years: Positive | None = None
-    zones: Literal["synthetic", "dwd"] = "synthetic"
+def coalitions(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(help="Tables of a time and each agent's surplus in kW; by default 200 simulated agents."),
+    ] = None,
+    count: Annotated[int, typer.Option(help="Of coalitions.")] = 5,
+    phi: Annotated[float, typer.Option(help="The accepted chance of falling short of the contract.")] = _defaults.PHI,
+    p_min: Annotated[float, typer.Option(metavar="KW", help="The smallest valid contract.")] = _defaults.P_MIN_KW,
+    out: Out = None,
+    alpha: Annotated[
+        float | None, typer.Option(help="How strongly size counts against a coalition; by default fitted.")
+    ] = None,
+    hours: Annotated[
+        str, typer.Option(help="That a contract covers, like 10-16, in the table's time zone.")
+    ] = _defaults.CONTRACT_HOURS,
+    train: Annotated[float, typer.Option(help="The share of the series to fit on.")] = _defaults.TRAIN_SHARE,
+    method: Annotated[
+        str, typer.Option(help="search, decorrelated (the paper's), random or correlated.")
+    ] = _defaults.FORMING_METHOD,
+    clique_size: Annotated[int, typer.Option(help="Of the paper's seeds.")] = _defaults.CLIQUE_SIZE,
+    price: Annotated[float, typer.Option(help="EUR/kWh, for the gain.")] = _defaults.CONTRACT_PRICE_EUR_KWH,
+    seed: int = _defaults.SEED,
+    set_: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="An option of the files, like unit=MW; or agents, years or zones of the simulated ones.",
+        ),
+    ] = None,
+) -> None:
+    """Form coalitions of prosumers that can promise steady power."""
+    from mosaik_sims.study.running.forming import form_and_store
 
-
-def form_and_store(files: list[Path], options: dict[str, Any], terms: dict[str, Any], out: Path | None) -> None:
-    check_free(out)
-    if files:
-        history = read_history(*files, **options)
-    else:
-        wanted = _Population.parse(options)
-        history = simulate_history(
-            wanted.agents,
-            wanted.years or (7 if wanted.zones == "synthetic" else 1),
-            zones=wanted.zones,
-            seed=abs(terms["seed"]),
-        )
-        history.attrs["notes"] = [_ZONE_NOTES[wanted.zones]]
-    formation, folder = form_coalitions(history, **terms), new_folder("coalitions", out)
-    stored = {
-        "format": FORMAT,
-        "coalitions": [asdict(coalition) for coalition in formation.coalitions],
-        "terms": formation.terms,
+    terms = {
+        "count": count,
+        "phi": phi,
+        "p_min_kw": p_min,
+        "alpha": alpha,
+        "hours": hours,
+        "train": train,
+        "method": method,
+        "clique_size": clique_size,
+        "price_eur_kwh": price,
+        "seed": seed,
     }
-    write_json(
-        folder / "coalitions.json",
-        stored | {"notes": formation.notes, "methods": json.loads(formation.methods.to_json(orient="index"))},
-    )
-    (folder / "report.html").write_text(render_coalitions(formation), encoding="utf-8")
+    formation, folder = form_and_store(files or [], parse_assignments(set_), terms, out)
+    _show(formation, folder)
+
+
+def _show(formation: "Formation", folder: Path) -> None:
+    from mosaik_sims.study.report.coalition_page import coalition_rows
+
     header, rows = coalition_rows(formation)
-    show_table(header[:-1], [row[:-1] for row in rows], 1)
-    for note in formation.notes:
-        say(f"Note: {note}", "yellow")
+    # The last column lists the members, and is too wide for a terminal.
+    show_table(header[:-1], [row[:-1] for row in rows], numbers_from=1)
+    say_notes(formation.notes)
     say(f"Members: {folder / 'coalitions.json'}")
     say(f"Report: {folder / 'report.html'}", "bold")

@@ -1,54 +1,52 @@
-"""What the commands print. Names from users' files are never read as markup."""
+"""Printing. Names from users' files are never read as markup, and what the terminal cannot show becomes "?"."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
-
-console = Console(markup=False, highlight=False, emoji=False)
-errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
+if TYPE_CHECKING:
+    from rich.console import Console
 
 
-def say(text: Any, style: str | None = None, to: Console = console) -> None:
-    printable = "".join(c if c.isprintable() or c in "\n\t" else "?" for c in str(text))
-    to.print(printable.encode(to.encoding, "replace").decode(to.encoding), style=style, soft_wrap=True)
+@cache
+def _console(stderr: bool = False) -> "Console":
+    from rich.console import Console  # for start-up
+
+    return Console(markup=False, highlight=False, emoji=False, stderr=stderr)
 
 
-def show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], numbers_from: int | None = None) -> None:
+def say(text: str, style: str | None = None) -> None:
+    _print(_console(), text, style)
+
+
+def say_error(text: str) -> None:
+    _print(_console(stderr=True), text, "red")
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(f"Note: {note}", "yellow")
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers_from: int | None = None) -> None:
+    """Columns from `numbers_from` on are aligned right."""
+    from rich import box  # for start-up
+    from rich.table import Table
+
+    console = _console()
     table = Table(box=box.SIMPLE_HEAD)
     for index, name in enumerate(header):
-        table.add_column(
-            name,
-            justify="right" if numbers_from is not None and index >= numbers_from else "left",
-            overflow="fold",
-        )
+        holds_numbers = numbers_from is not None and index >= numbers_from
+        table.add_column(name, justify="right" if holds_numbers else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(str(cell).encode(console.encoding, "replace").decode(console.encoding) for cell in row))
+        table.add_row(*(_encodable(str(cell), console) for cell in row))
     console.print(table)
 
 
-@contextmanager
-def progress_bars(wanted: bool) -> Iterator[Callable[[str, float], None] | None]:
-    """Yields a function of a name and the share of it that is done."""
-    if not wanted:
-        yield None
-        return
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
-    with Progress(*columns, console=errors) as bars:
-        tasks: dict[str, Any] = {}
+def _print(console: "Console", text: str, style: str | None) -> None:
+    printable = "".join(letter if letter.isprintable() or letter in "\n\t" else "?" for letter in text)
+    console.print(_encodable(printable, console), style=style, soft_wrap=True)
 
-        def show(name: str, share: float) -> None:
-            if name not in tasks:
-                tasks[name] = bars.add_task(name, total=1)
-            bars.update(tasks[name], completed=share)
 
-        yield show
+def _encodable(text: str, console: "Console") -> str:
+    return text.encode(console.encoding, "replace").decode(console.encoding)

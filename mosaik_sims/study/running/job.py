@@ -1,18 +1,20 @@
-"""What passes between the runner and a worker."""
+"""What the runner hands to a worker."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import Layout
 
 
-@dataclass
+@dataclass(frozen=True)
 class Job:
     control: str
+    """An entry of `control.compare`."""
     scenario: Scenario
     layout: Layout
     grid_file: Path
     folder: Path
-    baseline: dict[str, Any] = field(default_factory=dict)  # the scores of `local`, for `ideal`
+    """For this control's tables."""
+    earlier_scores: dict[str, float | None] = field(default_factory=dict)
+    """Of the control that it `runs_after`."""

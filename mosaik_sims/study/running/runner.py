@@ -1,142 +1,128 @@
 """Runs a study's controls side by side, each in a process of its own."""
 
-import contextlib
 import os
-import pickle
-import signal
-import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Mapping
 from pathlib import Path
 
-from mosaik_sims._base.parquet import join_all
 from mosaik_sims.errors import InputError, SimulationError
-from mosaik_sims.study.controls.names import name_of
+from mosaik_sims.study.controls import find_control
+from mosaik_sims.study.controls.declaration import Control
 from mosaik_sims.study.result import Result
-from mosaik_sims.study.results import folder as store
+from mosaik_sims.study.results import folder as result_folder
 from mosaik_sims.study.results.status import Status
 from mosaik_sims.study.running.job import Job
+from mosaik_sims.study.running.progress_bars import ShowProgress
+from mosaik_sims.study.running.worker_process import WorkerProcess
 from mosaik_sims.study.siting.study import Study
 
-Progress = Callable[[str, float], None]
-_GRACE_S = 15.0  # for a worker that has been told to stop
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-class _Worker:
-    """Not `multiprocessing`, which would import the user's script again, and cannot start from a notebook."""
-
-    def __init__(self, job: Job, job_file: Path) -> None:
-        job_file.write_bytes(pickle.dumps(job))
-        self._status_file, self._folder = job_file.with_suffix(".json"), job.folder
-        self._stopping_since: float | None = None
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "mosaik_sims.study.running.worker", str(job_file)],
-            stdin=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD,
-            start_new_session=True,  # Ctrl-C is ours to pass on, and its children end with it
-        )
-
-    def stop(self) -> None:
-        assert self._process.stdin
-        self._process.stdin.close()
-        self._stopping_since = self._stopping_since or time.monotonic()
-
-    def kill(self) -> None:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL) if sys.platform != "win32" else self._process.kill()
-        self._process.wait()
-
-    def poll(self) -> Status:
-        ended, status = self._process.poll() is not None, Status.read(self._status_file)
-        if status.error:
-            self.stop()
-        if not ended and (self._stopping_since is None or time.monotonic() - self._stopping_since < _GRACE_S):
-            return Status("running", done_s=status.done_s)
-        interrupted = self._stopping_since is not None and not status.error
-        self.stop()
-        self.kill()
-        join_all(self._folder)
-        if status.outcome == "running":
-            status.outcome = "interrupted" if interrupted else "failed"
-            status.error = status.error or f"Its process ended with status {self._process.returncode}."
-        return status
+_POLL_EVERY_S = 0.1
 
 
 def execute(
-    study: Study, out: Path | None, workers: int | None, progress: Progress | None = None, report: bool = True
+    study: Study, out: Path | None, workers: int | None, progress: ShowProgress | None = None, report: bool = True
 ) -> Result:
     """Raises `SimulationError`, `InputError` or `KeyboardInterrupt` once what there is has been stored."""
-    folder, grid_file = store.create(study, out)
-    statuses = {name_of(control): Status("waiting") for control in study.scenario.control.compare}
-    store.write_summary(folder, study, statuses)
+    folder, grid_file = result_folder.create(study, out)
     with tempfile.TemporaryDirectory() as scratch:
-        interrupted = _run_all(
-            study, folder, grid_file, Path(scratch), statuses, workers or os.cpu_count() or 1, progress
-        )
-    store.write_summary(folder, study, statuses)
+        batch = _Batch(study, folder, grid_file, Path(scratch))
+        result_folder.write_summary(folder, study, batch.statuses)
+        interrupted = batch.run(workers or os.cpu_count() or 1, progress)
+    result_folder.write_summary(folder, study, batch.statuses)
     result = Result(folder)
     if report:
         result.write_report()
-    kept = f"What was simulated is in {folder}, marked incomplete."
-    if interrupted:
-        raise KeyboardInterrupt(kept)
-    refusals = dict.fromkeys(status.error for status in statuses.values() if status.outcome == "refused")
-    if refusals:
-        raise InputError(*refusals)
-    if not result.complete:
-        error = SimulationError("\n".join([*(f"{name}: {s.error}" for name, s in statuses.items() if s.error), kept]))
-        error.result = result
-        raise error
+    _raise_unless_complete(result, batch.statuses, interrupted)
     return result
 
 
-def _run_all(
-    study: Study,
-    folder: Path,
-    grid_file: Path,
-    scratch: Path,
-    statuses: dict[str, Status],
-    workers: int,
-    progress: Progress | None,
-) -> bool:
-    controls = {name_of(control): control for control in study.scenario.control.compare}
-    # The slow ones first, and `ideal` last, since it needs the outcome of `local`.
-    waiting = sorted(
-        controls,
-        key=lambda name: (
-            name == "ideal",
-            name != "local" or "ideal" not in controls,
-            not name.startswith("full"),
-        ),
-    )
-    running: dict[str, _Worker] = {}
-    interrupts = 0
-    while running or (waiting and not interrupts):
-        try:
-            ready = [
-                name for name in waiting if name != "ideal" or statuses["local"].outcome not in ("waiting", "running")
-            ]
-            for name in ready[: 0 if interrupts else workers - len(running)]:
-                waiting.remove(name)
-                job = Job(controls[name], study.scenario, study.layout, grid_file, folder / name)
-                if name == "ideal" and statuses["local"].outcome != "done":
-                    statuses[name] = Status("failed", "It was not run, since local failed.")
-                    continue
-                if name == "ideal":
-                    job.baseline = store.scores_of(folder, study, "local", statuses["local"])
-                running[name], statuses[name] = _Worker(job, scratch / f"{name}.pickle"), Status()
-            time.sleep(0.1)
-            for name, worker in list(running.items()):
-                statuses[name] = worker.poll()
-                if progress:
-                    progress(name, statuses[name].done_s / study.scenario.time.end_s)
-                if statuses[name].outcome != "running":
-                    del running[name]
-        except KeyboardInterrupt:
-            interrupts += 1
-            for worker in running.values():
-                worker.stop() if interrupts == 1 else worker.kill()
-    return interrupts > 0
+def run_order(controls: list[Control]) -> list[Control]:
+    """Those that others wait for start first, then the slow ones; and those that must wait, last."""
+    awaited = {control.runs_after for control in controls}
+    return sorted(controls, key=lambda one: (one.runs_after is not None, one.name not in awaited, not one.slow))
+
+
+class _Batch:
+    """The workers of one study, and the status of each control by its name."""
+
+    def __init__(self, study: Study, folder: Path, grid_file: Path, scratch: Path) -> None:
+        self._study = study
+        self._folder = folder
+        self._grid_file = grid_file
+        self._scratch = scratch
+        controls = {entry: find_control(entry) for entry in study.scenario.control.compare}
+        self._entries = {control.name: entry for entry, control in controls.items()}
+        self._waiting = run_order(list(controls.values()))
+        self._running: dict[str, WorkerProcess] = {}
+        self.statuses = {name: Status("waiting") for name in self._entries}
+
+    def run(self, workers: int, progress: ShowProgress | None) -> bool:
+        """Returns whether the user interrupted it. A first Ctrl-C lets the workers store their tables."""
+        interrupted = False
+        while self._running or (self._waiting and not interrupted):
+            try:
+                if not interrupted:
+                    self._start_next(workers - len(self._running))
+                time.sleep(_POLL_EVERY_S)
+                self._poll(progress)
+            except KeyboardInterrupt:
+                impatient = interrupted
+                interrupted = True
+                self._end_workers(at_once=impatient)
+        return interrupted
+
+    def _start_next(self, count: int) -> None:
+        ready = [control for control in self._waiting if self._may_start(control)]
+        for control in ready[:count]:
+            self._waiting.remove(control)
+            self._start(control)
+
+    def _may_start(self, control: Control) -> bool:
+        return control.runs_after is None or self.statuses[control.runs_after].outcome not in ("waiting", "running")
+
+    def _start(self, control: Control) -> None:
+        study = self._study
+        name = control.name
+        earlier_scores = {}
+        if control.runs_after:
+            earlier = self.statuses[control.runs_after]
+            if earlier.outcome != "done":
+                self.statuses[name] = Status("failed", f"It was not run, since {control.runs_after} failed.")
+                return
+            earlier_scores = result_folder.scores_of(self._folder, study, control.runs_after, earlier)
+        job = Job(
+            self._entries[name], study.scenario, study.layout, self._grid_file, self._folder / name, earlier_scores
+        )
+        self._running[name] = WorkerProcess(job, self._scratch / f"{name}.pickle")
+        self.statuses[name] = Status("running")
+
+    def _poll(self, progress: ShowProgress | None) -> None:
+        for name, worker in list(self._running.items()):
+            status = worker.poll()
+            self.statuses[name] = status
+            if progress:
+                progress(name, status.done_s / self._study.scenario.time.end_s)
+            if status.outcome != "running":
+                del self._running[name]
+
+    def _end_workers(self, at_once: bool) -> None:
+        for worker in self._running.values():
+            if at_once:
+                worker.kill()
+            else:
+                worker.stop()
+
+
+def _raise_unless_complete(result: Result, statuses: Mapping[str, Status], interrupted: bool) -> None:
+    kept = f"What was simulated is in {result.folder}, marked incomplete."
+    if interrupted:
+        raise KeyboardInterrupt(kept)
+    refusals = [status.error for status in statuses.values() if status.outcome == "refused"]
+    if refusals:
+        raise InputError(*dict.fromkeys(refusals))
+    if not result.complete:
+        failures = [f"{name}: {status.error}" for name, status in statuses.items() if status.error]
+        error = SimulationError("\n".join([*failures, kept]))
+        error.result = result
+        raise error

@@ -7,13 +7,22 @@ from dataclasses import dataclass
 from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
+from grids.dss_files import from_file, script_of
 from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.inputs.text import check_file
-from mosaik_sims.study.scenario.files import Draft, map_paths
+from mosaik_sims.study.running.prepare import prepare
+from mosaik_sims.study.running.runner import execute
+from mosaik_sims.study.scenario.files import Draft
+from mosaik_sims.study.scenario.paths import map_paths
 
-Files = dict[str, bytes]
+
+class Outcome(TypedDict):
+    """Of one run, as a sweep stores it."""
+
+    error: str | None  # the first
+    controls: dict[str, dict[str, Any]]  # by name: its `error`, and its scores if it has none
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,7 @@ class Parcel:
 
     name: str
     values: dict[str, Any]
-    files: Files
+    files: dict[str, bytes]
 
     @property
     def key(self) -> str:
@@ -40,68 +49,75 @@ class Packer:
     """Reads each file once, however many runs use it."""
 
     def __init__(self) -> None:
-        self._read: dict[Path, bytes] = {}
+        self._contents: dict[Path, bytes] = {}
 
     def pack(self, draft: Draft) -> Parcel:
-        """A Python file travels with the modules beside it, and a simulator's folder with the files that are named."""
-        files: Files = {}
-        folders: dict[Path, str] = {}
-        mentioned = json.dumps(draft.values.get("simulators", {}))
+        files: dict[str, bytes] = {}
+        labels: dict[Path, str] = {}  # what each of the user's folders is called in the parcel
+        simulator_settings = json.dumps(draft.values.get("simulators", {}))
 
         def add(text: str) -> str:
             path = Path(text)
             folder = path if path.is_dir() else path.parent
-            label = folders.setdefault(folder, f"folder{len(folders)}")
-            if path.is_dir():
-                wanted = [file for file in folder.iterdir() if file.is_file() and file.name in mentioned]
-            else:
-                wanted = [path]
-            if any(file.suffix == ".py" for file in wanted):
-                wanted += folder.glob("*.py")
-            files.update({f"{label}/{file.name}": self._content(file) for file in wanted})
+            label = labels.setdefault(folder, f"folder{len(labels)}")
+            for file in _files_to_send(path, simulator_settings):
+                files[f"{label}/{file.name}"] = self._content(file)
             return label if path.is_dir() else f"{label}/{path.name}"
 
-        return Parcel(draft.name, map_paths(draft.values, add), files)
+        values = map_paths(draft.values, add)
+        return Parcel(draft.name, values, files)
 
     def _content(self, path: Path) -> bytes:
-        if path not in self._read:
+        if path not in self._contents:
             check_file(path)
-            self._read[path] = path.read_bytes()
-            if path.suffix.lower() == ".dss":  # it may pull in other files
-                from grids.dss_files import from_file, script_of
-
-                self._read[path] = script_of(from_file(path)).encode()
-        return self._read[path]
+            pulls_in_other_files = path.suffix.lower() == ".dss"
+            self._contents[path] = script_of(from_file(path)).encode() if pulls_in_other_files else path.read_bytes()
+        return self._contents[path]
 
 
-def run_parcel(parcel: Parcel) -> dict[str, Any]:
-    """Each control's scores and error. A fault of the run itself is part of the answer, and not raised."""
-    from mosaik_sims.study.running.prepare import prepare
-    from mosaik_sims.study.running.runner import execute
+def _files_to_send(path: Path, simulator_settings: str) -> list[Path]:
+    """Of a simulator's folder, the files that its settings name. A Python file travels with the modules beside it."""
+    if path.is_dir():
+        files = [file for file in path.iterdir() if file.is_file() and file.name in simulator_settings]
+    else:
+        files = [path]
+    if any(file.suffix == ".py" for file in files):
+        files += files[0].parent.glob("*.py")
+    return files
 
+
+def run_parcel(parcel: Parcel) -> Outcome:
+    """A fault of the run itself is part of the outcome, and not raised."""
     with tempfile.TemporaryDirectory() as scratch:
-        for name, content in parcel.files.items():
-            Path(scratch, name).parent.mkdir(exist_ok=True)
-            Path(scratch, name).write_bytes(content)
-
-        def unpacked(path: str) -> str:
-            Path(scratch, Path(path).parts[0]).mkdir(exist_ok=True)
-            return str(Path(scratch, path))
-
         try:
-            study = prepare(Draft(parcel.name, parcel.name, map_paths(parcel.values, unpacked)))
-            summary = execute(study, Path(scratch, "result"), workers=1, report=False).summary
+            study = prepare(_unpack(parcel, Path(scratch)))
+            result = execute(study, Path(scratch, "result"), workers=1, report=False)
         except SimulationError as error:
-            summary = error.result.summary
+            result = error.result
         except InputError as error:
-            return {"error": str(error), "controls": {}}
-    controls = {
-        name: {"error": None, **summary["controls"][name]}
-        if run["complete"]
-        else {"error": run["error"] or "It did not run."}
-        for name, run in summary["runs"].items()
-    }
-    return {
-        "error": next((scores["error"] for scores in controls.values() if scores["error"]), None),
-        "controls": controls,
-    }
+            return Outcome(error=str(error), controls={})
+        return _outcome_of(result.summary)
+
+
+def _unpack(parcel: Parcel, folder: Path) -> Draft:
+    for name, content in parcel.files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content)
+
+    def locate(path: str) -> str:
+        (folder / Path(path).parts[0]).mkdir(exist_ok=True)  # a simulator's folder may have come without files
+        return str(folder / path)
+
+    return Draft(parcel.name, parcel.name, map_paths(parcel.values, locate))
+
+
+def _outcome_of(summary: dict[str, Any]) -> Outcome:
+    controls = {}
+    errors = []
+    for name, run in summary["runs"].items():
+        if run["complete"]:
+            controls[name] = {"error": None, **summary["controls"][name]}
+        else:
+            errors.append(run["error"] or "It did not run.")
+            controls[name] = {"error": errors[-1]}
+    return Outcome(error=errors[0] if errors else None, controls=controls)

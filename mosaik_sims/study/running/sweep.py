@@ -1,31 +1,46 @@
-"""Many runs of one scenario, as one table."""
+"""Many runs of one scenario, as one table.
+
+Its folder holds `sweep.json`, each run's outcome under `runs`, and once all have run, the table and the report.
+"""
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from mosaik_sims import _defaults
 from mosaik_sims.errors import InputError
-from mosaik_sims.study.cli.terminal import progress_bars
-from mosaik_sims.study.controls.names import name_of
+from mosaik_sims.study.controls import name_of
 from mosaik_sims.study.results.export import write_csv
 from mosaik_sims.study.results.safe_files import new_folder, write_json
 from mosaik_sims.study.running import cluster
 from mosaik_sims.study.running.prepare import prepare
-from mosaik_sims.study.running.shipping import Packer
-from mosaik_sims.study.scenario.files import Draft, draft, overridden
+from mosaik_sims.study.running.progress_bars import ShowProgress, progress_bars
+from mosaik_sims.study.running.shipping import Outcome, Packer, Parcel
+from mosaik_sims.study.scenario.files import Draft, ScenarioSource, draft
 from mosaik_sims.study.scenario.keys import FORMAT, Scenario
-from mosaik_sims.study.scores.declared import SCORES
+from mosaik_sims.study.scores import SCORES
 
 MAX_RUNS = 100_000
+_Case = dict[str, Any]  # a value for each varied key
+
+
+@dataclass(frozen=True)
+class _Run:
+    case: _Case
+    draft: Draft
+    parcel: Parcel
+    key: str
 
 
 def sweep(
-    scenario: str | Path | Mapping[str, Any] = "village",
+    scenario: ScenarioSource = _defaults.SCENARIO,
     *,
     vary: Mapping[str, Sequence[Any]],
     out: str | Path | None = None,
@@ -42,55 +57,13 @@ def sweep(
     Runs already finished in `out` are not repeated. The table's `attrs["folder"]` holds it and its report.
     """
     base = draft(scenario, {"record.tables": [], **(settings or {})}, controls)
-    cases = _cases(base, vary)
-    drafts = [Draft(base.name, base.origin, overridden(base.values, case)) for case in cases]
-    _check(drafts)
-    packer = Packer()
-    parcels = [packer.pack(one) for one in drafts]
-    folder = (
-        Path(out)
-        if out and Path(out, "sweep.json").is_file()
-        else new_folder(f"{base.name}-sweep", Path(out) if out else None)
-    )
-    write_json(
-        folder / "sweep.json",
-        {"format": FORMAT, "name": base.name, "vary": {key: [case[key] for case in cases] for key in vary}},
-    )
-    (folder / "runs").mkdir(exist_ok=True)
-
-    keys = [parcel.key for parcel in parcels]
-    stored = {
-        key: json.loads(path.read_text(encoding="utf-8"))
-        for key in keys
-        if (path := folder / "runs" / f"{key}.json").exists()
-    }
-    outcomes = {key: outcome for key, outcome in stored.items() if not outcome["error"]}
-    waiting = {key: parcel for key, parcel in zip(keys, parcels, strict=True) if key not in outcomes}
+    runs = _plan_runs(base, _cases(vary))
+    folder = _open_folder(base.name, Path(out) if out else None, runs)
+    run_parcels = cluster.serially if serial else partial(cluster.on_dask, scheduler=scheduler, workers=workers)
     with progress_bars(progress) as show:
-        if show:
-            show(f"{len(keys)} runs", len(outcomes) / len(set(keys)))
-        for key, outcome in (
-            cluster.serially(waiting) if serial or not waiting else cluster.on_dask(waiting, scheduler, workers)
-        ):
-            write_json(folder / "runs" / f"{key}.json", outcome)
-            outcomes[key] = outcome
-            if show:
-                show(f"{len(keys)} runs", len(outcomes) / len(set(keys)))
+        outcomes = _run_what_is_left(runs, folder, run_parcels, show)
 
-    rows = [
-        {
-            **{name: _cell(value) for name, value in case.items()},
-            "control": control,
-            "error": outcomes[key]["error"],
-            **outcomes[key]["controls"].get(control, {}),
-        }
-        for case, one, key in zip(cases, drafts, keys, strict=True)
-        for control in map(name_of, Scenario.parse(one.values).control.compare)
-    ]
-    table = (
-        pd.DataFrame(rows).reindex(columns=[*vary, "control", *SCORES, "error"]).astype(dict.fromkeys(SCORES, float))
-    )
-    table = table.astype({name: str for name in vary if table[name].dtype == object})
+    table = _tabulate(runs, outcomes, list(vary))
     table.to_parquet(folder / "sweep.parquet")
     write_csv(folder / "sweep.csv", [table])
     write_sweep_report(folder)
@@ -98,48 +71,108 @@ def sweep(
     return table
 
 
+def holds_a_sweep(folder: Path) -> bool:
+    return (folder / "sweep.json").is_file()
+
+
 def write_sweep_report(folder: Path) -> Path:
-    from mosaik_sims.study.report.sweep_page import render_sweep
+    from mosaik_sims.study.report.sweep_page import render_sweep  # Plotly takes long to import
 
     if not (folder / "sweep.parquet").exists():
         raise InputError(
             f"the sweep in {folder} has not finished. Run its command again, and it goes on where it stopped."
         )
     name = json.loads((folder / "sweep.json").read_text(encoding="utf-8"))["name"]
-    (folder / "report.html").write_text(render_sweep(name, pd.read_parquet(folder / "sweep.parquet")), encoding="utf-8")
+    page = render_sweep(name, pd.read_parquet(folder / "sweep.parquet"))
+    (folder / "report.html").write_text(page, encoding="utf-8")
     return folder / "report.html"
 
 
-def _cell(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, list | dict) else value
-
-
-def _cases(base: Draft, vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+def _cases(vary: Mapping[str, Sequence[Any]]) -> list[_Case]:
     if not vary or any(isinstance(values, str) or not len(values) for values in vary.values()):
         raise InputError(
             "a sweep needs a list of values for at least one key, as in --vary operator.rho_min=0,0.5,0.9."
         )
-    runs = math.prod(map(len, vary.values()))
-    if runs > MAX_RUNS:
-        raise InputError(f"{runs:,} runs are over the limit of {MAX_RUNS:,}. Split the sweep.")
-    # Through JSON, dates become text and numpy's numbers plain ones.
-    plain = json.loads(
-        json.dumps(
-            [list(values) for values in vary.values()],
-            default=lambda v: v.item() if hasattr(v, "item") else str(v),
-        )
-    )
-    return [dict(zip(vary, values, strict=True)) for values in product(*plain)]
+    count = math.prod(map(len, vary.values()))
+    if count > MAX_RUNS:
+        raise InputError(f"{count:,} runs are over the limit of {MAX_RUNS:,}. Split the sweep.")
+    choices = [_through_json(list(values)) for values in vary.values()]
+    return [dict(zip(vary, chosen, strict=True)) for chosen in product(*choices)]
+
+
+def _through_json(values: list[Any]) -> list[Any]:
+    """numpy's numbers become plain ones, and dates become text."""
+    return json.loads(json.dumps(values, default=lambda value: value.item() if hasattr(value, "item") else str(value)))
+
+
+def _plan_runs(base: Draft, cases: list[_Case]) -> list[_Run]:
+    drafts = [base.with_overrides(case) for case in cases]
+    _check(drafts)
+    packer = Packer()
+    runs = []
+    for case, own_draft in zip(cases, drafts, strict=True):
+        parcel = packer.pack(own_draft)
+        runs.append(_Run(case=case, draft=own_draft, parcel=parcel, key=parcel.key))
+    return runs
 
 
 def _check(drafts: list[Draft]) -> None:
     """The keys of every run, and the files and grid of the first."""
-    faults: dict[str, None] = {}
+    faults = []
     for one in drafts:
         try:
             Scenario.parse(one.values)
         except InputError as error:
-            faults |= dict.fromkeys(f"{one.origin}: {fault}" for fault in error.faults)
+            faults += [f"{one.origin}: {fault}" for fault in error.faults]
     if faults:
-        raise InputError(*faults)
+        raise InputError(*dict.fromkeys(faults))
     prepare(drafts[0])
+
+
+def _open_folder(name: str, out: Path | None, runs: list[_Run]) -> Path:
+    """A new one, or that of a sweep to resume."""
+    folder = out if out and holds_a_sweep(out) else new_folder(f"{name}-sweep", out)
+    varied = {key: [run.case[key] for run in runs] for key in runs[0].case}
+    write_json(folder / "sweep.json", {"format": FORMAT, "name": name, "vary": varied})
+    (folder / "runs").mkdir(exist_ok=True)
+    return folder
+
+
+def _run_what_is_left(
+    runs: list[_Run], folder: Path, run_parcels: Callable[[dict[str, Parcel]], cluster.Outcomes], show: ShowProgress
+) -> dict[str, Outcome]:
+    """The outcome of every run by its key. Each is stored as it comes."""
+    parcels = {run.key: run.parcel for run in runs}
+    outcomes = {}
+    for key in parcels:
+        stored = _stored_outcome(folder, key)
+        if stored and not stored["error"]:
+            outcomes[key] = stored
+    label = f"{len(runs)} runs"
+    show(label, len(outcomes) / len(parcels))
+    waiting = {key: parcel for key, parcel in parcels.items() if key not in outcomes}
+    if not waiting:
+        return outcomes
+    for key, outcome in run_parcels(waiting):
+        write_json(folder / "runs" / f"{key}.json", outcome)
+        outcomes[key] = outcome
+        show(label, len(outcomes) / len(parcels))
+    return outcomes
+
+
+def _stored_outcome(folder: Path, key: str) -> Outcome | None:
+    path = folder / "runs" / f"{key}.json"
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+
+
+def _tabulate(runs: list[_Run], outcomes: dict[str, Outcome], varied: list[str]) -> pd.DataFrame:
+    rows = []
+    for run in runs:
+        outcome = outcomes[run.key]
+        cells = {key: json.dumps(value) if isinstance(value, list | dict) else value for key, value in run.case.items()}
+        for control in map(name_of, Scenario.parse(run.draft.values).control.compare):
+            # A control that has run gives its own error, in place of the run's.
+            rows.append(cells | {"control": control, "error": outcome["error"]} | outcome["controls"].get(control, {}))
+    table = pd.DataFrame(rows).reindex(columns=[*varied, "control", *SCORES, "error"])
+    mixed = [key for key in varied if table[key].dtype == object]  # Parquet needs one type in a column
+    return table.astype(dict.fromkeys(SCORES, float) | dict.fromkeys(mixed, str))

@@ -1,23 +1,25 @@
 """A mosaik world in which many entities are linked at once."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import mosaik
 
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.scenario.simulators import Swap
 from mosaik_sims.study.siting.layout import Layout
-from mosaik_sims.study.wiring.faults import faulty_channel
+from mosaik_sims.study.wiring.channels import Channel, faulty_channel
 from mosaik_sims.study.wiring.our_simulators import SIMULATORS
 from mosaik_sims.study.wiring.scheduler_mend import mend_scheduler
-from mosaik_sims.study.wiring.supervision import Supervised, Supervisor
+from mosaik_sims.study.wiring.starting import Supervised
+from mosaik_sims.study.wiring.supervision import Supervisor
 
-Entity = Any
-Attr = str | tuple[str, str]
+Entity: TypeAlias = Any  # mosaik's, or a `Foreign`
+Simulator: TypeAlias = Any  # what mosaik returns for a started simulator: each of its models is a method
+Attr = str | tuple[str, str]  # a port of the same name at both ends, or the source's and the target's
 
 
 @dataclass(frozen=True)
@@ -28,39 +30,71 @@ class Foreign:
     ports: dict[str, tuple[str, float]]
 
 
+class _Pair(NamedTuple):
+    source: Entity
+    target: Entity
+    subjects: set[str]
+
+
+class _Ports(NamedTuple):
+    output: str
+    input: str
+
+
+class _End(NamedTuple):
+    """One end of a link with a foreign entity, in mosaik's terms."""
+
+    entity: Entity
+    attribute: str
+    scale: float
+
+
 class Wiring:
     """Ticks are seconds."""
 
     def __init__(self, scenario: Scenario, layout: Layout, supervisor: Supervisor) -> None:
-        self.scenario, self.layout, self.supervisor = scenario, layout, supervisor
+        self.scenario = scenario
+        self.layout = layout
+        self.supervisor = supervisor
+        self.step_s = scenario.time.step_s
+        self.slot_s = scenario.time.slot_s
         mend_scheduler()
-        # The cache gives None or unshifted values on time-shifted links.
-        config = {"start_timeout": 10 * scenario.simulators.timeout_s}
-        self.world = mosaik.World({}, config, cache=False, skip_greetings=True, configure_logging=False)
-        self.step_s, self.slot_s = scenario.time.step_s, scenario.time.slot_s
-        self.ours: dict[str, Any] = {}
+        self.world = mosaik.World(
+            {},
+            {"start_timeout": 10 * scenario.simulators.timeout_s},  # so that the supervisor's clearer error comes first
+            cache=False,  # it gives None or unshifted values on time-shifted links
+            skip_greetings=True,
+            configure_logging=False,
+        )
+        self.ours: dict[str, Simulator] = {}
         self._in_process: set[str] = set()
-        self._links = 0
+        self._bundle_count = 0
 
-    def start(self, sid: str, step_s: int | None, reference: str | None = None, /, **params: Any) -> Any:
-        """One of our simulators, wherever the scenario has it run. `sid` starts with its key in `SIMULATORS`."""
-        settings, kind, clock = self.scenario.simulators, sid.partition("-")[0], self.scenario.time.clock
-        if reference:
-            how = Swap(python=reference)
-        elif sid in settings.addresses:
-            how = Swap(connect=settings.addresses[sid])
-        elif {"all", kind, sid} & set(settings.separate):
-            how = Swap(cmd=f"%(python)s -P -m mosaik_sims serve {kind} --connect %(addr)s")
-        else:
-            how = Swap(python=SIMULATORS[kind])
-        self._in_process |= {sid} if how.python else set()
-        params |= {
-            "start": datetime.fromtimestamp(clock.start_s, UTC).isoformat(),
-            "timezone": clock.timezone,
-        }
-        params |= {"step_size": step_s} if step_s else {}
+    def start(self, sid: str, step_s: int | None, reference: str | None = None, /, **params: Any) -> Simulator:
+        """One of our simulators, wherever the scenario has it run.
+
+        `sid` is its key in `SIMULATORS`, to which "-something" may be added. One that is not listed there needs a
+        `reference`, module:Class, and runs in this process. Without `step_s` it chooses its own step.
+        """
+        how = Swap(python=reference) if reference else self._where_to_run(sid)
+        if how.python:
+            self._in_process.add(sid)
+        clock = self.scenario.time.clock
+        params["start"] = datetime.fromtimestamp(clock.start_s, UTC).isoformat()
+        params["timezone"] = clock.timezone
+        if step_s:
+            params["step_size"] = step_s
         self.ours[sid] = self.world.start(Supervised(self.supervisor, how, foreign=False), sid, **params)
         return self.ours[sid]
+
+    def _where_to_run(self, sid: str) -> Swap:
+        settings = self.scenario.simulators
+        name = sid.partition("-")[0]
+        if sid in settings.addresses:
+            return Swap(connect=settings.addresses[sid])
+        if {"all", name, sid} & set(settings.separate):
+            return Swap(cmd=f"%(python)s -P -m mosaik_sims serve {name} --connect %(addr)s")
+        return Swap(python=SIMULATORS[name])
 
     def link(
         self,
@@ -69,68 +103,86 @@ class Wiring:
         *attrs: Attr,
         late: bool = False,
         weak: bool = False,
-        channel: str | None = None,
+        channel: Channel | None = None,
         subjects: Sequence[set[str]] = (),
     ) -> None:
         """Link each source to its target. A list of one pairs with every entry of the other list.
 
-        Ports that a source or target lacks are skipped. `late` links carry measurements, one plant step on.
-        Faults act on links with a `channel`; `subjects` names whom each pair speaks for.
+        Ports that a source or target lacks are skipped. `late` links carry measurements, one plant step on. A `weak`
+        link steps its target again within the tick. Faults act on links with a `channel`, and `subjects` names whom
+        each pair speaks for.
         """
-        count = len(targets) if len(sources) == 1 else len(sources)
-        sources, targets = (list(side) * count if len(side) == 1 else side for side in (sources, targets))
-        pairs = [(attr, attr) if isinstance(attr, str) else attr for attr in attrs]
+        ports = [_Ports(attr, attr) if isinstance(attr, str) else _Ports(*attr) for attr in attrs]
         timing: dict[str, Any] = {"time_shifted": self.step_s, "initial_data": None} if late else {"weak": weak}
-        bundles = defaultdict(list)
-        for row, (source, target) in enumerate(zip(sources, targets, strict=True)):
-            if isinstance(source, Foreign) or isinstance(target, Foreign):
-                self._link_foreign(source, target, pairs, timing)
+        alike: dict[tuple[str, ...], list[_Pair]] = defaultdict(list)
+        for pair in _paired(sources, targets, subjects):
+            if isinstance(pair.source, Foreign) or isinstance(pair.target, Foreign):
+                self._link_foreign(pair, ports, timing)
             else:
-                bundles[source.sid, source.type, target.sid, target.type].append(row)
-        for (source_sid, _, target_sid, _), rows in bundles.items():
-            source, target = sources[rows[0]], targets[rows[0]]
-            usable = [
-                (a, b) for a, b in pairs if a in source.model_mock.output_attrs and b in target.model_mock.input_attrs
-            ]
-            if not usable:
-                continue
-            names = [a for a, _ in usable]
-            packed = self.ours[source_sid].Bundle(
-                entities=[sources[row].eid for row in rows],
-                attrs=names,
-                in_process={source_sid, target_sid} <= self._in_process,
-            )
-            unpacked = self.ours[target_sid].Bundle(
-                entities=[targets[row].eid for row in rows], attrs=[b for _, b in usable]
-            )
-            self._links += 1
-            speakers = [subjects[row] if subjects else set() for row in rows]
-            disturb = faulty_channel(self.scenario, channel, names, speakers, self._links)
-            port = "bundled_trigger" if weak else "bundled_in"
-            self.world.connect_one(
-                packed, unpacked, "bundled_out", port, **timing, **({"transform": disturb} if disturb else {})
-            )
+                alike[pair.source.sid, pair.source.type, pair.target.sid, pair.target.type].append(pair)
+        for pairs in alike.values():
+            self._link_bundled(pairs, ports, timing, channel)
 
-    def _link_foreign(self, source: Any, target: Any, pairs: list[tuple[str, str]], timing: dict[str, Any]) -> None:
-        for out, into in pairs:
-            ends = []
-            for end, attr, known in ((source, out, "output_attrs"), (target, into, "input_attrs")):
-                if isinstance(end, Foreign) and attr in end.ports:
-                    ends.append((end.entity, *end.ports[attr]))
-                elif not isinstance(end, Foreign) and attr in getattr(end.model_mock, known):
-                    ends.append((end, attr, 1.0))
-            if len(ends) == 2:
-                (sender, sent, source_scale), (receiver, received, target_scale) = ends
+    def _link_bundled(
+        self, pairs: list[_Pair], wanted: list[_Ports], timing: dict[str, Any], channel: Channel | None
+    ) -> None:
+        """Pairs of the same two models share one mosaik link, since mosaik's cost is for each link."""
+        source, target, _ = pairs[0]
+        offered = source.model_mock.output_attrs
+        taken = target.model_mock.input_attrs
+        usable = [ports for ports in wanted if ports.output in offered and ports.input in taken]
+        if not usable:
+            return
+        outputs = [ports.output for ports in usable]
+        packed = self.ours[source.sid].Bundle(
+            entities=[pair.source.eid for pair in pairs],
+            attrs=outputs,
+            in_process={source.sid, target.sid} <= self._in_process,
+        )
+        unpacked = self.ours[target.sid].Bundle(
+            entities=[pair.target.eid for pair in pairs], attrs=[ports.input for ports in usable]
+        )
+        self._bundle_count += 1
+        subjects = [pair.subjects for pair in pairs]
+        disturb = faulty_channel(self.scenario, channel, outputs, subjects, self._bundle_count)
+        options = timing | {"transform": disturb} if disturb else timing
+        input_port = "bundled_trigger" if timing.get("weak") else "bundled_in"
+        self.world.connect_one(packed, unpacked, "bundled_out", input_port, **options)
+
+    def _link_foreign(self, pair: _Pair, wanted: list[_Ports], timing: dict[str, Any]) -> None:
+        for ports in wanted:
+            sender = _end_of(pair.source, ports.output, "output_attrs")
+            receiver = _end_of(pair.target, ports.input, "input_attrs")
+            if sender and receiver:
                 self.world.connect_one(
-                    sender,
-                    receiver,
-                    sent,
-                    received,
-                    transform=_scaling(target_scale / source_scale),
+                    sender.entity,
+                    receiver.entity,
+                    sender.attribute,
+                    receiver.attribute,
+                    transform=_scaling(receiver.scale / sender.scale),
                     **timing,
                 )
 
 
-def _scaling(factor: float) -> Any:
+def _paired(sources: Sequence[Entity], targets: Sequence[Entity], subjects: Sequence[set[str]]) -> list[_Pair]:
+    if len(sources) == 1:
+        sources = list(sources) * len(targets)
+    elif len(targets) == 1:
+        targets = list(targets) * len(sources)
+    subjects = subjects or [set() for _ in sources]
+    return [_Pair(*ends) for ends in zip(sources, targets, subjects, strict=True)]
+
+
+def _end_of(entity: Entity, port: str, side: str) -> _End | None:
+    """None if the entity lacks that port. `side` names mosaik's list of our own entity's inputs or outputs."""
+    if not isinstance(entity, Foreign):
+        return _End(entity, port, 1.0) if port in getattr(entity.model_mock, side) else None
+    if port not in entity.ports:
+        return None
+    attribute, scale = entity.ports[port]
+    return _End(entity.entity, attribute, scale)
+
+
+def _scaling(factor: float) -> Callable[[Any], Any]:
     # What is no number passes as it is, for the receiving port to refuse by name.
     return lambda value: value * factor if factor != 1 and isinstance(value, int | float) else value

@@ -1,117 +1,152 @@
-"""One controlling simulator's mirror of the plant, with its measurements linked."""
+"""One controlling simulator's mirror of the plant, with its measurements and setpoints linked."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from mosaik_sims._base.grid_ports import suffix
-from mosaik_sims.study.wiring.foreign import DEVICE_STATES
-from mosaik_sims.study.wiring.information import SETPOINTS, Forecasts
-from mosaik_sims.study.wiring.links import Entity, Wiring
+from mosaik_sims.study.wiring.channels import Channel
+from mosaik_sims.study.wiring.forecasts import Forecasts
+from mosaik_sims.study.wiring.links import Attr, Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant
+from mosaik_sims.study.wiring.port_names import DEVICE_STATES, SETPOINTS
 
-_PLANNED = tuple(zip(SETPOINTS, ("P_planned[MW]", "Q_planned[MVar]", "planned_until[s]"), strict=True))
+_HOME_METERS = ("P_net[MW]", "E[kWh]", "E_net[kWh]", "EQ[kvarh]", "stored_change[kWh]")
+_ROOF_METERS = ("P[MW]", "P_available[MW]", "EQ[kvarh]")
+_SETPOINTS_AS_PLAN = (
+    ("P_set[MW]", "P_planned[MW]"),
+    ("Q_set[MVar]", "Q_planned[MVar]"),
+    ("valid_until[s]", "planned_until[s]"),
+    "soc_planned",
+)
+
+
+class Group(NamedTuple):
+    entity: Entity
+    homes: list[int]  # rows of the layout
+
+
+@dataclass
+class Mirrors:
+    """The entities that stand for some of the plant's homes, devices or roofs. The three lists run in step."""
+
+    rows: list[int] = field(default_factory=list)
+    """Of what each stands for, in the plant's list."""
+    entities: list[Entity] = field(default_factory=list)
+    subjects: list[set[str]] = field(default_factory=list)
+    """The names of its home and aggregator: a fault that silences either silences it."""
+
+    def add(self, row: int, entity: Entity, subjects: set[str]) -> None:
+        self.rows.append(row)
+        self.entities.append(entity)
+        self.subjects.append(subjects)
+
+    def pick(self, by_row: Sequence[Entity]) -> list[Entity]:
+        """From a list over the whole plant, the entries that these stand for."""
+        return [by_row[row] for row in self.rows]
+
+    def by_row(self) -> dict[int, Entity]:
+        return dict(zip(self.rows, self.entities, strict=True))
 
 
 class Stage:
-    """`groups` pairs each entity that groups members with its homes. Dicts are keyed by the plant's rows."""
+    """A control is a chain of stages. Each hears the plant, and the last one steers it."""
 
     def __init__(
         self,
         wiring: Wiring,
         plant: Plant,
         forecasts: Forecasts,
-        simulator: Any,
-        groups: Sequence[tuple[Entity, list[int]]],
-        channel: str | None = "measurements",
+        simulator: Simulator,
+        groups: Sequence[Group],
+        faultless: bool = False,
     ) -> None:
-        self._wiring, self._plant, layout = wiring, plant, wiring.layout
-        self.groups = [group for group, _ in groups]
-        self.members = {
-            row: simulator.Member(
-                name=home.name,
-                group=group.eid,
-                bus=home.site.bus,
-                phase=home.site.phase,
-                households=home.site.households,
-                residents=home.spec.residents,
-            )
-            for group, rows in groups
-            for row in rows
-            if (home := layout.homes[row])
-        }
-        self.devices = {
-            row: simulator.Device(name=device.name, member=self.members[device.home].eid, datasheet=device.sheet)
-            for row, device in enumerate(plant.devices)
-            if device.home in self.members
-        }
-        self.roofs = {
-            row: simulator.Roof(
-                name=plan.name, member=self.members[plan.home].eid, datasheet=plant.plants[row].extra_info
-            )
-            for row, plan in enumerate(layout.plants)
-            if plan.home is not None and plan.home in self.members
-        }
-        owner = layout.aggregator_of()
-        names = {row: {layout.homes[row].name} for row in self.members}
-        for row in names.keys() & owner.keys():
-            names[row].add(layout.aggregators[owner[row]].name)
-        self.subjects = list(names.values())
-        self._device_subjects = [names[plant.devices[row].home] for row in self.devices]
-        self._roof_subjects = [names[layout.plants[row].home or 0] for row in self.roofs]
+        self._wiring = wiring
+        self._layout = wiring.layout
+        self._plant = plant
+        self._faultless = faultless
+        self._subjects_of_home = self._layout.subjects_of_homes()
+        self.groups = [group.entity for group in groups]
+        self.members = self._create_members(simulator, groups)
+        self.devices = self._create_devices(simulator)
+        self.roofs = self._create_roofs(simulator)
+        self._link_measurements()
+        self.link_power_forecasts(forecasts, "forecast")
+        wiring.link([forecasts.zone], self.members.entities, ("forecast", "weather"))
 
-        def measure(sources: list[Entity], mirrors: dict[int, Entity], subjects: list[set[str]], *attrs: Any) -> None:
-            wiring.link(sources, list(mirrors.values()), *attrs, late=True, channel=channel, subjects=subjects)
+    def _create_members(self, simulator: Simulator, groups: Sequence[Group]) -> Mirrors:
+        members = Mirrors()
+        for group in groups:
+            for row in group.homes:
+                home = self._layout.homes[row]
+                member = simulator.Member(
+                    name=home.name,
+                    group=group.entity.eid,
+                    bus=home.site.bus,
+                    phase=home.site.phase,
+                    households=home.site.households,
+                    residents=home.spec.residents,
+                )
+                members.add(row, member, self._subjects_of_home[row])
+        return members
 
-        measure(
-            [plant.homes[row] for row in self.members],
-            self.members,
-            self.subjects,
-            "P_net[MW]",
-            "E[kWh]",
-            "E_net[kWh]",
-            "EQ[kvarh]",
-            "stored_change[kWh]",
-        )
-        measure(
-            [plant.devices[row].state for row in self.devices],
-            self.devices,
-            self._device_subjects,
-            *DEVICE_STATES,
-        )
-        measure(
-            [plant.plants[row] for row in self.roofs],
-            self.roofs,
-            self._roof_subjects,
-            "P[MW]",
-            "P_available[MW]",
-            "EQ[kvarh]",
-        )
-        for phase in sorted({layout.homes[row].site.phase for row in self.members}):
-            on_phase = {row: member for row, member in self.members.items() if layout.homes[row].site.phase == phase}
-            buses = [plant.buses[layout.homes[row].site.bus] for row in on_phase]
-            measure(buses, on_phase, [names[row] for row in on_phase], (f"Vm{suffix(phase)}[pu]", "Vm[pu]"))
-        self.link_forecasts(forecasts)
+    def _create_devices(self, simulator: Simulator) -> Mirrors:
+        members = self.members.by_row()
+        devices = Mirrors()
+        for row, device in enumerate(self._plant.devices):
+            if device.home in members:
+                mirror = simulator.Device(name=device.name, member=members[device.home].eid, datasheet=device.sheet)
+                devices.add(row, mirror, self._subjects_of_home[device.home])
+        return devices
 
-    def link_forecasts(self, forecasts: Forecasts, port: str = "forecast") -> None:
-        link, members = self._wiring.link, list(self.members.values())
-        link([forecasts.homes[row] for row in self.members], members, ("forecast", port))
-        link([forecasts.plants[row] for row in self.roofs], list(self.roofs.values()), ("forecast", port))
-        if port == "forecast":
-            link([forecasts.zone], members, ("forecast", "weather"))
+    def _create_roofs(self, simulator: Simulator) -> Mirrors:
+        members = self.members.by_row()
+        roofs = Mirrors()
+        for row, plan in enumerate(self._layout.plants):
+            if plan.home is not None and plan.home in members:
+                datasheet = self._plant.plants[row].extra_info
+                mirror = simulator.Roof(name=plan.name, member=members[plan.home].eid, datasheet=datasheet)
+                roofs.add(row, mirror, self._subjects_of_home[plan.home])
+        return roofs
+
+    def _link_measurements(self) -> None:
+        plant = self._plant
+        self._measure(self.members.pick(plant.homes), self.members, *_HOME_METERS)
+        self._measure([plant.devices[row].state for row in self.devices.rows], self.devices, *DEVICE_STATES)
+        self._measure(self.roofs.pick(plant.plants), self.roofs, *_ROOF_METERS)
+        for phase, members in sorted(self._members_by_phase().items()):
+            buses = [plant.buses[self._layout.homes[row].site.bus] for row in members.rows]
+            self._measure(buses, members, (f"Vm{suffix(phase)}[pu]", "Vm[pu]"))
+
+    def _members_by_phase(self) -> dict[str, Mirrors]:
+        by_phase: dict[str, Mirrors] = {}
+        for row, member in self.members.by_row().items():
+            phase = self._layout.homes[row].site.phase
+            by_phase.setdefault(phase, Mirrors()).add(row, member, self._subjects_of_home[row])
+        return by_phase
+
+    def _measure(self, sources: list[Entity], mirrors: Mirrors, *attrs: Attr) -> None:
+        channel = self._exposed("measurements")
+        self._wiring.link(sources, mirrors.entities, *attrs, late=True, channel=channel, subjects=mirrors.subjects)
+
+    def _exposed(self, channel: Channel) -> Channel | None:
+        return None if self._faultless else channel
+
+    def link_power_forecasts(self, forecasts: Forecasts, port: str) -> None:
+        """Each home's demand and each roof's supply, into that port of its mirror."""
+        self._wiring.link(self.members.pick(forecasts.homes), self.members.entities, ("forecast", port))
+        self._wiring.link(self.roofs.pick(forecasts.plants), self.roofs.entities, ("forecast", port))
 
     def pass_to(self, lower: "Stage") -> None:
+        """Send this stage's setpoints to a lower one, as its plan. That one may mirror more homes."""
         for own, theirs in ((self.devices, lower.devices), (self.roofs, lower.roofs)):
-            self._wiring.link(list(own.values()), [theirs[row] for row in own], *_PLANNED, "soc_planned")
+            targets = theirs.by_row()
+            self._wiring.link(own.entities, [targets[row] for row in own.rows], *_SETPOINTS_AS_PLAN)
 
-    def steer(self, channel: str | None = "setpoints") -> None:
-        """Make this stage the one master of its devices."""
-        plant, link = self._plant, self._wiring.link
-        devices = [plant.devices[row].steered for row in self.devices]
-        link(list(self.devices.values()), devices, *SETPOINTS, channel=channel, subjects=self._device_subjects)
-        link(
-            list(self.roofs.values()),
-            [plant.plants[row] for row in self.roofs],
-            *SETPOINTS,
-            channel=channel,
-            subjects=self._roof_subjects,
-        )
+    def steer(self) -> None:
+        """Make this stage the one master of its devices and roofs."""
+        devices = [self._plant.devices[row].steered for row in self.devices.rows]
+        roofs = self.roofs.pick(self._plant.plants)
+        channel = self._exposed("setpoints")
+        for mirrors, targets in ((self.devices, devices), (self.roofs, roofs)):
+            self._wiring.link(mirrors.entities, targets, *SETPOINTS, channel=channel, subjects=mirrors.subjects)

@@ -7,7 +7,7 @@ import mosaik_sims
 from grids.sources import load_network
 from mosaik_sims.study.scenario.faults import Fault
 from mosaik_sims.study.scenario.keys import Scenario
-from mosaik_sims.study.wiring.faults import faulty_channel
+from mosaik_sims.study.wiring.channels import faulty_channel
 from tests.support import hours, simulate
 
 

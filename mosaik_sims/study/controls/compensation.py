@@ -1,0 +1,35 @@
+"""`compensation`: the schedules, and below them a compensator that holds them each minute (Stoyanova et al.)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from mosaik_sims.study.controls import schedule
+from mosaik_sims.study.controls.declaration import Control
+from mosaik_sims.study.wiring.steering import Steering
+
+if TYPE_CHECKING:
+    from mosaik_sims.study.wiring.rig import Rig
+
+
+def wire(rig: Rig) -> Steering:
+    return add_compensator(rig, schedule.wire(rig), rig.scenario.compensation.order)
+
+
+def add_compensator(rig: Rig, above: Steering, order: list[str]) -> Steering:
+    """`order` lists the kinds of device that it uses, first to last."""
+    scenario = rig.scenario
+    settings = scenario.compensation.model_dump(exclude={"upper_grid"}) | scenario.grid.voltage_band | {"order": order}
+    simulator = rig.start("compensator", 60, seed=scenario.seed, slot_s=rig.slot_s, **settings)
+    clusters = [simulator.Cluster(name=plan.name) for plan in rig.aggregators]
+    return rig.put_below(above, simulator, clusters)
+
+
+CONTROL = Control(
+    name="compensation",
+    summary="Day-ahead schedules, held each minute",
+    wire=wire,
+    needs_network_model=True,
+    acts_each_minute=True,
+    report_sections=("compensation",),
+)

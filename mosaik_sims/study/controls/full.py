@@ -1,0 +1,112 @@
+"""`full`: all methods as layers of one control, and its variants that leave layers out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from mosaik_sims.study.controls import compensation, correlation, hierarchy, schedule
+from mosaik_sims.study.controls.declaration import Control
+from mosaik_sims.study.controls.user_class import add_class, class_settings
+from mosaik_sims.study.wiring.steering import Steering
+
+if TYPE_CHECKING:
+    from mosaik_sims.study.scenario.keys import Scenario
+    from mosaik_sims.study.wiring.rig import Rig
+
+
+LAYERS = ("feedback", "hems", "network", "shaping", "compensation")
+Layers = frozenset[str]
+
+
+def _wire(layers: Layers, rig: Rig) -> Steering:
+    planned = _wire_planning(layers, rig)
+    if "compensation" not in layers:
+        return planned
+    full = rig.scenario.full
+    if "compensation" in full.layers:
+        return add_class(rig, planned, full.layers["compensation"], "controller-compensation")
+    return compensation.add_compensator(rig, planned, full.order)
+
+
+def _wire_planning(layers: Layers, rig: Rig) -> Steering:
+    """The layers that plan each slot. The network layer rests on the homes' bands, so it goes with the HEMS."""
+    if "hems" not in layers:
+        return correlation.wire(rig) if "shaping" in layers else schedule.wire(rig)
+    full = rig.scenario.full
+    shaped = "shaping" in layers
+    users_layers = {
+        layer: class_settings(rig.scenario, reference)
+        for layer, reference in full.layers.items()
+        if layer in layers & {"network", "shaping"}
+    }
+    steering = hierarchy.wire_communities(
+        rig,
+        hems_options={"band_slots": full.band_slots, "envelopes": shaped},
+        network_options={
+            "market": {"rule": "shaping" if shaped else "none"},
+            "watch_network": "network" in layers,
+            "layers": users_layers,
+        },
+    )
+    if "hems" in full.layers:
+        return add_class(rig, steering, full.layers["hems"], "controller-hems")
+    return steering
+
+
+def _operator_settings(layers: Layers, scenario: Scenario) -> dict[str, Any]:
+    """The feedback layer decides whether ρ_min moves, whatever `operator.rho_min` says."""
+    settings: dict[str, Any] = {}
+    if not layers:  # nothing of `full` is left
+        return settings
+    if "feedback" in layers:
+        settings |= {"rho_min": "feedback", "schedule": []}
+    elif scenario.operator.rho_min == "feedback":
+        settings["rho_min"] = scenario.operator.feedback.start
+    if "operator" in scenario.full.layers:
+        settings |= class_settings(scenario, scenario.full.layers["operator"])
+    return settings
+
+
+def _find_notes(scenario: Scenario, compared: list[str]) -> Iterator[str]:
+    by_feedback = [name for name in compared if "feedback" in (_layers_of(name) or ())]
+    default = type(scenario.operator)().rho_min
+    if by_feedback and scenario.operator.rho_min not in ("feedback", default):
+        names = ", ".join(by_feedback)
+        yield f"operator.rho_min does not apply to {names}, where feedback sets it. Try full-no-feedback."
+
+
+def _layers_of(name: str) -> Layers | None:
+    """What a name such as full-no-hems-no-shaping keeps, or None if it is no such name."""
+    head, *dropped = name.split("-no-")
+    if head != "full" or not set(dropped) <= set(LAYERS):
+        return None
+    return frozenset(LAYERS) - set(dropped)
+
+
+def _variant_named(name: str) -> Control | None:
+    layers = _layers_of(name)
+    return None if layers is None else _declare(name, layers)
+
+
+def _declare(name: str, layers: Layers) -> Control:
+    section_of_layer = {"hems": "hierarchy", "compensation": "compensation"}
+    return Control(
+        name=name,
+        summary="All layers together; full-no-LAYER leaves one out, and full-no-LAYER-no-LAYER two",
+        wire=partial(_wire, layers),
+        needs_network_model=True,
+        acts_each_minute=bool(layers),
+        find_notes=_find_notes,
+        slow=True,
+        operator_settings=partial(_operator_settings, layers),
+        operator_sets_reactive_power=bool(layers),
+        bound_by_rho_min="shaping" in layers,
+        report_sections=tuple(section for layer, section in section_of_layer.items() if layer in layers),
+        variant_named=_variant_named,
+        suggested_variants=tuple(f"full-no-{layer}" for layer in LAYERS),
+    )
+
+
+CONTROL = _declare("full", frozenset(LAYERS))

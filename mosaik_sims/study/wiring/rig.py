@@ -1,0 +1,94 @@
+"""What a control is wired with: the plant, the shared information, and the ways to link a simulator to them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mosaik_sims.inputs.options import TableSpec
+from mosaik_sims.study.siting.layout import AggregatorPlan
+from mosaik_sims.study.wiring.forecasts import Forecasts, add_forecasts
+from mosaik_sims.study.wiring.foreign import ForeignSimulator
+from mosaik_sims.study.wiring.information import Information
+from mosaik_sims.study.wiring.links import Entity, Simulator, Wiring
+from mosaik_sims.study.wiring.plant import Plant, plain
+from mosaik_sims.study.wiring.stage import Group, Stage
+from mosaik_sims.study.wiring.steering import Steering
+
+_GRID_STATE = ("P_import[MW]", "P_loss[MW]", "Vm_min[pu]", "Vm_max[pu]")
+_AREA_READINGS = ("measured", ("E_loss[kWh]", "E_own_loss[kWh]"), ("P_loss[MW]", "P_own_loss[MW]"))
+
+
+class Rig:
+    """A controlling simulator has one entity for each aggregator, its `group`.
+
+    Methods that take `groups` expect them in the order of `plans`, which are by default all aggregators.
+    """
+
+    def __init__(
+        self, wiring: Wiring, plant: Plant, information: Information, earlier_scores: Mapping[str, float | None]
+    ) -> None:
+        self.wiring = wiring
+        self.plant = plant
+        self.information = information
+        self.earlier_scores = earlier_scores
+        self.scenario = wiring.scenario
+        self.layout = wiring.layout
+        self.aggregators = wiring.layout.aggregators
+        self.slot_s = wiring.slot_s
+        self.horizon_h = wiring.scenario.forecast.horizon_h
+        self.start = wiring.start
+        self.link = wiring.link
+
+    def start_foreign(self, role: str) -> ForeignSimulator:
+        """The user's simulator under `[simulators.ROLE]`."""
+        return ForeignSimulator(self.wiring, role)
+
+    def add_forecasts(self, sid: str, step_s: int, **changes: Any) -> Forecasts:
+        """Forecasts of a control's own, with these changes to the scenario's `[forecast]`."""
+        return add_forecasts(self.wiring, self.plant, sid, step_s, **changes)
+
+    def play_by_slot(self, table: TableSpec) -> Entity:
+        """An entity that gives a table's power for this slot, and as a forecast."""
+        return self.information.slot_series.Power(table=plain(table))
+
+    def operator_of(self, plan: AggregatorPlan) -> Entity:
+        return self.information.operators[plan.operator]
+
+    def share_by_size(self, plan: AggregatorPlan) -> float:
+        """Its part of a request that is put to all aggregators."""
+        return plan.size_kw / sum(other.size_kw for other in self.aggregators)
+
+    def inform(self, groups: Sequence[Entity], plans: Sequence[AggregatorPlan] | None = None) -> None:
+        """Link whichever of broadcast, price, grid state, own losses and network model these entities take."""
+        plans = plans or self.aggregators
+        operators = [self.operator_of(plan) for plan in plans]
+        self.link(operators, groups, "broadcast", channel="broadcasts", subjects=[{one.eid} for one in operators])
+        self.link([self.information.price], groups, ("forecast", "price"))
+        self.link([self.plant.grid], groups, *_GRID_STATE, late=True, channel="measurements")
+        if not self.information.areas:
+            return
+        areas = [self.information.areas[self.aggregators.index(plan)] for plan in plans]
+        names = [{plan.name} for plan in plans]
+        self.link(areas, groups, *_AREA_READINGS, late=True, channel="measurements", subjects=names)
+        self.link(areas, groups, "network", late=True)
+
+    def mirror(
+        self, simulator: Simulator, groups: Sequence[Entity], plans: Sequence[AggregatorPlan] | None = None
+    ) -> Stage:
+        """Give the simulator an entity for each home, device and roof of these groups, with their measurements."""
+        with_homes = [Group(group, plan.homes) for group, plan in zip(groups, plans or self.aggregators, strict=True)]
+        return Stage(self.wiring, self.plant, self.information.forecasts, simulator, with_homes)
+
+    def mirror_without_faults(self, simulator: Simulator, group: Entity, forecasts: Forecasts) -> Stage:
+        """A mirror of every home in one group, whose messages no fault strikes. It is for a yardstick alone."""
+        everyone = Group(group, list(range(len(self.layout.homes))))
+        return Stage(self.wiring, self.plant, forecasts, simulator, [everyone], faultless=True)
+
+    def put_below(self, above: Steering, simulator: Simulator, groups: Sequence[Entity]) -> Steering:
+        """A further stage, which gets the setpoints and promises of those above, and steers in their place."""
+        self.inform(groups)
+        stage = self.mirror(simulator, groups)
+        for upper in above.masters:
+            upper.pass_to(stage)
+        if above.promises:
+            self.link(above.promises, groups, ("P_promised[MW]", "P_planned[MW]"))
+        return Steering([stage], above.promises)
