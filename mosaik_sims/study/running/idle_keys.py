@@ -50,4 +50,6 @@ def _notes_of_controls(scenario: Scenario, controls: list[Control]) -> Iterator[
 def _displaced_chps(scenario: Scenario, homes: list[HomePlan]) -> Iterator[str]:
     chp = scenario.homes.chp
     if chp.share and chp.buses is None and any(home.site.stands_for_many and home.spec.heat_pump for home in homes):
-        yield "Homes that stand for many households have heat pumps, and so no micro-CHP. For some, set homes.chp.buses."
+        yield (
+            "Homes that stand for many households have heat pumps, and so no micro-CHP. For some, set homes.chp.buses."
+        )

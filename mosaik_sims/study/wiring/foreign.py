@@ -8,7 +8,7 @@ from typing import Any
 from mosaik_sims.errors import InputError, suggest
 from mosaik_sims.study.scenario.simulators import DEVICE_ROLES, Attribute, Swap
 from mosaik_sims.study.wiring.links import Entity, Foreign, Wiring
-from mosaik_sims.study.wiring.supervision import Supervised
+from mosaik_sims.study.wiring.starting import Supervised
 
 SKY = ("GHI[W/m2]", "DNI[W/m2]", "DHI[W/m2]", "T_air[degC]", "wind_speed[m/s]")
 DEVICE_STATES = ("P[MW]", "soc", "blocked[s]", "plugged[s]", "cooling", "override")

@@ -7,10 +7,10 @@ from mosaik_sims._base.grid_ports import suffix
 from mosaik_sims._base.ports import Model, Port, grid_reading, message_in, total
 from mosaik_sims._base.simulator import PortSimulator
 from mosaik_sims.study.results.writer import Catalogue, ResultWriter
-from mosaik_sims.study.wiring.controls import Control
 from mosaik_sims.study.wiring.information import Information
 from mosaik_sims.study.wiring.links import Foreign, Wiring
 from mosaik_sims.study.wiring.plant import Plant
+from mosaik_sims.study.wiring.steering import Steering
 
 
 def _readings(**ports: str) -> tuple[Port, ...]:
@@ -95,7 +95,7 @@ def catalogue(plant: Plant) -> Catalogue:
 
 
 def add_recording(
-    wiring: Wiring, plant: Plant, information: Information, control: Control, writer: ResultWriter
+    wiring: Wiring, plant: Plant, information: Information, control: Steering, writer: ResultWriter
 ) -> None:
     layout, link, others = wiring.layout, wiring.link, list(wiring.ours.values())
     simulator = wiring.start("results", wiring.step_s, f"{__name__}:ResultSimulator", writer=writer)
@@ -127,8 +127,8 @@ def add_recording(
     devices = record("Device", [device.state for device in plant.devices], *_POWER.values(), "soc", "override")
     for stage in control.masters:
         link(
-            list(stage.devices.values()),
-            [devices[row] for row in stage.devices],
+            stage.devices.entities,
+            stage.devices.pick(devices),
             "P_set[MW]",
             "valid_until[s]",
         )
