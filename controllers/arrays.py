@@ -14,22 +14,28 @@ _Rows = TypeVar("_Rows")
 
 
 def take(table: _Rows, rows: Any) -> _Rows:
-    """These rows of every array of a dataclass."""
-    named = {field.name: getattr(table, field.name) for field in fields(table)}  # type: ignore[arg-type]
-    return replace(table, **{name: v[rows] for name, v in named.items() if isinstance(v, np.ndarray)})  # type: ignore[type-var]
+    """A dataclass with only these rows of each of its arrays. Its other fields stay as they are."""
+    values = {field.name: getattr(table, field.name) for field in fields(table)}  # type: ignore[arg-type]
+    taken = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
+    return replace(table, **taken)  # type: ignore[type-var]
 
 
 def sum_by(group: IntArray, values: FloatArray, count: int) -> FloatArray:
+    """A row for each of `count` groups: the sum of the rows of `values` that `group` assigns to it."""
     total = np.zeros((count, *values.shape[1:]))
     np.add.at(total, group, values)
     return total
 
 
 class Blocks:
-    """`fine` single slots, then `medium` pairs, then blocks of `coarse` slots up to `slots` in all."""
+    """`fine` single slots, then `medium` pairs, then blocks of `coarse` slots up to `slots` in all.
+
+    That keeps a day in view with few variables. The methods work along the last axis.
+    """
 
     def __init__(self, slots: int, fine: int, medium: int = 0, coarse: int = 4) -> None:
-        edges = np.cumsum([0] + [1] * fine + [2] * medium + [coarse] * slots)
+        more_than_enough = [1] * fine + [2] * medium + [coarse] * slots
+        edges = np.cumsum([0, *more_than_enough])
         self.edges = np.append(edges[edges < slots], slots)
         self.lengths = np.diff(self.edges)
 
@@ -43,7 +49,9 @@ class Blocks:
         return self.sums(values) / self.lengths
 
     def ends(self, values: FloatArray) -> FloatArray:
+        """The value in each block's last slot."""
         return values[..., self.edges[1:] - 1]
 
     def spread(self, values: FloatArray) -> FloatArray:
+        """From blocks back to slots."""
         return np.repeat(values, self.lengths, axis=-1)

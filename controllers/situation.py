@@ -10,10 +10,12 @@ from controllers.arrays import FloatArray, IntArray, sum_by
 from controllers.envelope import Envelope, envelope_of
 from controllers.stores import DeviceStates, HomeForecasts, StoreModel, Stores
 
-BASE_Q_PER_P = 0.33  # assumed of base load
+BASE_Q_PER_P = 0.33  # assumed of base load: cos φ = 0.95
 
 
 class Event(NamedTuple):
+    """A row of the result's `events`."""
+
     kind: str
     subject: str
     text: str
@@ -27,9 +29,11 @@ class Onsets:
 
     def report(self, events: list[Event], event: Event, holds: bool) -> None:
         key = event.kind, event.subject
-        if holds and key not in self._holding:
+        if not holds:
+            self._holding.discard(key)
+        elif key not in self._holding:
+            self._holding.add(key)
             events.append(event)
-        (self._holding.add if holds else self._holding.discard)(key)
 
 
 @dataclass
@@ -61,10 +65,15 @@ class Situation:
     fleet: Fleet
     states: DeviceStates
     forecasts: HomeForecasts
-    roof_kw: FloatArray  # forecast
+    roof_kw: FloatArray  # forecast of available power: roofs by slots
     metered_kw: FloatArray  # gross demand of each home
     metered_net_kw: FloatArray
     metered_kvar: FloatArray  # net of the home's own inverters
+
+    @property
+    def slots(self) -> int:
+        """How far the forecasts reach."""
+        return self.roof_kw.shape[1]
 
     @cached_property
     def stores(self) -> Stores:
@@ -72,6 +81,7 @@ class Situation:
 
     @cached_property
     def pv_kw(self) -> FloatArray:
+        """The forecast of each home's roofs: homes by slots."""
         return self.fleet.roofs_by_home(self.roof_kw)
 
     @cached_property
@@ -92,10 +102,26 @@ class Decision:
 
     @classmethod
     def none(cls, fleet: Fleet) -> "Decision":
-        counts = (len(fleet.device_home),) * 2 + (len(fleet.roof_home),) * 2
-        device_kw, device_kvar, roof_kw, roof_kvar = (np.full(count, np.nan) for count in counts)
-        return cls(device_kw, device_kvar, roof_kw, roof_kvar)
+        """Leaves everything to its local rule."""
+        devices = len(fleet.device_home)
+        roofs = len(fleet.roof_home)
+        return cls(
+            device_kw=np.full(devices, np.nan),
+            device_kvar=np.full(devices, np.nan),
+            roof_kw=np.full(roofs, np.nan),
+            roof_kvar=np.full(roofs, np.nan),
+        )
+
+    def copy(self) -> "Decision":
+        return Decision(
+            device_kw=self.device_kw.copy(),
+            device_kvar=self.device_kvar.copy(),
+            roof_kw=self.roof_kw.copy(),
+            roof_kvar=self.roof_kvar.copy(),
+            events=list(self.events),
+        )
 
 
 def inverter_limit_kvar(p_kw: FloatArray, kva: FloatArray, q_per_p: FloatArray) -> FloatArray:
+    """The most reactive power, of either sign, that the power factor and the inverter's circle leave beside `p_kw`."""
     return np.minimum(q_per_p * np.abs(p_kw), np.sqrt(np.maximum(kva**2 - p_kw**2, 0)))

@@ -1,14 +1,16 @@
 """Every flexible device as a linear store, from its datasheet, its measured state and the forecasts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
-from controllers.arrays import BoolArray, FloatArray, IntArray
+from controllers.arrays import BoolArray, FloatArray, IntArray, take
 
-_CURVE_C = np.arange(-40.0, 61.0)
+_CURVE_C = np.arange(-40.0, 61.0)  # the outdoor temperatures at which efficiencies are tabulated
+_WORTH_AT_C = 8.0
+_EARLY_DEPARTURE_S = 3 * 3600  # how long before its usual trip a car's departure still counts as that trip
 
 
 @dataclass(frozen=True)
@@ -40,15 +42,21 @@ class Datasheet:
         """Electric kWh for each stored kWh. Heat is valued at the efficiency of a day of 8 °C."""
         if self.mobile or self.p_min_kw < 0 < self.p_max_kw:
             return 1.0
-        return 1 / float(np.interp(8.0, *np.array(self.efficiency_curve or [(0, self.efficiency)]).T))
+        return 1 / float(self.efficiency_at(np.array(_WORTH_AT_C)))
+
+    def efficiency_at(self, outdoor_c: FloatArray) -> FloatArray:
+        curve_c, efficiencies = np.array(self.efficiency_curve or [(0, self.efficiency)]).T
+        return np.interp(outdoor_c, curve_c, efficiencies)
 
 
 @dataclass
 class DeviceStates:
-    p_kw: FloatArray
+    """The latest measurement of each device."""
+
+    p_kw: FloatArray  # consumption
     soc: FloatArray
-    blocked_s: FloatArray
-    plugged_s: FloatArray
+    blocked_s: FloatArray  # until it may switch again
+    plugged_s: FloatArray  # until a car departs; 0 while it is away
     cooling: BoolArray
     known: BoolArray  # False where no recent measurement has arrived
     guarded: BoolArray  # it overrode its last setpoint to protect its store
@@ -68,25 +76,25 @@ class HomeForecasts:
 
 @dataclass
 class Stores:
-    """E' = retention E + Δt (gain p − drain), a row for each device and a column for each slot.
+    """E' = retention E + Δt (gain p − drain). Each array has a row for each device, and some a column for each slot.
 
     A two-way store loses `gain` on the way out as well. More consumption always raises E, so E is minus the
     heat for a generator and for cooling. Limits hold at the end of each slot.
     """
 
     slot_h: float
-    energy_kwh: FloatArray
-    kwh_per_soc: FloatArray
-    retention: FloatArray
-    gain: FloatArray
-    drain_kw: FloatArray
-    p_min_kw: FloatArray
-    p_max_kw: FloatArray
-    low_kwh: FloatArray
-    high_kwh: FloatArray
+    energy_kwh: FloatArray  # E now
+    kwh_per_soc: FloatArray  # negative where E is minus the heat
+    retention: FloatArray  # the share of E that outlasts a slot
+    gain: FloatArray  # by slot: kWh stored for each electric kWh
+    drain_kw: FloatArray  # by slot
+    p_min_kw: FloatArray  # by slot
+    p_max_kw: FloatArray  # by slot
+    low_kwh: FloatArray  # by slot
+    high_kwh: FloatArray  # by slot
     preferred_kwh: FloatArray
-    two_way: BoolArray
-    mobile: BoolArray
+    two_way: BoolArray  # a battery
+    mobile: BoolArray  # a car
     lumpy: BoolArray  # on or off for whole slots
     q_per_p: FloatArray
     inverter_kva: FloatArray
@@ -95,37 +103,77 @@ class Stores:
         return len(self.energy_kwh)
 
     def decay(self) -> FloatArray:
+        """The share of the present energy that is left at the end of each slot."""
         return self.retention[:, None] ** np.arange(1, self.gain.shape[1] + 1)
 
     def limits_kwh(self) -> tuple[FloatArray, FloatArray]:
         """Limits that can always be met: looser where a store cannot reach them, tighter where it must prepare."""
         decay = self.decay()
-        states = (self.low_kwh, self.high_kwh, self.play(self.p_min_kw), self.play(self.p_max_kw))
-        low, high = reachable(*(kwh / decay - self.energy_kwh[:, None] for kwh in states))
-        return decay * (low + self.energy_kwh[:, None]), decay * (high + self.energy_kwh[:, None])
+        now_kwh = self.energy_kwh[:, None]
+
+        # Without its decay and counted from now, the energy is a plain sum, which `reachable` can bound.
+        def as_sum(level_kwh: FloatArray) -> FloatArray:
+            return level_kwh / decay - now_kwh
+
+        low, high = reachable(
+            low=as_sum(self.low_kwh),
+            high=as_sum(self.high_kwh),
+            least=as_sum(self.play(self.p_min_kw)),
+            most=as_sum(self.play(self.p_max_kw)),
+        )
+        return decay * (low + now_kwh), decay * (high + now_kwh)
 
     def play(self, p_kw: FloatArray) -> FloatArray:
-        """The energy at the end of each slot under these powers."""
-        gain = self.gain[:, : p_kw.shape[1]]
+        """The energy at the end of each slot under these powers, which may stop short of the horizon."""
+        slots = p_kw.shape[1]
+        gain = self.gain[:, :slots]
+        decay = self.decay()[:, :slots]
         stored_kw = np.where(self.two_way[:, None] & (p_kw < 0), p_kw / gain, p_kw * gain)
-        decay = self.decay()[:, : p_kw.shape[1]]
-        added = self.slot_h * (stored_kw - self.drain_kw[:, : p_kw.shape[1]])
-        return decay * (self.energy_kwh[:, None] + np.cumsum(added / decay, axis=1))
+        added_kwh = self.slot_h * (stored_kw - self.drain_kw[:, :slots])
+        return decay * (self.energy_kwh[:, None] + np.cumsum(added_kwh / decay, axis=1))
 
 
 def reachable(low: FloatArray, high: FloatArray, least: FloatArray, most: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Bounds on a sum that starts at zero and grows no slower than `least` and no faster than `most`.
 
     From any point within them there is a way on. Where the two conflict the lower wins, since it is comfort.
+    All arrays are stores by slots, and `least` and `most` are themselves sums from zero.
     """
-
-    def backwards(accumulate: np.ufunc, values: FloatArray) -> FloatArray:
-        return accumulate.accumulate(values[:, ::-1], axis=1)[:, ::-1]
-
-    high = least + backwards(np.minimum, np.maximum(high - least, 0))
-    low = most + backwards(np.maximum, np.minimum(low - most, 0))
+    # Looking back from the horizon: leave room for what must still come in, and time to reach a later floor.
+    high = least + _from_the_end(np.minimum, np.maximum(high - least, 0))
+    low = most + _from_the_end(np.maximum, np.minimum(low - most, 0))
+    # Looking forward: the sum cannot fall back from an earlier floor, nor outrun an earlier ceiling.
     low = least + np.maximum.accumulate(np.maximum(low - least, 0), axis=1)
-    return low, most + np.minimum.accumulate(np.minimum(np.maximum(high, low) - most, 0), axis=1)
+    high = most + np.minimum.accumulate(np.minimum(np.maximum(high, low) - most, 0), axis=1)
+    return low, high
+
+
+def _from_the_end(extreme: np.ufunc, values: FloatArray) -> FloatArray:
+    """For each slot, the extreme of it and all later ones."""
+    return extreme.accumulate(values[:, ::-1], axis=1)[:, ::-1]
+
+
+@dataclass(frozen=True)
+class _Figures:
+    """The plain numbers of many datasheets, each stacked under its name there."""
+
+    p_min_kw: FloatArray
+    p_max_kw: FloatArray
+    capacity_kwh: FloatArray
+    soc_min: FloatArray
+    soc_max: FloatArray
+    soc_preferred: FloatArray
+    drain_min_kw: FloatArray
+    q_per_p: FloatArray
+    inverter_kva: FloatArray
+    mobile: FloatArray
+    modulating: FloatArray
+    min_run_min: FloatArray
+
+    @classmethod
+    def of(cls, sheets: Sequence[Datasheet]) -> "_Figures":
+        names = [field.name for field in fields(cls)]
+        return cls(**{name: np.array([getattr(sheet, name) for sheet in sheets], float) for name in names})
 
 
 class StoreModel:
@@ -134,59 +182,91 @@ class StoreModel:
     def __init__(self, sheets: Sequence[Datasheet], homes: IntArray) -> None:
         self.sheets = sheets
         self._homes = homes
+        # Every device has two rows in the tables below: its usual one, and further down one for the cooling season.
         both = [*sheets, *(replace(sheet, **(sheet.cooling or {})) for sheet in sheets)]
-        names = "p_min_kw p_max_kw capacity_kwh soc_min soc_max soc_preferred drain_min_kw q_per_p inverter_kva"
-        names += " mobile modulating min_run_min"
-        self._figures = {name: np.array([getattr(sheet, name) for sheet in both], float) for name in names.split()}
-        drivers = {"constant", "soc"}.union(*(sheet.drain for sheet in both))
-        self._drain = {name: np.array([sheet.drain.get(name, 0.0) for sheet in both]) for name in sorted(drivers)}
-        curves = [np.array(sheet.efficiency_curve or [(0, sheet.efficiency)]).T for sheet in both]
-        self._gain = np.array([np.interp(_CURVE_C, *curve) for curve in curves]).reshape(len(both), len(_CURVE_C))
+        self._figures = _Figures.of(both)
+        causes = {"constant", "soc"}.union(*(sheet.drain for sheet in both))
+        self._drain = {cause: np.array([sheet.drain.get(cause, 0.0) for sheet in both]) for cause in sorted(causes)}
+        self._efficiency = np.array([sheet.efficiency_at(_CURVE_C) for sheet in both]).reshape(-1, len(_CURVE_C))
 
     def stores(self, states: DeviceStates, forecasts: HomeForecasts, slot_s: float) -> Stores:
-        rows = np.arange(len(self.sheets)) + len(self.sheets) * states.cooling
-        sheet = {name: values[rows] for name, values in self._figures.items()}
+        rows = np.arange(len(self.sheets)) + np.where(states.cooling, len(self.sheets), 0)
+        stores = self._always_at_hand(rows, states, forecasts, slot_s)
+        if stores.mobile.any():
+            stores = _with_trips(stores, _plugged(states.plugged_s, forecasts.plugged[self._homes], slot_s))
+        stores = _with_blocking(stores, states, slot_s)
+        # What is drawn from a store of heat lowers E, unless E is minus the heat.
+        drain_kw = np.maximum(stores.drain_kw, self._figures.drain_min_kw[rows, None])
+        return replace(stores, drain_kw=np.sign(stores.kwh_per_soc)[:, None] * drain_kw)
+
+    def _always_at_hand(self, rows: IntArray, states: DeviceStates, forecasts: HomeForecasts, slot_s: float) -> Stores:
+        """As if no car ever left and no device were blocked, and with the drain still as the datasheet counts it."""
+        sheet = take(self._figures, rows)
         outdoor_c = forecasts.temp_air_c[self._homes]
-        ones = np.ones_like(outdoor_c)
-        drain_kw = self._drain["constant"][rows, None] * ones
-        for name in sorted(self._drain.keys() & vars(forecasts).keys()):
-            drain_kw += self._drain[name][rows, None] * getattr(forecasts, name)[self._homes]
-        place = np.clip(outdoor_c - _CURVE_C[0], 0, len(_CURVE_C) - 1.001)
-        below, above = (self._gain[rows[:, None], place.astype(int) + step] for step in (0, 1))
-
-        sign = np.where((sheet["p_max_kw"] <= 0) | states.cooling, -1.0, 1.0)
-        kwh = sign * sheet["capacity_kwh"]
-        low_kwh, high_kwh = np.sort([kwh * sheet["soc_min"], kwh * sheet["soc_max"]], axis=0)[:, :, None] * ones
-        p_min_kw, p_max_kw = sheet["p_min_kw"][:, None] * ones, sheet["p_max_kw"][:, None] * ones
-        mobile = sheet["mobile"] > 0
-        if mobile.any():
-            plugged = _plugged(states.plugged_s, forecasts.plugged[self._homes], slot_s) | ~mobile[:, None]
-            p_min_kw, p_max_kw = p_min_kw * plugged, p_max_kw * plugged
-            drain_kw *= ~(plugged & mobile[:, None])
-            low_kwh[:, :-1] = np.where(plugged[:, :-1] & ~plugged[:, 1:], high_kwh[:, :-1], low_kwh[:, :-1])
-
-        # A blocked device keeps its power for that part of the first slot.
-        held = np.clip(states.blocked_s / slot_s, 0, 1)
-        for limit_kw in (p_min_kw, p_max_kw):
-            limit_kw[:, 0] += held * (states.p_kw - limit_kw[:, 0])
+        every_slot = np.ones_like(outdoor_c)
+        consumption_lowers_soc = (sheet.p_max_kw <= 0) | states.cooling
+        kwh_per_soc = np.where(consumption_lowers_soc, -sheet.capacity_kwh, sheet.capacity_kwh)
+        ends_kwh = (kwh_per_soc * sheet.soc_min, kwh_per_soc * sheet.soc_max)
         return Stores(
             slot_h=slot_s / 3600,
-            energy_kwh=kwh * states.soc,
-            kwh_per_soc=kwh,
-            retention=np.exp(-self._drain["soc"][rows] / sheet["capacity_kwh"] * slot_s / 3600),
-            gain=below + (above - below) * (place % 1),
-            drain_kw=sign[:, None] * np.maximum(drain_kw, sheet["drain_min_kw"][:, None]),
-            p_min_kw=p_min_kw,
-            p_max_kw=p_max_kw,
-            low_kwh=low_kwh,
-            high_kwh=high_kwh,
-            preferred_kwh=kwh * sheet["soc_preferred"],
-            two_way=(sheet["p_min_kw"] < 0) & (sheet["p_max_kw"] > 0),
-            mobile=mobile,
-            lumpy=(sheet["modulating"] == 0) & (60 * sheet["min_run_min"] >= slot_s / 2),
-            q_per_p=sheet["q_per_p"],
-            inverter_kva=sheet["inverter_kva"],
+            energy_kwh=kwh_per_soc * states.soc,
+            kwh_per_soc=kwh_per_soc,
+            retention=np.exp(-self._drain["soc"][rows] / sheet.capacity_kwh * slot_s / 3600),
+            gain=self._efficiency_at(rows, outdoor_c),
+            drain_kw=self._drain_kw(rows, forecasts),
+            p_min_kw=sheet.p_min_kw[:, None] * every_slot,
+            p_max_kw=sheet.p_max_kw[:, None] * every_slot,
+            low_kwh=np.minimum(*ends_kwh)[:, None] * every_slot,
+            high_kwh=np.maximum(*ends_kwh)[:, None] * every_slot,
+            preferred_kwh=kwh_per_soc * sheet.soc_preferred,
+            two_way=(sheet.p_min_kw < 0) & (sheet.p_max_kw > 0),
+            mobile=sheet.mobile > 0,
+            lumpy=(sheet.modulating == 0) & (60 * sheet.min_run_min >= slot_s / 2),
+            q_per_p=sheet.q_per_p,
+            inverter_kva=sheet.inverter_kva,
         )
+
+    def _drain_kw(self, rows: IntArray, forecasts: HomeForecasts) -> FloatArray:
+        """The constant drain, and that by each forecast. The part that goes with the soc is the retention."""
+        drain_kw = self._drain["constant"][rows, None] * np.ones_like(forecasts.temp_air_c[self._homes])
+        for cause, kw_per_unit in self._drain.items():
+            if hasattr(forecasts, cause):
+                drain_kw += kw_per_unit[rows, None] * getattr(forecasts, cause)[self._homes]
+        return drain_kw
+
+    def _efficiency_at(self, rows: IntArray, outdoor_c: FloatArray) -> FloatArray:
+        """`np.interp` for all devices at once, each on its own curve."""
+        place = np.clip(outdoor_c - _CURVE_C[0], 0, len(_CURVE_C) - 1.001)  # just short of the last, so one is above
+        below = self._efficiency[rows[:, None], place.astype(int)]
+        above = self._efficiency[rows[:, None], place.astype(int) + 1]
+        return below + (above - below) * (place % 1)
+
+
+def _with_trips(stores: Stores, plugged: BoolArray) -> Stores:
+    """A car takes power only while it is plugged in, is drained only while away, and must be full as it leaves."""
+    mobile = stores.mobile[:, None]
+    at_hand = plugged | ~mobile
+    about_to_leave = np.zeros_like(at_hand)
+    about_to_leave[:, :-1] = at_hand[:, :-1] & ~at_hand[:, 1:]
+    return replace(
+        stores,
+        p_min_kw=np.where(at_hand, stores.p_min_kw, 0.0),
+        p_max_kw=np.where(at_hand, stores.p_max_kw, 0.0),
+        drain_kw=np.where(plugged & mobile, 0.0, stores.drain_kw),
+        low_kwh=np.where(about_to_leave, stores.high_kwh, stores.low_kwh),
+    )
+
+
+def _with_blocking(stores: Stores, states: DeviceStates, slot_s: float) -> Stores:
+    """A device that may not switch keeps its power for that part of the first slot."""
+    held_share = np.clip(states.blocked_s / slot_s, 0, 1)
+
+    def narrowed(limit_kw: FloatArray) -> FloatArray:
+        limit_kw = limit_kw.copy()
+        limit_kw[:, 0] += held_share * (states.p_kw - limit_kw[:, 0])
+        return limit_kw
+
+    return replace(stores, p_min_kw=narrowed(stores.p_min_kw), p_max_kw=narrowed(stores.p_max_kw))
 
 
 def _plugged(plugged_s: FloatArray, usual: FloatArray, slot_s: float) -> BoolArray:
@@ -194,6 +274,7 @@ def _plugged(plugged_s: FloatArray, usual: FloatArray, slot_s: float) -> BoolArr
     slots = np.arange(usual.shape[1])
     leaves = (plugged_s // slot_s)[:, None]
     # A car that leaves early does not come back before its usual trip.
-    early = (plugged_s[:, None] > 0) & (slots < leaves + 3 * 3600 / slot_s)
-    awaiting_trip = early & (np.cumsum((usual == 0) & (slots >= leaves), axis=1) == 0)
+    soon_after_leaving = (plugged_s[:, None] > 0) & (slots < leaves + _EARLY_DEPARTURE_S / slot_s)
+    usual_trip_begun = np.cumsum((usual == 0) & (slots >= leaves), axis=1) > 0
+    awaiting_trip = soon_after_leaving & ~usual_trip_begun
     return (slots < leaves) | ((slots > leaves) & (usual > 0) & ~awaiting_trip)

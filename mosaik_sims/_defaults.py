@@ -8,6 +8,7 @@ TIMEZONE: Final = "Europe/Berlin"
 STEP_S: Final = 60
 SLOT_MIN: Final = 15
 SLOT_S: Final = 60.0 * SLOT_MIN
+CONTROLLER_PERIOD_MIN: Final = 15.0
 HORIZON_H: Final = 24.0
 VM_MIN_PU: Final = 0.95
 VM_MAX_PU: Final = 1.05

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from controllers.situation import Decision, Situation
+from mosaik_sims import _defaults
 from mosaik_sims._base.mirror import (
     BROADCAST,
     GRID_INPUTS,
@@ -28,6 +29,10 @@ from mosaik_sims.errors import SimulationError, suggest
 __all__ = ["ControllerSimulator"]
 
 
+def _number_or_nan(value: float | None) -> float:
+    return np.nan if value is None else float(value)
+
+
 def _known(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
 
@@ -43,23 +48,52 @@ class ControllerSimulator(ControlSimulator):
     )
 
     def take_settings(  # type: ignore[override]
-        self, controller: str | type, parameters: dict[str, Any] | None = None, horizon_h: float = 24.0
+        self, controller: str | type, parameters: dict[str, Any] | None = None, horizon_h: float = _defaults.HORIZON_H
     ) -> None:
         super().take_settings(horizon_h)
         self._controller = build_controller(controller, parameters or {})
         if not self.step_size_given:
-            self.step_size = max(round(60 * getattr(self._controller, "period_min", 15) / self.time_resolution), 1)
+            period_min = getattr(self._controller, "period_min", _defaults.CONTROLLER_PERIOD_MIN)
+            self.step_size = max(round(60 * period_min / self.time_resolution), 1)
             self.step_s = self.step_size * self.time_resolution
 
+    def prepare(self) -> None:
+        super().prepare()
+        self._device_rows = {name: row for row, name in enumerate(self.eids["Device"])}
+        self._roof_rows = {name: row for row, name in enumerate(self.eids["Roof"])}
+
     def advance(self) -> None:
-        situation, decision = self.situation(), self.planned()
+        situation = self.situation()
+        decision = self.planned()
         if self.time_s > 0:  # before the plant's first step there is nothing to observe
-            self._apply(call_user(self._controller.step, self._observe(situation, decision)), decision)
+            answer = call_user(self._controller.step, self._observe(situation, decision))
+            decision = self._overruled(decision, self._checked(answer))
         self.publish(decision)
 
     def _observe(self, situation: Situation, planned: Decision) -> Observation:
-        groups, members, steps = self.inputs["Group"], self.inputs["Member"], situation.roof_kw.shape[1]
-        homes = {
+        groups = self.inputs["Group"]
+        steps = situation.slots
+        broadcasts = dict(zip(self.eids["Group"], groups["broadcast"], strict=True))
+        promises_kw = dict(zip(self.eids["Group"], groups["planned_kw"], strict=True))
+        # All groups share the weather, the price and the grid, so the first speaks for them.
+        return Observation(
+            time=self.clock.local(self.time_s),
+            period_min=self.step_s / 60,
+            devices=(*self._devices(situation, planned), *self._roof_devices(planned)),
+            homes=self._homes(situation),
+            forecast=Forecast(
+                temp_air_c=situation.forecasts.temp_air_c[0],
+                ghi_w_m2=situation.forecasts.ghi_w_m2[0],
+                price_eur_kwh=self.forecast("Group", "price", "values", self.step_s, steps)[0],
+            ),
+            broadcasts={name: self._broadcast(message, steps) for name, message in broadcasts.items() if message},
+            promised_kw={name: float(p_kw) for name, p_kw in promises_kw.items() if not np.isnan(p_kw)},
+            grid=GridState(**{port.field: float(groups[port.field][0]) for port in GRID_INPUTS}),
+        )
+
+    def _homes(self, situation: Situation) -> dict[str, Home]:
+        members = self.inputs["Member"]
+        return {
             name: Home(
                 id=name,
                 aggregator=self.eids["Group"][self.fleet.home_group[row]],
@@ -71,28 +105,6 @@ class ControllerSimulator(ControlSimulator):
             )
             for row, name in enumerate(self.eids["Member"])
         }
-        return Observation(
-            time=self.clock.local(self.time_s),
-            period_min=self.step_s / 60,
-            devices=(*self._devices(situation, planned), *self._roof_devices(planned)),
-            homes=homes,
-            forecast=Forecast(
-                temp_air_c=situation.forecasts.temp_air_c[0],
-                ghi_w_m2=situation.forecasts.ghi_w_m2[0],
-                price_eur_kwh=self.forecast("Group", "price", "values", self.step_s, steps)[0],
-            ),
-            broadcasts={
-                name: self._broadcast(b, steps)
-                for name, b in zip(self.eids["Group"], groups["broadcast"], strict=True)
-                if b
-            },
-            promised_kw={
-                name: float(kw)
-                for name, kw in zip(self.eids["Group"], groups["planned_kw"], strict=True)
-                if not np.isnan(kw)
-            },
-            grid=GridState(**{port.field: float(groups[port.field][0]) for port in GRID_INPUTS}),
-        )
 
     def _broadcast(self, message: dict[str, Any], steps: int) -> Broadcast:
         signal = message["active"]
@@ -106,7 +118,8 @@ class ControllerSimulator(ControlSimulator):
         )
 
     def _devices(self, situation: Situation, planned: Decision) -> list[Device]:
-        states, fleet = situation.states, self.fleet
+        states = situation.states
+        fleet = self.fleet
         return [
             Device(
                 id=fleet.device_names[row],
@@ -120,7 +133,7 @@ class ControllerSimulator(ControlSimulator):
                 soc_max=sheet.soc_max,
                 capacity_kwh=sheet.capacity_kwh,
                 blocked_min=float(states.blocked_s[row]) / 60,
-                departs_in_min=float(states.plugged_s[row]) / 60 or None,
+                departs_in_min=float(states.plugged_s[row]) / 60 if states.plugged_s[row] else None,
                 cooling=bool(states.cooling[row]),
                 planned_kw=_known(planned.device_kw[row]),
             )
@@ -129,7 +142,9 @@ class ControllerSimulator(ControlSimulator):
         ]
 
     def _roof_devices(self, planned: Decision) -> list[Device]:
-        roofs, fleet = self.inputs["Roof"], self.fleet
+        """To a user's class a roof is a device like the others, so its generation is negative."""
+        roofs = self.inputs["Roof"]
+        fleet = self.fleet
         return [
             Device(
                 id=name,
@@ -151,22 +166,32 @@ class ControllerSimulator(ControlSimulator):
             if not np.isnan(roofs["p_kw"][row])
         ]
 
-    def _apply(self, setpoints: Any, decision: Decision) -> None:
-        name = type(self._controller).__name__
-        if not isinstance(setpoints, Mapping | None):
-            raise SimulationError(
-                f"{name}.step returned a {type(setpoints).__name__}. Return a dict of kW by device id."
-            )
-        places = {
-            eid: (row, 1, decision.device_kw, decision.device_kvar) for row, eid in enumerate(self.eids["Device"])
-        }
-        places |= {eid: (row, -1, decision.roof_kw, decision.roof_kvar) for row, eid in enumerate(self.eids["Roof"])}
-        for eid, setpoint in (setpoints or {}).items():
-            if eid not in places:
-                raise SimulationError(f"{name}.step set {eid!r}, which is no device id. {suggest(str(eid), places)}")
-            row, sign, *columns = places[eid]
-            values = (setpoint.p_kw, setpoint.q_kvar) if isinstance(setpoint, Setpoint) else (setpoint, None)
-            for column, value in zip(columns, values, strict=True):
+    def _checked(self, answer: Any) -> dict[str, Setpoint]:
+        """What the user's `step` has returned, as setpoints of finite numbers for devices that exist."""
+        method = f"{type(self._controller).__name__}.step"
+        if not isinstance(answer, Mapping | None):
+            raise SimulationError(f"{method} returned a {type(answer).__name__}. Return a dict of kW by device id.")
+        setpoints = {}
+        for name, given in (answer or {}).items():
+            if name not in self._device_rows and name not in self._roof_rows:
+                hint = suggest(str(name), self._device_rows | self._roof_rows)
+                raise SimulationError(f"{method} set {name!r}, which is no device id. {hint}")
+            setpoint = given if isinstance(given, Setpoint) else Setpoint(p_kw=given)
+            for value in (setpoint.p_kw, setpoint.q_kvar):
                 if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
-                    raise SimulationError(f"{name}.step set {eid} to {value!r}. Give a finite number, or leave it out.")
-                column[row] = np.nan if value is None else sign * float(value)
+                    raise SimulationError(f"{method} set {name} to {value!r}. Give a finite number, or leave it out.")
+            setpoints[name] = setpoint
+        return setpoints
+
+    def _overruled(self, planned: Decision, setpoints: dict[str, Setpoint]) -> Decision:
+        decision = planned.copy()
+        for name, setpoint in setpoints.items():
+            if name in self._device_rows:
+                row = self._device_rows[name]
+                decision.device_kw[row] = _number_or_nan(setpoint.p_kw)
+                decision.device_kvar[row] = _number_or_nan(setpoint.q_kvar)
+            else:  # a decision counts a roof's generation
+                row = self._roof_rows[name]
+                decision.roof_kw[row] = -_number_or_nan(setpoint.p_kw)
+                decision.roof_kvar[row] = -_number_or_nan(setpoint.q_kvar)
+        return decision

@@ -1,12 +1,13 @@
 """What the simulators that steer homes share: entities that mirror the plant, and a `Situation` from them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from controllers.situation import Decision, Fleet, Situation
 from controllers.stores import Datasheet, DeviceStates, HomeForecasts, StoreModel
+from mosaik_sims import _defaults
 from mosaik_sims._base.meters import Meters
 from mosaik_sims._base.ports import SETPOINT_OUTPUTS, Model, Port, grid_reading, message_in, optional, output
 from mosaik_sims._base.simulator import Entity, PortSimulator
@@ -94,150 +95,196 @@ def roof_model(*extras: Port) -> Model:
 def series_from_now(
     messages: Sequence[Any], name: str, time_s: float, step_s: float, steps: int, absent: float = 0.0
 ) -> FloatArray:
-    """One series of each forecast, moved to start now and resampled. Beyond its end its last value holds."""
+    """One series of each forecast, moved to start now and resampled: messages by steps.
+
+    A row holds `absent` where its message has not arrived, or has no series of that `name`.
+    """
     rows = np.full((len(messages), steps), absent)
     for row, message in enumerate(messages):
         if message and name in message:
             values = message[name]
-            if message["time_s"] == time_s and message["step_s"] == step_s and len(values) >= steps:
+            fits = message["time_s"] == time_s and message["step_s"] == step_s and len(values) >= steps
+            if fits:
                 rows[row] = values[:steps]
-                continue
-            edges = (time_s - message["time_s"] + step_s * np.arange(steps + 1)) / message["step_s"]
-            padded = np.pad(values, (0, max(int(edges[-1]) + 1 - len(values), 0)), mode="edge")
-            rows[row] = means_between(padded[None].astype(float), edges)[0]
+            else:
+                edges_s = time_s - message["time_s"] + step_s * np.arange(steps + 1)
+                rows[row] = _resampled(values, edges_s / message["step_s"])
     return rows
 
 
+def _resampled(values: Sequence[float], edges: FloatArray) -> FloatArray:
+    """The means between fractional places in a series. Beyond its end its last value holds."""
+    missing = max(int(edges[-1]) + 1 - len(values), 0)
+    padded = np.pad(values, (0, missing), mode="edge").astype(float)
+    return means_between(padded[None], edges)[0]
+
+
+class _DeviceMemory:
+    """The latest measurement of each device, since messages may be lost."""
+
+    def __init__(self, sheets: Sequence[Datasheet]) -> None:
+        self._last = {name: np.zeros(len(sheets)) for name in _STATES}
+        self._last["soc"] += [sheet.soc_preferred for sheet in sheets]
+        self._heard_s = np.full(len(sheets), -np.inf)
+        self._sign = _port_signs(sheets)
+
+    def states(self, inputs: Mapping[str, FloatArray], time_s: float, step_s: float) -> DeviceStates:
+        """Take this step's inputs, which are NaN where nothing has arrived. Remembered times are counted down."""
+        last = self._last
+        for name in ("blocked_s", "plugged_s"):
+            last[name] = np.maximum(last[name] - step_s, 0)
+        for name in _STATES:
+            last[name] = np.where(np.isnan(inputs[name]), last[name], inputs[name])
+        self._heard_s = np.where(np.isnan(inputs["soc"]), self._heard_s, time_s)
+        return DeviceStates(
+            p_kw=self._sign * last["p_kw"],
+            soc=last["soc"],
+            blocked_s=last["blocked_s"],
+            plugged_s=last["plugged_s"],
+            cooling=last["cooling"] > 0,
+            known=time_s - self._heard_s < _STALE_S,
+            guarded=np.isin(last["override"], _GUARDED),
+        )
+
+
+def _port_signs(sheets: Sequence[Datasheet]) -> FloatArray:
+    """From a port's power to consumption, and back: a generator's ports count generation."""
+    return np.array([-1.0 if sheet.p_max_kw <= 0 else 1.0 for sheet in sheets])
+
+
 class ControlSimulator(PortSimulator):
-    """`MODELS` starts with the model that groups members."""
+    """The base of every simulator that steers homes. `MODELS` starts with the model that groups members.
 
-    STEP_S: ClassVar[float] = 900.0
+    A subclass's `advance` asks for the `situation`, gives that to its algorithm, and has the `Decision` published.
+    """
 
-    def take_settings(self, horizon_h: float = 24.0) -> None:
+    STEP_S: ClassVar[float] = _defaults.SLOT_S
+
+    def take_settings(self, horizon_h: float = _defaults.HORIZON_H) -> None:
         self.horizon_h = horizon_h
-        self.members: list[dict[str, Any]] = []
+        self.members: list[dict[str, Any]] = []  # the parameters with which each was created
         self._sheets: list[Datasheet] = []
-        self._roofs: list[dict[str, float]] = []
-        self._owners: dict[str, list[int]] = {"Member": [], "Device": [], "Roof": []}
+        self._roof_sheets: list[dict[str, float]] = []
+        self._home_group: list[int] = []
+        self._device_home: list[int] = []
+        self._roof_home: list[int] = []
 
     def create_group(self, params: dict[str, Any]) -> Entity:
         return self.add(self.MODELS[0].name, params.pop("name", None))
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
-        if model not in self._owners:
-            return self.create_group(params)
-        key, owners = ("group", self.MODELS[0].name) if model == "Member" else ("member", "Member")
-        owner = self.row_of(owners, params.get(key), key)
         if model == "Member":
+            self._home_group.append(self.row_of(self.MODELS[0].name, params.get("group"), "group"))
             self.members.append(params)
+        elif model == "Device":
+            self._device_home.append(self.row_of("Member", params.get("member"), "member"))
+            self._sheets.append(_datasheet_in(params))
         elif model == "Roof":
-            self._roofs.append({"rated_kva": 0.0, "q_per_p": 0.0} | params.get("datasheet", {}))
+            self._roof_home.append(self.row_of("Member", params.get("member"), "member"))
+            self._roof_sheets.append(params.get("datasheet", {}))
         else:
-            try:
-                self._sheets.append(Datasheet(**params["datasheet"]))
-            except (KeyError, TypeError) as error:
-                raise InputError(f"`datasheet` must be a device's `extra_info`: {error}.") from None
-        self._owners[model].append(owner)
+            return self.create_group(params)
         return self.add(model, params.get("name"))
 
     def prepare(self) -> None:
-        home_group, device_home, roof_home = (np.array(rows, dtype=int) for rows in self._owners.values())
+        device_home = np.array(self._device_home, dtype=int)
         self.fleet = Fleet(
-            StoreModel(self._sheets, device_home),
-            home_group,
-            device_home,
-            roof_home,
-            np.array([roof["rated_kva"] for roof in self._roofs]),
-            np.array([roof["q_per_p"] for roof in self._roofs]),
-            self.eids["Member"],
-            self.eids["Device"],
+            model=StoreModel(self._sheets, device_home),
+            home_group=np.array(self._home_group, dtype=int),
+            device_home=device_home,
+            roof_home=np.array(self._roof_home, dtype=int),
+            roof_kva=np.array([sheet.get("rated_kva", 0.0) for sheet in self._roof_sheets]),
+            roof_q_per_p=np.array([sheet.get("q_per_p", 0.0) for sheet in self._roof_sheets]),
+            home_names=self.eids["Member"],
+            device_names=self.eids["Device"],
         )
-        self._sign = np.array([-1.0 if sheet.p_max_kw <= 0 else 1.0 for sheet in self._sheets])
-        self._states = {name: np.zeros(len(self._sheets)) for name in _STATES}
-        self._states["soc"] += [sheet.soc_preferred for sheet in self._sheets]
-        self._heard_s = np.full(len(self._sheets), -np.inf)
-        self._meters = [Meters(len(home_group)) for _ in range(3)] + [Meters(len(roof_home))]
-        self._forecasts: dict[tuple[str, str], list[Any]] = {}
+        self._sign = _port_signs(self._sheets)
+        self._device_memory = _DeviceMemory(self._sheets)
+        self._demand_meters = Meters(len(self.members))
+        self._net_meters = Meters(len(self.members))
+        self._reactive_meters = Meters(len(self.members))
+        self._roof_reactive_meters = Meters(len(self._roof_sheets))
+        self._latest_forecasts: dict[tuple[str, str], list[Any]] = {}  # by model and port
 
     def device_states(self) -> DeviceStates:
-        """The latest measurement of each device, with its times counted down."""
-        inputs, last = self.inputs["Device"], self._states
-        heard = ~np.isnan(inputs["soc"])
-        for name in ("blocked_s", "plugged_s"):
-            last[name] = np.maximum(last[name] - self.step_s, 0)
-        for name in _STATES:
-            last[name] = np.where(np.isnan(inputs[name]), last[name], inputs[name])
-        self._heard_s = np.where(heard, self.time_s, self._heard_s)
-        known = self.time_s - self._heard_s < _STALE_S
-        return DeviceStates(
-            self._sign * last["p_kw"],
-            last["soc"],
-            last["blocked_s"],
-            last["plugged_s"],
-            last["cooling"] > 0,
-            known,
-            np.isin(last["override"], _GUARDED),
-        )
+        """The latest measurement of each device. Ask once in each step, since that counts its times down."""
+        return self._device_memory.states(self.inputs["Device"], self.time_s, self.step_s)
 
     def forecast(self, model: str, port: str, name: str, slot_s: float, steps: int, absent: float = 0.0) -> FloatArray:
-        """From the latest message that has arrived for each entity."""
+        """The series `name` from now on, of the latest message that has reached each entity: entities by slots."""
         arrived = self.inputs[model][port]
-        latest = [new or old for new, old in zip(arrived, self._forecasts.get((model, port), arrived), strict=True)]
-        self._forecasts[model, port] = latest
+        earlier = self._latest_forecasts.get((model, port), arrived)
+        latest = [new or old for new, old in zip(arrived, earlier, strict=True)]
+        self._latest_forecasts[model, port] = latest
         return series_from_now(latest, name, self.time_s, slot_s, steps, absent)
 
     def situation(self, states: DeviceStates | None = None, slot_s: float | None = None) -> Situation:
+        """All that has arrived, for an algorithm. Give `states` if `device_states` was asked for in this step."""
         slot_s = slot_s or self.step_s
-        steps, homes = max(round(self.horizon_h * 3600 / slot_s), 1), self.inputs["Member"]
+        steps = max(round(self.horizon_h * 3600 / slot_s), 1)
+        homes = self.inputs["Member"]
         if self.time_s == 0 and self._sheets and not all(homes["weather"]):
             raise InputError(
                 "a Member has no `weather`. Connect the `forecast` of the forecast simulator's Zone to it."
             )
-        forecasts = {
-            name: self.forecast("Member", "weather", name, slot_s, steps) for name in ("temp_air_c", "ghi_w_m2")
-        }
-        for name in ("base_kw", "hot_water_kw", "driving_kw", "plugged"):
-            forecasts[name] = self.forecast("Member", "forecast", name, slot_s, steps, float(name == "plugged"))
-        readings = (
-            homes["energy_kwh"],
-            homes["net_kwh"],
-            homes["energy_kvarh"],
-            self.inputs["Roof"]["energy_kvarh"],
-        )
-        demand_kw, net_kw, kvar, roof_kvar = (
-            m.mean_kw(r, self.time_s) for m, r in zip(self._meters, readings, strict=True)
-        )
+        demand_kvar = self._reactive_meters.mean_kw(homes["energy_kvarh"], self.time_s)
+        roof_kvar = self._roof_reactive_meters.mean_kw(self.inputs["Roof"]["energy_kvarh"], self.time_s)
         return Situation(
-            self.time_s,
-            slot_s,
-            self.fleet,
-            states or self.device_states(),
-            HomeForecasts(**forecasts),
-            self.forecast("Roof", "forecast", "p_kw", slot_s, steps),
-            demand_kw,
-            net_kw,
-            kvar - self.fleet.roofs_by_home(np.nan_to_num(roof_kvar)),
+            time_s=self.time_s,
+            slot_s=slot_s,
+            fleet=self.fleet,
+            states=states or self.device_states(),
+            forecasts=self._home_forecasts(slot_s, steps),
+            roof_kw=self.forecast("Roof", "forecast", "p_kw", slot_s, steps),
+            metered_kw=self._demand_meters.mean_kw(homes["energy_kwh"], self.time_s),
+            metered_net_kw=self._net_meters.mean_kw(homes["net_kwh"], self.time_s),
+            metered_kvar=demand_kvar - self.fleet.roofs_by_home(np.nan_to_num(roof_kvar)),
+        )
+
+    def _home_forecasts(self, slot_s: float, steps: int) -> HomeForecasts:
+        def series(port: str, name: str, absent: float = 0.0) -> FloatArray:
+            return self.forecast("Member", port, name, slot_s, steps, absent)
+
+        return HomeForecasts(
+            temp_air_c=series("weather", "temp_air_c"),
+            ghi_w_m2=series("weather", "ghi_w_m2"),
+            base_kw=series("forecast", "base_kw"),
+            hot_water_kw=series("forecast", "hot_water_kw"),
+            driving_kw=series("forecast", "driving_kw"),
+            plugged=series("forecast", "plugged", absent=1.0),
         )
 
     def planned(self) -> Decision:
         """What the layer above has decided, for simulators with the `PLANNED` inputs."""
-        device_kw, device_kvar, roof_kw, roof_kvar = (
-            np.where(self.inputs[model]["planned_until_s"] <= self.time_s, np.nan, self.inputs[model][field])
-            for model in ("Device", "Roof")
-            for field in ("planned_kw", "planned_kvar")
+
+        def unless_lapsed(model: str, field: str) -> FloatArray:
+            inputs = self.inputs[model]
+            return np.where(inputs["planned_until_s"] <= self.time_s, np.nan, inputs[field])
+
+        return Decision(
+            device_kw=self._sign * unless_lapsed("Device", "planned_kw"),
+            device_kvar=self._sign * unless_lapsed("Device", "planned_kvar"),
+            roof_kw=unless_lapsed("Roof", "planned_kw"),
+            roof_kvar=unless_lapsed("Roof", "planned_kvar"),
         )
-        return Decision(self._sign * device_kw, self._sign * device_kvar, roof_kw, roof_kvar)
 
     def publish(self, decision: Decision, valid_for_s: float | None = None) -> None:
+        """Put the setpoints on the ports, and log the events. By default the setpoints lapse with the step."""
         until_s = self.time_s + (valid_for_s or self.step_s)
-        for model, p_kw, q_kvar in (
-            ("Device", self._sign * decision.device_kw, self._sign * decision.device_kvar),
-            ("Roof", decision.roof_kw, decision.roof_kvar),
-        ):
-            self.outputs[model] |= {
-                "p_set_kw": p_kw,
-                "q_set_kvar": q_kvar,
-                "valid_until_s": np.full(len(p_kw), until_s),
-            }
+        self._put_setpoints("Device", self._sign * decision.device_kw, self._sign * decision.device_kvar, until_s)
+        self._put_setpoints("Roof", decision.roof_kw, decision.roof_kvar, until_s)
         for event in decision.events:
-            self.log(*event)
+            self.log(event.kind, event.subject, event.text)
+
+    def _put_setpoints(self, model: str, p_kw: FloatArray, q_kvar: FloatArray, until_s: float) -> None:
+        outputs = self.outputs[model]
+        outputs["p_set_kw"] = p_kw
+        outputs["q_set_kvar"] = q_kvar
+        outputs["valid_until_s"] = np.full(len(p_kw), until_s)
+
+
+def _datasheet_in(params: dict[str, Any]) -> Datasheet:
+    try:
+        return Datasheet(**params["datasheet"])
+    except (KeyError, TypeError) as error:
+        raise InputError(f"`datasheet` must be a device's `extra_info`: {error}.") from None

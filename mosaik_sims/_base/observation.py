@@ -8,6 +8,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from mosaik_sims import _defaults
+
 
 @dataclass(frozen=True, kw_only=True)
 class Device:
@@ -107,7 +109,7 @@ class Setpoint:
 class Controller:
     """Subclass this and write `step`. Parameters from the scenario file arrive as keywords of `__init__`."""
 
-    period_min: ClassVar[float] = 15.0
+    period_min: ClassVar[float] = _defaults.CONTROLLER_PERIOD_MIN
 
     def step(self, observation: Observation) -> Mapping[str, float | Setpoint] | None:
         """Setpoints by device id, in kW or as a `Setpoint`, for one period. Other devices follow their local rule."""

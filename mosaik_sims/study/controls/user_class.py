@@ -56,7 +56,7 @@ def parameters_of(scenario: Scenario, reference: str) -> dict[str, Any]:
 
 def _find_faults(reference: str, scenario: Scenario) -> Iterator[str]:
     controller = build_controller(reference, parameters_of(scenario, reference))
-    period_min = getattr(controller, "period_min", _defaults.SLOT_MIN)
+    period_min = getattr(controller, "period_min", _defaults.CONTROLLER_PERIOD_MIN)
     positive = isinstance(period_min, int | float) and period_min > 0
     if not positive or 60 * period_min % scenario.time.step_s:
         yield f"{name_of(reference)}.period_min = {period_min!r} must be a multiple of the plant's step."
