@@ -50,5 +50,10 @@ def show(title: str, table: pd.DataFrame, digits: int = 3) -> None:
 
 
 def verdict(what: str, figure: float, at_least: float | None = None, at_most: float | None = None) -> None:
-    target, met = (f"≤ {at_most:g}", figure <= at_most) if at_least is None else (f"≥ {at_least:g}", figure >= at_least)
+    if at_least is None:
+        target = f"≤ {at_most:g}"
+        met = figure <= at_most
+    else:
+        target = f"≥ {at_least:g}"
+        met = figure >= at_least
     print(f"{what}: {figure:.4g} (target {target}: {'met' if met else 'MISSED'})", flush=True)

@@ -16,28 +16,34 @@ _CASES = {
 def _figures(case: str) -> dict[str, float]:
     control = "local" if case == "local" else "hierarchy"
     with scratch_run("ieee37", [control], _CASES[case]) as result:
-        tables, homes = result[control], result.population.query("kind == 'home'").set_index("name")
-        steps, figures = (
-            tables.indicators,
-            result.scores.loc[control, ["vm_min_pu", "voltage_violation_min", "fallbacks"]].to_dict(),
-        )
+        tables = result[control]
+        steps = tables.indicators
+        figures = result.scores.loc[control, ["vm_min_pu", "voltage_violation_min", "fallbacks"]].to_dict()
         figures["% of minutes within 0.002 pu"] = 100 * ((steps.vm_min_pu >= 0.948) & (steps.vm_max_pu <= 1.052)).mean()
         if control == "local":
             return figures
-        slots, bands = tables.requests.merge(tables.aggregators), tables.bands
-        inside = slots[slots.request_kw.between(slots.lower_kw, slots.upper_kw)]
-        figures["delivery error, % of peak"] = (
-            100 * np.sqrt(((inside.delivered_kw - inside.request_kw) ** 2).mean()) / slots.delivered_kw.max()
-        )
-        figures["lowest planned voltage"] = bands.filter(like="vm_pu").min(axis=None)
-        widths = (
-            bands.assign(kept=bands.upper_kw - bands.lower_kw, own=bands.home_upper_kw - bands.home_lower_kw)
-            .groupby("home")[["kept", "own"]]
-            .sum()
-        )
-        kept = homes.assign(kept=widths.kept / widths.own).set_index(["bus", "phase"])
-        figures |= {f"band kept at {bus} {phase}": kept.kept[bus, phase] for bus, phase in ((738, "a"), (736, "b"))}
-        return figures | {"band kept at single homes": kept.kept[kept.households <= 1].mean()}
+        figures["delivery error, % of peak"] = _delivery_error_pct(tables.requests.merge(tables.aggregators))
+        figures["lowest planned voltage"] = tables.bands.filter(like="vm_pu").min(axis=None)
+        return figures | _bands_kept(tables.bands, result.population.query("kind == 'home'").set_index("name"))
+
+
+def _delivery_error_pct(slots: pd.DataFrame) -> float:
+    """Over the slots whose request lay inside the band."""
+    inside = slots[slots.request_kw.between(slots.lower_kw, slots.upper_kw)]
+    rms_kw = np.sqrt(((inside.delivered_kw - inside.request_kw) ** 2).mean())
+    return 100 * rms_kw / slots.delivered_kw.max()
+
+
+def _bands_kept(bands: pd.DataFrame, homes: pd.DataFrame) -> dict[str, float]:
+    """The share of their own bands that the aggregator leaves to the paper's two far loads, and to single homes."""
+    kept_kw = (bands.upper_kw - bands.lower_kw).groupby(bands.home).sum()
+    own_kw = (bands.home_upper_kw - bands.home_lower_kw).groupby(bands.home).sum()
+    sites = homes.assign(kept=kept_kw / own_kw).set_index(["bus", "phase"])
+    return {
+        "band kept at 738 a": sites.kept[738, "a"],
+        "band kept at 736 b": sites.kept[736, "b"],
+        "band kept at single homes": sites.kept[sites.households <= 1].mean(),
+    }
 
 
 def main() -> None:

@@ -3,13 +3,15 @@
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
+import pandapower as pp
 import pandas as pd
 
 import mosaik_sims
 from benchmarks.common import scratch_run, show, verdict
+from grids.sources import load_network
 from mosaik_sims._base.simulator import PortSimulator
 from mosaik_sims.study.results import folder as store
 from mosaik_sims.study.running.job import Job
@@ -21,18 +23,25 @@ _ONE_DAY = {"time.days": 1, "time.lead_in_days": 0}
 _PEER = {"simulators.grid.python": "mosaik_components.pandapower:Simulator"}
 
 
-def _cost(scenario: Any, control: str, settings: dict[str, Any]) -> tuple[pd.Series, pd.Series]:
-    """Its totals, and the seconds in each simulator."""
+class _Cost(NamedTuple):
+    totals: pd.Series
+    simulators_s: pd.Series
+
+
+def _cost(scenario: Any, control: str, settings: dict[str, Any]) -> _Cost:
     with scratch_run(scenario, [control], settings) as result:
-        run, seconds = result.summary["runs"][control], result.scores.wall_s[control]
+        run = result.summary["runs"][control]
+        seconds = result.scores.wall_s[control]
         days = result.scenario["time"]["days"] + result.scenario["time"]["lead_in_days"]
         totals = pd.Series({"seconds": seconds, "seconds a day": seconds / days, "memory_mb": run["memory_mb"]})
-        return totals, pd.Series(run["simulators_s"])
+        return _Cost(totals, pd.Series(run["simulators_s"]))
 
 
 def _idle_wiring_s() -> float:
     """The village under `local`, with simulators that repeat their first answer and do nothing else."""
-    step, get_data, answers = PortSimulator.step, PortSimulator.get_data, {}
+    step = PortSimulator.step
+    get_data = PortSimulator.get_data
+    answers = {}
 
     def idle_step(self: PortSimulator, time: int, inputs: Any, max_advance: int) -> int | None:
         return time + self.step_size if time else step(self, time, inputs, max_advance)
@@ -54,9 +63,9 @@ def _idle_wiring_s() -> float:
 
 def village() -> None:
     costs = {control: _cost("village", control, {}) for control in ("local", "correlation", "full")}
-    totals = pd.DataFrame({control: cost[0] for control, cost in costs.items()}).T
+    totals = pd.DataFrame({control: cost.totals for control, cost in costs.items()}).T
     show("The village", totals, 1)
-    shares = pd.DataFrame({control: 100 * cost[1] / cost[0].seconds for control, cost in costs.items()})
+    shares = pd.DataFrame({control: 100 * cost.simulators_s / cost.totals.seconds for control, cost in costs.items()})
     show("Share of the time, %", pd.concat([shares, (100 - shares.sum()).to_frame("mosaik and start-up").T]), 0)
     verdict("Seconds a day under correlation", totals["seconds a day"]["correlation"], at_most=30)
     verdict("Seconds a day under full", totals["seconds a day"]["full"], at_most=45)
@@ -64,10 +73,10 @@ def village() -> None:
 
 
 def overhead() -> None:
-    local_s = _cost("village", "local", {})[0].seconds
+    local_s = _cost("village", "local", {}).totals.seconds
     verdict(
         "local is faster than with mosaik-pandapower-2 by",
-        _cost("village", "local", _PEER)[0].seconds / local_s,
+        _cost("village", "local", _PEER).totals.seconds / local_s,
         at_least=10,
     )
     verdict("local over the idle wiring", local_s / _idle_wiring_s(), at_most=3)
@@ -75,10 +84,6 @@ def overhead() -> None:
 
 def scaling() -> None:
     """Homes grow with whole copies of the village grid."""
-    import pandapower as pp
-
-    from grids.sources import load_network
-
     with tempfile.TemporaryDirectory() as folder:
         net = load_network("pandapower:create_kerber_dorfnetz")
         large = net
@@ -87,12 +92,12 @@ def scaling() -> None:
         pp.to_json(large, f"{folder}/large.json")
         for control in ("local", "full"):
             settings = _ONE_DAY | {"wind": [], "time.start": "2025-04-15T09:00", "time.days": 0.25}
-            small, big = (
-                _cost("village", control, settings | more)[0] for more in ({}, {"grid.source": f"{folder}/large.json"})
-            )
+            small = _cost("village", control, settings).totals
+            big = _cost("village", control, settings | {"grid.source": f"{folder}/large.json"}).totals
             verdict(f"Ten times the homes under {control}, time", big.seconds / small.seconds, at_most=12)
             verdict(f"Ten times the homes under {control}, memory", big.memory_mb / small.memory_mb, at_most=12)
-    short, long = (_cost("village", "local", _ONE_DAY | {"time.days": days})[0] for days in (1, 10))
+    short = _cost("village", "local", _ONE_DAY).totals
+    long = _cost("village", "local", _ONE_DAY | {"time.days": 10}).totals
     verdict("Ten times the days, time", long.seconds / short.seconds, at_most=11)
     verdict("Ten times the days, memory", long.memory_mb / short.memory_mb, at_most=1.3)
 

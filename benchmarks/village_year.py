@@ -5,8 +5,10 @@ import pandas as pd
 
 from benchmarks.common import in_parallel, scores_of, show, verdict
 
-DAYS, HOMES = 3, 57
-_POOR_GAIN_PCT, _POOR_COMPLIANCE = 20, 0.85
+DAYS = 3
+HOMES = 57
+_POOR_GAIN_PCT = 20
+_POOR_COMPLIANCE = 0.85
 
 
 def _month(month: int, method: str = "noisy", controls: tuple[str, ...] = ("local", "correlation")) -> pd.DataFrame:
@@ -42,7 +44,8 @@ def _compared(local: pd.DataFrame, shaped: pd.DataFrame) -> dict[str, float]:
 def main() -> None:
     months = range(1, 13)
     scores = pd.concat(in_parallel(_month, months), keys=months)
-    local, shaped = (scores.xs(control, level=1) for control in ("local", "correlation"))
+    local = scores.xs("local", level=1)
+    shaped = scores.xs("correlation", level=1)
     table = pd.DataFrame({month: _compared(local.loc[[month]], shaped.loc[[month]]) for month in months}).T
     pooled = _compared(local, shaped)
     show("correlation against local", pd.concat([table, pd.DataFrame([pooled], ["pooled"])]))

@@ -12,19 +12,21 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 import mosaik_sims
-from mosaik_sims._base.ports import BUNDLE, LOG, Model
+from mosaik_sims._base.ports import BUNDLE, LOG, Model, Port
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.study.controls import CONTROLS
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.scenario.limits import Bound
 from mosaik_sims.study.scenario.simulators import Attribute, Swap
-from mosaik_sims.study.scores.declared import SCORES
+from mosaik_sims.study.scores import SCORES
 from mosaik_sims.study.wiring.foreign import ROLE_PORTS
 from mosaik_sims.study.wiring.our_simulators import SIMULATORS
 
 FOLDER = Path(__file__).with_name("reference")
+# Sections that stand under many keys are described once, under these titles.
 _SHARED = {TableSpec: "A table", Swap: "A swap", Attribute: "An attribute", Bound: "A bound"}
 _TABLES = {
     "system": "Each step's power balance",
@@ -50,76 +52,129 @@ _TABLES = {
 }
 _FUNCTION_MODULES = ("mosaik_sims", "mosaik_sims.correlation", "mosaik_sims.compensation", "mosaik_sims.coalitions")
 
+Blocks = Iterator[str]  # of Markdown, with an empty line between them
 
-def _table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
-    lines = [list(header), *rows]
-    cells = [[" ".join(str(cell).split()).replace("|", "\\|") for cell in line] for line in lines]
-    return "\n".join(f"| {' | '.join(line)} |" for line in [cells[0], ["---"] * len(cells[0]), *cells[1:]])
+
+def _table(header: list[str], rows: Iterable[Iterable[str]]) -> str:
+    def line(cells: Iterable[str]) -> str:
+        escaped = [_one_line(cell).replace("|", "\\|") for cell in cells]
+        return f"| {' | '.join(escaped)} |"
+
+    return "\n".join(map(line, [header, ["---"] * len(header), *rows]))
+
+
+def _one_line(text: str | None) -> str:
+    return " ".join((text or "").split())
 
 
 def _code(names: Iterable[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
-def _parts(annotation: Any) -> Iterator[Any]:
+def _scenario_page() -> Blocks:
+    yield "# Scenario keys"
+    yield from _section(Scenario, "Top level")
+    for section, title in _SHARED.items():
+        yield from _section(section, title)
+    yield "## Controls"
+    yield _table(["Name", "Is"], [(f"`{control.name}`", control.summary) for control in CONTROLS])
+
+
+def _section(section: type[BaseModel], title: str, path: str = "") -> Blocks:
+    """The table of its own keys, and then the sections within it."""
+    rows = []
+    inner_blocks: list[str] = []
+    for name, field in section.model_fields.items():
+        inner = _section_in(field)
+        has_own_heading = inner is not None and inner not in _SHARED
+        if has_own_heading:
+            inner_blocks += _inner_section(inner, path + name, field)
+        if field.description or not has_own_heading:
+            rows.append((f"`{name}`", _default_of(field), _meaning_of(field)))
+    if rows:
+        yield f"## {title}"
+        yield _table(["Key", "Default", "Meaning"], rows)
+    yield from inner_blocks
+
+
+def _inner_section(section: type[BaseModel], key: str, field: FieldInfo) -> Blocks:
+    if typing.get_origin(field.annotation) is dict:
+        key += ".NAME"
+    is_list = any(typing.get_origin(kind) is list for kind in _types_within(field.annotation))
+    return _section(section, f"`[[{key}]]`" if is_list else f"`[{key}]`", f"{key}.")
+
+
+def _types_within(annotation: Any) -> Iterator[Any]:
     yield annotation
     for inner in typing.get_args(annotation):
-        yield from _parts(inner)
+        yield from _types_within(inner)
 
 
-def _sections(model: type[BaseModel], title: str, path: str = "") -> Iterator[str]:
-    rows, inner = [], []
-    for name, field in model.model_fields.items():
-        parts, text = list(_parts(field.annotation)), field.description or ""
-        section = next((part for part in parts if inspect.isclass(part) and issubclass(part, BaseModel)), None)
-        if section and section not in _SHARED:
-            key, listed = path + name, any(typing.get_origin(part) is list for part in parts)
-            key += ".NAME" * (typing.get_origin(field.annotation) is dict)
-            inner += _sections(section, f"`[[{key}]]`" if listed else f"`[{key}]`", f"{key}.")
-            if not text:
-                continue
-        choices = [json.dumps(v) for p in parts if typing.get_origin(p) is typing.Literal for v in typing.get_args(p)]
-        text += f" Choices: {_code(choices)}." * (len(choices) > 1)
-        text += f" [{_SHARED[section]}](#{_SHARED[section].lower().replace(' ', '-')})." if section in _SHARED else ""
-        default = "required" if field.is_required() else field.get_default(call_default_factory=True)
-        shown = "" if default is None or section else default if field.is_required() else f"`{json.dumps(default)}`"
-        rows.append((f"`{name}`", shown, text))
-    if rows:
-        yield f"## {title}\n\n{_table(['Key', 'Default', 'Meaning'], rows)}"
-    yield from inner
+def _section_in(field: FieldInfo) -> type[BaseModel] | None:
+    types = _types_within(field.annotation)
+    return next((kind for kind in types if inspect.isclass(kind) and issubclass(kind, BaseModel)), None)
 
 
-def _scenario() -> Iterator[str]:
-    yield "# Scenario keys"
-    yield from _sections(Scenario, "Top level")
-    for model, title in _SHARED.items():
-        yield from _sections(model, title)
-    yield "## Controls\n\n" + _table(["Name", "Is"], ((f"`{one.name}`", one.summary) for one in CONTROLS))
+def _default_of(field: FieldInfo) -> str:
+    if _section_in(field):
+        return ""
+    if field.is_required():
+        return "required"
+    default = field.get_default(call_default_factory=True)
+    return "" if default is None else f"`{json.dumps(default)}`"
 
 
-def _model(model: Model) -> str:
-    text = f"### {model.name}\n\n{model.meaning}" + f" Parameters: {_code(model.params)}." * bool(model.params)
-    rows = [(f"`{port.name}`", port.direction + ", summed" * port.summed, port.meaning) for port in model.ports]
-    return text + f"\n\n{_table(['Port', 'Way', 'Meaning'], rows)}" * bool(rows)
+def _meaning_of(field: FieldInfo) -> str:
+    text = field.description or ""
+    literals = [kind for kind in _types_within(field.annotation) if typing.get_origin(kind) is typing.Literal]
+    choices = [json.dumps(choice) for literal in literals for choice in typing.get_args(literal)]
+    if len(choices) > 1:
+        text += f" Choices: {_code(choices)}."
+    title = _SHARED.get(_section_in(field))
+    if title:
+        text += f" [{title}](#{title.lower().replace(' ', '-')})."
+    return text
 
 
-def _ports() -> Iterator[str]:
+def _ports_page() -> Blocks:
     yield "# Simulators and ports"
     yield "Each simulator starts with `step_size` in ticks, and the `start` and `timezone` of tick 0."
-    rows = ((f"`{role}`", _code(needed), _code(allowed)) for role, (needed, allowed) in ROLE_PORTS.items())
-    yield "## Roles\n\nFor `[simulators.ROLE]`.\n\n" + _table(["Role", "Must map", "May map"], rows)
+    yield "## Roles"
+    yield "For `[simulators.ROLE]`."
+    rows = [(f"`{role}`", _code(needed), _code(allowed)) for role, (needed, allowed) in ROLE_PORTS.items()]
+    yield _table(["Role", "Must map", "May map"], rows)
     for name, reference in SIMULATORS.items():
-        module, _, class_name = reference.partition(":")
-        simulator = getattr(importlib.import_module(module), class_name)
-        extra = getattr(simulator, "EXTRA_METHODS", ())
-        methods = f" Methods: {_code(extra)}." * bool(extra)
-        yield f"## {name}\n\n`{reference}`. {inspect.cleandoc(simulator.__doc__ or '')}{methods}".rstrip()
-        yield from map(_model, getattr(simulator, "MODELS", ()))
+        yield f"## {name}"
+        yield from _simulator(reference)
     yield "## In every simulator"
-    yield from map(_model, (LOG, BUNDLE))
+    yield from _model(LOG)
+    yield from _model(BUNDLE)
 
 
-def _results() -> Iterator[str]:
+def _simulator(reference: str) -> Blocks:
+    module, _, class_name = reference.partition(":")
+    simulator = getattr(importlib.import_module(module), class_name)
+    text = f"`{reference}`. {inspect.cleandoc(simulator.__doc__ or '')}"
+    methods = getattr(simulator, "EXTRA_METHODS", ())
+    if methods:
+        text += f" Methods: {_code(methods)}."
+    yield text.rstrip()
+    for model in getattr(simulator, "MODELS", ()):
+        yield from _model(model)
+
+
+def _model(model: Model) -> Blocks:
+    yield f"### {model.name}"
+    yield f"{model.meaning} Parameters: {_code(model.params)}." if model.params else model.meaning
+    if model.ports:
+        yield _table(["Port", "Way", "Meaning"], [(f"`{port.name}`", _way(port), port.meaning) for port in model.ports])
+
+
+def _way(port: Port) -> str:
+    return f"{port.direction}, summed" if port.summed else port.direction
+
+
+def _results_page() -> Blocks:
     yield "# Results"
     yield (
         "A result folder holds `summary.json` (format, completeness, versions, notes and scores), `scenario.toml` with "
@@ -127,50 +182,75 @@ def _results() -> Iterator[str]:
         "Parquet tables for each control. Times are UTC and mark the start of a step. Consumption is positive, but "
         "in `plants` and in columns named supply."
     )
-    rows = ((f"`{name}`", score.unit, score.meaning) for name, score in SCORES.items())
-    yield "## Scores\n\n" + _table(["Score", "Unit", "Meaning"], rows)
+    yield "## Scores"
+    yield _table(["Score", "Unit", "Meaning"], [(f"`{name}`", one.unit, one.meaning) for name, one in SCORES.items()])
+    columns = _columns_of_a_run()
+    undescribed = columns.keys() - _TABLES.keys()
+    assert not undescribed, f"describe {undescribed} in _TABLES"
+    yield "## Tables"
+    rows = [(f"`{name}`", holds, _code(columns.get(name, ()))) for name, holds in _TABLES.items()]
+    yield _table(["Table", "Holds", "Columns"], rows)
+
+
+def _columns_of_a_run() -> dict[str, list[str]]:
     with tempfile.TemporaryDirectory() as out:
-        run = mosaik_sims.run(FOLDER.parents[1] / "tests/format_1/scenario.toml", out=out, report=False)
-        columns = {name: run[control].table(name) for control in run.controls for name in run[control].tables}
-    rows = ((f"`{name}`", text, _code(columns.pop(name, ()))) for name, text in _TABLES.items())
-    yield "## Tables\n\n" + _table(["Table", "Holds", "Columns"], rows)
-    assert not columns, f"describe {list(columns)} in _TABLES"
+        result = mosaik_sims.run(FOLDER.parents[1] / "tests/format_1/scenario.toml", out=out, report=False)
+        stored = [result[control] for control in result.controls]
+        return {name: list(tables.table(name)) for tables in stored for name in tables.tables}
 
 
-def _signature(name: str, thing: Any) -> str:
-    """Without annotations, whose spelling differs between versions of Python and numpy."""
-    signature = inspect.signature(thing)
-    plain = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
-    return f"`{name}{signature.replace(parameters=plain, return_annotation=signature.empty)}`"
-
-
-def _members(kind: type) -> Iterator[str]:
-    source = inspect.getsource(kind)
-    for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
-        found = re.search(rf'^    ({field.name}: .*?)(?:  # (.*))?$(?:\n    """(.*)""")?', source, re.MULTILINE)
-        yield f"- `{found[1]}` {found[2] or found[3] or ''}".rstrip()
-    for name, member in vars(kind).items():
-        if not name.startswith("_") and hasattr(member, "__get__"):
-            shown = _signature(name, member) if inspect.isfunction(member) else f"`{name}`"
-            yield f"- {shown} {' '.join((member.__doc__ or '').split())}".rstrip()
-
-
-def _python() -> Iterator[str]:
+def _python_page() -> Blocks:
     yield "# Python"
     for module in map(importlib.import_module, _FUNCTION_MODULES):
         yield f"## `{module.__name__}`"
-        for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
-            thing = getattr(module, name)
-            text = inspect.cleandoc(thing.__doc__ or "")
-            if inspect.isclass(thing):
-                parts = ["" if text.startswith(f"{name}(") else text, "\n".join(_members(thing))]
-            else:
-                parts = [_signature(name, thing), text]
-            yield "\n\n".join([f"### {name}", *filter(None, parts)])
+        functions_first = sorted(module.__all__, key=lambda name: (name[0].isupper(), name))
+        for name in functions_first:
+            yield f"### {name}"
+            yield from filter(None, _public_thing(name, getattr(module, name)))
+
+
+def _public_thing(name: str, thing: Any) -> Blocks:
+    text = inspect.cleandoc(thing.__doc__ or "")
+    if not inspect.isclass(thing):
+        yield _signature(name, thing)
+        yield text
+        return
+    made_up_by_dataclass = text.startswith(f"{name}(")
+    if not made_up_by_dataclass:
+        yield text
+    yield "\n".join([*_fields(thing), *_members(thing)])
+
+
+def _signature(name: str, function: Any) -> str:
+    """Without annotations, whose spelling differs between versions of Python and numpy."""
+    signature = inspect.signature(function)
+    plain = [one.replace(annotation=one.empty) for one in signature.parameters.values() if one.name != "self"]
+    return f"`{name}{signature.replace(parameters=plain, return_annotation=signature.empty)}`"
+
+
+def _fields(kind: type) -> Iterator[str]:
+    """As they stand in the source, each with its comment or docstring."""
+    if not dataclasses.is_dataclass(kind):
+        return
+    source = inspect.getsource(kind)
+    for field in dataclasses.fields(kind):
+        pattern = rf'^    (?P<line>{field.name}: .*?)(?:  # (?P<comment>.*))?$(?:\n    """(?P<docstring>.*)""")?'
+        found = re.search(pattern, source, re.MULTILINE)
+        yield f"- `{found['line']}` {found['comment'] or found['docstring'] or ''}".rstrip()
+
+
+def _members(kind: type) -> Iterator[str]:
+    """Methods and properties, with those of our own base classes."""
+    ours = [base for base in reversed(kind.__mro__) if base.__module__ != "builtins"]
+    members = {name: member for base in ours for name, member in vars(base).items()}
+    for name, member in members.items():
+        if not name.startswith("_") and hasattr(member, "__get__"):
+            shown = _signature(name, member) if inspect.isfunction(member) else f"`{name}`"
+            yield f"- {shown} {_one_line(member.__doc__)}".rstrip()
 
 
 def pages() -> dict[Path, str]:
-    writers = {"scenario": _scenario, "ports": _ports, "results": _results, "python": _python}
+    writers = {"scenario": _scenario_page, "ports": _ports_page, "results": _results_page, "python": _python_page}
     head = "<!-- Written by docs/generate.py. -->"
     return {FOLDER / f"{name}.md": "\n\n".join([head, *write()]) + "\n" for name, write in writers.items()}
 

@@ -6,8 +6,11 @@ from pythonfmu import Fmi2Causality, Fmi2Slave, Fmi2Variability, Real
 class Room(Fmi2Slave):
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
-        self.loss_w_k, self.floor_m2 = 220.0, 140.0
-        self.heat_w, self.outdoor_c, self.room_c = 0.0, 10.0, 21.0
+        self.loss_w_k = 220.0
+        self.floor_m2 = 140.0
+        self.heat_w = 0.0
+        self.outdoor_c = 10.0
+        self.room_c = 21.0
         for name in ("loss_w_k", "floor_m2"):
             self.register_variable(Real(name, causality=Fmi2Causality.parameter, variability=Fmi2Variability.tunable))
         for name in ("heat_w", "outdoor_c"):

@@ -47,7 +47,9 @@ class Control:
 
     # How it runs.
     runs_after: str | None = None
-    """The control whose scores it reads, as `rig.earlier_scores`."""
+    """The control whose scores it reads, as `rig.earlier_scores`. That one must be compared too."""
+    runs_after_because: str = ""
+    """What to tell a user who has left that one out."""
     slow: bool = False
     """Slow controls start first, so that none is left running alone at the end."""
     through_aggregators: bool = True

@@ -48,8 +48,6 @@ def wire(rig: Rig) -> Steering:
 
 
 def _find_faults(scenario: Scenario) -> Iterator[str]:
-    if local.CONTROL.name not in scenario.control.compare:
-        yield "ideal must end with as much stored as local does. Add local."
     if scenario.simulators.swaps.keys() - {"controller", "request"}:
         yield "ideal cannot foresee what other simulators will do. Remove it or them."
     if scenario.time.days + scenario.time.lead_in_days > _MAX_DAYS:
@@ -65,6 +63,7 @@ CONTROL = Control(
     acts_each_minute=True,
     find_faults=_find_faults,
     runs_after=local.CONTROL.name,
+    runs_after_because="ideal must end with as much stored as local does.",
     through_aggregators=False,
     reads_demand_forecasts=False,  # it makes exact ones of its own
 )

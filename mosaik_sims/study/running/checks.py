@@ -74,6 +74,10 @@ def _unclear_names(scenario: Scenario) -> Iterator[str]:
 def _unmet_needs(scenario: Scenario, controls: list[Control]) -> Iterator[str]:
     swaps = scenario.simulators.swaps
     for control in controls:
+        earlier = control.runs_after
+        if earlier and earlier not in scenario.control.compare:
+            reason = control.runs_after_because or f"{control.name} runs after {earlier}."
+            yield f"control.compare: {reason} Add {earlier}."
         if control.needs_simulator and control.needs_simulator not in swaps:
             yield f"control.compare: {control.name} needs a [simulators.{control.needs_simulator}]. Add one."
     modelling = [control.name for control in controls if control.needs_network_model]
