@@ -1,99 +1,149 @@
-"""The network, drawn once for each control."""
+"""The section that draws the network, once for each control."""
 
-import numpy as np
+import math
+from typing import NamedTuple
 
+import pandas as pd
+import plotly.graph_objects as go
+
+from grids.flow import Net
 from grids.topology import bus_positions
-from mosaik_sims.study.report.parts import RED, Section, draw, panels, plain
+from mosaik_sims.study.report.figures import ORANGE, RED, draw, panels, plain
+from mosaik_sims.study.report.parts import Section
 from mosaik_sims.study.report.view import View
 
-_LOADINGS = (
-    (0, 25, "#c5cbd3", 1.5),
-    (25, 50, "#7b8591", 2.5),
-    (50, 75, "#3b4550", 3.5),
-    (75, 100, "#e69f00", 4.5),
-    (100, np.inf, RED, 5.5),
+_CROWDED_BUSES = 500  # from here on, the drawing is taller and its dots are smaller
+_GAP = (None, None)  # between two points, it breaks Plotly's line
+
+
+class _LoadingClass(NamedTuple):
+    from_pct: int
+    below_pct: float
+    colour: str
+    width: float
+
+    @property
+    def label(self) -> str:
+        return f"loading {self.from_pct}–{self.below_pct}%" if self.below_pct < math.inf else "overloaded"
+
+
+_LOADING_CLASSES = (
+    _LoadingClass(from_pct=0, below_pct=25, colour="#c5cbd3", width=1.5),
+    _LoadingClass(from_pct=25, below_pct=50, colour="#7b8591", width=2.5),
+    _LoadingClass(from_pct=50, below_pct=75, colour="#3b4550", width=3.5),
+    _LoadingClass(from_pct=75, below_pct=100, colour=ORANGE, width=4.5),
+    _LoadingClass(from_pct=100, below_pct=math.inf, colour=RED, width=5.5),
 )
-_ENDS = {
-    "Line": ("line", "from_bus", "to_bus"),
-    "Transformer": ("trafo", "hv_bus", "lv_bus"),
-    "Transformer3w": ("trafo3w", "hv_bus", "lv_bus"),
-}
 
 
-def drawing(view: View) -> Section | None:
+def section(view: View) -> Section | None:
     controls = view.having("bus_extremes")
     if not controls:
         return None
-    net, places, grid = view.net, bus_positions(view.net), view.scenario["grid"]
-    ends = {
-        f"{model}-{index}": pair
-        for model, (table, *columns) in _ENDS.items()
-        for index, *pair in net[table][columns].itertuples()
-    }
-    figure = panels(
-        controls,
-        columns=3 if len(controls) in (3, 5, 6) else min(len(controls), 2),
-        height=340 if len(net.bus) < 500 else 520,
-        shared_x=False,
-    )
+    columns = 3 if len(controls) in (3, 5, 6) else min(len(controls), 2)
+    height = 340 if len(view.net.bus) < _CROWDED_BUSES else 520
+    figure = panels(controls, columns=columns, height=height, shared_x=False)
+    drawing = _Drawing(figure, view.net)
     for panel, name in enumerate(controls):
-        branches = view.table(name, "branch_extremes").fillna(0)
-        for low, high, colour, width in _LOADINGS:
-            chosen = branches.branch[(branches.loading_max_pct >= low) & (branches.loading_max_pct < high)]
-            points = [point for branch in chosen for point in (*(places[bus] for bus in ends[branch]), (None, None))]
-            if points:
-                x, y = zip(*points, strict=True)
-                label = f"loading {low}–{high}%" if high < np.inf else "overloaded"
-                draw(
-                    figure,
-                    panel,
-                    x,
-                    y,
-                    label,
-                    colour,
-                    line={"color": colour, "width": width},
-                    hoverinfo="skip",
-                    legendrank=low,
-                )
-        buses = view.table(name, "bus_extremes").groupby("bus").agg({"vm_min_pu": "min", "vm_max_pu": "max"}).dropna()
-        worst_pu = buses.vm_min_pu.where(1 - buses.vm_min_pu > buses.vm_max_pu - 1, buses.vm_max_pu)
+        drawing.add_branches(panel, view.table(name, "branch_extremes"))
+        drawing.add_buses(panel, view.table(name, "bus_extremes"))
+    figure.update_layout(coloraxis=_voltage_scale(view), margin={"l": 10, "b": 50})
+    figure.update_xaxes(visible=False)
+    figure.update_yaxes(visible=False)
+    return Section(
+        title="The feeder at its worst",
+        texts=["Each bus has the voltage furthest from nominal that it saw, and each branch its highest loading."],
+        figures=[figure],
+    )
+
+
+def _voltage_scale(view: View) -> dict[str, object]:
+    return {
+        "colorscale": "RdBu_r",
+        "cmin": view.scenario["grid"]["vm_min_pu"],
+        "cmid": 1,
+        "cmax": view.scenario["grid"]["vm_max_pu"],
+        "colorbar": {"title": "pu", "thickness": 12},
+    }
+
+
+def _branch_ends(net: Net) -> dict[str, tuple[int, int]]:
+    """The two buses of each branch, by its name in the result's tables."""
+    ends_by_model = {
+        "Line": net.line[["from_bus", "to_bus"]],
+        "Transformer": net.trafo[["hv_bus", "lv_bus"]],
+        "Transformer3w": net.trafo3w[["hv_bus", "lv_bus"]],
+    }
+    ends = {}
+    for model, table in ends_by_model.items():
+        for index, start, end in table.itertuples():
+            ends[f"{model}-{index}"] = (start, end)
+    return ends
+
+
+class _Drawing:
+    """A figure whose panels all show one network."""
+
+    def __init__(self, figure: go.Figure, net: Net) -> None:
+        self._figure = figure
+        self._bus_names = net.bus["name"]
+        self._positions = bus_positions(net)
+        self._ends = _branch_ends(net)
+
+    def add_branches(self, panel: int, extremes: pd.DataFrame) -> None:
+        """One trace for each class of loading, since a trace for each branch would be slow to open."""
+        loading_pct = extremes.loading_max_pct.fillna(0)
+        for loading in _LOADING_CLASSES:
+            branches = extremes.branch[loading_pct.between(loading.from_pct, loading.below_pct, inclusive="left")]
+            if branches.empty:
+                continue
+            points = []
+            for branch in branches:
+                start, end = self._ends[branch]
+                points += [self._positions[start], self._positions[end], _GAP]
+            x, y = zip(*points, strict=True)
+            draw(
+                self._figure,
+                panel,
+                x,
+                y,
+                loading.label,
+                loading.colour,
+                line={"color": loading.colour, "width": loading.width},
+                hoverinfo="skip",
+                legendrank=loading.from_pct,
+            )
+
+    def add_buses(self, panel: int, extremes: pd.DataFrame) -> None:
+        buses = extremes.groupby("bus").agg({"vm_min_pu": "min", "vm_max_pu": "max"}).dropna()
         labels = [
-            f"bus {bus} {plain(net.bus['name'][bus] or '')}<br>{low:.3f} to {high:.3f} pu"
-            for bus, low, high in buses.itertuples()
+            f"bus {bus} {plain(self._bus_names[bus] or '')}<br>{lowest_pu:.3f} to {highest_pu:.3f} pu"
+            for bus, lowest_pu, highest_pu in buses.itertuples()
         ]
-        marker = {
-            "color": worst_pu,
-            "coloraxis": "coloraxis",
-            "size": 9 if len(buses) < 500 else 4,
-            "line": {"width": 0.5 * (len(buses) < 500), "color": "#555"},
-        }
-        x, y = zip(*map(places.get, buses.index), strict=True)
+        x, y = zip(*(self._positions[bus] for bus in buses.index), strict=True)
         draw(
-            figure,
+            self._figure,
             panel,
             x,
             y,
             "buses",
-            "",
+            colour="",
             mode="markers",
             line={},
-            marker=marker,
+            marker=_bus_markers(buses),
             text=labels,
             hoverinfo="text",
             showlegend=False,
         )
-    scale = {
-        "colorscale": "RdBu_r",
-        "cmin": grid["vm_min_pu"],
-        "cmid": 1,
-        "cmax": grid["vm_max_pu"],
-        "colorbar": {"title": "pu", "thickness": 12},
+
+
+def _bus_markers(buses: pd.DataFrame) -> dict[str, object]:
+    """Coloured by the voltage that is furthest from nominal."""
+    lowest_is_further = 1 - buses.vm_min_pu > buses.vm_max_pu - 1
+    crowded = len(buses) >= _CROWDED_BUSES
+    return {
+        "color": buses.vm_min_pu.where(lowest_is_further, buses.vm_max_pu),
+        "coloraxis": "coloraxis",
+        "size": 4 if crowded else 9,
+        "line": {"width": 0.0 if crowded else 0.5, "color": "#555"},
     }
-    figure.update_layout(coloraxis=scale, margin={"l": 10, "b": 50}).update_xaxes(visible=False).update_yaxes(
-        visible=False
-    )
-    return Section(
-        "The feeder at its worst",
-        ["Each bus has the voltage furthest from nominal that it saw, and each branch its highest loading."],
-        [figure],
-    )

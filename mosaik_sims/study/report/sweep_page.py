@@ -1,127 +1,142 @@
-"""The report of a sweep: means over seeds and dates, with their confidence intervals."""
+"""The report of a sweep: means over seeds and dates, with their confidence intervals.
+
+A sweep's table has a row for each run and control. Its columns are the varied keys, `control`, the scores and `error`.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from mosaik_sims.study.report.parts import Page, Section, Table, colours_of, draw, panels, plain
-from mosaik_sims.study.scores import SCORES, formatted, labelled
+from mosaik_sims.study.controls import baseline_among
+from mosaik_sims.study.report.figures import colours_of, draw, panels, plain
+from mosaik_sims.study.report.parts import Page, Section, Table
+from mosaik_sims.study.scores import SCORES, SWEEP_PLOT_SCORES, SWEEP_TABLE_SCORES, formatted, labelled
 
-_REPEATS = ("seed", "time.start")
-_PLOTTED = (
-    "import_rms_kw",
-    "import_peak_kw",
-    "losses_kwh",
-    "vm_min_pu",
-    "rho_mean",
-    "rho_compliance",
-    "discomfort_kh",
-    "demand_kwh",
-    "cost_eur",
-)
+_REPEATS = ("seed", "time.start")  # keys that repeat a case, and are averaged over
+_DASHES = ("solid", "dash", "dot", "dashdot")
+_MOST_ALARMS = 10
+
+
+def render_sweep(name: str, table: pd.DataFrame) -> str:
+    # A score that was declared after the sweep was stored is missing.
+    table = table.assign(**{score: np.nan for score in SCORES if score not in table})
+    controls = table.control.unique().tolist()
+    colours = colours_of(controls, baseline_among(controls))
+    varied = _varied(table)
+    plotted_keys = [key for key in varied if key != "seed"] or varied
+
+    sections = [_means(table)]
+    sections += [_curves(table, key, colours) for key in plotted_keys]
+    if table.rho_mean.notna().any():
+        sections.append(_against_rho(table, colours))
+    page = Page(
+        title=f"{name}: sweep over {', '.join(varied)}",
+        subtitle=f"{len(table)} rows, all in sweep.csv.",
+        alarms=_failures(table),
+        sections=sections,
+    )
+    return page.render()
+
+
+def summarised(table: pd.DataFrame, scores: Sequence[str]) -> tuple[list[str], list[list[object]]]:
+    """A header, and a row for each case and control: its keys, its runs that finished, and the means of `scores`."""
+    keys = [*_case_keys(table), "control"]
+    rows = []
+    for case, runs in table.groupby(keys, sort=False):
+        finished = runs.error.isna().sum()
+        means = [_mean_with_interval(score, runs[score]) for score in scores]
+        rows.append([*case, finished, *means])
+    return [*keys, "Runs", *map(labelled, scores)], rows
 
 
 def _varied(table: pd.DataFrame) -> list[str]:
     return list(table.columns[: table.columns.get_loc("control")])
 
 
+def _case_keys(table: pd.DataFrame) -> list[str]:
+    return [key for key in _varied(table) if key not in _REPEATS]
+
+
 def _half_width(values: pd.Series) -> float:
-    """Of the mean's 95% confidence interval, by Student's t."""
+    """Of the mean's 95% confidence interval, by Student's t. NaN for fewer than two values."""
     count = values.count()
-    return stats.t.ppf(0.975, count - 1) * values.std() / np.sqrt(count) if count > 1 else np.nan
+    if count < 2:
+        return np.nan
+    return stats.t.ppf(0.975, count - 1) * values.std() / np.sqrt(count)
 
 
-def summarised(table: pd.DataFrame, scores: Sequence[str]) -> tuple[list[str], list[list[Any]]]:
-    keys = [*(key for key in _varied(table) if key not in _REPEATS), "control"]
+def _mean_with_interval(score: str, values: pd.Series) -> str:
+    mean = values.mean()
+    half_width = _half_width(values)
+    if np.isnan(mean):
+        return formatted(score, None)
+    if np.isnan(half_width):
+        return formatted(score, mean)
+    return f"{formatted(score, mean)} ± {formatted(score, half_width)}"
 
-    def cell(values: pd.Series) -> str:
-        mean, half = (None if np.isnan(figure) else figure for figure in (values.mean(), _half_width(values)))
-        return formatted(values.name, mean) + ("" if half is None else f" ± {formatted(values.name, half)}")
 
-    rows = [
-        [*case, runs.error.isna().sum(), *(cell(runs[score]) for score in scores)]
-        for case, runs in table.groupby(keys, sort=False)
+def _failures(table: pd.DataFrame) -> list[str]:
+    commonest = table.error.dropna().value_counts().head(_MOST_ALARMS)
+    return [
+        f"{count} of {len(table)} rows failed, and are left out of the means: {error}"
+        for error, count in commonest.items()
     ]
-    return [*keys, "Runs", *map(labelled, scores)], rows
 
 
-def _curves(table: pd.DataFrame, key: str, colours: dict[str, str]) -> Section:
-    figure = panels([labelled(score) for score in _PLOTTED], columns=3, height=210, shared_x=False)
-    numeric = pd.api.types.is_numeric_dtype(table[key]) and not pd.api.types.is_bool_dtype(table[key])
-    others = [other for other in _varied(table) if other not in (key, *_REPEATS)]
-    for (control, *case), runs in table.groupby(["control", *others], sort=False):
-        name = ", ".join([control, *(f"{other} = {value}" for other, value in zip(others, case, strict=True))])
-        dashes = ("solid", "dash", "dot", "dashdot")
-        dash = (
-            dashes[table[others].drop_duplicates().to_numpy().tolist().index(case) % len(dashes)] if others else "solid"
-        )
-        for panel, score in enumerate(_PLOTTED):
-            points = runs.groupby(key, sort=numeric)[score].agg(["mean", _half_width])
-            x = points.index if numeric else [plain(value) for value in points.index]
-            draw(
-                figure,
-                panel,
-                x,
-                points["mean"],
-                name,
-                colours[control],
-                dash,
-                mode="lines+markers",
-                error_y={"array": points["_half_width"], "thickness": 1},
-            )
-    return Section(f"Scores against {key}", figures=[figure])
-
-
-def _against_rho(table: pd.DataFrame, colours: dict[str, str]) -> Section:
-    scores = ("losses_kwh", "import_peak_kw")
-    figure = panels([labelled(score) for score in scores], columns=2, height=300, shared_x=False)
-    for control, runs in table.groupby("control", sort=False):
-        labels = [plain(", ".join(f"{key} = {row[key]}" for key in _varied(table))) for _, row in runs.iterrows()]
-        for panel, score in enumerate(scores):
-            draw(
-                figure,
-                panel,
-                runs.rho_mean,
-                runs[score],
-                control,
-                colours[control],
-                mode="markers",
-                text=labels,
-            )
+def _means(table: pd.DataFrame) -> Section:
     return Section(
-        "Losses and peak import against achieved ρ",
-        ["Each point is one run."],
-        [figure.update_xaxes(title_text="mean ρ")],
+        texts=["Means over seeds and dates, ± their 95% confidence interval, which needs at least two runs."],
+        tables=[_table_of_means(table, SWEEP_TABLE_SCORES), _table_of_means(table, list(SCORES), folded="All scores")],
     )
 
 
-def render_sweep(name: str, table: pd.DataFrame) -> str:
-    colours, varied = colours_of(table.control.unique().tolist()), _varied(table)
-    present = [score for score in SCORES if table[score].notna().any()]
-    header, rows = summarised(table, [score for score in _PLOTTED[:7] if score in present])
-    every_header, every_rows = summarised(table, present)
-    numbers = range(header.index("Runs"), 99)
-    text = "Means over seeds and dates, ± their 95% confidence interval, which needs at least two runs."
-    sections = [
-        Section(
-            "",
-            [text],
-            tables=[Table(header, rows, numbers), Table(every_header, every_rows, numbers, "All scores")],
-        )
-    ]
-    sections += [_curves(table, key, colours) for key in [key for key in varied if key != "seed"] or varied]
-    sections += [_against_rho(table, colours)] if table.rho_mean.notna().any() else []
-    failed = table[table.error.notna()]
-    alarms = [
-        f"{count} of {len(table)} rows failed, and are left out of the means: {error}"
-        for error, count in failed.error.value_counts().head(10).items()
-    ]
-    return Page(
-        f"{name}: sweep over {', '.join(varied)}",
-        f"{len(table)} rows, all in sweep.csv.",
-        sections,
-        alarms=alarms,
-    ).render()
+def _table_of_means(table: pd.DataFrame, scores: list[str], folded: str = "") -> Table:
+    present = [score for score in scores if table[score].notna().any()]
+    header, rows = summarised(table, present)
+    return Table(header=header, rows=rows, numbers=range(header.index("Runs"), len(header)), folded=folded)
+
+
+def _curves(table: pd.DataFrame, key: str, colours: dict[str, str]) -> Section:
+    """A colour for each control, and a dash for each combination of the other keys."""
+    figure = panels([labelled(score) for score in SWEEP_PLOT_SCORES], columns=3, height=210, shared_x=False)
+    numeric = pd.api.types.is_numeric_dtype(table[key]) and not pd.api.types.is_bool_dtype(table[key])
+    other_keys = [other for other in _case_keys(table) if other != key]
+    for (control, *other_values), runs in table.groupby(["control", *other_keys], sort=False):
+        settings = [f"{other} = {value}" for other, value in zip(other_keys, other_values, strict=True)]
+        name = ", ".join([control, *settings])
+        dash = _dash(table, other_keys, other_values)
+        for panel, score in enumerate(SWEEP_PLOT_SCORES):
+            points = runs.groupby(key, sort=numeric)[score].agg(mean="mean", half_width=_half_width)
+            x = points.index if numeric else [plain(value) for value in points.index]
+            bars = {"array": points.half_width, "thickness": 1}
+            draw(
+                figure, panel, x, points["mean"], name, colours[control], dash=dash, mode="lines+markers", error_y=bars
+            )
+    return Section(title=f"Scores against {key}", figures=[figure])
+
+
+def _dash(table: pd.DataFrame, keys: list[str], values: list[object]) -> str:
+    if not keys:
+        return _DASHES[0]
+    combinations = table[keys].drop_duplicates().to_numpy().tolist()
+    return _DASHES[combinations.index(values) % len(_DASHES)]
+
+
+def _against_rho(table: pd.DataFrame, colours: dict[str, str]) -> Section:
+    """The claim of the correlation method: that losses and peaks fall as ρ rises."""
+    figure = panels([labelled("losses_kwh"), labelled("import_peak_kw")], columns=2, height=300, shared_x=False)
+    varied = _varied(table)
+    for control, runs in table.groupby("control", sort=False):
+        labels = [_describe(run, varied) for _, run in runs.iterrows()]
+        draw(figure, 0, runs.rho_mean, runs.losses_kwh, control, colours[control], mode="markers", text=labels)
+        draw(figure, 1, runs.rho_mean, runs.import_peak_kw, control, colours[control], mode="markers", text=labels)
+    figure.update_xaxes(title_text="mean ρ")
+    return Section(
+        title="Losses and peak import against achieved ρ", texts=["Each point is one run."], figures=[figure]
+    )
+
+
+def _describe(run: pd.Series, keys: list[str]) -> str:
+    return plain(", ".join(f"{key} = {run[key]}" for key in keys))

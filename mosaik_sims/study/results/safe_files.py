@@ -1,41 +1,60 @@
 """Folders and files that never replace an earlier result."""
 
-import itertools
 import json
 from pathlib import Path
-from typing import Any
 
 from mosaik_sims.errors import InputError
 
 
-def write_json(path: Path, content: Any) -> None:
+def write_json(path: Path, content: object) -> None:
     """Whole or not at all, even if the process is killed."""
-    path.with_suffix(".tmp").write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-    path.with_suffix(".tmp").replace(path)
+    unfinished = path.with_suffix(".tmp")
+    unfinished.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    unfinished.replace(path)
 
 
 def check_free(out: Path | None) -> None:
-    if out is not None and out.exists() and (not out.is_dir() or any(out.iterdir())):
+    if out is None or not out.exists():
+        return
+    if not out.is_dir() or any(out.iterdir()):
         raise InputError(
             f"{out} exists and is not empty, and results are never replaced. Choose another folder with --out."
         )
 
 
 def new_folder(name: str, out: Path | None) -> Path:
-    """Never one that holds anything."""
+    """An empty folder: `out` if it is given, or else the first of results/NAME, results/NAME-2, … that is free."""
+    if out is None:
+        return _numbered_folder(name)
     try:
-        if out is not None:
-            check_free(out)
-            out.mkdir(parents=True, exist_ok=True)
-            return out
-        for number in itertools.count(1):
-            out = Path("results") / (name if number == 1 else f"{name}-{number}")
-            out.parent.mkdir(exist_ok=True)
-            try:
-                out.mkdir()
-            except FileExistsError:
-                continue
-            return out
+        check_free(out)
+        out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{out} cannot be made ({error.strerror}). Choose another folder with --out.") from None
-    raise AssertionError
+        raise _cannot_make(out, error) from None
+    return out
+
+
+def _numbered_folder(name: str) -> Path:
+    folder = Path("results") / name
+    number = 1
+    try:
+        folder.parent.mkdir(exist_ok=True)
+        while not _claim(folder):
+            number += 1
+            folder = Path("results") / f"{name}-{number}"
+    except OSError as error:
+        raise _cannot_make(folder, error) from None
+    return folder
+
+
+def _claim(folder: Path) -> bool:
+    """Making the folder is the test of whether it is free, so that two runs never get the same one."""
+    try:
+        folder.mkdir()
+    except FileExistsError:
+        return False
+    return True
+
+
+def _cannot_make(folder: Path, error: OSError) -> InputError:
+    return InputError(f"{folder} cannot be made ({error.strerror}). Choose another folder with --out.")

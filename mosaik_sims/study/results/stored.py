@@ -10,6 +10,7 @@ import pandas as pd
 
 from mosaik_sims._base.parquet import read_chunks, read_table, table_names
 from mosaik_sims.errors import InputError, suggest
+from mosaik_sims.study.results.summary import Summary
 from mosaik_sims.study.scenario.files import read_toml
 from mosaik_sims.study.scenario.keys import FORMAT
 from mosaik_sims.study.scores import SCORES
@@ -83,13 +84,19 @@ class StoredResult:
     def __getitem__(self, control: str) -> ControlResult:
         if control not in self.controls:
             raise KeyError(f"{control!r} is no control of this result. {suggest(control, self.controls)}")
-        return ControlResult(self.folder / control, self.summary["controls"][control])
+        # A score that was declared after the result was stored is missing, like one that does not apply.
+        scores = dict.fromkeys(SCORES) | self.summary["controls"][control]
+        return ControlResult(self.folder / control, scores)
 
 
-def _read_summary(folder: Path) -> dict[str, Any]:
+def count_homes(result: StoredResult) -> int:
+    return int((result.population.kind == "home").sum())
+
+
+def _read_summary(folder: Path) -> Summary:
     path = folder / "summary.json"
     try:
-        summary: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
+        summary: Summary = json.loads(path.read_text(encoding="utf-8-sig"))
         stored_format = summary["format"]
     except OSError:
         raise InputError(f"{folder} is no result folder, since it has no summary.json.") from None

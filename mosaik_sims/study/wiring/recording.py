@@ -1,139 +1,98 @@
-"""The simulator that hands each step to the result's writer, and its links."""
+"""Links all that a result holds to the simulator that reads it at each step."""
 
-from typing import Any
-
-from grids.flow import CONNECTIONS
-from mosaik_sims._base.grid_ports import suffix
-from mosaik_sims._base.ports import Model, Port, grid_reading, message_in, total
-from mosaik_sims._base.simulator import PortSimulator
-from mosaik_sims.study.results.writer import Catalogue, ResultWriter
+from controllers.stores import Datasheet
+from mosaik_sims._base.ports import Model
 from mosaik_sims.study.wiring.information import Information
-from mosaik_sims.study.wiring.links import Foreign, Wiring
+from mosaik_sims.study.wiring.links import Entity, Foreign, Wiring
 from mosaik_sims.study.wiring.plant import Plant
+from mosaik_sims.study.wiring.readings import Catalogue, RecordedDevice, Sink
+from mosaik_sims.study.wiring.readings_simulator import (
+    AGGREGATOR,
+    BRANCH,
+    BUS,
+    DEVICE,
+    HOME,
+    JOURNAL,
+    PLANT,
+    SYSTEM,
+    ReadingsSimulator,
+    phase_ports,
+)
 from mosaik_sims.study.wiring.steering import Steering
 
 
-def _readings(**ports: str) -> tuple[Port, ...]:
-    return tuple(grid_reading(name, field, "Recorded.") for field, name in ports.items())
-
-
-def _bus_ports(phase: str) -> dict[str, str]:
-    tail = suffix(phase)
-    return {
-        f"p_{phase}": f"P_linked{tail}[MW]",
-        f"q_{phase}": f"Q_linked{tail}[MVar]",
-        f"vm_{phase}": f"Vm{tail}[pu]",
-    }
-
-
-_POWER = {"p_kw": "P[MW]", "q_kvar": "Q[MVar]"}
-_SYSTEM = _readings(
-    import_kw="P_import[MW]",
-    losses_kw="P_loss[MW]",
-    other_kw="P_other[MW]",
-    solved="solved",
-    price="price[EUR/kWh]",
-)
-_MODELS = (
-    Model(
-        "System",
-        "",
-        (*_SYSTEM, total("P_profiles[MW]", "profiles_kw", "Recorded."), message_in("changes", "Recorded.")),
-    ),
-    Model(
-        "Bus",
-        "",
-        (
-            *(p for c in CONNECTIONS for p in _readings(**_bus_ports(c))),
-            *_readings(unbalance_pct="unbalance[%]", outage="outage"),
-        ),
-    ),
-    Model("Branch", "", _readings(loading_pct="loading[%]", losses_kw="P_loss[MW]", **_POWER)),
-    Model(
-        "Home",
-        "",
-        _readings(
-            **_POWER,
-            net_kw="P_net[MW]",
-            base_kw="P_inflexible[MW]",
-            discomfort_k="discomfort[K]",
-            stored_change_kwh="stored_change[kWh]",
-            room_c="T_room[degC]",
-        ),
-    ),
-    Model(
-        "Device",
-        "",
-        _readings(**_POWER, soc="soc", override="override", p_set_kw="P_set[MW]", valid_until_s="valid_until[s]"),
-    ),
-    Model("Plant", "", _readings(**_POWER, available_kw="P_available[MW]")),
-    Model(
-        "Aggregator",
-        "",
-        (
-            *_readings(promised_kw="P_promised[MW]", losses_kw="P_loss[MW]"),
-            message_in("broadcast", "Recorded."),
-        ),
-    ),
-    Model("Journal", "", (message_in("events", "Recorded."),)),
-)
-
-
-class ResultSimulator(PortSimulator):
-    MODELS = _MODELS
-
-    def take_settings(self, writer: ResultWriter) -> None:  # type: ignore[override]
-        self._writer = writer
-
-    def advance(self) -> None:
-        self._writer.add(self.time_s, self.inputs)
-
-
 def catalogue(plant: Plant) -> Catalogue:
-    devices = [(device.name, device.home, device.sheet, isinstance(device.state, Foreign)) for device in plant.devices]
-    return Catalogue(list(plant.buses), list(plant.branches), devices)
-
-
-def add_recording(
-    wiring: Wiring, plant: Plant, information: Information, control: Steering, writer: ResultWriter
-) -> None:
-    layout, link, others = wiring.layout, wiring.link, list(wiring.ours.values())
-    simulator = wiring.start("results", wiring.step_s, f"{__name__}:ResultSimulator", writer=writer)
-
-    def record(model: str, sources: list[Any], *only: str) -> list[Any]:
-        rows = getattr(simulator, model).create(len(sources)) if sources else []
-        link(
-            sources,
-            rows,
-            *(only or (port.name for known in _MODELS if known.name == model for port in known.ports)),
-        )
-        return rows
-
-    system = record("System", [plant.grid])
-    link([information.price], system, "price[EUR/kWh]")
-    link(plant.others, system, ("P[MW]", "P_profiles[MW]"))
-    three = wiring.scenario.grid.phases == 3
-    ports = [
-        name for phase in layout.recorded_phases(wiring.scenario.grid.phases) for name in _bus_ports(phase).values()
+    devices = [
+        RecordedDevice(name=device.name, sheet=Datasheet(**device.sheet), foreign=isinstance(device.state, Foreign))
+        for device in plant.devices
     ]
-    record("Bus", list(plant.buses.values()), *ports, "outage", *["unbalance[%]"] * three)
-    record(
-        "Branch",
-        list(plant.branches.values()),
-        *["loading[%]"] * ("branches" not in wiring.scenario.record.tables),
-    )
-    homes = record("Home", plant.homes)
-    link(list(plant.buildings.values()), [homes[row] for row in plant.buildings], "T_room[degC]")
-    devices = record("Device", [device.state for device in plant.devices], *_POWER.values(), "soc", "override")
-    for stage in control.masters:
-        link(
-            stage.devices.entities,
-            stage.devices.pick(devices),
-            "P_set[MW]",
-            "valid_until[s]",
-        )
-    record("Plant", plant.plants)
-    aggregators = record("Aggregator", [information.operators[plan.operator] for plan in layout.aggregators])
-    for sources, port in ((control.promises, "P_promised[MW]"), (information.areas, "P_loss[MW]")):
-        link(sources, aggregators[: len(sources)], port)
-    record("Journal", [other.Log() for other in others])
+    return Catalogue(buses=list(plant.buses), branches=list(plant.branches), devices=devices)
+
+
+def add_recording(wiring: Wiring, plant: Plant, information: Information, control: Steering, writer: Sink) -> None:
+    """Hand every step to `writer`. Call it last, since it keeps the logs of the simulators that have been started."""
+    simulators = list(wiring.ours.values())
+    recording = _Recording(wiring, writer)
+    recording.add_system(plant, information)
+    recording.add_buses(plant)
+    recording.add_branches(plant)
+    recording.add_homes(plant)
+    recording.add_devices(plant, control)
+    recording.add(PLANT, plant.plants)
+    recording.add_aggregators(information, control)
+    recording.add(JOURNAL, [simulator.Log() for simulator in simulators])
+
+
+class _Recording:
+    """Gives each thing that is recorded an entity of the `ReadingsSimulator`, and links it there."""
+
+    def __init__(self, wiring: Wiring, sink: Sink) -> None:
+        self._wiring = wiring
+        self._phases = wiring.layout.recorded_phases(wiring.scenario.grid.phases)
+        reference = f"{ReadingsSimulator.__module__}:{ReadingsSimulator.__name__}"
+        self._simulator = wiring.start("results", wiring.step_s, reference, sink=sink, phases=self._phases)
+
+    def add(self, model: Model, sources: list[Entity], ports: list[str] | None = None) -> list[Entity]:
+        """An entity for each source, linked on `ports`, or else on all of the model's ports that the source has."""
+        entities = getattr(self._simulator, model.name).create(len(sources)) if sources else []
+        names = ports or [port.name for port in model.ports]
+        self._wiring.link(sources, entities, *names)
+        return entities
+
+    def add_system(self, plant: Plant, information: Information) -> None:
+        system = self.add(SYSTEM, [plant.grid])
+        self._wiring.link([information.price], system, "price[EUR/kWh]")
+        self._wiring.link(plant.others, system, ("P[MW]", "P_profiles[MW]"))
+
+    def add_buses(self, plant: Plant) -> None:
+        ports = [port.name for port in phase_ports(self._phases)]
+        ports.append("outage")
+        if self._wiring.scenario.grid.phases == 3:
+            ports.append("unbalance[%]")
+        self.add(BUS, list(plant.buses.values()), ports)
+
+    def add_branches(self, plant: Plant) -> None:
+        """The scores need only the loading, and every link costs time."""
+        branches = list(plant.branches.values())
+        if "branches" in self._wiring.scenario.record.tables:
+            self.add(BRANCH, branches)
+        else:
+            self.add(BRANCH, branches, ["loading[%]"])
+
+    def add_homes(self, plant: Plant) -> None:
+        homes = self.add(HOME, plant.homes)
+        with_building = [homes[row] for row in plant.buildings]
+        self._wiring.link(list(plant.buildings.values()), with_building, "T_room[degC]")
+
+    def add_devices(self, plant: Plant, control: Steering) -> None:
+        states = [device.state for device in plant.devices]
+        devices = self.add(DEVICE, states, ["P[MW]", "Q[MVar]", "soc", "override"])
+        for stage in control.masters:
+            self._wiring.link(stage.devices.entities, stage.devices.pick(devices), "P_set[MW]", "valid_until[s]")
+
+    def add_aggregators(self, information: Information, control: Steering) -> None:
+        operators = [information.operators[plan.operator] for plan in self._wiring.layout.aggregators]
+        aggregators = self.add(AGGREGATOR, operators)
+        # Either list may be empty: not every control promises, and not every grid simulator gives losses by area.
+        self._wiring.link(control.promises, aggregators[: len(control.promises)], "P_promised[MW]")
+        self._wiring.link(information.areas, aggregators[: len(information.areas)], "P_loss[MW]")

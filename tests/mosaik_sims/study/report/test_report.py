@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from mosaik_sims.study.report.sweep_page import render_sweep
-from mosaik_sims.study.scores.declared import SCORES
+from mosaik_sims.study.scores import SCORES
 from tests.support import command, hours, simulate
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")

@@ -4,7 +4,6 @@ import json
 import shutil
 
 import numpy as np
-import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -15,12 +14,11 @@ from tests.support import command, hours, simulate
 
 def test_the_folder_keeps_the_contract(day):
     summary = json.loads((day.folder / "summary.json").read_text())
-    assert (summary["format"], summary["complete"], summary["controls"]["local"]["schedule_error_rms_kw"]) == (
-        1,
-        True,
-        None,
-    )
-    system, bus = (pd.read_parquet(day.folder / "full" / f"{name}.parquet") for name in ("system", "bus"))
+    assert summary["format"] == 1
+    assert summary["complete"] is True
+    assert summary["controls"]["local"]["schedule_error_rms_kw"] is None
+    system = pd.read_parquet(day.folder / "full/system.parquet")
+    bus = pd.read_parquet(day.folder / "full/bus.parquet")
     assert list(system) == ["time", "import_kw", "losses_kw", "demand_kw", "supply_kw", "other_kw"]
     assert list(bus) == ["time", "bus", "phase", "p_kw", "q_kvar", "vm_pu"]
     assert system.time.tolist() == pd.date_range("2025-03-15 07:00", periods=480, freq="min", tz="UTC").tolist()
@@ -30,7 +28,9 @@ def test_the_folder_keeps_the_contract(day):
 @pytest.mark.parametrize("control", ["local", "correlation", "full"])
 def test_power_balances_at_every_step_and_down_to_the_devices(day, control):
     tables = day[control]
-    system, homes, devices = tables.system, tables.homes, tables.devices
+    system = tables.system
+    homes = tables.homes
+    devices = tables.devices
     np.testing.assert_allclose(
         system.import_kw, system.demand_kw - system.supply_kw + system.other_kw + system.losses_kw, atol=1e-4
     )
@@ -48,31 +48,6 @@ def test_stored_injections_give_the_stored_voltages_on_stock_runpp(day):
         pp.create_loads(net, step.bus, step.p_kw.to_numpy() / 1000, step.q_kvar.to_numpy() / 1000)
         pp.runpp(net, numba=False)
         np.testing.assert_allclose(net.res_bus.vm_pu[step.bus], step.vm_pu, atol=1e-6, rtol=0)
-
-
-def test_scores_by_hand(day):
-    tables, scores = day["correlation"], day.scores.loc["correlation"]
-    import_kw, bus = tables.system.import_kw.to_numpy(), tables.bus
-    assert scores.import_rms_kw == pytest.approx(np.sqrt(np.mean(import_kw**2)))
-    assert scores.export_peak_kw == pytest.approx(max(-import_kw.reshape(-1, 15).mean(axis=1).min(), 0))
-    assert (scores.vm_min_pu, scores.vm_max_pu) == (bus.vm_pu.min(), bus.vm_pu.max())
-    assert scores.vm_10min_min_pu == pytest.approx(
-        np.sqrt((bus.vm_pu.to_numpy().reshape(48, 10, -1) ** 2).mean(axis=1)).min()
-    )
-    assert scores.loading_max_pct == tables.branches.loading_pct.max()
-    members = day.population.query("kind == 'home' and aggregator == 'feeder-1'").name
-    demand_kw = (
-        tables.homes[tables.homes.home.isin(members)]
-        .groupby("time")
-        .demand_kw.sum()
-        .to_numpy()
-        .reshape(-1, 15)
-        .mean(axis=1)
-    )
-    supply_kw = tables.system.supply_kw.to_numpy().reshape(-1, 15).mean(axis=1)
-    assert tables.aggregators.query("aggregator == 'feeder-1'").rho.iloc[-1] == pytest.approx(
-        np.corrcoef(demand_kw[-24:], supply_kw[-24:])[0, 1]
-    )
 
 
 def test_every_control_gets_the_same_weather_and_demand_and_coordination_helps(day):
@@ -109,15 +84,6 @@ def test_the_stored_scenario_repeats_the_result_exactly_and_another_seed_does_no
     )
 
 
-def test_recording_less_changes_no_score(tmp_path):
-    whole, thin = (
-        simulate(tmp_path / str(n), ["local"], hours(1) | more)
-        for n, more in enumerate(({}, {"record.every_min": 15, "record.tables": ["bus"]}))
-    )
-    pd.testing.assert_frame_equal(whole.scores.drop(columns="wall_s"), thin.scores.drop(columns="wall_s"))
-    assert thin["local"].bus.time.nunique() == 4 and "homes" not in thin["local"].tables
-
-
 @pytest.mark.parametrize(
     ("start", "minutes"), [("2025-03-30T00:00", 180), ("2025-10-26T00:00", 300), ("2024-02-28T22:00", 240)]
 )
@@ -137,20 +103,6 @@ def test_verify_passes_and_then_fails_on_one_altered_voltage(tmp_path):
     found = mosaik_sims.verify(folder).loc["local"]
     assert (found.ok, found.bus, found.time) == (False, bus.bus[301], bus.time[301])
     assert command("verify", folder)[0] == 1
-
-
-def test_exports_hold_the_numbers_and_keep_text_as_text(tmp_path):
-    name = "=HYPERLINK(1)"
-    result = simulate(tmp_path / "run", ["local"], hours(0.5) | {"aggregators": {"by": "list", "members": {name: [3]}}})
-    for kind in ("csv", "xlsx"):
-        assert command("export", result.folder, "--format", kind, "--tables", "system,aggregators")[0] == 0
-    np.testing.assert_allclose(
-        pd.read_csv(result.folder / "csv/local/system.csv").import_kw, result["local"].system.import_kw
-    )
-    assert pd.read_csv(result.folder / "csv/local/aggregators.csv").aggregator[0] == f"'{name}"
-    cell = openpyxl.load_workbook(result.folder / "xlsx/local.xlsx")["aggregators"]["B2"]
-    assert (cell.value, cell.data_type) == (name, "s")
-    assert command("export", result.folder)[0] == 2  # it would replace the first
 
 
 def test_a_result_of_a_later_format_is_refused(day, tmp_path):

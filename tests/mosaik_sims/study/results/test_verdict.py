@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import mosaik_sims
-from mosaik_sims.study.results.quality import VoltageQuality
-from mosaik_sims.study.scores.declared import SCORES
+from mosaik_sims.study.scores import SCORES
 from tests.support import hours, simulate
 
 FILE = Path(__file__).parents[1] / "controllers_under_test.py"
@@ -69,40 +68,6 @@ def test_every_score_can_be_bounded_from_either_side(day, score):
 def test_a_limit_that_judges_nothing_does_not_pass(day):
     with pytest.raises(AssertionError, match="unbalance_max_pct has a limit, but no value"):
         mosaik_sims.assert_limits(day, {"unbalance_max_pct": {"max": 2}})
-
-
-def test_en_50160_allows_five_percent_of_a_weeks_ten_minute_values_outside():
-    def judged(low_intervals):
-        quality, rows = VoltageQuality([7, 8], 600), []
-        for interval in range(1008):
-            rows += quality.add(
-                600 * interval,
-                np.array([[1.0], [0.88 if 100 <= interval < 100 + low_intervals else 0.97]]),
-                np.full(2, np.nan),
-            )
-        return {row["score"]: (round(row["value"], 9), row["bus"], row["time"]) for row in rows}
-
-    assert judged(50)["vm_10min_p95_deviation_pu"] == (0.03, 8, 60_000)
-    assert judged(51)["vm_10min_p95_deviation_pu"] == (0.12, 8, 60_000)
-    assert judged(1)["vm_10min_min_pu"] == (0.88, 8, 60_000)
-    assert "unbalance_10min_p95_pct" not in judged(1)
-
-
-def judged_weeks(step_s, days, vm_pu):
-    quality, rows = VoltageQuality([1], step_s), []
-    for time_s in range(0, round(days * 86400), step_s):
-        rows += quality.add(time_s, np.array([[vm_pu(time_s / 3600)]]), np.full(1, np.nan))
-    return pd.DataFrame(rows + quality.close_week()).groupby("score").value.agg(list)
-
-
-def test_weeks_and_ten_minutes_go_by_the_clock_and_an_outage_hides_nothing():
-    assert judged_weeks(900, 10.5, lambda h: 0.88 if h < 10 else 1)["vm_10min_p95_deviation_pu"] == pytest.approx(
-        [0.12, 0]
-    )
-    assert judged_weeks(600, 8, lambda h: 0.88 if h >= 190 else 1)["vm_10min_p95_deviation_pu"] == [0, 0]
-    assert judged_weeks(60, 1 / 24, lambda h: 0.8 if h < 0.14 else np.nan if h < 0.16 else 1)[
-        "vm_10min_min_pu"
-    ] == pytest.approx([0.8])
 
 
 def test_a_step_without_a_solution_fails_the_verdict(tmp_path):

@@ -1,0 +1,65 @@
+"""The section on comfort, and on how often devices had to protect themselves."""
+
+from collections import Counter
+
+import plotly.graph_objects as go
+
+from mosaik_sims.study.report.figures import draw, panels, shade
+from mosaik_sims.study.report.parts import Section, Table
+from mosaik_sims.study.report.view import View
+from mosaik_sims.study.results.stored import count_homes
+
+_OVERRIDE_LABELS = {
+    "low": "Store too low",
+    "high": "Store full",
+    "run_time": "Run or rest time",
+    "rating": "Beyond rating, or away",
+}
+
+
+def section(view: View) -> Section | None:
+    if not count_homes(view.result):
+        return None
+    tables = [_overrides(view)] if view.having("devices") else []
+    return Section(title="Comfort", figures=[_discomfort_and_rooms(view)], tables=tables)
+
+
+def _discomfort_and_rooms(view: View) -> go.Figure:
+    heated = [name for name in view.having("homes") if _has_heated_rooms(view, name)]
+    titles = ["Discomfort, K summed over homes"]
+    if heated:
+        titles.append("Coldest to warmest heated room, °C")
+    figure = panels(titles, height=190)
+    for name in view.controls:
+        colour = view.colours[name]
+        steps = view.thinned(view.table(name, "indicators"))
+        draw(figure, 0, steps.index, steps.discomfort_k, name, colour)
+        if name in heated:
+            rooms = view.extremes(name, "homes", "room_c")
+            shade(figure, 1, rooms.index, rooms["min"], rooms["max"], name, colour, opacity=0.25, in_legend=False)
+    figure.update_yaxes(rangemode="nonnegative", row=1)
+    view.mark_faults(figure)
+    return figure
+
+
+def _has_heated_rooms(view: View, control: str) -> bool:
+    first_chunk = next(view.result[control].chunks("homes", ["room_c"]))
+    return first_chunk.room_c.notna().any()
+
+
+def _overrides(view: View) -> Table:
+    controls = view.having("devices")
+    counts = [_count_overrides(view, control) for control in controls]
+    rows = []
+    for reason, label in _OVERRIDE_LABELS.items():
+        shares = [f"{steps[reason] / max(steps.total(), 1):.1%}" for steps in counts]
+        rows.append([label, *shares])
+    return Table(header=["Share of device steps in which a setpoint was overridden", *controls], rows=rows)
+
+
+def _count_overrides(view: View, control: str) -> Counter[str]:
+    """Device steps by the reason of their override, with those that had none under ""."""
+    steps: Counter[str] = Counter()
+    for chunk in view.result[control].chunks("devices", ["override"]):
+        steps.update(chunk.override.value_counts().to_dict())
+    return steps

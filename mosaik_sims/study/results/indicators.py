@@ -1,0 +1,106 @@
+"""The figures of each step that scores are made of, which are a row of the table `indicators`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.arrays import FloatArray
+from mosaik_sims.study.results.outages import Outages
+from mosaik_sims.study.siting.layout import Layout
+from mosaik_sims.study.wiring.readings import Catalogue, RecordedDevice, StepReadings
+
+Place = int | str  # the number of a bus, or the name of a branch or home
+
+
+@dataclass
+class Indicators:
+    """Each worst value is followed by its place. Every run stores these for every step, whatever it records."""
+
+    vm_min_pu: float
+    vm_min_bus: Place
+    vm_max_pu: float
+    vm_max_bus: Place
+    voltage_step_pu: float
+    voltage_step_bus: Place
+    unbalance_max_pct: float
+    unbalance_bus: Place
+    loading_max_pct: float
+    loading_branch: Place
+    discomfort_max_k: float
+    discomfort_home: Place
+    discomfort_k: float  # summed over homes
+    curtailed_kw: float
+    stored_change_kwh: float
+    price_eur_kwh: float
+    unsupplied_homes: int
+    unsupplied_buses: int
+    solved: bool
+    schedule_error_kw: float
+
+
+class IndicatorMeter:
+    """Reads a step's indicators off its readings."""
+
+    def __init__(self, layout: Layout, catalogue: Catalogue, outages: Outages) -> None:
+        self._buses = catalogue.buses
+        self._branches = catalogue.branches
+        self._homes = [home.name for home in layout.homes]
+        self._outages = outages
+        self._foreign_kwh = np.array([_uncounted_capacity_kwh(device) for device in catalogue.devices], float)
+
+    def read(self, step: StepReadings, previous: StepReadings, schedule_error_kw: float) -> Indicators:
+        vm_pu = step.buses.vm_pu
+        vm_min_pu, vm_min_bus = _lowest(vm_pu, self._buses)
+        vm_max_pu, vm_max_bus = _highest(vm_pu, self._buses)
+        voltage_step_pu, voltage_step_bus = _highest(np.abs(vm_pu - previous.buses.vm_pu), self._buses)
+        unbalance_max_pct, unbalance_bus = _highest(step.buses.unbalance_pct, self._buses)
+        loading_max_pct, loading_branch = _highest(step.branches.loading_pct, self._branches)
+        discomfort_max_k, discomfort_home = _highest(step.homes.discomfort_k, self._homes)
+        foreign_change_kwh = self._foreign_kwh @ (step.devices.soc - previous.devices.soc)
+        return Indicators(
+            vm_min_pu=vm_min_pu,
+            vm_min_bus=vm_min_bus,
+            vm_max_pu=vm_max_pu,
+            vm_max_bus=vm_max_bus,
+            voltage_step_pu=voltage_step_pu,
+            voltage_step_bus=voltage_step_bus,
+            unbalance_max_pct=unbalance_max_pct,
+            unbalance_bus=unbalance_bus,
+            loading_max_pct=loading_max_pct,
+            loading_branch=loading_branch,
+            discomfort_max_k=discomfort_max_k,
+            discomfort_home=discomfort_home,
+            discomfort_k=step.homes.discomfort_k.sum(),
+            curtailed_kw=(step.plants.available_kw - step.plants.p_kw).sum(),
+            stored_change_kwh=step.homes.stored_change_kwh.sum() + foreign_change_kwh,
+            price_eur_kwh=step.system.price_eur_kwh,
+            unsupplied_homes=int((~self._outages.homes_supplied(step)).sum()),
+            unsupplied_buses=int((~step.buses.supplied).sum()),
+            solved=step.system.solved,
+            schedule_error_kw=schedule_error_kw,
+        )
+
+
+def _uncounted_capacity_kwh(device: RecordedDevice) -> float:
+    """The electric worth of a store that its home does not count, since the user's simulator runs it."""
+    if not device.foreign:
+        return 0.0
+    return device.consumption_sign * device.sheet.capacity_kwh * device.sheet.electric_worth
+
+
+def _highest(values: FloatArray, places: Sequence[Place]) -> tuple[float, Place]:
+    """The highest value that is not NaN, and the place of its row. `values` may have a column for each phase."""
+    if not places:
+        return np.nan, ""
+    known = np.where(np.isnan(values), -np.inf, values)
+    position = int(known.argmax())
+    if known.flat[position] == -np.inf:
+        return np.nan, places[0]  # any place will do, to keep the column's type
+    columns = values.size // len(places)
+    return values.flat[position], places[position // columns]
+
+
+def _lowest(values: FloatArray, places: Sequence[Place]) -> tuple[float, Place]:
+    negated, place = _highest(-values, places)
+    return -negated, place

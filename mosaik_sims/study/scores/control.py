@@ -1,0 +1,96 @@
+"""Scores of how well a control kept to what was asked of it, and of how it ran."""
+
+import numpy as np
+
+from controllers.correlation.estimator import COMPLIANCE_TOLERANCE, compliance
+from mosaik_sims.study.scores.score import InSweep, Score, Worst
+from mosaik_sims.study.scores.scored_run import ScoredRun
+from mosaik_sims.study.scores.worst import first_event, worst_step
+
+
+def _furthest_below_rho_min(run: ScoredRun) -> Worst:
+    slots = run.aggregators
+    slot = slots.loc[(slots.rho - slots.rho_min).idxmin()]
+    return Worst(where=slot.aggregator, when=slot.time)
+
+
+def _fallbacks(run: ScoredRun) -> int:
+    if run.events.empty:
+        return 0
+    failed_solves = (run.events.kind == "fallback").sum()
+    unsolved_steps = (~run.indicators.solved).sum()
+    return failed_solves + unsolved_steps
+
+
+# The verdict reports steps without a power flow solution under this score, even where it has no limit.
+FALLBACKS = Score(
+    name="fallbacks",
+    label="Fallbacks",
+    unit="",
+    digits=0,
+    meaning="Failed solves, and steps without a power flow solution",
+    formula=_fallbacks,
+    worst=lambda run: first_event(run, "fallback", "unsolved"),
+    headline=170,
+)
+
+SCORES = (
+    Score(
+        name="rho_mean",
+        label="Mean ρ",
+        unit="",
+        digits=2,
+        meaning="Over aggregators and defined windows",
+        formula=lambda run: run.aggregators.rho.mean(),
+        needs=("aggregators",),
+        lower_is_better=False,
+        worst=_furthest_below_rho_min,
+        headline=140,
+        sweep=InSweep(place=50, in_table=True, in_terminal=True),
+    ),
+    Score(
+        name="rho_compliance",
+        label="Compliance",
+        unit="",
+        digits=2,
+        meaning=f"Share of defined windows with ρ ≥ ρ_min − {COMPLIANCE_TOLERANCE}",
+        formula=lambda run: compliance(run.aggregators.rho.to_numpy(), run.aggregators.rho_min.to_numpy()),
+        needs=("aggregators",),
+        lower_is_better=False,
+        worst=_furthest_below_rho_min,
+        headline=150,
+        sweep=InSweep(place=60, in_table=True),
+    ),
+    Score(
+        name="rho_undefined",
+        label="ρ undefined",
+        unit="",
+        digits=2,
+        meaning="Share of windows with flat supply or demand, or just reset",
+        formula=lambda run: run.aggregators.rho.isna().mean(),
+        needs=("aggregators",),
+        lower_is_better=None,
+    ),
+    Score(
+        name="schedule_error_rms_kw",
+        label="Schedule error",
+        unit="kW",
+        digits=2,
+        meaning="Delivered less promised power of all aggregators, each step",
+        formula=lambda run: np.sqrt((run.indicators.schedule_error_kw**2).mean()),
+        worst=lambda run: worst_step(run, "schedule_error_kw"),
+        headline=160,
+    ),
+    FALLBACKS,
+    Score(
+        name="wall_s",
+        label="Run time",
+        unit="s",
+        digits=0,
+        meaning="The time that this control took, lead-in included",
+        formula=lambda run: run.wall_s,
+        needs=(),
+        lower_is_better=None,
+        headline=180,
+    ),
+)
