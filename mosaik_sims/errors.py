@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable
 from typing import Any
 
+_MOST_CHOICES_LISTED = 20
+
 
 class InputError(ValueError):
     """The user's input is at fault. Each of `faults` names a place and its cure. Exit status 2."""
@@ -21,8 +23,11 @@ class SimulationError(RuntimeError):
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence for a mistyped name: the nearest known one, or else the choices."""
     options = sorted(known)
-    nearest = difflib.get_close_matches(name, options, 1, 0.6)
+    nearest = difflib.get_close_matches(name, options, n=1, cutoff=0.6)
     if nearest:
         return f"Did you mean {nearest[0]}?"
-    return f"Choose from {', '.join(options[:20])}{', ...' * (len(options) > 20)}."
+    if len(options) > _MOST_CHOICES_LISTED:
+        options = [*options[:_MOST_CHOICES_LISTED], "..."]
+    return f"Choose from {', '.join(options)}."

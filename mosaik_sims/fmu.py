@@ -6,6 +6,7 @@ from typing import Any
 
 import mosaik_api_v3
 
+from mosaik_sims import _defaults
 from mosaik_sims.errors import InputError
 
 __all__ = ["FMUSimulator"]
@@ -17,12 +18,14 @@ class FMUSimulator(mosaik_api_v3.Simulator):
 
     def __init__(self) -> None:
         super().__init__({"api_version": "3.0", "type": "time-based", "models": {}})
-        self._instances: dict[str, Any] = {}
-        self._folder: str | None = None
+        self._instances: dict[str, Any] = {}  # FMPy's, by eid
+        self._folder: str | None = None  # into which the FMU is unpacked
 
-    def init(self, sid: str, time_resolution: float = 1.0, fmu: str = "", step_size: int = 60) -> dict[str, Any]:
+    def init(
+        self, sid: str, time_resolution: float = 1.0, fmu: str = "", step_size: int = _defaults.STEP_S
+    ) -> dict[str, Any]:
         try:
-            import fmpy
+            import fmpy  # an optional library
         except ImportError:
             raise InputError('FMPy is not installed. In the clone, run: pip install ".[fmu]"') from None
         if not Path(fmu).is_file():
@@ -30,7 +33,10 @@ class FMUSimulator(mosaik_api_v3.Simulator):
         self._description = fmpy.read_model_description(fmu)
         if self._description.fmiVersion != "2.0" or not self._description.coSimulation:
             raise InputError(f"{fmu} is no co-simulation FMU of FMI 2.0. Export it as one.")
-        self._folder, self._step_size, self._time_resolution = fmpy.extract(fmu), step_size, time_resolution
+        self._folder = fmpy.extract(fmu)
+        self._step_size = step_size
+        self._time_resolution = time_resolution
+
         reals = [variable for variable in self._description.modelVariables if variable.type == "Real"]
         self._references = {variable.name: variable.valueReference for variable in reals}
         params = [variable.name for variable in reals if variable.causality == "parameter"]
@@ -39,45 +45,46 @@ class FMUSimulator(mosaik_api_v3.Simulator):
         return self.meta
 
     def create(self, num: int, model: str, **params: float) -> list[dict[str, str]]:
-        from fmpy.fmi2 import FMU2Slave
+        entities = []
+        for _ in range(num):
+            eid = f"{model}-{len(self._instances)}"
+            self._instances[eid] = self._start_instance(eid, params)
+            entities.append({"eid": eid, "type": model})
+        return entities
 
-        eids = [f"{model}-{len(self._instances) + number}" for number in range(num)]
-        for eid in eids:
-            description = self._description
-            instance = FMU2Slave(
-                guid=description.guid,
-                unzipDirectory=self._folder,
-                modelIdentifier=description.coSimulation.modelIdentifier,
-                instanceName=eid,
-            )
-            instance.instantiate()
-            instance.setupExperiment(startTime=0.0)
-            self._set(instance, params)
-            instance.enterInitializationMode()
-            instance.exitInitializationMode()
-            self._instances[eid] = instance
-        return [{"eid": eid, "type": model} for eid in eids]
+    def _start_instance(self, name: str, params: dict[str, float]) -> Any:
+        from fmpy.fmi2 import FMU2Slave  # an optional library
 
-    def _set(self, instance: Any, values: dict[str, float]) -> None:
-        instance.setReal([self._references[name] for name in values], [float(value) for value in values.values()])
+        instance = FMU2Slave(
+            guid=self._description.guid,
+            unzipDirectory=self._folder,
+            modelIdentifier=self._description.coSimulation.modelIdentifier,
+            instanceName=name,
+        )
+        instance.instantiate()
+        instance.setupExperiment(startTime=0.0)
+        self._set(instance, params)
+        instance.enterInitializationMode()
+        instance.exitInitializationMode()
+        return instance
 
     def step(self, time: int, inputs: dict[str, Any], max_advance: int) -> int:
         for eid, instance in self._instances.items():
-            self._set(instance, {name: sum(links.values()) for name, links in inputs.get(eid, {}).items()})
+            summed = {name: sum(links.values()) for name, links in inputs.get(eid, {}).items()}
+            self._set(instance, summed)
             instance.doStep(time * self._time_resolution, self._step_size * self._time_resolution)
         return time + self._step_size
 
     def get_data(self, outputs: dict[str, list[str]]) -> dict[str, Any]:
-        return {
-            eid: dict(
-                zip(
-                    names,
-                    self._instances[eid].getReal([self._references[name] for name in names]),
-                    strict=True,
-                )
-            )
-            for eid, names in outputs.items()
-        }
+        return {eid: self._get(self._instances[eid], names) for eid, names in outputs.items()}
+
+    def _set(self, instance: Any, values: dict[str, float]) -> None:
+        references = [self._references[name] for name in values]
+        instance.setReal(references, [float(value) for value in values.values()])
+
+    def _get(self, instance: Any, names: list[str]) -> dict[str, float]:
+        references = [self._references[name] for name in names]
+        return dict(zip(names, instance.getReal(references), strict=True))
 
     def finalize(self) -> None:
         for instance in self._instances.values():

@@ -1,4 +1,8 @@
-"""Parquet tables that are written in parts, so that whatever stops a run leaves its results readable."""
+"""Parquet tables that are written in parts, so that whatever stops a run leaves its results readable.
+
+While `name.parquet` is being written, its rows are numbered files in the folder `name.parts`. A file gets its final
+name only once it is complete.
+"""
 
 import shutil
 from collections.abc import Iterator, Mapping
@@ -9,58 +13,72 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import ArrayLike
 
 _UNFINISHED = ".parts"
 
 
-def utc(seconds: Any) -> pa.Array:
-    return pa.array(np.round(np.asarray(seconds, float) * 1e6).astype(np.int64), pa.timestamp("us", "UTC"))
+def utc(seconds: ArrayLike) -> pa.Array:
+    """A column of timestamps from seconds since 1970."""
+    microseconds = np.round(np.asarray(seconds, float) * 1e6).astype(np.int64)
+    return pa.array(microseconds, pa.timestamp("us", "UTC"))
+
+
+def parts_folder(path: Path) -> Path:
+    return path.with_suffix(_UNFINISHED)
 
 
 def append_part(path: Path, columns: Mapping[str, Any]) -> None:
-    parts = path.with_suffix(_UNFINISHED)
-    parts.mkdir(parents=True, exist_ok=True)
-    name = f"{sum(1 for _ in parts.glob('*.parquet')):08}"
-    pq.write_table(pa.table(dict(columns)), parts / f"{name}.tmp", compression="none")
-    (parts / f"{name}.tmp").rename(parts / f"{name}.parquet")
-
-
-def _parts(path: Path) -> list[Path]:
-    return sorted(path.with_suffix(_UNFINISHED).glob("*.parquet"))
+    folder = parts_folder(path)
+    folder.mkdir(parents=True, exist_ok=True)
+    number = sum(1 for _ in folder.glob("*.parquet"))
+    incomplete = folder / f"{number:08}.tmp"
+    pq.write_table(pa.table(dict(columns)), incomplete, compression="none")
+    incomplete.rename(incomplete.with_suffix(".parquet"))
 
 
 def join_parts(path: Path) -> None:
+    """Write the parts into the table's one file, and remove them."""
     parts = _parts(path)
     if parts:
-        with pq.ParquetWriter(path.with_suffix(".tmp"), pq.read_schema(parts[0]), compression="zstd") as writer:
+        incomplete = path.with_suffix(".tmp")
+        with pq.ParquetWriter(incomplete, pq.read_schema(parts[0]), compression="zstd") as writer:
             for part in parts:
                 table = pq.read_table(part)
                 writer.write_table(table, row_group_size=max(len(table), 1))  # so that a group holds whole steps
-        path.with_suffix(".tmp").replace(path)
-    shutil.rmtree(path.with_suffix(_UNFINISHED), ignore_errors=True)
+        incomplete.replace(path)
+    shutil.rmtree(parts_folder(path), ignore_errors=True)
 
 
 def join_all(folder: Path) -> None:
-    for parts in folder.glob(f"*{_UNFINISHED}"):
-        join_parts(parts.with_suffix(".parquet"))
+    for unfinished in folder.glob(f"*{_UNFINISHED}"):
+        join_parts(unfinished.with_suffix(".parquet"))
 
 
 def table_names(folder: Path) -> list[str]:
-    return sorted({path.stem for pattern in ("*.parquet", f"*{_UNFINISHED}") for path in folder.glob(pattern)})
+    paths = [*folder.glob("*.parquet"), *folder.glob(f"*{_UNFINISHED}")]
+    return sorted({path.stem for path in paths})
 
 
 def read_chunks(path: Path, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
     """A table a row group at a time, whether or not its parts have been joined."""
-    for part in [path] if path.exists() else _parts(path):
-        file = pq.ParquetFile(part)
-        for group in range(file.num_row_groups):
-            yield file.read_row_group(group, columns).to_pandas()
+    for file in _files(path):
+        reader = pq.ParquetFile(file)
+        for group in range(reader.num_row_groups):
+            yield reader.read_row_group(group, columns).to_pandas()
 
 
 def read_table(path: Path, columns: list[str] | None = None) -> pd.DataFrame:
-    files = [path] if path.exists() else _parts(path)
-    return (
-        pa.concat_tables([pq.read_table(file, columns=columns) for file in files]).to_pandas()
-        if files
-        else pd.DataFrame()
-    )
+    """A whole table, whether or not its parts have been joined. It is empty if nothing was written."""
+    tables = [pq.read_table(file, columns=columns) for file in _files(path)]
+    if not tables:
+        return pd.DataFrame()
+    return pa.concat_tables(tables).to_pandas()
+
+
+def _parts(path: Path) -> list[Path]:
+    return sorted(parts_folder(path).glob("*.parquet"))
+
+
+def _files(path: Path) -> list[Path]:
+    return [path] if path.exists() else _parts(path)

@@ -12,8 +12,10 @@ _CODE_UNITS_PER_PORT_UNIT = {"MW": 1000.0, "MVar": 1000.0}
 
 @dataclass(frozen=True)
 class Port:
+    """One attribute of a mosaik model. Declare it with the functions below."""
+
     name: str  # with its unit in brackets, as mosaik sees it
-    field: str  # in the code's units: kW and kvar
+    field: str  # its key in a simulator's `inputs` or `outputs`, which are in the code's units: kW and kvar
     direction: Literal["in", "out"]
     meaning: str
     default: float = math.nan  # of an input that nothing feeds
@@ -26,7 +28,9 @@ class Port:
 
     @cached_property
     def scale(self) -> float:
-        return _CODE_UNITS_PER_PORT_UNIT.get(self.name.partition("[")[2].rstrip("]"), 1.0)
+        """The factor from the port's unit to the code's, such as 1000 from MW to kW."""
+        _, _, bracketed = self.name.partition("[")
+        return _CODE_UNITS_PER_PORT_UNIT.get(bracketed.rstrip("]"), 1.0)
 
 
 def output(name: str, field: str, meaning: str, **traits: Any) -> Port:
@@ -44,6 +48,7 @@ def optional(name: str, field: str, meaning: str, **traits: Any) -> Port:
 
 
 def grid_reading(name: str, field: str, meaning: str) -> Port:
+    """An optional input that the grid feeds, and that may therefore be NaN."""
     return optional(name, field, meaning, unknowable=True)
 
 
@@ -53,6 +58,7 @@ def total(name: str, field: str, meaning: str, **traits: Any) -> Port:
 
 
 def message_in(name: str, meaning: str, trigger: bool = False) -> Port:
+    """An input that takes a dict, and is None where none has arrived."""
     return Port(name, name, "in", meaning, optional=True, message=True, trigger=trigger)
 
 
@@ -62,38 +68,57 @@ def message_out(name: str, meaning: str) -> Port:
 
 @dataclass(frozen=True)
 class Model:
+    """A kind of entity: its ports, and the parameters that it is created with."""
+
     name: str
     meaning: str
     ports: tuple[Port, ...] = ()
     params: tuple[str, ...] = ()
-    public: bool = True
+    public: bool = True  # if not, it exists only as the child of another entity
+
+    @cached_property
+    def inputs(self) -> tuple[Port, ...]:
+        return tuple(port for port in self.ports if port.direction == "in")
+
+    @cached_property
+    def required_inputs(self) -> tuple[Port, ...]:
+        return tuple(port for port in self.inputs if not port.optional and not port.summed)
+
+    @property
+    def has_trigger(self) -> bool:
+        return any(port.trigger for port in self.ports)
 
     @cached_property
     def _by_name(self) -> dict[tuple[str, str], Port]:
         return {(port.direction, port.name): port for port in self.ports}
 
     def port(self, direction: str, name: str) -> Port:
-        """mosaik itself accepts a link into an output, or out of an input."""
+        """Refuses a port of the other direction: mosaik itself accepts a link into an output, or out of an input."""
         try:
             return self._by_name[direction, name]
         except KeyError:
             names = [port.name for port in self.ports if port.direction == direction]
             hint = suggest(name, names) if names else "It has none."
-            raise InputError(f"{name} is not an {direction}put of {self.name}. {hint}") from None
+            side = "input" if direction == "in" else "output"
+            raise InputError(f"{name} is not an {side} of {self.name}. {hint}") from None
 
     def meta(self, hybrid: bool) -> dict[str, Any]:
+        """The model as mosaik wants it described. Only a hybrid simulator may list triggers."""
         meta = {
             "public": self.public,
             "params": list(self.params),
             "attrs": [port.name for port in self.ports],
         }
-        return meta | {"trigger": [port.name for port in self.ports if port.trigger]} if hybrid else meta
+        if hybrid:
+            meta["trigger"] = [port.name for port in self.ports if port.trigger]
+        return meta
 
 
+# The two models that every simulator has beside its own.
 LOG = Model(
-    "Log",
-    "What this simulator has to report.",
-    (
+    name="Log",
+    meaning="What this simulator has to report.",
+    ports=(
         message_out(
             "events",
             "`time_s`, and `items` of this step, each with `kind`, `subject` and `text`; `records` for tables",
@@ -101,15 +126,15 @@ LOG = Model(
     ),
 )
 BUNDLE = Model(
-    "Bundle",
-    "The ports `attrs` of many `entities` of one model on a single link, between two simulators of ours. "
+    name="Bundle",
+    meaning="The ports `attrs` of many `entities` of one model on a single link, between two simulators of ours. "
     "With `in_process` it sends arrays.",
-    (
+    ports=(
         message_in("bundled_in", "`time_s`, and `values`: for each attribute, a list over the entities"),
         message_in("bundled_trigger", "The same, for ports that step a hybrid simulator again", trigger=True),
         message_out("bundled_out", "The same"),
     ),
-    ("entities", "attrs", "in_process"),
+    params=("entities", "attrs", "in_process"),
 )
 
 # The ports that every flexible device has, as the device sees them.
@@ -118,4 +143,5 @@ SETPOINT_INPUTS = (
     optional("Q_set[MVar]", "q_set_kvar", "Reactive power asked for, signed like `Q[MVar]`. None: none."),
     optional("valid_until[s]", "valid_until_s", "When the setpoints lapse, from the start. None: never."),
 )
+# The same ports, as its controller sees them.
 SETPOINT_OUTPUTS = tuple(output(port.name, port.field, port.meaning, optional=True) for port in SETPOINT_INPUTS)

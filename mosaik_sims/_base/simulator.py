@@ -1,110 +1,150 @@
-"""What all our simulators share: a clock, and entities whose ports are arrays."""
+"""What all our simulators share: a clock, and entities whose ports are arrays.
+
+mosaik speaks of one value of one entity at a time, and our models work on all entities at once. `PortSimulator`
+translates between the two. It answers mosaik's calls, and a subclass writes only the methods on the right:
+
+    mosaik calls    how often           which calls
+    init            once                take_settings
+    create          for each entity     create_entity
+    setup_done      once                prepare
+    step            in each step        advance, once `inputs` holds what has arrived
+    get_data        after each step     read, which by default looks into `outputs`
+"""
 
 from collections import defaultdict
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import mosaik_api_v3
 import numpy as np
 
-from mosaik_sims._base.inbox import ALL, Bundle, Inbox
+from mosaik_sims import _defaults
+from mosaik_sims._base.bundles import ALL, Bundle, BundleMessage, Column, Rows
+from mosaik_sims._base.inbox import Columns, Inbox, MosaikInputs, Place, PortKey
 from mosaik_sims._base.ports import BUNDLE, LOG, Model
 from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.models.clock import Clock
 
-Entity = dict[str, Any]
+# mosaik's description of a new entity.
+Entity: TypeAlias = dict[str, Any]
+
+_NOT_GIVEN = -1  # as a step size; None is taken, and means "step on input only"
 
 
 class PortSimulator(mosaik_api_v3.Simulator):
     """Subclasses declare `MODELS`, and write `take_settings`, `create_entity`, `prepare` and `advance`.
 
-    `advance` reads `self.inputs[model][field]` and fills `self.outputs[model][field]`, each an array (or a
-    list of messages) over that model's entities in order of creation.
+    `advance` reads `self.inputs[model][field]` and fills `self.outputs[model][field]`. Each is a column in the code's
+    units: an array (or a list of messages) with a row for each entity of that model, in the order of
+    `self.eids[model]`. Every simulator also has the models `Log` and `Bundle`, which need nothing of the subclass.
     """
 
     MODELS: ClassVar[tuple[Model, ...]]
-    STEP_S: ClassVar[float] = 60.0
-    EXTRA_METHODS: ClassVar[tuple[str, ...]] = ()
+    STEP_S: ClassVar[float] = _defaults.STEP_S  # unless the simulator is started with a `step_size`
+    EXTRA_METHODS: ClassVar[tuple[str, ...]] = ()  # that a mosaik script may call
 
     def __init__(self) -> None:
         self._models = {model.name: model for model in (*self.MODELS, LOG, BUNDLE)}
-        hybrid = any(port.trigger for model in self.MODELS for port in model.ports)
-        meta = {name: model.meta(hybrid) for name, model in self._models.items()}
-        kind = "hybrid" if hybrid else "time-based"
-        super().__init__({"api_version": "3.0", "type": kind, "models": meta, "extra_methods": [*self.EXTRA_METHODS]})
+        super().__init__(self._mosaik_meta())
         self.eids: dict[str, list[str]] = {name: [] for name in self._models}
-        self.inputs: dict[str, dict[str, Any]] = defaultdict(dict)
-        self.outputs: dict[str, dict[str, Any]] = defaultdict(dict)
-        self._place: dict[str, tuple[str, int]] = {}
+        self.inputs: Columns = defaultdict(dict)
+        self.outputs: Columns = defaultdict(dict)
+        self.time_s = 0.0  # of the current step, from the start
+        self._place_of: dict[str, Place] = {}
         self._bundles: dict[str, Bundle] = {}
         self._events: list[dict[str, str]] = []
         self._records: list[dict[str, Any]] = []
-        self.time_s = 0.0
 
-    def init(
-        self,
-        sid: str,
-        time_resolution: float = 1.0,
-        step_size: int | None = -1,
-        start: str = "2025-04-15",
-        timezone: str = "Europe/Berlin",
-        **settings: Any,
-    ) -> dict[str, Any]:
-        self.sid = sid
-        self.time_resolution = time_resolution
-        self.step_size_given = step_size != -1
-        self.step_size = step_size if self.step_size_given else self.default_step_size()
-        self.check_step_size()
-        self.step_s = (self.step_size or 0) * time_resolution
-        self.clock = Clock.starting(start, timezone)
-        self.take_settings(**settings)
-        return self.meta
+    def _mosaik_meta(self) -> dict[str, Any]:
+        hybrid = any(model.has_trigger for model in self.MODELS)
+        return {
+            "api_version": "3.0",
+            "type": "hybrid" if hybrid else "time-based",
+            "models": {name: model.meta(hybrid) for name, model in self._models.items()},
+            "extra_methods": list(self.EXTRA_METHODS),
+        }
 
-    def default_step_size(self) -> int:
-        return max(1, round(self.STEP_S / self.time_resolution))
-
-    def check_step_size(self) -> None:
-        if not isinstance(self.step_size, int) or self.step_size < 1:
-            raise InputError(f"{self.sid}: step_size = {self.step_size!r} is not a whole number of ticks above 0.")
+    # What a subclass writes.
 
     def take_settings(self) -> None:
-        """Take the simulator's own start parameters."""
+        """Take the simulator's own start parameters. `sid`, `clock` and `step_s` are set by then."""
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
+        """Keep what the parameters say of one entity, and return `self.add(...)`. `params` may be changed."""
         return self.add(model)
 
     def prepare(self) -> None:
         """Build the arrays, once all entities exist."""
 
     def advance(self) -> None:
+        """Turn `inputs` into `outputs`, for the step that starts at `time_s`."""
         raise NotImplementedError
 
+    def read(self, model: str, field: str) -> Column:
+        """One output for all entities. Override to compute it only when a link asks."""
+        return self.outputs[model][field]
+
+    def default_step_size(self) -> int:
+        """In mosaik's ticks."""
+        return max(1, round(self.STEP_S / self.time_resolution))
+
+    def check_step_size(self) -> None:
+        if not isinstance(self.step_size, int) or self.step_size < 1:
+            raise InputError(f"{self.sid}: step_size = {self.step_size!r} is not a whole number of ticks above 0.")
+
+    # What a subclass calls.
+
+    @property
+    def epoch_s(self) -> float:
+        """The start of the current step, in seconds since 1970."""
+        return self.clock.start_s + self.time_s
+
     def add(self, model: str, eid: str | None = None, **details: Any) -> Entity:
+        """Give a new entity the next row of its model. `details` go to mosaik, such as `extra_info` or `children`."""
         row = len(self.eids[model])
         eid = eid or f"{model}-{row}"
-        if eid in self._place:
+        if eid in self._place_of:
             raise InputError(f"{self.sid}: two entities are named {eid!r}. Give each its own name.")
         self.eids[model].append(eid)
-        self._place[eid] = model, row
+        self._place_of[eid] = Place(model=model, row=row)
         return {"eid": eid, "type": model, "rel": [], "children": [], **details}
 
     def row_of(self, model: str, eid: Any, param: str) -> int:
         """The row of the entity that a creation parameter names. It may be left out where there is only one."""
         if eid is None and len(self.eids[model]) == 1:
             return 0
-        if self._place.get(eid, ("", 0))[0] != model:
+        place = self._place_of.get(eid)
+        if place is None or place.model != model:
             raise InputError(f"{param} = {eid!r} is no {model} of this simulator. Create one first, and give its eid.")
-        return self._place[eid][1]
+        return place.row
 
     def log(self, kind: str, subject: str, text: str) -> None:
+        """Report an event of this step, through the `Log` entity."""
         self._events.append({"kind": kind, "subject": subject, "text": text})
 
     def record(self, table: str, **columns: list[Any]) -> None:
-        """Rows for one of the result's tables."""
+        """Report rows for one of the result's tables, through the `Log` entity."""
         self._records.append({"table": table, "columns": columns})
 
-    @property
-    def epoch_s(self) -> float:
-        return self.clock.start_s + self.time_s
+    # What mosaik calls, in this order.
+
+    def init(
+        self,
+        sid: str,
+        time_resolution: float = 1.0,
+        step_size: int | None = _NOT_GIVEN,
+        start: str = _defaults.START,
+        timezone: str = _defaults.TIMEZONE,
+        **settings: Any,
+    ) -> dict[str, Any]:
+        self.sid = sid
+        self.time_resolution = time_resolution  # seconds in one of mosaik's ticks
+        self.step_size_given = step_size != _NOT_GIVEN
+        self.step_size = step_size if self.step_size_given else self.default_step_size()
+        self.check_step_size()
+        self.step_s = self.step_size * time_resolution if self.step_size else 0.0
+        self.clock = Clock.starting(start, timezone)
+        self.take_settings(**settings)
+        return self.meta
 
     def create(self, num: int, model: str, **params: Any) -> list[Entity]:
         if model == BUNDLE.name:
@@ -114,64 +154,84 @@ class PortSimulator(mosaik_api_v3.Simulator):
         try:
             return [self.create_entity(model, dict(params)) for _ in range(num)]
         except InputError as error:
-            raise InputError(*(f"{self.sid}, {model}: {fault}" for fault in error.faults)) from None
+            faults = [f"{self.sid}, {model}: {fault}" for fault in error.faults]
+            raise InputError(*faults) from None
 
     def _create_bundle(self, entities: list[str], attrs: list[str], in_process: bool = False) -> Entity:
-        models, rows = zip(*(self._place[eid] for eid in entities), strict=True)
-        if len(set(models)) > 1:
-            raise InputError(f"{self.sid}: a Bundle holds one model, not {' and '.join(sorted(set(models)))}.")
+        places = [self._place_of[eid] for eid in entities]
+        models = sorted({place.model for place in places})
+        if len(models) > 1:
+            raise InputError(f"{self.sid}: a Bundle holds one model, not {' and '.join(models)}.")
+        [model] = models
+        rows = np.array([place.row for place in places])
         entity = self.add(BUNDLE.name)
-        self._bundles[entity["eid"]] = Bundle(models[0], np.array(rows), attrs, in_process)
+        self._bundles[entity["eid"]] = Bundle(model=model, rows=rows, attrs=attrs, in_process=in_process)
         return entity
 
     def setup_done(self) -> None:
         for bundle in self._bundles.values():
-            if np.array_equal(bundle.rows, np.arange(len(self.eids[bundle.model]))):
+            if bundle.holds_all(len(self.eids[bundle.model])):
                 bundle.rows = ALL
-        self._inbox = Inbox(self._models, self.eids, self._bundles, self.inputs)
+        self._inbox = Inbox(self._models, self.eids, self._place_of, self._bundles)
+        self.inputs = self._inbox.columns
         self.prepare()
 
-    def step(self, time: int, inputs: dict[str, Any], max_advance: int) -> int | None:
-        if time * self.time_resolution != self.time_s:  # a second step in one tick adds to the first's log
-            self._events, self._records = [], []
-        self.time_s = time * self.time_resolution
+    def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
+        """Returns the tick of the next step, or None to wait for input."""
+        time_s = time * self.time_resolution
+        if time_s != self.time_s:  # a second step in one tick adds to the first's log
+            self._events = []
+            self._records = []
+        self.time_s = time_s
         try:
-            self._inbox.gather(inputs, self.time_s)
+            self.inputs = self._inbox.gather(inputs, time_s)
             self.advance()
         except Exception as error:
-            cause = error if isinstance(error, InputError | SimulationError) else f"{type(error).__name__}: {error}"
-            raise SimulationError(f"{self.sid} failed at {self.clock.label(self.time_s)}: {cause}") from error
-        log = {"time_s": self.time_s, "items": self._events, "records": self._records}
+            raise self._failure(error) from error
+        log = {"time_s": time_s, "items": self._events, "records": self._records}
         self.outputs[LOG.name]["events"] = [log] * len(self.eids[LOG.name])
         return int(time + self.step_size) if self.step_size else None
 
+    def _failure(self, error: Exception) -> SimulationError:
+        """The error with the simulator and the time, neither of which mosaik names."""
+        worded_for_users = isinstance(error, InputError | SimulationError)
+        cause = str(error) if worded_for_users else f"{type(error).__name__}: {error}"
+        return SimulationError(f"{self.sid} failed at {self.clock.label(self.time_s)}: {cause}")
+
     def get_data(self, outputs: dict[str, list[str]]) -> dict[str, Any]:
-        columns: dict[tuple[str, str], list[Any]] = {}
+        """`outputs` lists the attributes that are wanted of each entity."""
         data: dict[str, Any] = {}
+        plain_columns: dict[PortKey, list[Any]] = {}  # each is converted once, however many entities are asked
         for eid, attrs in outputs.items():
-            if bundle := self._bundles.get(eid):
-                values = [self._column(bundle.model, attr, bundle.rows, bundle.in_process) for attr in bundle.attrs]
-                data[eid] = {"bundled_out": {"time_s": self.time_s, "values": values}}
+            if eid in self._bundles:
+                data[eid] = {"bundled_out": self._pack_bundle(self._bundles[eid])}
                 continue
-            model, row = self._place[eid]
+            model, row = self._place_of[eid]
             data[eid] = {}
             for attr in attrs:
-                if (model, attr) not in columns:
-                    column = self._column(model, attr, ALL, as_array=False)
-                    if self._models[model].port("out", attr).optional:
-                        column = [None if value != value else value for value in column]
-                    columns[model, attr] = column
-                data[eid][attr] = columns[model, attr][row]
+                if (model, attr) not in plain_columns:
+                    plain_columns[model, attr] = self._column_for_plain_links(model, attr)
+                data[eid][attr] = plain_columns[model, attr][row]
         return data
 
-    def _column(self, model: str, attr: str, rows: Any, as_array: bool) -> Any:
-        port = self._models[model].port("out", attr)
-        values = self.read(model, port.field)
-        if port.message:
-            return values[:] if rows is ALL else [values[row] for row in rows]
-        scaled = (values if rows is ALL else values[rows]) / port.scale
-        return scaled if as_array else scaled.tolist()
+    def _pack_bundle(self, bundle: Bundle) -> BundleMessage:
+        values = [self._port_column(bundle.model, attr, bundle.rows, bundle.in_process) for attr in bundle.attrs]
+        return {"time_s": self.time_s, "values": values}
 
-    def read(self, model: str, field: str) -> Any:
-        """One output for all entities. Override to compute it only when a link asks."""
-        return self.outputs[model][field]
+    def _column_for_plain_links(self, model: str, attr: str) -> list[Any]:
+        """On a plain link, an optional port sends None for NaN, the only value that differs from itself."""
+        column = self._port_column(model, attr, ALL, as_array=False)
+        if self._models[model].port("out", attr).optional:
+            return [None if value != value else value for value in column]
+        return column
+
+    def _port_column(self, model: str, attr: str, rows: Rows, as_array: bool) -> Column:
+        """A copy of some rows of an output, in the port's unit. Only a list can go over a socket."""
+        port = self._models[model].port("out", attr)
+        column = self.read(model, port.field)
+        if port.message:
+            return column[:] if rows is ALL else [column[row] for row in rows]
+        if rows is not ALL:
+            column = column[rows]
+        scaled = column / port.scale
+        return scaled if as_array else scaled.tolist()
