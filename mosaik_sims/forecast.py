@@ -1,41 +1,63 @@
 """The forecast simulator."""
 
+from collections import defaultdict
 from typing import Any
 
-import numpy as np
-
-from mosaik_sims._base.ports import Model, message_out, optional
+from mosaik_sims import _defaults
+from mosaik_sims._base.ports import Model, Port, message_out, optional
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.errors import InputError
-from mosaik_sims.inputs.options import TableSpec
-from mosaik_sims.inputs.table import Series, read_series
+from mosaik_sims.inputs.table import SharedTables
 from mosaik_sims.inputs.units import POWER
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
-from mosaik_sims.models.clock import DAY_S, FloatArray
-from mosaik_sims.models.demand import Driver, Residents, driving_profile
-from mosaik_sims.models.forecast import ForecastErrors, ForecastSpec, Remembered, day_before, steps_per_day
-from mosaik_sims.models.generation import PVSpec, WindSpec, available_series
+from mosaik_sims.models.clock import FloatArray
+from mosaik_sims.models.forecast import ForecastMethod, ForecastSpec
+from mosaik_sims.models.forecasters import DemandForecaster, FromTable, SupplyForecaster, WeatherForecaster
+from mosaik_sims.models.generation import PVSpec, WindSpec
 from mosaik_sims.models.home_specs import HomeSpec
-from mosaik_sims.models.settings import stacked
-from mosaik_sims.models.weather import GHI, TEMPERATURE, Weather
+from mosaik_sims.models.weather import Weather
 
 __all__ = ["ForecastSimulator"]
 
-_SPECS: dict[str, Any] = {"PV": PVSpec, "Wind": WindSpec, "Home": HomeSpec}
+_PLANT_SPECS: dict[str, type[PVSpec] | type[WindSpec]] = {"PV": PVSpec, "Wind": WindSpec}
 _TABLE = "`table` and `table_row` name a column of a file that takes the place of our model."
+_SEEN = "Where linked, its past is the forecast, since only another simulator knows its future."
+_MEASURED = optional("P_measured[MW]", "p_kw", _SEEN)
 
 
-def _forecast(series: str) -> Any:
+def _forecast_port(series: str) -> Port:
     return message_out("forecast", f"`time_s`, `step_s`, and from then on a list for each of {series}")
 
 
-_SEEN = "Where linked, its past is the forecast, since only another simulator knows its future."
-_MEASURED = optional("P_measured[MW]", "p_kw", _SEEN)
-_MEASURED_SKY = (
-    optional("T_measured[degC]", "temp_air_c", _SEEN),
-    optional("GHI_measured[W/m2]", "ghi_w_m2", _SEEN),
+def _plant_model(name: str) -> Model:
+    return Model(
+        name=name,
+        meaning=f"Available power. {_TABLE}",
+        ports=(
+            optional("bias", "bias", "Share by which the forecast is too high, to study that fault."),
+            _MEASURED,
+            _forecast_port("`p_kw`"),
+        ),
+        params=("name", "table", "table_row", *_PLANT_SPECS[name].model_fields),
+    )
+
+
+_ZONE = Model(
+    name="Zone",
+    meaning="One for each simulator.",
+    ports=(
+        optional("T_measured[degC]", "temp_air_c", _SEEN),
+        optional("GHI_measured[W/m2]", "ghi_w_m2", _SEEN),
+        _forecast_port("`temp_air_c`, `ghi_w_m2`"),
+    ),
+    params=("seed", *WeatherSpec.model_fields),
 )
-_BIAS = optional("bias", "bias", "Share by which the forecast is too high, to study that fault.")
+_HOME = Model(
+    name="Home",
+    meaning=f"Demand. {_TABLE}",
+    ports=(_MEASURED, _forecast_port("`base_kw`, `hot_water_kw`, and with a car `plugged` and `driving_kw`")),
+    params=("name", "table", "table_row", *HomeSpec.model_fields),
+)
 
 
 class ForecastSimulator(PortSimulator):
@@ -44,126 +66,91 @@ class ForecastSimulator(PortSimulator):
     Start it with the keys of the scenario's `[forecast]` and a `seed`; with `once`, its first forecast stands.
     """
 
-    STEP_S = 900.0
-    MODELS = (
-        Model(
-            "Zone",
-            "One for each simulator.",
-            (*_MEASURED_SKY, _forecast("`temp_air_c`, `ghi_w_m2`")),
-            ("seed", *WeatherSpec.model_fields),
-        ),
-        *(
-            Model(
-                model,
-                f"Available power. {_TABLE}",
-                (_BIAS, _MEASURED, _forecast("`p_kw`")),
-                ("name", "table", "table_row", *_SPECS[model].model_fields),
-            )
-            for model in ("PV", "Wind")
-        ),
-        Model(
-            "Home",
-            f"Demand. {_TABLE}",
-            (_MEASURED, _forecast("`base_kw`, `hot_water_kw`, and with a car `plugged` and `driving_kw`")),
-            ("name", "table", "table_row", *HomeSpec.model_fields),
-        ),
-    )
+    STEP_S = _defaults.SLOT_S
+    MODELS = (_ZONE, _plant_model("PV"), _plant_model("Wind"), _HOME)
 
-    def take_settings(self, seed: int = 1, once: bool = False, **settings: Any) -> None:
-        self._once = once
-        self._spec = ForecastSpec.parse(settings)
-        self._steps = max(round(self._spec.horizon_h * 3600 / self.step_s), 1)
-        self._errors = ForecastErrors(self._spec, seed, self.step_s, self._steps)
+    def __init__(self) -> None:
+        super().__init__()
         self._weather: Weather | None = None
-        self._twins: dict[str, list[Any]] = {model: [] for model in _SPECS}
-        self._remembered: dict[tuple[str, str], Remembered] = {}
-        self._tables: dict[str, Series] = {}
-        self._from_tables: dict[str, list[tuple[int, str, int]]] = {model: [] for model in _SPECS}
+        self._plants: dict[str, list[PVSpec | WindSpec]] = defaultdict(list)  # by model
+        self._homes: list[HomeSpec] = []
+        self._tables = SharedTables()
+        self._from_tables: dict[str, list[FromTable]] = defaultdict(list)  # by model
+        self._weather_forecaster: WeatherForecaster | None = None
+        self._supply_forecasters: dict[str, SupplyForecaster] = {}  # by model
+        self._demand_forecaster: DemandForecaster | None = None
+
+    def take_settings(self, seed: int = _defaults.SEED, once: bool = False, **settings: Any) -> None:
+        self._once = once
+        self._method = ForecastMethod(ForecastSpec.parse(settings), seed, self.step_s)
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
         if model == "Zone":
-            if self._weather:
-                raise InputError("a forecast simulator has one Zone. Start another simulator for another zone.")
-            seed = params.pop("seed", 1)
-            spec = WeatherSpec.parse(params)
-            self._weather = Weather(read_weather(spec, self.clock.timezone), seed, spec.variation)
-            return self.add(model)
-        twins, name = self._twins[model], params.pop("name", None)
-        table, table_row = params.pop("table", None), params.pop("table_row", 0)
+            return self._create_zone(params)
+        row = len(self.eids[model])
+        name = params.pop("name", None)
+        table = params.pop("table", None)
+        table_row = params.pop("table_row", 0)
         if table:
-            key = repr(table)
-            if key not in self._tables:
-                self._tables[key] = read_series(TableSpec.parse(table), POWER, self.clock.timezone, np.inf)
-            self._from_tables[model].append((len(twins), key, table_row))
-        twins.append(_SPECS[model].parse({"seed": len(twins) + 1, **params} if model == "Home" else params))
+            series = self._tables.read(table, POWER, self.clock.timezone)
+            self._from_tables[model].append(FromTable(row=row, table=series, table_row=table_row))
+        if model == "Home":
+            self._homes.append(HomeSpec.parse({"seed": row + 1, **params}))  # the seed that its twin gets
+        else:
+            spec = _PLANT_SPECS[model].parse(params)
+            self._plants[model].append(spec)
         return self.add(model, name)
 
+    def _create_zone(self, params: dict[str, Any]) -> Entity:
+        if self._weather:
+            raise InputError("a forecast simulator has one Zone. Start another simulator for another zone.")
+        seed = params.pop("seed", _defaults.SEED)
+        spec = WeatherSpec.parse(params)
+        self._weather = Weather(read_weather(spec, self.clock.timezone), seed, spec.variation)
+        return self.add("Zone")
+
     def prepare(self) -> None:
-        plants = {model: self._twins[model] for model in ("PV", "Wind") if self._twins[model]}
-        if plants and not self._weather:
-            raise InputError(f"{self.sid}: forecasts of PV and wind need a Zone. Create one.")
-        self._supply = {
-            model: available_series(self._weather, specs) for model, specs in plants.items() if self._weather
-        }
-        homes = self._twins["Home"]
-        self._residents = Residents(homes, self.clock.timezone)
-        self._drivers = {
-            row: Driver(home.ev, home.seed, self.clock.timezone) for row, home in enumerate(homes) if home.ev
-        }
+        method = self._method
+        if self._weather:
+            self._weather_forecaster = WeatherForecaster(method, self._weather)
+        for model, plants in self._plants.items():
+            if not self._weather:
+                raise InputError(f"{self.sid}: forecasts of PV and wind need a Zone. Create one.")
+            from_tables = self._from_tables[model]
+            self._supply_forecasters[model] = SupplyForecaster(method, model, self._weather, plants, from_tables)
+        if self._homes:
+            from_tables = self._from_tables["Home"]
+            self._demand_forecaster = DemandForecaster(method, self._homes, from_tables, self.clock.timezone)
 
     def advance(self) -> None:
         if self._once and self.time_s > 0:
             return
-        noisy, now_s = self._spec.method == "noisy", self.epoch_s
-        if self._weather:
-            sky = self._known(self._weather)
-            ghi_w_m2 = self._errors.scaled("PV", now_s, sky[[GHI]]) if noisy else sky[[GHI]]
-            temp_air_c = self._errors.temperature_c(now_s, sky[[TEMPERATURE]]) if noisy else sky[[TEMPERATURE]]
-            self._publish("Zone", temp_air_c=temp_air_c, ghi_w_m2=ghi_w_m2)
-        for model, series in self._supply.items():
-            p_kw = self._with_tables(model, self._known(series))
-            if noisy:
-                rated_kw = np.maximum(stacked(self._twins[model], "rated_kva"), p_kw.max(axis=1))
-                p_kw = np.minimum(self._errors.scaled(model, now_s, p_kw), rated_kw[:, None])
-            self._publish(model, p_kw=p_kw * (1 + np.nan_to_num(self.inputs[model]["bias"]))[:, None])
-        if self._twins["Home"]:
-            self._forecast_demand()
+        if self._weather_forecaster:
+            self.outputs["Zone"]["forecast"] = self._weather_messages(self._weather_forecaster)
+        for model, forecaster in self._supply_forecasters.items():
+            inputs = self.inputs[model]
+            p_kw = forecaster.forecast_kw(self.epoch_s, bias=inputs["bias"], measured_kw=inputs["p_kw"])
+            self.outputs[model]["forecast"] = self._messages(model, p_kw=p_kw)
+        if self._demand_forecaster:
+            self.outputs["Home"]["forecast"] = self._demand_messages(self._demand_forecaster)
 
-    def _known(self, truth: Any) -> FloatArray:
-        if self._spec.method != "persistence":
-            return truth.means(self.epoch_s, self.step_s, self._steps).copy()
-        return day_before(truth.means(self.epoch_s - DAY_S, self.step_s, steps_per_day(self.step_s)), self._steps)
+    def _weather_messages(self, forecaster: WeatherForecaster) -> list[dict[str, Any]]:
+        inputs = self.inputs["Zone"]
+        sky = forecaster.forecast(self.epoch_s, measured_c=inputs["temp_air_c"], measured_w_m2=inputs["ghi_w_m2"])
+        return self._messages("Zone", temp_air_c=sky.temp_air_c, ghi_w_m2=sky.ghi_w_m2)
 
-    def _with_tables(self, model: str, p_kw: FloatArray) -> FloatArray:
-        typical = model == "Home" and self._spec.method == "noisy"
-        known = {
-            key: self._tables[key].typical(self.epoch_s, self.step_s, self._steps)
-            if typical
-            else self._known(self._tables[key])
-            for key in {key for _, key, _ in self._from_tables[model]}
-        }
-        for row, key, table_row in self._from_tables[model]:
-            p_kw[row] = known[key][table_row]
-        return p_kw
+    def _demand_messages(self, forecaster: DemandForecaster) -> list[dict[str, Any]]:
+        demand = forecaster.forecast(self.epoch_s, measured_kw=self.inputs["Home"]["p_kw"])
+        messages = self._messages("Home", base_kw=demand.base_kw, hot_water_kw=demand.hot_water_kw)
+        for row, car in demand.cars.items():
+            messages[row]["plugged"] = car.plugged.tolist()
+            messages[row]["driving_kw"] = car.driving_kw.tolist()
+        return messages
 
-    def _forecast_demand(self) -> None:
-        method = self._spec.method
-        base_kw, hot_water_kw = np.split(
-            self._known(self._residents.typical if method == "noisy" else self._residents.actual), 2
-        )
-        messages = self._publish("Home", base_kw=self._with_tables("Home", base_kw), hot_water_kw=hot_water_kw)
-        for row, driver in self._drivers.items():
-            trips = driver.trips(self.epoch_s, int(self._spec.horizon_h // 24) + 2, typical=method != "exact")
-            plugged, driving_kw = driving_profile(trips, self.epoch_s, self.step_s, self._steps)
-            messages[row] |= {"plugged": plugged.tolist(), "driving_kw": driving_kw.tolist()}
-
-    def _publish(self, model: str, **series: FloatArray) -> list[dict[str, Any]]:
+    def _messages(self, model: str, **series: FloatArray) -> list[dict[str, Any]]:
+        """A message for each entity of the model, from arrays of entities by steps."""
+        messages = [{"time_s": self.time_s, "step_s": self.step_s} for _ in self.eids[model]]
         for name, values in series.items():
-            measured = self.inputs[model].get("p_kw" if name == "base_kw" else name)
-            if measured is not None:
-                self._remembered.setdefault((model, name), Remembered(self.step_s)).overwrite(values, measured)
-        stamp = {"time_s": self.time_s, "step_s": self.step_s}
-        rows = zip(*(values.tolist() for values in series.values()), strict=True)
-        messages = [stamp | dict(zip(series, row, strict=True)) for row in rows]
-        self.outputs[model]["forecast"] = messages
+            for message, row in zip(messages, values.tolist(), strict=True):
+                message[name] = row
         return messages

@@ -5,7 +5,7 @@ import numpy as np
 from mosaik_sims._base.generator import PLANT_PORTS, PlantSimulator
 from mosaik_sims._base.ports import Model, required
 from mosaik_sims.models.clock import FloatArray
-from mosaik_sims.models.generation import PVArrays, PVSpec
+from mosaik_sims.models.generation import Exposure, PVArrays, PVSpec
 
 __all__ = ["PVSimulator"]
 
@@ -20,16 +20,24 @@ _SKY = (
 )
 
 
-class PVSimulator(PlantSimulator):
+class PVSimulator(PlantSimulator[PVSpec]):
     SPEC = PVSpec
-    MODELS = (Model("PV", "Modules and their inverter.", (*_SKY, *PLANT_PORTS), ("name", *PVSpec.model_fields)),)
+    MODELS = (
+        Model(
+            name="PV",
+            meaning="Modules and their inverter.",
+            ports=(*_SKY, *PLANT_PORTS),
+            params=("name", *PVSpec.model_fields),
+        ),
+    )
 
     def prepare(self) -> None:
         super().prepare()
         self._arrays = PVArrays(self.specs)
 
     def available_kw(self, inputs: dict[str, FloatArray]) -> FloatArray:
-        if not inputs["ghi_w_m2"].any():
+        if not inputs["ghi_w_m2"].any():  # the night needs no model
             return np.zeros(len(self.specs))
-        *weather, zenith, azimuth = (inputs[port.field][:, None] for port in _SKY)
-        return self._arrays.available_kw(np.array(weather), zenith, azimuth)[:, 0]
+        # The model takes plants by times, and a step is one time.
+        exposure = Exposure(**{port.field: inputs[port.field][:, None] for port in _SKY})
+        return self._arrays.available_kw(exposure)[:, 0]

@@ -3,65 +3,79 @@
 from typing import Any
 
 import numpy as np
-import pvlib
 
+from mosaik_sims import _defaults
 from mosaik_sims._base.ports import Model, optional, output
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
-from mosaik_sims.models.weather import Weather, sun_series
+from mosaik_sims.models.clock import FloatArray
+from mosaik_sims.models.downscaling import Irradiance
+from mosaik_sims.models.weather import Sky, Sun, Weather, completed_irradiance
 
 __all__ = ["WeatherSimulator"]
 
-_SKY = (
+_REPLACEABLE = (
     output("GHI[W/m2]", "ghi_w_m2", "Global horizontal irradiance."),
     output("DNI[W/m2]", "dni_w_m2", "Direct normal irradiance."),
     output("DHI[W/m2]", "dhi_w_m2", "Diffuse horizontal irradiance."),
     output("T_air[degC]", "temp_air_c", "Air temperature."),
     output("wind_speed[m/s]", "wind_m_s", "At 10 m."),
+)
+_OUTPUTS = (
+    *_REPLACEABLE,
     output("cloud[octa]", "cloud_octas", "Cloud cover, 0 to 8."),
     output("sun_zenith[deg]", "zenith_deg", "Apparent."),
     output("sun_azimuth[deg]", "azimuth_deg", "180 is south."),
 )
 _GIVEN = tuple(
     optional(port.name.replace("[", "_given["), port.field, "From another model, in place of the record's.")
-    for port in _SKY[:5]
+    for port in _REPLACEABLE
 )
 
 
 class WeatherSimulator(PortSimulator):
     """Each output is the mean over the step that starts now."""
 
-    MODELS = (Model("Zone", "The weather at one site.", (*_GIVEN, *_SKY), ("seed", *WeatherSpec.model_fields)),)
+    MODELS = (
+        Model(
+            name="Zone",
+            meaning="The weather at one site.",
+            ports=(*_GIVEN, *_OUTPUTS),
+            params=("seed", *WeatherSpec.model_fields),
+        ),
+    )
 
-    def take_settings(self) -> None:
+    def __init__(self) -> None:
+        super().__init__()
         self._zones: list[Weather] = []
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
-        seed = params.pop("seed", 1)
+        seed = params.pop("seed", _defaults.SEED)
         spec = WeatherSpec.parse(params)
         record = read_weather(spec, self.clock.timezone)
         self._zones.append(Weather(record, seed, spec.variation))
         return self.add(model, extra_info={"latitude": record.latitude, "longitude": record.longitude})
 
-    def prepare(self) -> None:
-        self._suns = [sun_series(zone.record) for zone in self._zones]
-
     def advance(self) -> None:
-        rows = []
-        for zone, sun in zip(self._zones, self._suns, strict=True):
+        outputs = self._from_records()
+        for field, given in self._from_other_models(outputs["zenith_deg"]).items():
+            outputs[field] = np.where(np.isnan(given), outputs[field], given)
+        self.outputs["Zone"] = outputs
+
+    def _from_records(self) -> dict[str, FloatArray]:
+        by_zone = []
+        for zone in self._zones:
             zone.record.check_covers(self.epoch_s, self.epoch_s + self.step_s)
-            middle_s = (self.epoch_s + self.step_s / 2 - 1) // 60 * 60
-            rows.append(np.concatenate([zone.mean(self.epoch_s, self.step_s), sun.mean(middle_s, 60)]))
-        sky = dict(zip((port.field for port in _SKY), np.transpose(rows), strict=False))
-        given = dict(self.inputs["Zone"])
-        if not np.isnan(given["ghi_w_m2"]).all():
-            split = pvlib.irradiance.erbs(
-                given["ghi_w_m2"], sky["zenith_deg"], self.clock.local(self.time_s).timetuple().tm_yday
-            )
-            given |= {
-                f"{p}_w_m2": np.where(np.isnan(given[f"{p}_w_m2"]), split[p], given[f"{p}_w_m2"])
-                for p in ("dni", "dhi")
-            }
-        self.outputs["Zone"] = sky | {
-            name: np.where(np.isnan(values), sky[name], values) for name, values in given.items()
-        }
+            sky = zone.mean(self.epoch_s, self.step_s)
+            sun = zone.sun_at_middle(self.epoch_s, self.step_s)
+            by_zone.append(np.concatenate([sky, sun]))
+        return dict(zip(Sky._fields + Sun._fields, np.transpose(by_zone), strict=False))
+
+    def _from_other_models(self, zenith_deg: FloatArray) -> dict[str, FloatArray]:
+        """What the inputs give, NaN elsewhere. A given global irradiance brings its own direct and diffuse parts."""
+        given = self.inputs["Zone"]
+        if np.isnan(given["ghi_w_m2"]).all():
+            return given
+        irradiance = Irradiance(ghi_w_m2=given["ghi_w_m2"], dni_w_m2=given["dni_w_m2"], dhi_w_m2=given["dhi_w_m2"])
+        day_of_year = self.clock.local(self.time_s).timetuple().tm_yday
+        return given | completed_irradiance(irradiance, zenith_deg, day_of_year)._asdict()

@@ -9,12 +9,18 @@ from mosaik_sims.models.generation import WindSpec, wind_power_kw
 
 __all__ = ["WindSimulator"]
 
-_PORTS = (required("wind_speed[m/s]", "wind_m_s", "At 10 m."), *PLANT_PORTS)
 
-
-class WindSimulator(PlantSimulator):
+class WindSimulator(PlantSimulator[WindSpec]):
     SPEC = WindSpec
-    MODELS = (Model("Wind", "A turbine and its inverter.", _PORTS, ("name", *WindSpec.model_fields)),)
+    MODELS = (
+        Model(
+            name="Wind",
+            meaning="A turbine and its inverter.",
+            ports=(required("wind_speed[m/s]", "wind_m_s", "At 10 m."), *PLANT_PORTS),
+            params=("name", *WindSpec.model_fields),
+        ),
+    )
 
     def available_kw(self, inputs: dict[str, FloatArray]) -> FloatArray:
-        return np.array(list(map(wind_power_kw, self.specs, inputs["wind_m_s"])))
+        speeds_m_s = inputs["wind_m_s"]
+        return np.array([wind_power_kw(spec, speeds_m_s[row]) for row, spec in enumerate(self.specs)])

@@ -13,12 +13,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import ArrayLike
 
 _UNFINISHED = ".parts"
 
 
-def utc(seconds: ArrayLike) -> pa.Array:
+def utc(seconds: Any) -> pa.Array:
     """A column of timestamps from seconds since 1970."""
     microseconds = np.round(np.asarray(seconds, float) * 1e6).astype(np.int64)
     return pa.array(microseconds, pa.timestamp("us", "UTC"))

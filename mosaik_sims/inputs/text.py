@@ -6,6 +6,7 @@ from pathlib import Path
 from mosaik_sims.errors import InputError
 
 MAX_FILE_BYTES = 2_000_000_000
+# Byte order marks. UTF-32 is first, since its mark starts like that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,17 +36,32 @@ def read_text(path: Path, encoding: str | None = None, max_bytes: int = MAX_FILE
         raise InputError(f"{path}: {error}. Save it as UTF-8, or correct `encoding`.") from None
     if "\0" in text[:10_000]:
         raise InputError(f"{path}: this is no text file. Save it as UTF-8 text.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff")  # a second byte order mark
+    text = text.rstrip("\x1a")  # DOS's end of file
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(raw: bytes, encoding: str | None) -> str:
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
-    if marked:
-        return raw.decode(marked)
-    head = raw[:400]
-    if head.count(0) > len(head) / 4:
-        return raw.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    known = _marked_encoding(raw) or encoding or _unmarked_utf16(raw)
+    if known:
+        return raw.decode(known)
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
         return raw.decode("cp1252", errors="replace")
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    return None
+
+
+def _unmarked_utf16(raw: bytes) -> str | None:
+    """In UTF-16, every second byte of digits and Latin letters is zero. Which of the two tells the byte order."""
+    head = raw[:400]
+    if head.count(0) <= len(head) / 4:
+        return None
+    zeros_come_second = head[1::2].count(0) > head[::2].count(0)
+    return "utf-16-le" if zeros_come_second else "utf-16-be"

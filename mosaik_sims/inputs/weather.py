@@ -1,40 +1,41 @@
 """Weather records: the reference years inside demandlib and pvlib, and users' files."""
 
-import io
-import re
-from collections.abc import Callable
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pvlib
 from pydantic import Field
 
+from mosaik_sims import _defaults
 from mosaik_sims.errors import InputError, suggest
-from mosaik_sims.inputs import units
 from mosaik_sims.inputs.options import TableOptions
-from mosaik_sims.inputs.table import Table
+from mosaik_sims.inputs.table import open_table
 from mosaik_sims.inputs.text import check_file, read_text
-from mosaik_sims.models.clock import DAY_S
+from mosaik_sims.inputs.weather_formats import TYPICAL_YEAR, format_of, read_dwd, read_tmy3
+from mosaik_sims.inputs.weather_table import weather_from_table
+from mosaik_sims.inputs.weather_variables import VARIABLES, FileWeather
+from mosaik_sims.models.clock import DAY_S, FloatArray
 from mosaik_sims.models.settings import NonNegative
-from mosaik_sims.models.weather import RECORD_COLUMNS, WeatherRecord
+from mosaik_sims.models.weather import RECORD_COLUMNS, Readings, WeatherRecord
+
+
+class _BuiltInSite(NamedTuple):
+    file: str  # among pvlib's data
+    timezone: str
+
 
 _TMY3_SITES = {
-    "greensboro": ("723170TYA.CSV", "America/New_York"),
-    "sandpoint": ("703165TY.csv", "America/Anchorage"),
+    "greensboro": _BuiltInSite(file="723170TYA.CSV", timezone="America/New_York"),
+    "sandpoint": _BuiltInSite(file="703165TY.csv", timezone="America/Anchorage"),
 }
-_NEW_YEAR_S = pd.Timestamp("2001-01-01").timestamp()
-# For each of `RECORD_COLUMNS`: its quantity, its plausible range, and the headers that mean it.
-_ROLES = {
-    "ghi": (units.IRRADIANCE, (-50, 1800), r"ghi|g\(h\)|global.*|irradiance|globalstrahlung"),
-    "dhi": (units.IRRADIANCE, (-50, 1200), r"dhi|gd\(h\)|diffus.*"),
-    "temp_air": (units.TEMPERATURE, (-70, 65), r"temp.*|t2m|t.air|air.temp.*|lufttemp.*"),
-    "wind_speed": (units.SPEED, (0, 90), r"wind|wind.?speed.*|ws10m|windgeschw.*"),
-    "cloud": (units.CLOUD, (0, 9), r"cloud.?(cover)?"),
-}
+_DWD_ZONES = range(1, 16)
+_BINARY_SUFFIXES = (".xlsx", ".xls", ".parquet")
+_TYPICAL_NEW_YEAR_S = pd.Timestamp(year=TYPICAL_YEAR, month=1, day=1).timestamp()
+_TYPICAL_YEAR_S = 365 * DAY_S
+_DEGREES_PER_HOUR = 15
 
 
 class WeatherSpec(TableOptions):
@@ -56,181 +57,106 @@ class WeatherSpec(TableOptions):
         return not self.source.startswith(("dwd:", "tmy3:"))
 
 
-def read_weather(spec: WeatherSpec, timezone: str = "Europe/Berlin") -> WeatherRecord:
+def read_weather(spec: WeatherSpec, timezone: str = _defaults.TIMEZONE) -> WeatherRecord:
     """`timezone` serves only a plain table that names none."""
     kind, _, name = spec.source.partition(":")
     if kind == "dwd":
-        if not name.isdecimal() or not 1 <= int(name) <= 15:
-            raise InputError(f"{spec.source!r} is no DWD zone. They run from dwd:1 to dwd:15.")
-        path = Path(str(files("demandlib"))) / "vdi" / "resources_weather" / f"TRY2010_{int(name):02}_Jahr.dat"
-        return _from_dwd(read_text(path), spec)
+        return _built_in_dwd(spec, zone=name)
     if kind == "tmy3":
-        if name not in _TMY3_SITES:
-            raise InputError(f"{spec.source!r} is no built-in site. {suggest(name, _TMY3_SITES)}")
-        file_name, zone = _TMY3_SITES[name]
-        return replace(_from_tmy3(read_text(Path(str(files("pvlib"))) / "data" / file_name), spec), timezone=zone)
-    return _checked(_from_file(Path(spec.source), spec, timezone))
-
-
-def _from_file(path: Path, spec: WeatherSpec, timezone: str) -> WeatherRecord:
-    check_file(path)
-    text = "" if path.suffix.lower() in (".xlsx", ".xls", ".parquet") else read_text(path, spec.encoding)
-    formats: list[tuple[str, str, Callable[[str, WeatherSpec], WeatherRecord]]] = [
-        ("EPW", r"\A\W*LOCATION\W", _from_epw),
-        ("PVGIS", r"\A\W*Latitude \(decimal degrees\)", _from_pvgis),
-        ("NSRDB", r"\A\W*Source\W+Location ID", _from_nsrdb),
-        ("TMY3", r"Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)\W+ETR", _from_tmy3),
-        ("DWD", r"MM\s+DD\s+HH.*\n\*\*\*", _from_dwd),
-    ]
-    for name, signature, parse in formats:
-        if re.search(signature, text[:10_000], re.I):
-            try:
-                return parse(_as_published(text) if name != "DWD" else text, spec)
-            except InputError:
-                raise
-            except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
-                cure = "Use the file as it was published, or save its columns as a plain table."
-                raise InputError(f"{path}: it begins as {name} but does not read as such ({error}). {cure}") from None
-    return _from_table(Table(path, spec, timezone), spec, spec.timezone or timezone)
-
-
-def _as_published(text: str) -> str:
-    """Undo what a spreadsheet does to a comma-separated format."""
-    lines = text.strip().split("\n")
-    middle = lines[len(lines) // 2]
-    for delimiter in ";\t":
-        if middle.count(delimiter) > 3:
-            return re.sub(r"(?<=\d),(?=\d)", ".", text.strip()).replace(delimiter, ",") + "\n"
-    return text.strip() + "\n"
-
-
-def _record(
-    spec: WeatherSpec, site: dict[str, Any], offset_h: float, columns: list[Any], **details: Any
-) -> WeatherRecord:
-    """A typical year of hourly values from local midnight, unless `details` say otherwise."""
-    count = len(columns[2])
-    values = np.array([np.full(count, np.nan) if column is None else column for column in columns], dtype=float)
-    latitude, longitude = (
-        site.get(key) if getattr(spec, key) is None else getattr(spec, key) for key in ("latitude", "longitude")
-    )
-    if latitude is None or longitude is None:
-        raise InputError(f"{spec.source} does not say where it was measured. Set `latitude` and `longitude`.")
-    zone_hours = round(offset_h or longitude / 15)
-    settings = {"start_s": _NEW_YEAR_S - 3600 * offset_h, "step_s": 3600, "typical": True}
-    settings |= {"timezone": f"Etc/GMT{-zone_hours:+d}"} | details
-    record = WeatherRecord(spec.source, float(latitude), float(longitude), values=values, **settings)
-    if record.typical and count * record.step_s != 365 * DAY_S:
-        raise InputError(
-            f"{spec.source} has {count} rows, not a whole year's {365 * DAY_S // record.step_s}. Use the whole file."
-        )
+        return _built_in_tmy3(spec, site_name=name)
+    record = _from_file(spec, timezone)
+    _check_plausible(record)
     return record
 
 
-def _from_dwd(text: str, spec: WeatherSpec) -> WeatherRecord:
-    head, body = text.split("\n***", 1)
-    names = head.rsplit("\n", 1)[1].split()
-    table = pd.read_csv(io.StringIO(body), sep=r"\s+", names=names, index_col=False)
-    place = re.search(r"(\d+)\D{1,2}(\d+)'N.*?(\d+)\D{1,2}(\d+)'O", head)
-    site = (
-        {"latitude": int(place[1]) + int(place[2]) / 60, "longitude": int(place[3]) + int(place[4]) / 60}
-        if place
-        else {}
-    )
-    columns = [table.B + table.D, table.D, table.t, table.WG, table.N]
-    # The 2010 years, which name their station, stamp irradiance in solar time although they say CET.
-    return _record(spec, site, 1, columns, timezone="Europe/Berlin", solar_time=bool(place))
+def _built_in_dwd(spec: WeatherSpec, zone: str) -> WeatherRecord:
+    if not zone.isdecimal() or int(zone) not in _DWD_ZONES:
+        raise InputError(f"{spec.source!r} is no DWD zone. They run from dwd:1 to dwd:15.")
+    path = Path(str(files("demandlib"))) / "vdi" / "resources_weather" / f"TRY2010_{int(zone):02}_Jahr.dat"
+    return _record(spec, read_dwd(read_text(path)))
 
 
-def _from_tmy3(text: str, spec: WeatherSpec) -> WeatherRecord:
-    head, body = text.split("\n", 1)
-    table, site = pvlib.iotools.read_tmy3(io.StringIO(f"{head.rstrip(',')}\n{body}"), map_variables=True)
-    columns = [table.ghi, table.dhi, table.temp_air, table.wind_speed, 0.8 * table["TotCld (tenths)"]]
-    return _record(spec, site, site["TZ"], columns)
+def _built_in_tmy3(spec: WeatherSpec, site_name: str) -> WeatherRecord:
+    if site_name not in _TMY3_SITES:
+        raise InputError(f"{spec.source!r} is no built-in site. {suggest(site_name, _TMY3_SITES)}")
+    site = _TMY3_SITES[site_name]
+    weather = read_tmy3(read_text(Path(str(files("pvlib"))) / "data" / site.file))
+    return _record(spec, replace(weather, timezone=site.timezone))
 
 
-def _from_epw(text: str, spec: WeatherSpec) -> WeatherRecord:
-    table, site = pvlib.iotools.read_epw(io.StringIO(text))
-    cloud = 0.8 * table.total_sky_cover.where(table.total_sky_cover <= 10)
-    columns = [table.ghi, table.dhi, table.temp_air, table.wind_speed, cloud]
-    details = {"typical": False, "start_s": table.index[0].timestamp()} if len(table) == 366 * 24 else {}
-    offset = re.search(r"Irradiance Time Offset \(h\):\s*(-?[\d.]+)", text[:5000])
-    if offset:  # PVGIS writes UTC rows under a local header, and the offset counts from each hour's end
-        return _record(spec, site, 0, columns, irradiance_shift_s=60 * round(60 * (float(offset[1]) + 0.5)))
-    return _record(spec, site, site["TZ"], columns, **details)
-
-
-def _from_pvgis(text: str, spec: WeatherSpec) -> WeatherRecord:
-    def header(name: str) -> float | None:
-        found = re.search(rf"{name}[^:\n]*:\s*(-?[\d.]+)", text[:2000])
-        return float(found[1]) if found else None
-
-    # pvlib's reader takes a fixed number of header lines, which differs between PVGIS versions.
-    rows = re.findall(r"^(?:time\(UTC\)|\d{8}:\d{4}),.*$", text, re.M)
-    table = pd.read_csv(io.StringIO("\n".join(rows)))
-    site = {"latitude": header("Latitude"), "longitude": header("Longitude")}
-    shift_s = 60 * round(60 * ((header("Irradiance Time Offset") or 0.0) - 0.5))  # values are instants
-    columns = [table["G(h)"], table["Gd(h)"], table["T2m"], table["WS10m"], None]
-    return _record(spec, site, 0, columns, irradiance_shift_s=shift_s)
-
-
-def _from_nsrdb(text: str, spec: WeatherSpec) -> WeatherRecord:
-    site = pd.read_csv(io.StringIO(text), nrows=1).rename(columns=str.lower).iloc[0].to_dict()
-    table = pd.read_csv(io.StringIO(text), skiprows=2).dropna(how="all")
-    times = pd.to_datetime(table[["Year", "Month", "Day", "Hour", "Minute"]])
-    step_s, offset_h = int((times[1] - times[0]).total_seconds()), float(site["time zone"])
-    first = times[0].replace(year=2001) if times.dt.year.nunique() > 2 else times[0]
-    if first == times[0] and times.diff().nunique() > 1:
-        raise ValueError("its rows are not evenly spaced; download a leap year with its leap day")
-    return _record(
-        spec,
-        site,
-        site.get("local time zone", offset_h),
-        [table.GHI, table.get("DHI"), table.Temperature, table["Wind Speed"], None],
-        start_s=first.timestamp() - 3600 * offset_h - step_s // 120 * 60,  # values are instants
-        step_s=step_s,
-        typical=times.dt.year.nunique() > 2,
-    )
-
-
-def _from_table(table: Table, spec: WeatherSpec, timezone: str) -> WeatherRecord:
-    for role in spec.columns.keys() - _ROLES.keys():
-        raise InputError(f"columns.{role} is not a known key. {suggest(role, _ROLES)}")
-    if table.step_s > 3 * 3600 or DAY_S % table.step_s:
+def _from_file(spec: WeatherSpec, timezone: str) -> WeatherRecord:
+    path = Path(spec.source)
+    check_file(path)
+    text = "" if path.suffix.lower() in _BINARY_SUFFIXES else read_text(path, spec.encoding)
+    published = format_of(text)
+    if published is None:
+        table = open_table(path, spec, timezone)
+        weather = weather_from_table(table, spec.source, spec.columns, spec.wind_m_s, spec.timezone or timezone)
+        return _record(spec, weather)
+    try:
+        return _record(spec, published.read(text))
+    except InputError:  # a ValueError too, but worded already
+        raise
+    except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
         raise InputError(
-            f"{spec.source}: a step of {table.step_s} s is too coarse or odd. Use one that divides 3 hours."
-        )
-    # Minutes are the finest step of the weather.
-    step_s = max(table.step_s, 60)
-    found: dict[str, Any] = dict.fromkeys(_ROLES)
-    notes: list[str] = []
-    for role, (quantity, bounds, pattern) in _ROLES.items():
-        names = [table.cells.find(spec.columns[role])] if role in spec.columns else []
-        names = names or [name for name in table.columns if re.fullmatch(pattern, quantity.split(name)[0], re.I)]
-        if len(names) > 1:
-            raise InputError(f"{spec.source}: {names} could all be {role}. Set columns.{role} to one of them.")
-        if names:
-            series = table.series(names, quantity, bounds[1], default_unit=None if role == "cloud" else quantity.unit)
-            found[role] = series.means(series.start_s, step_s, series.values.shape[1] * series.step_s // step_s)[0]
-            notes += series.notes
-    missing = ["ghi"] * (found["ghi"] is None and found["cloud"] is None) + ["temp_air"] * (found["temp_air"] is None)
-    missing += ["wind_speed"] * (found["wind_speed"] is None and spec.wind_m_s is None)
-    if missing:
-        cure = "Name each under `columns`" + ", or set a constant `wind_m_s`" * ("wind_speed" in missing)
-        raise InputError(f"{spec.source}: none of {table.columns} reads as {' or '.join(missing)}. {cure}.")
-    if found["wind_speed"] is None:
-        found["wind_speed"] = np.full(len(found["temp_air"]), spec.wind_m_s)
-    details = {"start_s": table.start_s, "step_s": step_s, "timezone": timezone, "notes": tuple(notes)}
-    return _record(spec, {}, 0, list(found.values()), typical=False, **details)
+            f"{path}: it begins as {published.name} but does not read as such ({error}). "
+            "Use the file as it was published, or save its columns as a plain table."
+        ) from None
 
 
-def _checked(record: WeatherRecord) -> WeatherRecord:
+def _record(spec: WeatherSpec, weather: FileWeather) -> WeatherRecord:
+    """What the file says, completed by the settings, whose place overrules the file's."""
+    values = _stacked_readings(weather)
+    latitude = weather.latitude if spec.latitude is None else spec.latitude
+    longitude = weather.longitude if spec.longitude is None else spec.longitude
+    if latitude is None or longitude is None:
+        raise InputError(f"{spec.source} does not say where it was measured. Set `latitude` and `longitude`.")
+    zone_h = round(weather.utc_offset_h or longitude / _DEGREES_PER_HOUR)
+    local_new_year_s = _TYPICAL_NEW_YEAR_S - 3600 * weather.utc_offset_h
+    record = WeatherRecord(
+        name=spec.source,
+        latitude=float(latitude),
+        longitude=float(longitude),
+        timezone=weather.timezone or f"Etc/GMT{-zone_h:+d}",  # these names have the opposite sign
+        start_s=local_new_year_s if weather.start_s is None else weather.start_s,
+        step_s=weather.step_s,
+        values=values,
+        typical=weather.typical,
+        solar_time=weather.solar_time,
+        irradiance_shift_s=weather.irradiance_shift_s,
+        notes=weather.notes,
+    )
+    if record.typical:
+        _check_whole_year(record)
+    return record
+
+
+def _stacked_readings(weather: FileWeather) -> FloatArray:
+    """The rows of `Readings`, with NaN for a variable that the file lacks."""
+    unknown = np.full(np.shape(weather.temp_air_c), np.nan)
+    rows = [getattr(weather, field) for field in RECORD_COLUMNS]
+    return np.array([unknown if row is None else row for row in rows], dtype=float)
+
+
+def _check_whole_year(record: WeatherRecord) -> None:
+    count = record.values.shape[1]
+    if count * record.step_s != _TYPICAL_YEAR_S:
+        needed = _TYPICAL_YEAR_S // record.step_s
+        raise InputError(f"{record.name} has {count} rows, not a whole year's {needed}. Use the whole file.")
+
+
+def _check_plausible(record: WeatherRecord) -> None:
     """Catches the codes for missing values, which each format spells differently."""
-    for name, values, (_, (low, high), _) in zip(RECORD_COLUMNS, record.values, _ROLES.values(), strict=True):
-        gaps = np.isnan(values) & (name != "cloud_octas") & ~np.isnan(values).all()
-        wrong = (values < low) | (values > high) | gaps
+    readings = Readings._make(record.values)
+    for variable in VARIABLES:
+        values = getattr(readings, variable.field)
+        wrong = (values < variable.lowest) | (values > variable.highest)
+        is_in_file = not np.isnan(values).all()
+        if is_in_file and not variable.may_have_gaps:
+            wrong |= np.isnan(values)
         if wrong.any():
             row = int(wrong.argmax())
             raise InputError(
-                f"{record.name}, data row {row + 1}: {name} = {values[row]:g} is outside {low}..{high}. Correct it."
+                f"{record.name}, data row {row + 1}: {variable.field} = {values[row]:g} is outside "
+                f"{variable.lowest}..{variable.highest}. Correct it."
             )
-    return record

@@ -1,18 +1,26 @@
 """PV and wind plants: available power from weather, and what their inverters make of a setpoint."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Self
 
 import numpy as np
 import pvlib
 from pydantic import Field, model_validator
 
-from mosaik_sims.models.clock import FloatArray, MinuteSeries
+from mosaik_sims.models.clock import DAY_MIN, FloatArray, MinuteSeries
 from mosaik_sims.models.settings import Fraction, NonNegative, Positive, Settings, stacked
-from mosaik_sims.models.weather import DHI, DNI, GHI, TEMPERATURE, WIND, Weather, sun_of_day
+from mosaik_sims.models.weather import Sky, Sun, Weather, sun_of_day
 
 _POWER_PER_KELVIN = -0.004
 _SYSTEM_LOSSES = 0.10  # soiling, mismatch, wiring and reflection
+_INVERTER_EFFICIENCY = 0.96  # PVWatts' nominal one, by which an AC rating becomes the DC limit that pvlib asks for
+_SOLAR_CONSTANT_W_M2 = 1367.0
+_RATING_IRRADIANCE_W_M2 = 1000
+_ALBEDO = 0.2
+_ROOF_WIND_SHARE = 0.5  # of the speed at 10 m
+_WIND_HEIGHT_M = 10  # at which weather records measure it
 
 
 class InverterSpec(Settings):
@@ -40,7 +48,9 @@ class PVSpec(InverterSpec):
 
     @property
     def rated_kva(self) -> float:
-        return self.area_m2 * self.efficiency if self.area_m2 else self.peak_kw * self.inverter_ratio
+        if self.area_m2:
+            return self.area_m2 * self.efficiency
+        return self.peak_kw * self.inverter_ratio
 
 
 class WindSpec(InverterSpec):
@@ -63,13 +73,10 @@ class WindSpec(InverterSpec):
     def _ordered(self) -> Self:
         if not self.cut_in_m_s < self.rated_m_s <= self.cut_out_m_s:
             raise ValueError("the speeds must rise from cut_in_m_s over rated_m_s to cut_out_m_s.")
-        if (
-            any(len(pair) != 2 or pair[1] > 1 for pair in self.curve)
-            or (np.diff([p[0] for p in self.curve]) <= 0).any()
-        ):
+        if not _is_power_curve(self.curve):
             raise ValueError(
-                "curve must list [speed, share of rated power] pairs with rising speeds, like [[3, 0], [12, "
-                "1], [25, 1]]."
+                "curve must list [speed, share of rated power] pairs with rising speeds, "
+                "like [[3, 0], [12, 1], [25, 1]]."
             )
         return self
 
@@ -78,26 +85,71 @@ class WindSpec(InverterSpec):
         return self.rated_kw / self.power_factor_min
 
 
+def _is_power_curve(pairs: list[list[float]]) -> bool:
+    if any(len(pair) != 2 for pair in pairs):
+        return False
+    speeds = [speed for speed, _ in pairs]
+    speeds_rise = all(slower < faster for slower, faster in pairwise(speeds))
+    return speeds_rise and all(share <= 1 for _, share in pairs)
+
+
+@dataclass
+class Exposure:
+    """The weather and the sun that PV modules are under. Each array broadcasts to plants by times."""
+
+    ghi_w_m2: FloatArray
+    dni_w_m2: FloatArray
+    dhi_w_m2: FloatArray
+    temp_air_c: FloatArray
+    wind_m_s: FloatArray  # at 10 m
+    zenith_deg: FloatArray
+    azimuth_deg: FloatArray
+
+
 class PVArrays:
-    """Weather arguments and results broadcast against a column of plants."""
+    """The modules and inverters of many plants. Results are plants by times."""
 
     def __init__(self, specs: Sequence[PVSpec]) -> None:
-        names = ("peak_kw", "tilt_deg", "azimuth_deg", "rated_kva")
-        self._peak_kw, self._tilt, self._azimuth, self._rated_kva = (stacked(specs, n)[:, None] for n in names)
-        self._plain = np.array([[spec.area_m2 is not None] for spec in specs])
+        self._peak_kw = stacked(specs, "peak_kw")[:, None]
+        self._tilt_deg = stacked(specs, "tilt_deg")[:, None]
+        self._azimuth_deg = stacked(specs, "azimuth_deg")[:, None]
+        self._rated_kva = stacked(specs, "rated_kva")[:, None]
+        self._is_plain = np.array([[spec.area_m2 is not None] for spec in specs])
 
-    def available_kw(self, weather: FloatArray, zenith: FloatArray, azimuth: FloatArray) -> FloatArray:
-        sky = pvlib.irradiance.haydavies(self._tilt, self._azimuth, weather[DHI], weather[DNI], 1367.0, zenith, azimuth)
-        beam = pvlib.irradiance.beam_component(self._tilt, self._azimuth, zenith, azimuth, weather[DNI])
-        plane = sky + beam + pvlib.irradiance.get_ground_diffuse(self._tilt, weather[GHI], albedo=0.2)
-        cell_c = pvlib.temperature.faiman(plane, weather[TEMPERATURE], weather[WIND] / 2)  # wind at roof height
-        dc_kw = pvlib.pvsystem.pvwatts_dc(plane, cell_c, self._peak_kw, _POWER_PER_KELVIN) * (1 - _SYSTEM_LOSSES)
-        ac_kw = pvlib.inverter.pvwatts(dc_kw, self._rated_kva / 0.96)
-        return np.clip(np.where(self._plain, self._rated_kva * weather[GHI] / 1000, ac_kw), 0, self._rated_kva)
+    def available_kw(self, exposure: Exposure) -> FloatArray:
+        p_kw = np.where(self._is_plain, self._plain_kw(exposure), self._pvwatts_kw(exposure))
+        return np.clip(p_kw, 0, self._rated_kva)
+
+    def _plain_kw(self, exposure: Exposure) -> FloatArray:
+        """Area × irradiance × efficiency (Gensollen et al., eq. 20), of which the rating holds the first and last."""
+        return self._rated_kva * exposure.ghi_w_m2 / _RATING_IRRADIANCE_W_M2
+
+    def _pvwatts_kw(self, exposure: Exposure) -> FloatArray:
+        plane_w_m2 = self._plane_irradiance_w_m2(exposure)
+        cell_c = pvlib.temperature.faiman(plane_w_m2, exposure.temp_air_c, _ROOF_WIND_SHARE * exposure.wind_m_s)
+        modules_kw = pvlib.pvsystem.pvwatts_dc(plane_w_m2, cell_c, self._peak_kw, _POWER_PER_KELVIN)
+        dc_kw = modules_kw * (1 - _SYSTEM_LOSSES)
+        return pvlib.inverter.pvwatts(dc_kw, self._rated_kva / _INVERTER_EFFICIENCY)
+
+    def _plane_irradiance_w_m2(self, exposure: Exposure) -> FloatArray:
+        """What falls on the tilted modules: from the sky (Hay and Davies), from the sun, and from the ground."""
+        geometry = {
+            "surface_tilt": self._tilt_deg,
+            "surface_azimuth": self._azimuth_deg,
+            "solar_zenith": exposure.zenith_deg,
+            "solar_azimuth": exposure.azimuth_deg,
+        }
+        sky = pvlib.irradiance.haydavies(
+            dhi=exposure.dhi_w_m2, dni=exposure.dni_w_m2, dni_extra=_SOLAR_CONSTANT_W_M2, **geometry
+        )
+        beam = pvlib.irradiance.beam_component(dni=exposure.dni_w_m2, **geometry)
+        ground = pvlib.irradiance.get_ground_diffuse(self._tilt_deg, exposure.ghi_w_m2, albedo=_ALBEDO)
+        return sky + beam + ground
 
 
 def wind_power_kw(spec: WindSpec, speed_10m_m_s: FloatArray) -> FloatArray:
-    speed = speed_10m_m_s * (spec.hub_height_m / 10) ** spec.shear_exponent
+    """The turbine's power curve, at the speed that a power law gives for the height of its hub."""
+    speed = speed_10m_m_s * (spec.hub_height_m / _WIND_HEIGHT_M) ** spec.shear_exponent
     if spec.curve:
         speeds, shares = np.array(spec.curve).T
         return spec.rated_kw * np.interp(speed, speeds, shares, left=0, right=0)
@@ -106,19 +158,77 @@ def wind_power_kw(spec: WindSpec, speed_10m_m_s: FloatArray) -> FloatArray:
 
 
 def available_series(weather: Weather, specs: Sequence[PVSpec | WindSpec]) -> MinuteSeries:
-    """The power that each plant has available under this weather."""
-    roofs = [spec for spec in specs if isinstance(spec, PVSpec)]
-    arrays = PVArrays(roofs) if roofs else None
+    """The power in kW that each plant has available under this weather, a row for each."""
+    pv_specs = {row: spec for row, spec in enumerate(specs) if isinstance(spec, PVSpec)}
+    wind_specs = {row: spec for row, spec in enumerate(specs) if isinstance(spec, WindSpec)}
+    pv_arrays = PVArrays(list(pv_specs.values()))
 
     def make_day(day: int) -> FloatArray:
-        minutes, site = weather.day(day), weather.record
-        sun = sun_of_day(site.latitude, site.longitude, day)
-        solar = iter(arrays.available_kw(minutes, *sun) if arrays else ())
-        return np.array([next(solar) if isinstance(s, PVSpec) else wind_power_kw(s, minutes[WIND]) for s in specs])
+        exposure = _exposure_of_day(weather, day)
+        p_kw = np.empty((len(specs), DAY_MIN))
+        if pv_specs:
+            p_kw[list(pv_specs)] = pv_arrays.available_kw(exposure)
+        for row, spec in wind_specs.items():
+            p_kw[row] = wind_power_kw(spec, exposure.wind_m_s)
+        return p_kw
 
     return MinuteSeries(make_day)
+
+
+def _exposure_of_day(weather: Weather, day: int) -> Exposure:
+    sky = Sky._make(weather.day(day))
+    sun = Sun._make(sun_of_day(weather.record.latitude, weather.record.longitude, day))
+    return Exposure(
+        ghi_w_m2=sky.ghi_w_m2,
+        dni_w_m2=sky.dni_w_m2,
+        dhi_w_m2=sky.dhi_w_m2,
+        temp_air_c=sky.temp_air_c,
+        wind_m_s=sky.wind_m_s,
+        zenith_deg=sun.zenith_deg,
+        azimuth_deg=sun.azimuth_deg,
+    )
 
 
 def reactive_limit_kvar(p_kw: FloatArray, rated_kva: FloatArray, q_per_p: FloatArray) -> FloatArray:
     """Active power comes first: Q gets what the inverter's circle and its power factor leave."""
     return np.minimum(q_per_p * np.abs(p_kw), np.sqrt(np.maximum(rated_kva**2 - p_kw**2, 0)))
+
+
+@dataclass
+class Generation:
+    """What plants deliver in one step, with a value for each plant. Generation is positive."""
+
+    p_kw: FloatArray
+    q_kvar: FloatArray
+    available_kw: FloatArray
+    curtailed_kw: FloatArray
+    energy_kwh: FloatArray  # meter readings at the end of the step
+    energy_kvarh: FloatArray
+
+
+class Inverters:
+    """The inverters of PV or wind plants, with their meters."""
+
+    def __init__(self, specs: Sequence[PVSpec | WindSpec], step_s: float) -> None:
+        self._rated_kva = stacked(specs, "rated_kva")
+        self._q_per_p = stacked(specs, "q_per_p")
+        self._step_s = step_s
+        self._energy_kvah = np.zeros(len(specs), complex)
+
+    def step(self, available_kw: FloatArray, p_set_kw: FloatArray, q_set_kvar: FloatArray) -> Generation:
+        """A setpoint is NaN where there is none. The plant then gives all that is available, and no reactive power."""
+        p_kw = np.fmin(available_kw, np.maximum(p_set_kw, 0))
+        if np.isnan(q_set_kvar).all():
+            q_kvar = np.zeros(len(p_kw))
+        else:
+            limit_kvar = reactive_limit_kvar(p_kw, self._rated_kva, self._q_per_p)
+            q_kvar = np.clip(np.nan_to_num(q_set_kvar), -limit_kvar, limit_kvar)
+        self._energy_kvah = self._energy_kvah + (p_kw + 1j * q_kvar) * self._step_s / 3600
+        return Generation(
+            p_kw=p_kw,
+            q_kvar=q_kvar,
+            available_kw=available_kw,
+            curtailed_kw=available_kw - p_kw,
+            energy_kwh=self._energy_kvah.real,
+            energy_kvarh=self._energy_kvah.imag,
+        )

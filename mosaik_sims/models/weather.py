@@ -2,32 +2,77 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pvlib
-from scipy.special import expit
 
-from mosaik_sims.models.clock import (
-    DAY_MIN,
-    DAY_S,
-    FloatArray,
-    MinuteSeries,
-    check_span,
-    random_stream,
-    repeat_days,
+from mosaik_sims.models.clock import DAY_MIN, DAY_S, FloatArray, MinuteSeries, check_span, random_stream, repeat_days
+from mosaik_sims.models.downscaling import (
+    Intervals,
+    Irradiance,
+    fading_kernel,
+    minute_irradiance,
+    minute_temperature_c,
+    minute_wind_m_s,
 )
 
-# Rows of a `Weather` series.
-GHI, DNI, DHI, TEMPERATURE, WIND, CLOUD = range(6)
-RECORD_COLUMNS = ("ghi_w_m2", "dhi_w_m2", "temp_air_c", "wind_m_s", "cloud_octas")
+
+class Sky(NamedTuple):
+    """The rows of a `Weather` series. `Sky._make(rows)` names them, and `np.stack(sky)` is the way back."""
+
+    ghi_w_m2: FloatArray  # global horizontal irradiance
+    dni_w_m2: FloatArray  # direct normal
+    dhi_w_m2: FloatArray  # diffuse horizontal
+    temp_air_c: FloatArray
+    wind_m_s: FloatArray  # at 10 m
+    cloud_octas: FloatArray
+
+
+# The same rows by number, to pick one.
+GHI, DNI, DHI, TEMPERATURE, WIND, CLOUD = range(len(Sky._fields))
+
+
+class Sun(NamedTuple):
+    """The rows of a `sun_series`."""
+
+    zenith_deg: FloatArray  # apparent
+    azimuth_deg: FloatArray  # 180 is south
+
+
+class Readings(NamedTuple):
+    """The rows of `WeatherRecord.values`. Irradiance and cloud are NaN where the source has none."""
+
+    ghi_w_m2: FloatArray
+    dhi_w_m2: FloatArray
+    temp_air_c: FloatArray
+    wind_m_s: FloatArray
+    cloud_octas: FloatArray
+
+
+RECORD_COLUMNS = Readings._fields
+
+_OVERCAST_OCTAS = 8  # records also have 9, for a sky that cannot be seen
+_OVERCAST_LOSS = 0.75
+_CLOUD_EXPONENT = 3.4
 
 _CLOUD_MEMORY_MIN = 3.0
 _CLOUD_CONTRAST = 1.5  # soft edges: a whole village is rarely in or out of shadow at once
 _GUST_MEMORY_MIN = 5.0
 _GUST_INTENSITY = 0.12
-_LOWEST_SUN_COS = np.cos(np.radians(86))
-_MARGIN_MIN = 360  # twice the longest interval, so that every interval that touches a day is whole
+_NOISE_REACH = 10  # in memories, after which a draw has no more effect
+_FINE_RECORD_S = 300  # records of this step and less have variation of their own
+_DAYLIGHT_W_M2 = 20  # under a darker clear sky, irradiance says nothing of the cloud
+
+# A day is made with a margin on each side, of twice the longest interval, so that every interval that touches the
+# day is whole. `_WINDOW` cuts that out of the minutes of three days.
+_MARGIN_MIN = 360
+_WINDOW = slice(DAY_MIN - _MARGIN_MIN, 2 * DAY_MIN + _MARGIN_MIN)
+
+_FEBRUARY_28 = 59  # as a day of the year
+_CET_MERIDIAN_DEG = 15
+_SOLAR_MIN_PER_DEG = 4
 
 
 def cloud_factor(cloud_octas: FloatArray) -> FloatArray:
@@ -35,7 +80,17 @@ def cloud_factor(cloud_octas: FloatArray) -> FloatArray:
 
     An hourly average: it has no brief peaks at cloud edges.
     """
-    return 1 - 0.75 * (np.clip(cloud_octas, 0, 8) / 8) ** 3.4
+    cover = np.clip(cloud_octas, 0, _OVERCAST_OCTAS) / _OVERCAST_OCTAS
+    return 1 - _OVERCAST_LOSS * cover**_CLOUD_EXPONENT
+
+
+def _cloud_from_irradiance(times_s: FloatArray, ghi_w_m2: FloatArray, clear_w_m2: FloatArray) -> FloatArray:
+    """Cloud in octas, by the inverse of `cloud_factor`. Over the night it is interpolated from dusk to dawn."""
+    factor = np.where(clear_w_m2 > _DAYLIGHT_W_M2, ghi_w_m2 / np.maximum(clear_w_m2, _DAYLIGHT_W_M2), np.nan)
+    known = ~np.isnan(factor)
+    in_polar_night = np.full(len(times_s), 0.5)
+    factor = np.interp(times_s, times_s[known], factor[known]) if known.any() else in_polar_night
+    return _OVERCAST_OCTAS * np.clip((1 - factor) / _OVERCAST_LOSS, 0, 1) ** (1 / _CLOUD_EXPONENT)
 
 
 def clear_sky_w_m2(cos_zenith: FloatArray) -> FloatArray:
@@ -43,9 +98,19 @@ def clear_sky_w_m2(cos_zenith: FloatArray) -> FloatArray:
     return 1098 * np.maximum(cos_zenith, 0) * np.exp(-0.059 / np.maximum(cos_zenith, 1e-3))
 
 
+def completed_irradiance(given: Irradiance, zenith_deg: FloatArray, day_of_year: int) -> Irradiance:
+    """Where the direct or the diffuse part is NaN, it is estimated from the global irradiance (Erbs)."""
+    split = pvlib.irradiance.erbs(given.ghi_w_m2, zenith_deg, day_of_year)
+    return Irradiance(
+        ghi_w_m2=given.ghi_w_m2,
+        dni_w_m2=np.where(np.isnan(given.dni_w_m2), split["dni"], given.dni_w_m2),
+        dhi_w_m2=np.where(np.isnan(given.dhi_w_m2), split["dhi"], given.dhi_w_m2),
+    )
+
+
 @lru_cache(maxsize=32)
 def sun_of_day(latitude: float, longitude: float, day: int) -> FloatArray:
-    """Zenith and azimuth in degrees, at the middle of each minute of a UTC day."""
+    """The rows of `Sun`, at the middle of each minute of a UTC day."""
     times = pd.to_datetime(day * DAY_S + 30 + 60 * np.arange(DAY_MIN), unit="s", utc=True)
     position = pvlib.solarposition.ephemeris(times, latitude, longitude)
     return position[["apparent_zenith", "azimuth"]].to_numpy().T
@@ -53,7 +118,7 @@ def sun_of_day(latitude: float, longitude: float, day: int) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class WeatherRecord:
-    """Interval means at one site. `values` has the rows of `RECORD_COLUMNS`; irradiance and cloud may be NaN."""
+    """Interval means at one site. `values` has the rows of `Readings`, and a column for each interval."""
 
     name: str
     latitude: float
@@ -75,16 +140,27 @@ class WeatherRecord:
         if not self.typical:
             check_span(self.name, (self.start_s, self.end_s), (start_s, end_s), self.timezone)
 
+    def readings(self, columns: np.ndarray) -> Readings:
+        return Readings._make(self.values[:, columns])
+
     def intervals(self, times_s: FloatArray) -> np.ndarray:
         """The column of `values` for each time. Beyond the record, which only forecasts reach, a day repeats."""
         per_day = DAY_S // self.step_s
         if not self.typical:
             return repeat_days((times_s - self.start_s) // self.step_s, self.values.shape[1], per_day)
+        # The record starts within a day of New Year in UTC, and the difference is the offset of its clock.
         new_year = pd.Timestamp(self.start_s + DAY_S, unit="s").normalize().replace(day=1)
-        stamps_s = times_s - (self.start_s - new_year.timestamp())
-        dates = pd.to_datetime(stamps_s, unit="s")
-        day = dates.dayofyear - 1 - (dates.is_leap_year & (dates.dayofyear > 59))  # 29 February repeats the 28th
-        return (day.to_numpy() * per_day + stamps_s % DAY_S // self.step_s).astype(int)
+        on_record_clock_s = times_s - (self.start_s - new_year.timestamp())
+        day = _day_of_typical_year(on_record_clock_s)
+        return (day * per_day + on_record_clock_s % DAY_S // self.step_s).astype(int)
+
+
+def _day_of_typical_year(times_s: FloatArray) -> np.ndarray:
+    """From 0 to 364: 29 February repeats the 28th."""
+    dates = pd.to_datetime(times_s, unit="s")
+    day = dates.dayofyear.to_numpy()
+    day = np.where(dates.is_leap_year & (day > _FEBRUARY_28), day - 1, day)
+    return day - 1
 
 
 def sun_series(site: WeatherRecord) -> MinuteSeries:
@@ -92,33 +168,62 @@ def sun_series(site: WeatherRecord) -> MinuteSeries:
 
 
 class Weather(MinuteSeries):
+    """A record as a series of minutes, with the rows of `Sky`."""
+
     def __init__(self, record: WeatherRecord, seed: int, variation: bool = True) -> None:
         super().__init__(self._make_day)
         self.record = record
+        self._sun = sun_series(record)
         self._seed = seed
-        # Records of five minutes and less have variation of their own.
-        self._variation = float(variation and record.step_s > 300)
+        varies = variation and record.step_s > _FINE_RECORD_S
+        self._gust_intensity = _GUST_INTENSITY if varies else 0.0
+        self._cloud_contrast = _CLOUD_CONTRAST if varies else 0.0
+
+    def sun_at_middle(self, start_s: float, step_s: float) -> FloatArray:
+        """The rows of `Sun` in the minute at the middle of a step, or in the earlier of two. Angles have no mean."""
+        minute_start_s = (start_s + step_s / 2 - 1) // 60 * 60
+        return self._sun.mean(minute_start_s, 60)
 
     def _make_day(self, day: int) -> FloatArray:
-        record = self.record
-        span = slice(DAY_MIN - _MARGIN_MIN, 2 * DAY_MIN + _MARGIN_MIN)
-        times_s = ((day - 1) * DAY_S + 30.0 + 60 * np.arange(3 * DAY_MIN))[span].astype(float)
-        suns = [sun_of_day(record.latitude, record.longitude, day + offset)[0] for offset in (-1, 0, 1)]
-        cos_zenith = np.cos(np.radians(np.concatenate(suns)[span]))
+        minutes = (day - 1) * DAY_MIN + np.arange(3 * DAY_MIN, dtype=np.float64)[_WINDOW]
+        times_s = 60 * minutes + 30  # the middle of each
+        columns = self.record.intervals(times_s)
+        recorded = self.record.readings(columns)
+        intervals = Intervals(columns)
+        gusts = self._gust_intensity * self._noise("gusts", day, _GUST_MEMORY_MIN)
+        irradiance, implied_octas = self._irradiance_and_cloud(day, times_s)
+        recorded_octas = np.minimum(recorded.cloud_octas, _OVERCAST_OCTAS)
+        sky = Sky(
+            ghi_w_m2=irradiance.ghi_w_m2,
+            dni_w_m2=irradiance.dni_w_m2,
+            dhi_w_m2=irradiance.dhi_w_m2,
+            temp_air_c=minute_temperature_c(intervals, recorded.temp_air_c),
+            wind_m_s=minute_wind_m_s(intervals, recorded.wind_m_s, gusts),
+            cloud_octas=np.where(np.isnan(recorded_octas), implied_octas, recorded_octas),
+        )
+        return np.stack(sky)[:, _MARGIN_MIN:-_MARGIN_MIN]
 
-        columns = record.intervals(times_s)
-        _, _, temperature, wind, cloud = record.values[:, columns]
-        groups = _Groups(columns)
-        smooth = groups.smooth(temperature)
-        temperature = smooth + temperature - groups.mean(smooth)
-        gusts = 1 + self._variation * _GUST_INTENSITY * self._noise("gusts", day, _GUST_MEMORY_MIN)[span]
-        wind = groups.rescale(groups.smooth(wind) * np.maximum(gusts, 0.1), wind)
+    def _irradiance_and_cloud(self, day: int, times_s: FloatArray) -> tuple[Irradiance, FloatArray]:
+        """Each minute's irradiance, and the cloud in octas that the recorded irradiance implies."""
+        # Irradiance has intervals of its own, since a record may stamp it by another clock.
+        shift_s = self._solar_time_lead_s(day) - self.record.irradiance_shift_s
+        columns = self.record.intervals(times_s + shift_s)
+        recorded = self.record.readings(columns)
+        intervals = Intervals(columns)
 
-        shift_s = self._solar_time_lead_s(day) - record.irradiance_shift_s
-        clouds = self._variation * _CLOUD_CONTRAST * self._noise("clouds", day, _CLOUD_MEMORY_MIN)[span]
-        ghi, dni, dhi, passed = self._irradiance(times_s, shift_s, cos_zenith, clouds)
-        cloud = np.where(np.isnan(cloud), 8 * np.clip((1 - passed) / 0.75, 0, 1) ** (1 / 3.4), np.minimum(cloud, 8))
-        return np.stack([ghi, dni, dhi, temperature, wind, cloud])[:, _MARGIN_MIN:-_MARGIN_MIN]
+        cos_zenith = self._cos_zenith(day)
+        clear_w_m2 = clear_sky_w_m2(cos_zenith)
+        mean_clear_w_m2 = intervals.mean(clear_w_m2)
+        from_cloud_w_m2 = mean_clear_w_m2 * cloud_factor(recorded.cloud_octas)
+        ghi_w_m2 = np.where(np.isnan(recorded.ghi_w_m2), from_cloud_w_m2, np.maximum(recorded.ghi_w_m2, 0))
+        dhi_w_m2 = recorded.dhi_w_m2
+        if np.isnan(dhi_w_m2).any():
+            mean_cos_zenith = intervals.mean(np.maximum(cos_zenith, 0))
+            dhi_w_m2 = np.where(np.isnan(dhi_w_m2), _diffuse_part_w_m2(times_s, ghi_w_m2, mean_cos_zenith), dhi_w_m2)
+
+        clouds = self._cloud_contrast * self._noise("clouds", day, _CLOUD_MEMORY_MIN)
+        irradiance = minute_irradiance(intervals, ghi_w_m2, dhi_w_m2, cos_zenith, clear_w_m2, clouds)
+        return irradiance, _cloud_from_irradiance(times_s, ghi_w_m2, mean_clear_w_m2)
 
     def _solar_time_lead_s(self, day: int) -> float:
         """How far true solar time runs ahead of the record's clock, which is CET."""
@@ -126,66 +231,24 @@ class Weather(MinuteSeries):
             return 0.0
         day_of_year = pd.Timestamp(day * DAY_S, unit="s").dayofyear
         equation_min = pvlib.solarposition.equation_of_time_spencer71(day_of_year)
-        return 60.0 * round(4 * (self.record.longitude - 15) + equation_min)
+        longitude_min = _SOLAR_MIN_PER_DEG * (self.record.longitude - _CET_MERIDIAN_DEG)
+        return 60.0 * round(longitude_min + equation_min)
 
-    def _irradiance(
-        self, times_s: FloatArray, shift_s: float, cos_zenith: FloatArray, clouds: FloatArray
-    ) -> tuple[FloatArray, ...]:
-        columns = self.record.intervals(times_s + shift_s)
-        ghi, dhi, _, _, cloud = self.record.values[:, columns]
-        groups = _Groups(columns)
-        clear = clear_sky_w_m2(cos_zenith)
-        mean_clear = groups.mean(clear)
-        ghi = np.where(np.isnan(ghi), mean_clear * cloud_factor(cloud), np.maximum(ghi, 0))
-        if np.isnan(dhi).any():
-            zenith = np.degrees(np.arccos(groups.mean(np.maximum(cos_zenith, 0))))
-            day_of_year = pd.to_datetime(times_s, unit="s").dayofyear.to_numpy()
-            dhi = np.where(np.isnan(dhi), pvlib.irradiance.erbs(ghi, zenith, day_of_year)["dhi"], dhi)
-
-        # Beam passes a random screen of cloud. What the sun is too low to deliver as beam counts as diffuse.
-        high = np.where(cos_zenith > _LOWEST_SUN_COS, cos_zenith, 0.0)
-        beam = np.clip(ghi - np.maximum(dhi, 0), 0, 1100 * groups.mean(high))
-        unshaded = np.where(high > 0, 0.85 * clear, 0.0)
-        ceiling = groups.rescale(unshaded, np.maximum(groups.mean(unshaded), 1.03 * beam))
-        minute_beam = groups.rescale(ceiling * expit(clouds + groups.level(ceiling, clouds, beam)), beam)
-        diffuse = ghi - beam
-        minute_diffuse = groups.rescale(groups.smooth(diffuse / (mean_clear + 10)) * (clear + 1e-6), diffuse)
-        dni = minute_beam / np.maximum(cos_zenith, _LOWEST_SUN_COS)
-        passed = np.where(mean_clear > 20, ghi / np.maximum(mean_clear, 20), np.nan)
-        lit = ~np.isnan(passed)
-        passed = np.interp(times_s, times_s[lit], passed[lit]) if lit.any() else np.full(len(ghi), 0.5)
-        return minute_beam + minute_diffuse, dni, minute_diffuse, passed
+    def _cos_zenith(self, day: int) -> FloatArray:
+        site = self.record
+        suns = [Sun._make(sun_of_day(site.latitude, site.longitude, near)) for near in (day - 1, day, day + 1)]
+        zenith_deg = np.concatenate([sun.zenith_deg for sun in suns])
+        return np.cos(np.radians(zenith_deg[_WINDOW]))
 
     def _noise(self, purpose: str, day: int, memory_min: float) -> FloatArray:
-        """Unit variance over this day and its neighbours, and the same for a minute whichever day asks."""
-        days = (day - 1, day, day + 1)
-        white = np.concatenate([random_stream(self._seed, purpose, d).standard_normal(DAY_MIN) for d in days])
-        kernel = np.exp(-np.arange(int(10 * memory_min)) / memory_min)
-        return np.convolve(white, kernel / np.linalg.norm(kernel))[: len(white)]
+        """Unit variance over this day and its margins, and the same for a minute whichever day asks."""
+        streams = [random_stream(self._seed, purpose, near) for near in (day - 1, day, day + 1)]
+        white = np.concatenate([stream.standard_normal(DAY_MIN) for stream in streams])
+        kernel = fading_kernel(memory_min, length=int(_NOISE_REACH * memory_min))
+        return np.convolve(white, kernel)[_WINDOW]
 
 
-class _Groups:
-    """The minutes of each recorded interval. Every argument and result has one value a minute."""
-
-    def __init__(self, columns: np.ndarray) -> None:
-        self._group = np.concatenate([[0], np.cumsum(np.diff(columns) != 0)])
-        self._size = np.bincount(self._group)
-
-    def mean(self, values: FloatArray) -> FloatArray:
-        return (np.bincount(self._group, values) / self._size)[self._group]
-
-    def smooth(self, means: FloatArray) -> FloatArray:
-        first = np.cumsum(self._size) - self._size
-        return np.interp(np.arange(len(means)), first + (self._size - 1) / 2, means[first])
-
-    def rescale(self, shape: FloatArray, means: FloatArray) -> FloatArray:
-        current = self.mean(shape)
-        return np.where(current > 0, shape * means / np.where(current > 0, current, 1), means)
-
-    def level(self, ceiling: FloatArray, noise: FloatArray, means: FloatArray) -> FloatArray:
-        """The offset at which `ceiling × expit(noise + offset)` has the wanted means, by bisection."""
-        level, stride = np.zeros(len(means)), 8.0
-        for _ in range(14):
-            level += np.where(self.mean(ceiling * expit(noise + level)) < means, stride, -stride)
-            stride /= 2
-        return level
+def _diffuse_part_w_m2(times_s: FloatArray, ghi_w_m2: FloatArray, cos_zenith: FloatArray) -> FloatArray:
+    """An estimate for a record that has only global irradiance (Erbs)."""
+    day_of_year = pd.to_datetime(times_s, unit="s").dayofyear.to_numpy()
+    return pvlib.irradiance.erbs(ghi_w_m2, np.degrees(np.arccos(cos_zenith)), day_of_year)["dhi"]

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from mosaik_sims import InputError
 from mosaik_sims.inputs.options import TableSpec
-from mosaik_sims.inputs.table import Series, read_series
+from mosaik_sims.inputs.series import Series
+from mosaik_sims.inputs.table import read_series
 from mosaik_sims.inputs.units import POWER, PRICE
 
 TIMES = pd.date_range("2025-04-12 20:00", periods=8, freq="2h", tz="Europe/Berlin")
@@ -16,18 +17,8 @@ VALUES = [0.5, 1.25, -2.0, 1234.5, 4.0, 0.0, 7.75, 3.0]
 
 
 def text(stamp="%Y-%m-%d %H:%M", header="time,Wärme [kW]", separator=",", number=str, times=TIMES, values=VALUES):
-    return (
-        "\n".join(
-            [
-                header,
-                *(
-                    f"{time.strftime(stamp)}{separator}{number(value)}"
-                    for time, value in zip(times, values, strict=True)
-                ),
-            ]
-        )
-        + "\n"
-    )
+    rows = [f"{time.strftime(stamp)}{separator}{number(value)}" for time, value in zip(times, values, strict=True)]
+    return "\n".join([header, *rows]) + "\n"
 
 
 def read(tmp_path, content, max_value=5000, quantity=POWER, **options):
@@ -104,7 +95,8 @@ def test_clock_changes_and_leap_days_keep_every_hour(tmp_path, start):
 
 
 EARLY = TIMES - pd.Timedelta(days=9)
-AUTUMN, SPRING = (pd.date_range(day, periods=8, freq="h") for day in ("2025-10-26", "2025-03-30"))
+AUTUMN = pd.date_range("2025-10-26", periods=8, freq="h")
+SPRING = pd.date_range("2025-03-30", periods=8, freq="h")
 AMBIGUOUS = {
     "day or month": (text("%d/%m/%Y %H:%M", times=EARLY), "line 2.*date_order", {"date_order": "dmy"}),
     "no unit": (text(header="time,Wärme"), "Wärme has no unit.*`unit`", {"unit": "kW"}),
@@ -180,7 +172,8 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
 
 @given(st.lists(st.floats(-50, 50), min_size=12, max_size=12), st.sampled_from([45, 60, 400, 900, 2700, 10_800]))
 def test_resampling_keeps_energy(values, step_s):
-    resampled = Series("", ["p"], 0, 900, np.array([values])).means(0, step_s, 10_800 // step_s)
+    series = Series(source="", names=["p"], start_s=0, step_s=900, values=np.array([values]))
+    resampled = series.means(0, step_s, 10_800 // step_s)
     assert resampled.sum() * step_s == pytest.approx(sum(values) * 900, abs=1e-6)
 
 

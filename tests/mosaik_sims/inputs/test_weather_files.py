@@ -9,7 +9,7 @@ from mosaik_sims.coalitions import read_history
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import DAY_S, Clock
 from mosaik_sims.models.generation import PVSpec, available_series
-from mosaik_sims.models.weather import GHI, TEMPERATURE, WIND, Weather, sun_series
+from mosaik_sims.models.weather import GHI, TEMPERATURE, WIND, Readings, Weather, sun_series
 
 TMY3 = (files("pvlib") / "data" / "723170TYA.CSV").read_text()
 DWD = (files("demandlib") / "vdi" / "resources_weather" / "TRY2010_04_Jahr.dat").read_text(encoding="utf-8")
@@ -32,7 +32,8 @@ MIDC = {
 )
 def test_a_published_file_saved_again_reads_the_same(tmp_path, content, source):
     (tmp_path / "weather.txt").write_bytes(content)
-    saved, built_in = (read_weather(WeatherSpec(source=name)) for name in (str(tmp_path / "weather.txt"), source))
+    saved = read_weather(WeatherSpec(source=str(tmp_path / "weather.txt")))
+    built_in = read_weather(WeatherSpec(source=source))
     np.testing.assert_array_equal(saved.values, built_in.values)
     assert (saved.latitude, saved.longitude, saved.start_s) == (built_in.latitude, built_in.longitude, built_in.start_s)
 
@@ -41,7 +42,7 @@ def test_every_dwd_zone_lies_in_germany_with_a_plausible_year():
     for zone in range(1, 16):
         record = read_weather(WeatherSpec(source=f"dwd:{zone}"))
         assert 47 < record.latitude < 55 and 6 < record.longitude < 15
-        assert 850 < record.values[0].sum() / 1000 < 1250
+        assert 850 < Readings._make(record.values).ghi_w_m2.sum() / 1000 < 1250
 
 
 def test_a_plain_table_converts_its_units_and_asks_for_what_it_lacks(tmp_path):
@@ -71,16 +72,14 @@ def test_a_damaged_year_is_refused(tmp_path, content, message):
 
 @pytest.mark.samples
 def test_the_pvgis_year_gives_the_same_pv_power_from_csv_and_epw(data):
-    records = [
-        read_weather(WeatherSpec(source=str(data / f"samples/weather/tmy_45.000_8.000_2005_2023.{end}")))
-        for end in ("csv", "epw")
-    ]
-    start_s = Clock.starting("2025-01-01", "UTC").start_s
-    first, second = (
-        available_series(Weather(record, 1), [PVSpec()]).means(start_s, 60, 365 * 1440)[0] for record in records
-    )
-    assert 1100 < first.sum() / 60 / 7.5 < 1500
-    assert np.abs(first - second).max() < 0.005 * 7.5
+    def year_kw(suffix):
+        record = read_weather(WeatherSpec(source=str(data / f"samples/weather/tmy_45.000_8.000_2005_2023.{suffix}")))
+        start_s = Clock.starting("2025-01-01", "UTC").start_s
+        return available_series(Weather(record, 1), [PVSpec()]).means(start_s, 60, 365 * 1440)[0]
+
+    from_csv_kw = year_kw("csv")
+    assert 1100 < from_csv_kw.sum() / 60 / 7.5 < 1500
+    assert np.abs(from_csv_kw - year_kw("epw")).max() < 0.005 * 7.5
 
 
 @pytest.mark.samples
@@ -95,10 +94,8 @@ def test_the_pvgis_year_gives_the_same_pv_power_from_csv_and_epw(data):
 def test_a_sample_has_its_daylight_while_the_sun_is_up(data, name, options, day, days):
     record = read_weather(WeatherSpec(source=str(data / "samples/weather" / name), **options))
     start_s = record.start_s if days == 1 else Clock.starting(day, "UTC").start_s
-    ghi, zenith = (
-        Weather(record, 1).means(start_s, 60, days * 1440)[GHI],
-        sun_series(record).means(start_s, 60, days * 1440)[0],
-    )
+    ghi = Weather(record, 1).means(start_s, 60, days * 1440)[GHI]
+    zenith = sun_series(record).means(start_s, 60, days * 1440)[0]
     assert ghi[zenith > 92].sum() < 0.002 * ghi.sum()
 
 
