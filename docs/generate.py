@@ -18,6 +18,7 @@ import mosaik_sims
 from mosaik_sims._base.ports import BUNDLE, LOG, Model, Port
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.study.controls import CONTROLS
+from mosaik_sims.study.results.tables import RESULT_TABLES
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.scenario.limits import Bound
 from mosaik_sims.study.scenario.simulators import Attribute, Swap
@@ -28,28 +29,6 @@ from mosaik_sims.study.wiring.our_simulators import SIMULATORS
 FOLDER = Path(__file__).with_name("reference")
 # Sections that stand under many keys are described once, under these titles.
 _SHARED = {TableSpec: "A table", Swap: "A swap", Attribute: "An attribute", Bound: "A bound"}
-_TABLES = {
-    "system": "Each step's power balance",
-    "indicators": "Each step's worst values, and where",
-    "bus": "Injections and voltage by step, bus and phase; what `verify` replays",
-    "branches": "Lines and transformers by step",
-    "homes": "Homes by step",
-    "devices": "Devices by step; `override` names a guard that overruled the setpoint",
-    "plants": "PV and wind by step",
-    "aggregators": "Means of each slot, and ρ over the window that ends with it",
-    "providers": "Mean supply of each slot",
-    "events": "Fallbacks, breaches, faults and notes",
-    "quality": "Each week's ten-minute statistics",
-    "bus_extremes": "Over the run",
-    "branch_extremes": "Over the run",
-    "grid_changes": "Edits to the network, such as switching and tap moves",
-    "requests": "Hierarchy: request and band at the point of coupling",
-    "bands": "Hierarchy: each home's band, the aggregator's, and their planned voltages",
-    "reactive_shortfalls": "Hierarchy: Q that a home could not give (`time`, `home`, `q_kvar`)",
-    "missed_charge": "Each departure of a car that was short of its target (`time`, `device`, `missed_kwh`)",
-    "schedules": "Compensation: planned power, and state at the slot's end",
-    "compensation": "Compensation: each minute's deviation and what covered it, which add up to nothing",
-}
 _FUNCTION_MODULES = ("mosaik_sims", "mosaik_sims.correlation", "mosaik_sims.compensation", "mosaik_sims.coalitions")
 
 Blocks = Iterator[str]  # of Markdown, with an empty line between them
@@ -185,10 +164,10 @@ def _results_page() -> Blocks:
     yield "## Scores"
     yield _table(["Score", "Unit", "Meaning"], [(f"`{name}`", one.unit, one.meaning) for name, one in SCORES.items()])
     columns = _columns_of_a_run()
-    undescribed = columns.keys() - _TABLES.keys()
-    assert not undescribed, f"describe {undescribed} in _TABLES"
+    undescribed = columns.keys() - RESULT_TABLES.keys()
+    assert not undescribed, f"describe {undescribed} in RESULT_TABLES"
     yield "## Tables"
-    rows = [(f"`{name}`", holds, _code(columns.get(name, ()))) for name, holds in _TABLES.items()]
+    rows = [(f"`{name}`", holds, _code(columns.get(name, ()))) for name, holds in RESULT_TABLES.items()]
     yield _table(["Table", "Holds", "Columns"], rows)
 
 

@@ -69,7 +69,6 @@ def assert_limits(result: Result, limits: Mapping[str, Any] | None = None) -> No
     failures = [str(breach) for breach in find_breaches(result, limits)]
     if not result.complete:
         failures.append("The run is incomplete.")
-    judging_nothing, _ = unjudged(result, limits)
-    failures += judging_nothing
+    failures += unjudged(result, limits).failures
     if failures:
         raise AssertionError("\n".join(failures))

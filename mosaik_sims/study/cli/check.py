@@ -17,7 +17,7 @@ _MAX_LISTED_HOMES = 200
 
 def check(scenario: Scenario = _defaults.SCENARIO, control: Controls = None, set_: Settings = None) -> None:
     """Find the faults of a scenario without simulating it, and list what it holds."""
-    from mosaik_sims.study.results.folder import population
+    from mosaik_sims.study.results.population import population
     from mosaik_sims.study.running.prepare import prepare
     from mosaik_sims.study.scenario.files import draft
 

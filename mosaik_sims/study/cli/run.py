@@ -41,7 +41,7 @@ def _show_scores(result: "Result") -> None:
     from mosaik_sims.study.results.findings import findings
     from mosaik_sims.study.scores import HEADLINE_SCORES, formatted, labelled
 
-    by_control = result.summary["controls"]
+    by_control = {control: result[control].scores for control in result.controls}
     rows = []
     for name in HEADLINE_SCORES:
         values = [scores[name] for scores in by_control.values()]

@@ -21,7 +21,6 @@ from mosaik_sims.study.cli.terminal import say, show_table
 if TYPE_CHECKING:
     import pandas as pd
 
-_SHOWN_SCORES = ("import_rms_kw", "import_peak_kw", "losses_kwh", "rho_mean")
 _MAX_SHOWN_ERRORS = 5
 
 
@@ -66,9 +65,10 @@ def sweep(
 
 def _show(table: "pd.DataFrame") -> None:
     from mosaik_sims.study.report.sweep_page import summarised
+    from mosaik_sims.study.scores import SWEEP_TERMINAL_SCORES
 
-    header, rows = summarised(table, _SHOWN_SCORES)
-    show_table(header, rows, numbers_from=len(header) - len(_SHOWN_SCORES))
+    header, rows = summarised(table, SWEEP_TERMINAL_SCORES)
+    show_table(header, rows, numbers_from=len(header) - len(SWEEP_TERMINAL_SCORES))
     for error in table.error.dropna().unique()[:_MAX_SHOWN_ERRORS]:
         say(f"Failed: {error}", "red")
     say(f"Table: {table.attrs['folder']}/sweep.csv")

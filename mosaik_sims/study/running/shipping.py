@@ -12,6 +12,7 @@ from typing import Any, TypedDict
 from grids.dss_files import from_file, script_of
 from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.inputs.text import check_file
+from mosaik_sims.study.results.summary import Summary
 from mosaik_sims.study.running.prepare import prepare
 from mosaik_sims.study.running.runner import execute
 from mosaik_sims.study.scenario.files import Draft
@@ -111,8 +112,8 @@ def _unpack(parcel: Parcel, folder: Path) -> Draft:
     return Draft(parcel.name, parcel.name, map_paths(parcel.values, locate))
 
 
-def _outcome_of(summary: dict[str, Any]) -> Outcome:
-    controls = {}
+def _outcome_of(summary: Summary) -> Outcome:
+    controls: dict[str, dict[str, Any]] = {}
     errors = []
     for name, run in summary["runs"].items():
         if run["complete"]:
