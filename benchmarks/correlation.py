@@ -18,22 +18,17 @@ _COARSE = {"time.days": 7, "time.step_s": 300}
 
 
 def _table(scenario: str, cases: dict[str, dict]) -> pd.DataFrame:
-    runs = in_parallel(
-        lambda name: scores_of(scenario, ["local" if name == "local" else "correlation"], _COARSE | cases[name]).iloc[
-            0
-        ],
-        cases,
-    )
-    return pd.DataFrame(runs, list(cases))[_SHOWN]
+    def scores(name: str) -> pd.Series:
+        control = "local" if name == "local" else "correlation"
+        return scores_of(scenario, [control], _COARSE | cases[name]).iloc[0]
+
+    return pd.DataFrame(in_parallel(scores, cases), list(cases))[_SHOWN]
 
 
 def selfish() -> None:
-    show(
-        "A selfish aggregator on the single line, a week",
-        _table(
-            "single_line", {"local": {}} | {f"ρ_min {rho}": {"operator.rho_min": rho} for rho in (0, 0.3, 0.6, 0.9)}
-        ),
-    )
+    cases = {"local": {}}
+    cases |= {f"ρ_min {rho}": {"operator.rho_min": rho} for rho in (0, 0.3, 0.6, 0.9)}
+    show("A selfish aggregator on the single line, a week", _table("single_line", cases))
 
 
 def branches() -> None:
@@ -48,10 +43,8 @@ def branches() -> None:
 
 def branches_in_summer() -> None:
     june = {"time.start": "2025-06-15"}
-    show(
-        "The same in June",
-        _table("two_branches", {"one operator": june | {"operator.per": "grid"}, "one a branch": june}),
-    )
+    cases = {"one operator": june | {"operator.per": "grid"}, "one a branch": june}
+    show("The same in June", _table("two_branches", cases))
 
 
 def feedback() -> None:

@@ -1,8 +1,14 @@
-"""Solve a parametrised cvxpy problem many times. The one file that reads cvxpy's compiled tensors."""
+"""State a problem once, as a list of terms, and solve it many times with new numbers.
 
-from collections.abc import Mapping
+A problem's inputs are a dataclass that is filled twice: with cvxpy parameters to state the problem, and with
+numbers for each solve.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, is_dataclass
 from time import perf_counter
-from typing import Any
+from typing import Generic, TypeAlias, TypeVar
 
 import clarabel
 import cvxpy as cp
@@ -11,181 +17,222 @@ import piqp
 from scipy import sparse
 
 from controllers.arrays import FloatArray
+from controllers.standard_form import ParametricMatrix, Squares, StandardForm, standard_form
 
-Values = Mapping[str, Any]
-Solution = dict[str, FloatArray]
+# The fields of a problem's inputs. They may also be further dataclasses, lists of those, or None where absent.
+ArrayInput: TypeAlias = FloatArray | cp.Parameter
+ScalarInput: TypeAlias = float | cp.Parameter
+
+_Inputs = TypeVar("_Inputs")
+_PIQP_ITERATIONS = 80  # it has stalled by then, and Clarabel takes over
 
 
 class SolveFailed(RuntimeError):
     """The solver stopped without an optimum."""
 
 
-class _Matrix:
-    """A sparse matrix of fixed pattern whose entries are linear in the parameters."""
+@dataclass(frozen=True, kw_only=True)
+class Term:
+    """One named part of a problem: a cost, constraints, or a cost with the constraints that define it."""
 
-    def __init__(self, rows: Any, columns: Any, terms: sparse.csr_array, shape: tuple[int, int]) -> None:
-        order = np.lexsort((rows, columns))
-        self._terms = terms[order]
-        self.varies = bool((self._terms.indices < terms.shape[1] - 1).any())
-        starts = np.searchsorted(columns[order], np.arange(shape[1] + 1))
-        self._matrix = sparse.csc_matrix((self._terms[:, [-1]].toarray().ravel(), rows[order], starts), shape)
-
-    def at(self, parameters: FloatArray) -> sparse.csc_matrix:
-        if self.varies:
-            self._matrix.data = self._terms @ parameters
-        return self._matrix
+    cost: cp.Expression | None = None
+    constraints: Sequence[cp.Constraint] = ()
+    squares: Sequence[Squares] = ()  # more cost
 
 
-def _entries(tensor: Any, height: int) -> tuple[Any, Any, sparse.csr_array]:
-    """Row, column and parameter terms of each entry of a matrix that `tensor` holds flattened by columns."""
-    flat = sparse.coo_array(tensor)
-    places, entry = np.unique(flat.row, return_inverse=True)
-    terms = sparse.csr_array((flat.data, (entry, flat.col)), (len(places), flat.shape[1]))
-    return places % height, places // height, terms
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    cost: float
+    x: FloatArray
+    variable_starts: dict[int, int]
+
+    def of(self, variable: cp.Variable) -> FloatArray:
+        start = self.variable_starts[variable.id]
+        return self.x[start : start + variable.size].reshape(variable.shape, order="F")
 
 
-class CompiledProblem:
-    """Takes parameters and returns variables by name. Quadratic programs go to PIQP, cones to Clarabel.
+class CompiledProblem(Generic[_Inputs]):
+    """Minimises the sum of the terms' costs under all their constraints.
 
-    Variables must be named and have no attributes such as `nonneg`, which cvxpy would replace them for.
-    `squares` adds to a linear cost each named variable's squares, with constant weights. For a quadratic cost cvxpy
-    builds a dense table of variables by parameters, which for a large problem takes gigabytes.
+    Quadratic programs go to PIQP, and cones to Clarabel. Variables must have no attributes such as `nonneg`, since
+    cvxpy would replace them.
     """
 
-    solver_s = 0.0  # in the solvers themselves, over all problems of this process
+    solver_s = 0.0  # spent in the solvers themselves, over all problems of this process
 
-    def __init__(self, problem: cp.Problem, tolerance: float = 1e-7, squares: Values | None = None) -> None:
-        self.problem = problem
-        self._tolerance = tolerance
-        for parameter in problem.parameters():
-            parameter.value = np.ones(parameter.shape)
-        # The default backend builds a matrix for each entry of a parameter, which takes gigabytes for a long band.
-        data = problem.get_problem_data(cp.CLARABEL, enforce_dpp=True, canon_backend="COO")
-        program = data[0]["param_prob"]
-        self._parameters = np.ones(program.total_param_size + 1)
-        self._places = {
-            p.name(): self._parameters[program.param_id_to_col[p.id] :][: p.size].reshape(p.shape, order="F")
-            for p in problem.parameters()
-        }
-        self._variables = {v.name(): (program.var_id_to_col[v.id], v.size, v.shape) for v in problem.variables()}
-        self._dims = program.cone_dims
-        width, height = program.x.size, program.constr_size
+    def __init__(self, terms: Sequence[Term], parameters: _Inputs, tolerance: float) -> None:
+        cost = sum(term.cost for term in terms if term.cost is not None)
+        constraints = [constraint for term in terms for constraint in term.constraints]
+        squares = [square for term in terms for square in term.squares]
+        self.problem = cp.Problem(cp.Minimize(cost), constraints)
+        self.parameters = flattened(parameters)
 
-        self._linear = sparse.csr_array(program.q)
-        if program.P is not None:
-            rows, columns, terms = _entries(program.P, width)
-        else:
-            diagonal = np.zeros(width)
-            for name, weights in (squares or {}).items():
-                at, size, shape = self._variables[name]
-                diagonal[at : at + size] = 2 * np.broadcast_to(weights, shape).ravel(order="F")
-            rows = columns = np.flatnonzero(diagonal)
-            places = np.arange(len(rows)), np.full(len(rows), len(self._parameters) - 1)
-            terms = sparse.csr_array((diagonal[rows], places), (len(rows), len(self._parameters)))
-        upper = rows <= columns
-        self._quadratic = _Matrix(rows[upper], columns[upper], terms[upper], (width, width))
+        self._form = standard_form(self.problem, squares)
+        self._theta = np.ones(self._form.theta_size)
+        self._places = [self._place_of(parameter) for parameter in self.parameters]
+        self._solver = _Clarabel(self._form, tolerance) if self._form.cone_sizes else _Piqp(self._form, tolerance)
 
-        # cvxpy's form is: A x + b in the cones. Both solvers take −A.
-        rows, columns, terms = _entries(program.A, height)
-        constant = columns == width
-        scatter = sparse.csr_array(
-            (np.ones(constant.sum()), (rows[constant], np.flatnonzero(constant))), (height, len(rows))
-        )
-        self._offsets = scatter @ terms
-        rows, columns, terms = rows[~constant], columns[~constant], -terms[~constant]
+    def _place_of(self, parameter: cp.Parameter) -> FloatArray:
+        """A view of θ in the parameter's shape."""
+        start = self._form.parameter_starts[parameter.id]
+        return self._theta[start : start + parameter.size].reshape(parameter.shape, order="F")
 
-        def block(chosen: Any) -> _Matrix:
-            kept = chosen[rows]
-            return _Matrix((np.cumsum(chosen) - 1)[rows[kept]], columns[kept], terms[kept], (chosen.sum(), width))
-
-        self._solver: Any = None
-        if self._dims.soc:
-            self._cone_matrix = block(np.ones(height, bool))
-            return
-        # An inequality on one variable with a constant factor becomes a bound, which costs PIQP no row.
-        self._equal = np.arange(height) < self._dims.zero
-        factor = terms[:, [-1]].toarray().ravel()
-        single = (np.bincount(rows, minlength=height)[rows] == 1) & (np.diff(terms.indptr) == 1) & (factor != 0)
-        single &= ~self._equal[rows]
-        self._bounds = [(rows[s], columns[s], factor[s]) for s in (single & (factor < 0), single & (factor > 0))]
-        self._general = ~self._equal
-        self._general[rows[single]] = False
-        self._matrices = {"P": self._quadratic, "A": block(self._equal), "G": block(self._general)}
-
-    def solve(self, values: Values) -> Solution:
-        for name, place in self._places.items():
-            place[...] = values[name]
-        if not np.isfinite(self._parameters).all():
+    def solve(self, values: _Inputs) -> Solution:
+        """Raises `SolveFailed`."""
+        for place, value in zip(self._places, flattened(values), strict=True):
+            place[...] = value
+        if not np.isfinite(self._theta).all():
             raise SolveFailed("its data are not finite")
-        linear, offsets = self._linear @ self._parameters, self._offsets @ self._parameters
-        x, cost = (self._by_clarabel if self._dims.soc else self._by_piqp)(linear[:-1], offsets)
-        solution = {
-            name: x[at : at + size].reshape(shape, order="F") for name, (at, size, shape) in self._variables.items()
+        linear = self._form.linear @ self._theta
+        x, cost = self._solver.solve(self._theta, c=linear[:-1], b=self._form.offsets @ self._theta)
+        return Solution(cost=float(cost + linear[-1]), x=x, variable_starts=self._form.variable_starts)
+
+
+def flattened(inputs: object) -> list[ArrayInput | ScalarInput]:
+    """The parameters or numbers in a problem's inputs, in the order of the fields."""
+    if isinstance(inputs, list):
+        parts = inputs
+    elif is_dataclass(inputs):
+        parts = [getattr(inputs, field.name) for field in fields(inputs)]
+    else:
+        return [inputs]
+    leaves: list[ArrayInput | ScalarInput] = []
+    for part in parts:
+        if isinstance(part, np.ndarray | float):  # most are, and this runs for every home
+            leaves.append(part)
+        elif part is not None:
+            leaves += flattened(part)
+    return leaves
+
+
+@contextmanager
+def _counted_as_solver_time() -> Iterator[None]:
+    began = perf_counter()
+    yield
+    CompiledProblem.solver_s += perf_counter() - began
+
+
+class _Clarabel:
+    def __init__(self, form: StandardForm, tolerance: float) -> None:
+        self._quadratic = form.quadratic
+        self._constraints = ParametricMatrix(form.constraints)
+        self._cones = [clarabel.ZeroConeT(form.equalities), clarabel.NonnegativeConeT(form.inequalities)]
+        self._cones += [clarabel.SecondOrderConeT(size) for size in form.cone_sizes]
+        self._tolerance = tolerance
+
+    def solve(self, theta: FloatArray, c: FloatArray, b: FloatArray) -> tuple[FloatArray, float]:
+        """The optimal x and its cost."""
+        return _by_clarabel(self._quadratic.at(theta), c, self._constraints.at(theta), b, self._cones, self._tolerance)
+
+
+def _by_clarabel(
+    quadratic: sparse.csc_matrix,
+    c: FloatArray,
+    constraints: sparse.csc_matrix,
+    b: FloatArray,
+    cones: Sequence[object],
+    tolerance: float,
+) -> tuple[FloatArray, float]:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    with _counted_as_solver_time():
+        result = clarabel.DefaultSolver(quadratic, c, constraints, b, cones, settings).solve()
+    if str(result.status) not in ("Solved", "AlmostSolved"):
+        raise SolveFailed(f"Clarabel ended with {result.status}")
+    return np.array(result.x), result.obj_val
+
+
+class _Bounds:
+    """The inequalities on one variable with a constant factor. As bounds on x they cost PIQP no row."""
+
+    def __init__(self, form: StandardForm) -> None:
+        entries = form.constraints
+        factor = entries.constant_parts()
+        alone_in_row = np.bincount(entries.rows, minlength=entries.height)[entries.rows] == 1
+        constant = (np.diff(entries.factors.indptr) == 1) & (factor != 0)
+        is_bound = alone_in_row & constant & (entries.rows >= form.equalities)
+
+        self.rows = entries.rows[is_bound]
+        self._factor = factor[is_bound]
+        self._is_floor = self._factor < 0
+        self._is_ceiling = self._factor > 0
+        self._floored = entries.columns[is_bound][self._is_floor]
+        self._capped = entries.columns[is_bound][self._is_ceiling]
+        self._width = entries.width
+
+    def tightest(self, b: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The lowest and the highest x."""
+        bounds = b[self.rows] / self._factor
+        lowest = np.full(self._width, -np.inf)
+        highest = np.full(self._width, np.inf)
+        np.maximum.at(lowest, self._floored, bounds[self._is_floor])
+        np.minimum.at(highest, self._capped, bounds[self._is_ceiling])
+        return lowest, highest
+
+
+class _Piqp:
+    """Keeps one solver and updates its data. PIQP's form is: A x = b, G x ≤ h_u, and x_l ≤ x ≤ x_u."""
+
+    def __init__(self, form: StandardForm, tolerance: float) -> None:
+        self._bounds = _Bounds(form)
+        self._is_equality = np.arange(form.constraints.height) < form.equalities
+        self._is_inequality = ~self._is_equality
+        self._is_inequality[self._bounds.rows] = False
+        self._matrices = {
+            "P": form.quadratic,
+            "A": ParametricMatrix(form.constraints.of_rows(self._is_equality)),
+            "G": ParametricMatrix(form.constraints.of_rows(self._is_inequality)),
         }
-        return solution | {"cost": np.asarray(cost + linear[-1])}
+        self._matrices_vary = any(matrix.varies for matrix in self._matrices.values())
+        self._tolerance = tolerance
+        self._solver: piqp.SparseSolver | None = None
 
-    def _by_clarabel(self, linear: FloatArray, offsets: FloatArray) -> tuple[FloatArray, float]:
-        cones = [clarabel.ZeroConeT(self._dims.zero), clarabel.NonnegativeConeT(self._dims.nonneg)]
-        cones += map(clarabel.SecondOrderConeT, self._dims.soc)
-        return self._clarabel(linear, self._cone_matrix.at(self._parameters), offsets, cones)
+    def solve(self, theta: FloatArray, c: FloatArray, b: FloatArray) -> tuple[FloatArray, float]:
+        """The optimal x and its cost."""
+        lowest, highest = self._bounds.tightest(b)
+        data = {"c": c, "b": b[self._is_equality], "h_u": b[self._is_inequality], "x_l": lowest, "x_u": highest}
+        if self._solver is None or self._matrices_vary:
+            data |= {name: matrix.at(theta) for name, matrix in self._matrices.items()}
+        with _counted_as_solver_time():
+            if self._solver is None:
+                self._solver = self._new_solver()
+                self._solver.setup(**data)
+            else:
+                self._solver.update(**data)
+            status = self._solver.solve()
+        if status == piqp.PIQP_SOLVED:
+            result = self._solver.result
+            return np.array(result.x), result.info.primal_obj
 
-    def _clarabel(
-        self, linear: FloatArray, matrix: Any, offsets: FloatArray, cones: list[Any]
-    ) -> tuple[FloatArray, float]:
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = self._tolerance
-        squares = self._quadratic.at(self._parameters)
-        began = perf_counter()
-        result = clarabel.DefaultSolver(squares, linear, matrix, offsets, cones, settings).solve()
-        CompiledProblem.solver_s += perf_counter() - began
-        if str(result.status) not in ("Solved", "AlmostSolved"):
-            raise SolveFailed(f"Clarabel ended with {result.status}")
-        return np.array(result.x), result.obj_val
-
-    def _by_piqp(self, linear: FloatArray, offsets: FloatArray) -> tuple[FloatArray, float]:
-        low, high = np.full(len(linear), -np.inf), np.full(len(linear), np.inf)
-        for limit, tighten, (rows, columns, factor) in zip(
-            (low, high), (np.maximum, np.minimum), self._bounds, strict=True
-        ):
-            tighten.at(limit, columns, offsets[rows] / factor)
-        data = {
-            "c": linear,
-            "b": offsets[self._equal],
-            "h_u": offsets[self._general],
-            "x_l": low,
-            "x_u": high,
-        }
-        if self._solver is None or any(matrix.varies for matrix in self._matrices.values()):
-            data |= {name: matrix.at(self._parameters) for name, matrix in self._matrices.items()}
-        began = perf_counter()
-        if self._solver is None:
-            self._solver = piqp.SparseSolver()
-            settings = self._solver.settings
-            settings.eps_abs = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = self._tolerance
-            settings.eps_rel = self._tolerance / 10
-            # The problems come scaled. PIQP's own scaling leaves rounding behind that would tell of the solve before.
-            settings.preconditioner_iter, settings.max_iter = 0, 80
-            self._solver.setup(**data)
-        else:
-            self._solver.update(**data)
-        status = self._solver.solve()
-        CompiledProblem.solver_s += perf_counter() - began
-        result = self._solver.result
-        if status != piqp.PIQP_SOLVED:
-            self._solver = None
-            return self._by_second_opinion(status, data)
-        return np.array(result.x), result.info.primal_obj
-
-    def _by_second_opinion(self, status: Any, data: dict[str, Any]) -> tuple[FloatArray, float]:
-        """Clarabel is slower, and copes with the degenerate data on which PIQP sometimes stalls."""
-        identity = sparse.identity(len(data["c"]), format="csr")
-        floor, ceiling = np.isfinite(data["x_l"]), np.isfinite(data["x_u"])
-        blocks = [self._matrices[name].at(self._parameters) for name in "AG"]
-        matrix = sparse.vstack([*blocks, -identity[floor], identity[ceiling]], format="csc")
-        offsets = np.concatenate([data["b"], data["h_u"], -data["x_l"][floor], data["x_u"][ceiling]])
-        cones = [clarabel.ZeroConeT(len(data["b"])), clarabel.NonnegativeConeT(len(offsets) - len(data["b"]))]
+        self._solver = None
         try:
-            return self._clarabel(data["c"], matrix, offsets, cones)
+            return self._second_opinion(theta, c, b)
         except SolveFailed as error:
             raise SolveFailed(f"PIQP ended with {status.name} and {error}") from None
+
+    def _new_solver(self) -> piqp.SparseSolver:
+        solver = piqp.SparseSolver()
+        settings = solver.settings
+        settings.eps_abs = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = self._tolerance
+        settings.eps_rel = self._tolerance / 10
+        settings.max_iter = _PIQP_ITERATIONS
+        # The problems come scaled. PIQP's own scaling leaves rounding behind that would tell of the solve before.
+        settings.preconditioner_iter = 0
+        return solver
+
+    def _second_opinion(self, theta: FloatArray, c: FloatArray, b: FloatArray) -> tuple[FloatArray, float]:
+        """Clarabel is slower, and copes with the degenerate data on which PIQP sometimes stalls."""
+        lowest, highest = self._bounds.tightest(b)
+        floored = np.isfinite(lowest)
+        capped = np.isfinite(highest)
+        identity = sparse.identity(len(c), format="csr")
+        constraints = sparse.vstack(
+            [self._matrices["A"].at(theta), self._matrices["G"].at(theta), -identity[floored], identity[capped]],
+            format="csc",
+        )
+        offsets = np.concatenate([b[self._is_equality], b[self._is_inequality], -lowest[floored], highest[capped]])
+        equalities = int(self._is_equality.sum())
+        cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(offsets) - equalities)]
+        return _by_clarabel(self._matrices["P"].at(theta), c, constraints, offsets, cones, self._tolerance)

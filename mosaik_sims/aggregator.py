@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from controllers.correlation.aggregator import CorrelationAggregator
-from controllers.situation import Decision
-from mosaik_sims._base.correlation_settings import TermsSettings
+from controllers.correlation.aggregator import CorrelationAggregator, Members, joint_decision
+from mosaik_sims import _defaults
+from mosaik_sims._base.correlation_settings import AggregatorSpecSettings
 from mosaik_sims._base.meters import Meters
 from mosaik_sims._base.mirror import (
     BROADCAST,
@@ -32,37 +32,40 @@ class AggregatorSimulator(ControlSimulator):
             "Aggregator",
             "Shapes its members' demand.",
             (BROADCAST, PRICE, OWN_LOSSES, PROMISE),
-            ("name", *TermsSettings.model_fields),
+            ("name", *AggregatorSpecSettings.model_fields),
         ),
         member_model(),
         device_model(),
         roof_model(),
     )
 
-    def take_settings(self, horizon_h: float = 24.0) -> None:
+    def take_settings(self, horizon_h: float = _defaults.HORIZON_H) -> None:
         super().take_settings(horizon_h)
-        self._terms: list[TermsSettings] = []
+        self._group_settings: list[AggregatorSpecSettings] = []
 
     def create_group(self, params: dict[str, Any]) -> Entity:
         entity = super().create_group(params)
-        self._terms.append(TermsSettings.parse(params))
+        self._group_settings.append(AggregatorSpecSettings.parse(params))
         return entity
 
     def prepare(self) -> None:
         super().prepare()
-        self._aggregators = [
-            CorrelationAggregator(name, group, terms.terms(int((self.fleet.home_group == group).sum())))
-            for group, (name, terms) in enumerate(zip(self.eids["Aggregator"], self._terms, strict=True))
-        ]
-        self._losses = Meters(len(self._aggregators))
+        self._aggregators: list[CorrelationAggregator] = []
+        for group, settings in enumerate(self._group_settings):
+            members = Members(self.fleet, group)
+            spec = settings.spec(members=int(members.homes.sum()))
+            self._aggregators.append(CorrelationAggregator(self.eids["Aggregator"][group], members, spec))
+        self._loss_meters = Meters(len(self._aggregators))
 
     def advance(self) -> None:
-        situation, decision, inputs = self.situation(), Decision.none(self.fleet), self.inputs["Aggregator"]
-        prices = self.forecast("Aggregator", "price", "values", self.step_s, situation.roof_kw.shape[1])
-        promised_kw = [
-            aggregator.step(situation, broadcast, price, decision)
+        inputs = self.inputs["Aggregator"]
+        situation = self.situation()
+        prices = self.forecast("Aggregator", "price", "values", self.step_s, situation.slots)
+        steerings = [
+            aggregator.step(situation, broadcast, price)
             for aggregator, broadcast, price in zip(self._aggregators, inputs["broadcast"], prices, strict=True)
         ]
-        losses_kw = np.nan_to_num(self._losses.mean_kw(inputs["own_losses_kwh"], self.time_s))
-        self.outputs["Aggregator"]["promised_kw"] = promised_kw + losses_kw
-        self.publish(decision)
+        homes_kw = np.array([steering.promised_kw for steering in steerings])
+        losses_kw = np.nan_to_num(self._loss_meters.mean_kw(inputs["own_losses_kwh"], self.time_s))
+        self.outputs["Aggregator"]["promised_kw"] = homes_kw + losses_kw
+        self.publish(joint_decision(self.fleet, steerings))

@@ -1,17 +1,20 @@
 """The simulator of home energy managers."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from controllers.hierarchy.hems import Hems
-from controllers.hierarchy.hems_problems import HemsWeights
-from controllers.situation import Decision
+from controllers.hierarchy.hems import Hems, Offers
+from mosaik_sims import _defaults
 from mosaik_sims._base.hierarchy_settings import HemsSettings
 from mosaik_sims._base.mirror import PRICE, ControlSimulator, device_model, member_model, roof_model
 from mosaik_sims._base.ports import Model, message_in, message_out
 
 __all__ = ["HemsSimulator"]
+
+_DEFAULT_EUR_PER_KWH = 0.3  # where no forecast of the price is linked
+_NOTICEABLE_KVAR = 1e-3  # a smaller shortfall is not recorded
 
 _BAND = message_out("band", "`p_kw` and `q_kvar` as lower, nominal and upper over the band's slots; `pv_kw`; and more")
 _DISPATCH = message_in("dispatch", "From its aggregator, on a weak link", trigger=True)
@@ -30,36 +33,38 @@ class HemsSimulator(ControlSimulator):
         roof_model(),
     )
 
-    def take_settings(self, horizon_h: float = 24.0, envelopes: bool = False, **settings: Any) -> None:
+    def take_settings(self, horizon_h: float = _defaults.HORIZON_H, envelopes: bool = False, **settings: Any) -> None:
         super().take_settings(horizon_h)
-        self._weights, self._envelopes = HemsWeights(**HemsSettings.parse(settings).model_dump()), envelopes
-        self._offered_s: float | None = None
+        self._weights = HemsSettings.parse(settings).weights()
+        self._sends_envelopes = envelopes
+        self._offers: Offers | None = None
 
     def prepare(self) -> None:
         super().prepare()
-        self._hems = Hems(
-            np.array([member.get("households", 1.0) for member in self.members]),
-            self._weights,
-            self._envelopes,
-        )
+        households = np.array([member.get("households", 1.0) for member in self.members])
+        self._hems = Hems(households, self._weights, self._sends_envelopes)
 
     def advance(self) -> None:
-        if self._offered_s != self.time_s:
-            self._offered_s, self._decision, situation = (
-                self.time_s,
-                Decision.none(self.fleet),
-                self.situation(),
-            )
-            price = self.forecast("Community", "price", "values", self.step_s, situation.roof_kw.shape[1], absent=0.3)
-            self.outputs["Member"]["band"] = self._hems.offer(situation, price[self.fleet.home_group], self._decision)
+        if self._offers is None or self._offers.situation.time_s != self.time_s:
+            self._offers = self._offer()
         else:
-            self._decision.events.clear()
-            shortfall_kvar = self._hems.follow(self.inputs["Member"]["dispatch"], self._decision)
-            short = np.flatnonzero(np.abs(shortfall_kvar) > 1e-3)
-            if len(short):
-                self.record(
-                    "reactive_shortfalls",
-                    home=[self.eids["Member"][row] for row in short],
-                    q_kvar=shortfall_kvar[short].tolist(),
-                )
-        self.publish(self._decision)
+            self._offers = self._follow(self._offers)
+        self.publish(self._offers.decision)
+
+    def _offer(self) -> Offers:
+        situation = self.situation()
+        prices = self.forecast(
+            "Community", "price", "values", self.step_s, situation.slots, absent=_DEFAULT_EUR_PER_KWH
+        )
+        offers = self._hems.offer(situation, prices[self.fleet.home_group])
+        self.outputs["Member"]["band"] = offers.bands
+        return offers
+
+    def _follow(self, offers: Offers) -> Offers:
+        """The offers, with the decision that stands after the aggregators' answer."""
+        followed = self._hems.follow(offers, self.inputs["Member"]["dispatch"])
+        short = np.flatnonzero(np.abs(followed.shortfall_kvar) > _NOTICEABLE_KVAR)
+        if len(short):
+            homes = [self.eids["Member"][row] for row in short]
+            self.record("reactive_shortfalls", home=homes, q_kvar=followed.shortfall_kvar[short].tolist())
+        return replace(offers, decision=followed.decision)

@@ -1,11 +1,14 @@
 """The simulator of grid operators."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from controllers.correlation.broadcast import Broadcast
-from controllers.correlation.operator import Operator, Plants, Policy, RhoFeedback, Targets
+from controllers.arrays import take
+from controllers.correlation.feedback import FeedbackRule, GridReading
+from controllers.correlation.operator import Operator, Orders, Plants, Policy
+from mosaik_sims import _defaults
 from mosaik_sims._base.correlation_settings import OperatorSettings
 from mosaik_sims._base.meters import Meters
 from mosaik_sims._base.mirror import series_from_now
@@ -23,6 +26,8 @@ from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims._base.user_code import build_controller, number_from_user
 
 __all__ = ["OperatorSimulator"]
+
+_SHORTEST_WINDOW = 3  # in slots; two samples are always fully correlated
 
 _OPERATOR_PORTS = (
     optional("E_import[kWh]", "import_kwh", "The grid's meter."),
@@ -46,10 +51,17 @@ _PLANT_PORTS = (
 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Plant:
+    operator: int
+    rated_kva: float  # 0 where others set its Q
+    q_per_p: float
+
+
 class OperatorSimulator(PortSimulator):
     """Link measurements with `time_shifted` by one plant step and None as initial data."""
 
-    STEP_S = 900.0
+    STEP_S = _defaults.SLOT_S
     MODELS = (
         Model(
             "Operator",
@@ -65,92 +77,125 @@ class OperatorSimulator(PortSimulator):
         ),
     )
 
-    def take_settings(self, horizon_h: float = 24.0) -> None:
-        self._steps = max(round(horizon_h * 3600 / self.step_s), 1)
+    def take_settings(self, horizon_h: float = _defaults.HORIZON_H) -> None:
+        self._slots = max(round(horizon_h * 3600 / self.step_s), 1)
         self._operators: list[Operator] = []
-        self._own: list[Any] = []
-        self._plants: list[tuple[int, float, float]] = []
+        self._user_controllers: list[Any] = []  # for each operator: the user's object that sets ρ_min, or None
+        self._plants: list[_Plant] = []
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
         name = params.pop("name", None)
         if model == "Plant":
-            sheet = params.get("datasheet") or {"rated_kva": 0.0, "q_per_p": 0.0}
-            self._plants.append(
-                (
-                    self.row_of("Operator", params.get("operator"), "operator"),
-                    sheet["rated_kva"],
-                    sheet["q_per_p"],
-                )
-            )
-            return self.add(model, name)
-        reactive_share = params.pop("reactive_share", 1.0)
-        own, parameters = params.pop("controller", None), params.pop("parameters", {})
-        self._own.append(build_controller(own, parameters, "rho_min") if own else None)
-        settings = OperatorSettings.parse(params)
-        window, loop = max(round(settings.window_h * 3600 / self.step_s), 3), settings.feedback
-        feedback = None
-        if settings.rho_min == "feedback":
-            targets = Targets(loop.losses_kw, loop.peak_import_kw, loop.voltage_deviation_pu)
-            feedback = RhoFeedback(
-                targets, loop.start, (loop.floor, loop.ceiling), loop.gain_per_h, loop.rate_per_h, window
-            )
-        schedule = settings.schedule or [[0.0, 0.0 if feedback else settings.rho_min]]
-        policy = Policy(schedule, feedback, 60 * loop.period_min, settings.rho_min_reactive, reactive_share)
-        self._operators.append(Operator(policy, self.step_s, window, settings.step_threshold))
+            self._create_plant(params)
+        else:
+            self._create_operator(params)
         return self.add(model, name)
 
+    def _create_plant(self, params: dict[str, Any]) -> None:
+        operator = self.row_of("Operator", params.get("operator"), "operator")
+        sheet = params.get("datasheet") or {"rated_kva": 0.0, "q_per_p": 0.0}
+        self._plants.append(_Plant(operator=operator, rated_kva=sheet["rated_kva"], q_per_p=sheet["q_per_p"]))
+
+    def _create_operator(self, params: dict[str, Any]) -> None:
+        reactive_share = params.pop("reactive_share", 1.0)
+        controller = params.pop("controller", None)
+        parameters = params.pop("parameters", {})
+        self._user_controllers.append(build_controller(controller, parameters, "rho_min") if controller else None)
+        policy = _policy(OperatorSettings.parse(params), reactive_share, self.step_s)
+        self._operators.append(Operator(policy, self.step_s))
+
     def prepare(self) -> None:
-        self._owner, self._kva, self._q_per_p = np.array(self._plants).reshape(-1, 3).T
-        self._plant_meters = {name: Meters(len(self._plants)) for name in ("energy_kwh", "energy_kvarh")}
-        self._grid_meters = {
-            name: Meters(len(self._operators)) for name in ("losses_kwh", "import_kwh", "import_kvarh")
-        }
+        self._plant_operator = np.array([plant.operator for plant in self._plants], int)
+        self._plant_kva = np.array([plant.rated_kva for plant in self._plants], float)
+        self._plant_q_per_p = np.array([plant.q_per_p for plant in self._plants], float)
+        self._plant_p_meters = Meters(len(self._plants))
+        self._plant_q_meters = Meters(len(self._plants))
+        self._loss_meters = Meters(len(self._operators))
+        self._import_p_meters = Meters(len(self._operators))
+        self._import_q_meters = Meters(len(self._operators))
 
     def advance(self) -> None:
-        grid, plants = self.inputs["Operator"], self.inputs["Plant"]
-        p_kw, q_kvar = (meter.mean_kw(plants[name], self.time_s) for name, meter in self._plant_meters.items())
-        losses_kw, import_kw, import_kvar = (
-            meter.mean_kw(grid[name], self.time_s) for name, meter in self._grid_meters.items()
-        )
-        deviation_pu = np.fmax(grid["vm_max_pu"] - 1, 1 - grid["vm_min_pu"])
-        forecast_kw = series_from_now(plants["forecast"], "p_kw", self.time_s, self.step_s, self._steps)
+        plants = self._read_plants()
         local = self.clock.local(self.time_s)
-        broadcasts: list[Broadcast] = []
-        q_set_kvar = np.full(len(self._plants), np.nan)
-        for row, operator in enumerate(self._operators):
-            own = self._owner == row
-            seen = Plants(
-                p_kw[own],
-                q_kvar[own],
-                plants["available_kw"][own],
-                forecast_kw[own],
-                self._kva[own],
-                self._q_per_p[own],
+        local_hour = local.hour + local.minute / 60
+        all_orders = []
+        for row, grid in enumerate(self._read_grids()):
+            own_plants = take(plants, self._plant_operator == row)
+            orders = self._operators[row].step(self.time_s, local_hour, grid, own_plants)
+            if self._user_controllers[row] and self.time_s > 0:
+                orders.broadcast["active"]["rho_min"] = self._rho_min_by_user(row, grid)
+            if orders.window_was_reset:
+                text = "Supply stepped, so the correlation window starts anew."
+                self.log("window_reset", self.eids["Operator"][row], text)
+            all_orders.append(orders)
+        self._publish(all_orders)
+
+    def _read_plants(self) -> Plants:
+        inputs = self.inputs["Plant"]
+        return Plants(
+            p_kw=self._plant_p_meters.mean_kw(inputs["energy_kwh"], self.time_s),
+            q_kvar=self._plant_q_meters.mean_kw(inputs["energy_kvarh"], self.time_s),
+            available_kw=inputs["available_kw"],
+            forecast_kw=series_from_now(inputs["forecast"], "p_kw", self.time_s, self.step_s, self._slots),
+            kva=self._plant_kva,
+            q_per_p=self._plant_q_per_p,
+        )
+
+    def _read_grids(self) -> list[GridReading]:
+        """The grid as each operator measures it."""
+        inputs = self.inputs["Operator"]
+        losses_kw = self._loss_meters.mean_kw(inputs["losses_kwh"], self.time_s)
+        import_kw = self._import_p_meters.mean_kw(inputs["import_kwh"], self.time_s)
+        import_kvar = self._import_q_meters.mean_kw(inputs["import_kvarh"], self.time_s)
+        deviation_pu = np.fmax(inputs["vm_max_pu"] - 1, 1 - inputs["vm_min_pu"])
+        return [
+            GridReading(
+                losses_kw=losses_kw[row],
+                import_kw=import_kw[row],
+                import_kvar=import_kvar[row],
+                voltage_deviation_pu=deviation_pu[row],
             )
-            operator.measure_grid(self.time_s, losses_kw[row], import_kw[row], import_kvar[row], deviation_pu[row])
-            broadcast, q_set_kvar[own] = operator.step(self.time_s, local.hour + local.minute / 60, seen)
-            if self._own[row] and self.time_s > 0:
-                state = GridState(
-                    import_kw=import_kw[row],
-                    losses_kw=losses_kw[row],
-                    vm_min_pu=grid["vm_min_pu"][row],
-                    vm_max_pu=grid["vm_max_pu"][row],
-                )
-                broadcast["active"]["rho_min"] = number_from_user(self._own[row].rho_min, (0, 1), local, state)
-            broadcasts.append(broadcast)
-            if broadcast["reset_s"] == self.time_s - self.step_s:
-                self.log(
-                    "window_reset",
-                    self.eids["Operator"][row],
-                    "Supply stepped, so the correlation window starts anew.",
-                )
+            for row in range(len(self._operators))
+        ]
+
+    def _rho_min_by_user(self, row: int, grid: GridReading) -> float:
+        inputs = self.inputs["Operator"]
+        state = GridState(
+            import_kw=grid.import_kw,
+            losses_kw=grid.losses_kw,
+            vm_min_pu=inputs["vm_min_pu"][row],
+            vm_max_pu=inputs["vm_max_pu"][row],
+        )
+        return number_from_user(self._user_controllers[row].rho_min, (0, 1), self.clock.local(self.time_s), state)
+
+    def _publish(self, all_orders: list[Orders]) -> None:
+        broadcasts = [orders.broadcast for orders in all_orders]
         self.outputs["Operator"] = {
             "broadcast": broadcasts,
-            "rho_min": np.array([b["active"]["rho_min"] for b in broadcasts]),
+            "rho_min": np.array([broadcast["active"]["rho_min"] for broadcast in broadcasts]),
         }
-        until_s = np.full(len(q_set_kvar), self.time_s + self.step_s)
+        q_set_kvar = np.full(len(self._plants), np.nan)
+        for row, orders in enumerate(all_orders):
+            q_set_kvar[self._plant_operator == row] = orders.q_set_kvar
         self.outputs["Plant"] = {
-            "p_set_kw": np.nan * until_s,
+            "p_set_kw": np.full(len(self._plants), np.nan),
             "q_set_kvar": q_set_kvar,
-            "valid_until_s": until_s,
+            "valid_until_s": np.full(len(self._plants), self.time_s + self.step_s),
         }
+
+
+def _policy(settings: OperatorSettings, reactive_share: float, slot_s: float) -> Policy:
+    schedule = settings.schedule
+    feedback = None
+    if settings.rho_min == "feedback":
+        feedback = FeedbackRule(**settings.feedback.model_dump())
+    elif settings.rho_min != "schedule":
+        schedule = [[0.0, settings.rho_min]]
+    return Policy(
+        schedule=schedule,
+        feedback=feedback,
+        rho_min_reactive=settings.rho_min_reactive,
+        reactive_share=reactive_share,
+        window=max(round(settings.window_h * 3600 / slot_s), _SHORTEST_WINDOW),
+        step_threshold=settings.step_threshold,
+    )

@@ -1,138 +1,138 @@
-"""An aggregator that complies with a broadcast ρ_min."""
+"""An aggregator that steers its homes' devices to comply with a broadcast ρ_min (§5.2)."""
 
-from collections import deque
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from controllers.arrays import FloatArray, take
-from controllers.correlation.broadcast import Broadcast, Signal
-from controllers.correlation.shaping import Plan, Requirement, Task, Weights, shaper
-from controllers.envelope import POOLS, Envelope, dispatch, pool_of
-from controllers.situation import BASE_Q_PER_P, Decision, Event, Situation, inverter_limit_kvar
+from controllers.correlation.broadcast import Broadcast, Heard, Listener, Signal
+from controllers.correlation.follower import Follower
+from controllers.correlation.shaping import Task
+from controllers.correlation.spec import AggregatorSpec
+from controllers.envelope import POOLS, TWO_WAY, Envelope, dispatch, pool_of
+from controllers.situation import BASE_Q_PER_P, Decision, Event, Fleet, Situation, inverter_limit_kvar
 from controllers.solver import SolveFailed
 
-_STALE_S = 12 * 3600.0  # until then an old forecast is a better guide than none
-_NOISE_MEMORY = 48
+
+class Members:
+    """Which of the fleet's homes, devices and roofs belong to one aggregator, as masks."""
+
+    def __init__(self, fleet: Fleet, group: int) -> None:
+        self.homes = fleet.home_group == group
+        self.devices = self.homes[fleet.device_home]
+        self.roofs = self.homes[fleet.roof_home]
 
 
-@dataclass(frozen=True)
-class Terms:
-    share: float  # α: of the supply, from long-term mean demand
-    size_kw: float  # long-term mean demand
-    weights: Weights
-    contracted_rho_min: float = 0.0
+@dataclass(frozen=True, kw_only=True)
+class Steering:
+    """One aggregator's setpoints for its own devices and roofs. NaN leaves them to their local rules."""
+
+    members: Members
+    device_kw: FloatArray | float = np.nan
+    device_kvar: FloatArray | float = np.nan
+    roof_kvar: FloatArray | float = np.nan
+    promised_kw: float = np.nan  # the net power of its homes
+    events: list[Event] = field(default_factory=list)
 
 
-class Follower:
-    """Keeps the metered history of one kind of power, and plans it against the latest signal."""
-
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
-        self._history: deque[float] = deque(maxlen=2000)
-        self._misses: deque[float] = deque(maxlen=_NOISE_MEMORY)
-        self._planned = np.nan
-
-    def meter(self, value: float) -> None:
-        if not np.isnan(value):
-            self._history.append(value)
-            if not np.isnan(self._planned):
-                self._misses.append(value - self._planned)
-        self._planned = np.nan
-
-    def plan(self, task: Task, signal: Signal, window: int, age: int) -> Plan:
-        """The signal is `age` slots old, and its forecast fills that gap."""
-        slots, forecast = len(task.inflexible_kw), np.array(signal["forecast"])
-        need = Requirement(
-            supply_kw=forecast[(age + np.arange(slots)) % len(forecast)],
-            past_supply_kw=np.concatenate([signal["history"], forecast[:age]]),
-            past_demand_kw=np.array(self._history)[-window:],
-            share=self._terms.share,
-            rho_min=max(signal["rho_min"], self._terms.contracted_rho_min * task.conserves_energy),
-            size_kw=self._terms.size_kw,
-            noise_kw=float(np.sqrt(np.mean(np.square(self._misses)))) if self._misses else 0.0,
-        )
-        plan = shaper(slots, task.pools.slot_h, window, self._terms.weights).plan(task, need)
-        self._planned = plan.demand_kw[0]
-        return plan
-
-
-class Listener:
-    """Holds the latest broadcast for as long as it can be trusted."""
-
-    def __init__(self) -> None:
-        self._latest: Broadcast | None = None
-
-    def hear(self, broadcast: Broadcast | None, time_s: float) -> tuple[Broadcast, int] | None:
-        """The broadcast to follow and its age in slots."""
-        self._latest = latest = broadcast or self._latest
-        if latest is None or time_s - latest["time_s"] > _STALE_S:
-            return None
-        return latest, int((time_s - latest["time_s"]) // latest["step_s"])
+def joint_decision(fleet: Fleet, steerings: Sequence[Steering]) -> Decision:
+    """The setpoints of all aggregators, for the whole fleet."""
+    decision = Decision.none(fleet)
+    for steering in steerings:
+        decision.device_kw[steering.members.devices] = steering.device_kw
+        decision.device_kvar[steering.members.devices] = steering.device_kvar
+        decision.roof_kvar[steering.members.roofs] = steering.roof_kvar
+        decision.events.extend(steering.events)
+    return decision
 
 
 class CorrelationAggregator:
     """Without a broadcast, or when a solve fails, it leaves its devices to their local rules."""
 
-    def __init__(self, name: str, group: int, terms: Terms) -> None:
-        self._name, self._group = name, group
+    def __init__(self, name: str, members: Members, spec: AggregatorSpec) -> None:
+        self._name = name
+        self._members = members
         self._listener = Listener()
-        self._active = Follower(terms)
-        self._reactive = Follower(replace(terms, weights=replace(terms.weights, price=0.0)))
+        self._active = Follower(spec)
+        unpriced = replace(spec.weights, price=0.0)
+        self._reactive = Follower(replace(spec, weights=unpriced))
 
-    def step(
-        self, situation: Situation, broadcast: Broadcast | None, price: FloatArray | None, decision: Decision
-    ) -> float:
-        """Fills in its part of `decision`, and returns the net power that it promises, or NaN."""
-        fleet = situation.fleet
-        homes = fleet.home_group == self._group
-        devices = homes[fleet.device_home]
-        self._active.meter(situation.metered_kw[homes].sum())
-        self._reactive.meter(situation.metered_kvar[homes].sum())
+    def step(self, situation: Situation, broadcast: Broadcast | None, price_per_kwh: FloatArray | None) -> Steering:
+        self._active.meter(situation.metered_kw[self._members.homes].sum())
+        self._reactive.meter(situation.metered_kvar[self._members.homes].sum())
         heard = self._listener.hear(broadcast, situation.time_s)
         if heard is None:
-            return np.nan
-        (broadcast, age), envelope = heard, take(situation.envelope, devices)
-        pools = pool_of(situation.stores)[devices]
-        base_kw, pv_kw = situation.forecasts.base_kw[homes].sum(axis=0), situation.pv_kw[homes].sum(axis=0)
-        task = Task(envelope.summed(pools, len(POOLS)), base_kw, pv_kw, price_per_kwh=price)
+            return Steering(members=self._members)
         try:
-            plan = self._active.plan(task, broadcast["active"], broadcast["window"], age)
-            p_kw = dispatch(envelope, pools, situation.stores.lumpy[devices], plan.pool_kw)
-            decision.device_kw[devices] = np.where(situation.states.known[devices], p_kw, np.nan)
-            if broadcast["reactive"]:
-                self._shape_reactive(situation, p_kw, broadcast["reactive"], broadcast["window"], age, decision)
+            return self._steer(situation, heard, price_per_kwh)
         except SolveFailed as error:
-            decision.events.append(Event("fallback", self._name, f"Shaping failed, so local rules apply: {error}."))
-            decision.device_kw[devices] = np.nan
-            return np.nan
-        return float(base_kw[0] + p_kw.sum() - pv_kw[0])
+            fallback = Event("fallback", self._name, f"Shaping failed, so local rules apply: {error}.")
+            return Steering(members=self._members, events=[fallback])
+
+    def _steer(self, situation: Situation, heard: Heard, price_per_kwh: FloatArray | None) -> Steering:
+        """Plan the pooled stores, share the first slot out among the devices, and then shape reactive power."""
+        devices = self._members.devices
+        envelope = take(situation.envelope, devices)
+        pools = pool_of(situation.stores)[devices]
+        task = Task(
+            pools=envelope.summed(pools, len(POOLS)),
+            inflexible_kw=situation.forecasts.base_kw[self._members.homes].sum(axis=0),
+            own_supply_kw=situation.pv_kw[self._members.homes].sum(axis=0),
+            price_per_kwh=price_per_kwh,
+        )
+        plan = self._active.plan(task, heard.active, heard)
+        p_kw = dispatch(envelope, pools, situation.stores.lumpy[devices], plan.pool_kw)
+        steering = Steering(
+            members=self._members,
+            device_kw=np.where(situation.states.known[devices], p_kw, np.nan),
+            promised_kw=float(task.inflexible_kw[0] + p_kw.sum() - task.own_supply_kw[0]),
+        )
+        if not heard.reactive:
+            return steering
+        device_kvar, roof_kvar = self._shape_reactive(situation, p_kw, heard.reactive, heard)
+        return replace(steering, device_kvar=device_kvar, roof_kvar=roof_kvar)
 
     def _shape_reactive(
-        self,
-        situation: Situation,
-        p_kw: FloatArray,
-        signal: Signal,
-        window: int,
-        age: int,
-        decision: Decision,
-    ) -> None:
-        fleet, slot_h = situation.fleet, situation.slot_s / 3600
-        homes = fleet.home_group == self._group
-        devices, roofs = homes[fleet.device_home], homes[fleet.roof_home]
-        stores = take(situation.stores, devices)
-        planned_kw = situation.envelope.preferred_kw[devices]
-        planned_kw[:, 0] = p_kw
-        fixed_q_per_p = np.where(stores.inverter_kva > 0, 0, stores.q_per_p)
-        drawn_kvar = BASE_Q_PER_P * situation.forecasts.base_kw[homes].sum(axis=0) + fixed_q_per_p @ planned_kw
-        device_kvar = inverter_limit_kvar(planned_kw, stores.inverter_kva[:, None], stores.q_per_p[:, None])
-        roof_kvar = inverter_limit_kvar(situation.roof_kw, fleet.roof_kva[:, None], fleet.roof_q_per_p[:, None])[roofs]
+        self, situation: Situation, p_kw: FloatArray, signal: Signal, heard: Heard
+    ) -> tuple[FloatArray, FloatArray]:
+        """§4.2: the Q of the devices and of the roofs. Every inverter uses the same share of its range.
 
-        limit_kvar = np.zeros((len(POOLS), len(drawn_kvar)))
-        limit_kvar[-1] = device_kvar.sum(axis=0) + roof_kvar.sum(axis=0)
-        reach = slot_h * np.cumsum(limit_kvar, axis=1)
-        free = Envelope(slot_h, -limit_kvar, limit_kvar, -reach, reach, 0 * reach, np.zeros(len(POOLS)))
-        plan = self._reactive.plan(Task(free, drawn_kvar, 0 * drawn_kvar, conserves_energy=False), signal, window, age)
-        used = np.clip(plan.pool_kw.sum() / max(limit_kvar[-1, 0], 1e-9), -1, 1)
-        decision.device_kvar[devices] = np.where(stores.inverter_kva > 0, used * device_kvar[:, 0], np.nan)
-        decision.roof_kvar[roofs] = -used * roof_kvar[:, 0]
+        The devices draw `p_kw` in the first slot, and are expected to do as they prefer after it.
+        """
+        fleet = situation.fleet
+        members = self._members
+        stores = take(situation.stores, members.devices)
+        planned_kw = situation.envelope.preferred_kw[members.devices]
+        planned_kw[:, 0] = p_kw
+
+        has_inverter = stores.inverter_kva > 0
+        base_kvar = BASE_Q_PER_P * situation.forecasts.base_kw[members.homes].sum(axis=0)
+        drawn_kvar = base_kvar + np.where(has_inverter, 0, stores.q_per_p) @ planned_kw
+        device_range_kvar = inverter_limit_kvar(planned_kw, stores.inverter_kva[:, None], stores.q_per_p[:, None])
+        all_roofs_kvar = inverter_limit_kvar(situation.roof_kw, fleet.roof_kva[:, None], fleet.roof_q_per_p[:, None])
+        roof_range_kvar = all_roofs_kvar[members.roofs]
+        range_kvar = device_range_kvar.sum(axis=0) + roof_range_kvar.sum(axis=0)
+
+        plan = self._reactive.plan(_reactive_task(drawn_kvar, range_kvar, situation.slot_s / 3600), signal, heard)
+        used = np.clip(plan.pool_kw.sum() / max(range_kvar[0], 1e-9), -1, 1)
+        return np.where(has_inverter, used * device_range_kvar[:, 0], np.nan), -used * roof_range_kvar[:, 0]
+
+
+def _reactive_task(drawn_kvar: FloatArray, range_kvar: FloatArray, slot_h: float) -> Task:
+    """The inverters as one two-way store whose limits on energy never bind. Its kW are kvar."""
+    limit_kvar = np.zeros((len(POOLS), len(drawn_kvar)))
+    limit_kvar[TWO_WAY] = range_kvar
+    reach_kvarh = slot_h * np.cumsum(limit_kvar, axis=1)
+    inverters = Envelope(
+        slot_h=slot_h,
+        p_min_kw=-limit_kvar,
+        p_max_kw=limit_kvar,
+        low_kwh=-reach_kvarh,
+        high_kwh=reach_kvarh,
+        preferred_kwh=np.zeros_like(reach_kvarh),
+        target_kwh=np.zeros(len(POOLS)),
+    )
+    return Task(
+        pools=inverters, inflexible_kw=drawn_kvar, own_supply_kw=np.zeros_like(drawn_kvar), conserves_energy=False
+    )

@@ -1,230 +1,255 @@
 """One aggregator's slot: from its homes' bands, through the network's, to their setpoints."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controllers.arrays import FloatArray, sum_by
-from controllers.correlation.aggregator import Follower, Listener, Terms
-from controllers.correlation.broadcast import Broadcast
-from controllers.correlation.shaping import Task
-from controllers.envelope import POOLS, Envelope, dispatch
-from controllers.hierarchy.aggregator_problems import Bands, NetworkProblems, NetworkWeights
-from controllers.hierarchy.messages import Band, Dispatch
-from controllers.hierarchy.network import Limits, LinearNetwork
-from controllers.hierarchy.requests import Outlook
+from controllers.arrays import FloatArray
+from controllers.correlation.follower import Follower
+from controllers.correlation.spec import AggregatorSpec
+from controllers.hierarchy.aggregator_a import AggregatorA
+from controllers.hierarchy.aggregator_b import AggregatorB
+from controllers.hierarchy.bands import HomeBands, NetworkBand, Powers, Setpoints, Trajectories
+from controllers.hierarchy.gathering import Gatherer, Reports, Slot
+from controllers.hierarchy.messages import Dispatch
+from controllers.hierarchy.requests import Market, Outlook, RequestPolicy, requested_kw
+from controllers.hierarchy.shaped_request import shape
+from controllers.hierarchy.weights import NetworkWeights
 from controllers.situation import Event, Onsets
 from controllers.solver import SolveFailed
 
-_STALE_S = 3600.0
-_NOTICEABLE = 0.01  # of a household's kW
+_NOTICEABLE_KW = 0.01  # for each household: a smaller miss is not reported
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class NetworkPolicy:
     weights: NetworkWeights
     voltage_band_pu: tuple[float, float] | None  # None leaves the network out
-    feedback: bool = True
-    deliver_nominal: bool = False
-    curtail: bool = False
+    feedback: bool
+    deliver_nominal: bool  # in place of the request
+    curtail: bool  # for a request too, and not only for the network's limits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nodes:
+    """An aggregator's homes."""
+
+    phases: tuple[str, ...]
+    households: FloatArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bid:
+    """What step 2 gives: the band that the aggregator takes to the market."""
+
+    slot: Slot
+    outlook: Outlook
+    band: NetworkBand
+    losses_kw: float  # at its nominal, in the first slot
+    events: list[Event]
+
+    @property
+    def coupling_kw(self) -> Trajectories:
+        """The band at the point of coupling in the first slot: eq. (9) over all phases, with the losses added."""
+        return self.band.p_kw.now.summed().plus(self.losses_kw)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clearing:
+    """What comes back from the market."""
+
+    request_kw: float | None  # at the point of coupling
+    reference: Powers  # which the setpoints should stay near
+    losses_kw: float  # at that reference
+    shaped: bool = False  # then the request is inside the band but for rounding, so its gap is no news
+    store_kw: list[list[float]] | None = None  # by node: the powers of its stores, as shaping has planned them
+    events: list[Event] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Split:
+    """What step 3 gives."""
+
+    setpoints: Setpoints
+    events: list[Event] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """A slot's result, with the steps that led to it."""
+
+    dispatches: list[Dispatch]  # by node
+    promised_kw: float  # at the point of coupling
+    events: list[Event]
+    bid: Bid
+    request_kw: float | None
+    setpoints: Setpoints
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replacements:
+    """A user's functions in the place of our steps."""
+
+    request_kw: Callable[[Bid], float] | None = None  # for the market
+    split_kw: Callable[[Bid, float | None], FloatArray] | None = None  # for step 3: from the request, P by node
 
 
 class NetworkAggregator:
-    """Call `gather`, `offer`, perhaps `shape`, and `split`, in that order. What fails falls back, with an event.
-
-    A home whose band is lost is planned with its last; after an hour, as a load that stays as it was metered.
-    """
+    """Runs steps 2 and 3, with the market between them. A step that fails falls back, with an event."""
 
     def __init__(
         self,
         name: str,
-        phases: tuple[str, ...],
-        sizes: FloatArray,
+        nodes: Nodes,
         policy: NetworkPolicy,
-        terms: Terms,
+        request: RequestPolicy,
+        spec: AggregatorSpec,
         slot_s: float,
     ) -> None:
-        self._name, self._sizes, self._policy, self._terms, self._slot_s = name, sizes, policy, terms, slot_s
-        self._problems = NetworkProblems(phases, sizes, policy.weights)
-        self._follower, self._listener, self._onsets = Follower(terms), Listener(), Onsets()
-        self._latest: list[Band | None] = [None] * len(sizes)
-        self._metered = np.zeros((3, len(sizes)))
-        self.network: LinearNetwork | None = None
-        self.events: list[Event] = []
+        self._name = name
+        self._households = nodes.households
+        self._policy = policy
+        self._request = request
+        self._supply_share = spec.share
+        self._slot_h = slot_s / 3600
+        self._gatherer = Gatherer(len(nodes.phases), policy.voltage_band_pu, policy.feedback)
+        self._aggregator_a = AggregatorA(nodes.phases, nodes.households, policy.weights, policy.curtail)
+        self._aggregator_b = AggregatorB(nodes.households, policy.weights.tolerance_kw, policy.curtail)
+        self._follower = Follower(spec)
+        self._onsets = Onsets()
 
-    def gather(
-        self,
-        time_s: float,
-        bands: list[Band | None],
-        broadcast: Broadcast | None,
-        network: dict[str, Any] | None,
-        measured: dict[str, Any] | None,
-        losses_kw: float,
-    ) -> bool:
-        """Whether there is anything to plan."""
-        self._time_s, self._heard = time_s, self._listener.hear(broadcast, time_s)
-        for node, band in enumerate(bands):
-            latest = band or self._latest[node]
-            self._latest[node] = latest if latest and time_s - latest["time_s"] < _STALE_S else None
-            if band and band["metered"]:
-                self._metered[:, node] = band["metered"]
-        if time_s > 0:
-            self._follower.meter(self._metered[0].sum())
-        if network and (self.network is None or self.network.version != network["version"]):
-            self.network = LinearNetwork(network)
-        if self.network and self._policy.feedback:
-            self.network.correct(measured, *self._metered[1:])
-        self._measured_losses_kw = float(np.nan_to_num(losses_kw)) * self._policy.feedback
-        template = next(filter(None, self._latest), None)
-        if template is None:
-            return False
+    def step(self, reports: Reports, market: Market, replacements: Replacements) -> Outcome | None:
+        """None where there is nothing to plan."""
+        slot = self._gatherer.gather(reports)
+        if reports.time_s > 0:
+            self._follower.meter(self._gatherer.metered_demand_kw)
+        if slot is None:
+            return None
 
-        def column(key: str, absent: Any) -> FloatArray:
-            shape = np.shape(template.get(key))  # type: ignore[call-overload]
-            pairs = zip(self._latest, absent, strict=True)
-            return np.array([band.get(key) if band else np.full(shape, other) for band, other in pairs])
-
-        nothing = np.zeros(len(bands))
-        p_kw, q_kvar = (
-            column(key, metered).transpose(1, 0, 2)
-            for key, metered in (("p_kw", self._metered[1]), ("q_kvar", self._metered[2]))
+        own_losses_kw = slot.losses_kw(slot.homes.nominal_now)
+        outlook = self._outlook(slot, own_losses_kw)
+        request_kw = requested_kw(self._request, outlook, market)
+        homes_request_kw = None if request_kw is None else request_kw - own_losses_kw
+        bid = self._bid(slot, outlook, homes_request_kw)
+        clearing = self._clear(bid, request_kw, market, replacements)
+        split = self._split(bid, clearing, replacements)
+        return Outcome(
+            dispatches=_dispatches(slot.time_s, split.setpoints, clearing.store_kw),
+            promised_kw=float(split.setpoints.p_kw.sum() + slot.losses_kw(split.setpoints)),
+            events=bid.events + clearing.events + split.events,
+            bid=bid,
+            request_kw=clearing.request_kw,
+            setpoints=split.setpoints,
         )
-        self._pv_kw, self._firm_kvar = column("pv_kw", nothing), column("firm_kvar", nothing)
-        self._plan_mean_kw = float(column("plan_mean_kw", self._metered[1]).sum())
-        self.homes = Bands(p_kw, q_kvar, self._pv_kw[:, : p_kw.shape[2]])
-        band_pu = self._policy.voltage_band_pu
-        self._limits = self.network.limits(*band_pu) if self.network and band_pu else Limits.none(len(bands))
-        self.losses_kw = self._losses_kw(p_kw[1, :, 0], q_kvar[1, :, 0])
-        self._store_kw: list[list[float] | None] = [None] * len(bands)
-        return True
 
-    def _losses_kw(self, p_kw: FloatArray, q_kvar: FloatArray) -> float:
-        """As measured, and moved by the model's change. An aggregator that owns no feeder measures none."""
-        if not self.network or not self._measured_losses_kw:
-            return self._measured_losses_kw
-        change_kw = self.network.losses_kw(p_kw, q_kvar) - self.network.losses_kw(*self._metered[1:])
-        return max(self._measured_losses_kw + change_kw, 0.0)
-
-    @property
-    def outlook(self) -> Outlook:
-        supply_kw = None
-        if self._heard:
-            (broadcast, age), slots = self._heard, self._pv_kw.shape[1]
-            supply_kw = self._terms.share * np.resize(np.roll(broadcast["active"]["forecast"], -age), slots)
+    def _outlook(self, slot: Slot, losses_kw: float) -> Outlook:
+        shared_supply_kw = None
+        if slot.heard:
+            from_now_kw = np.roll(slot.heard.active["forecast"], -slot.heard.age)
+            shared_supply_kw = self._supply_share * np.resize(from_now_kw, slot.pv_kw.shape[1])
         return Outlook(
-            self.homes.p_kw[1].sum(axis=0) + self.losses_kw,
-            self._plan_mean_kw + self.losses_kw,
-            self._pv_kw.sum(axis=0),
-            supply_kw,
+            preferred_kw=slot.homes.p_kw.nominal.sum(axis=0) + losses_kw,
+            plan_mean_kw=slot.plan_mean_kw + losses_kw,
+            own_supply_kw=slot.pv_kw.sum(axis=0),
+            shared_supply_kw=shared_supply_kw,
         )
 
-    def offer(self, request_kw: FloatArray | None) -> FloatArray:
-        """Step 2. Returns lower, nominal and upper at the point of coupling, in the first slot."""
+    def _bid(self, slot: Slot, outlook: Outlook, homes_request_kw: FloatArray | None) -> Bid:
+        """Step 2. The request is for the homes alone, without the losses."""
+        homes = slot.homes
+        events = []
         try:
-            self.band = self._problems.band(
-                self.homes,
-                self._limits,
-                None if request_kw is None else request_kw - self.losses_kw,
-                self._policy.curtail,
-            )
+            band = self._aggregator_a.band(homes, slot.limits, homes_request_kw).found
         except SolveFailed as error:
-            self.events.append(
-                Event("fallback", self._name, f"Aggregator A failed, so the homes' band stands: {error}.")
-            )
-            self.band = self.homes
-        self._reference = np.array([self.band.p_kw[1, :, 0], self.band.q_kvar[1, :, 0]])
-        self.losses_kw = self._losses_kw(*self._reference)
-        return self.band.p_kw[:, :, 0].sum(axis=1) + self.losses_kw
+            events.append(Event("fallback", self._name, f"Aggregator A failed, so the homes' band stands: {error}."))
+            band = NetworkBand(p_kw=homes.p_kw, q_kvar=homes.q_kvar, curtailed_kw=homes.curtailable_kw)
+        return Bid(slot=slot, outlook=outlook, band=band, losses_kw=slot.losses_kw(band.nominal_now), events=events)
 
-    def shape(self, price: FloatArray) -> float | None:
-        """The request by correlation shaping, within the band; None without a broadcast."""
-        offers = [(node, band["envelopes"]) for node, band in enumerate(self._latest) if band and band["envelopes"]]
-        if self._heard is None or not offers:
-            return None
-        (broadcast, age), slots = self._heard, self._pv_kw.shape[1]
+    def _clear(self, bid: Bid, series_kw: FloatArray | None, market: Market, replacements: Replacements) -> Clearing:
+        """The request for the first slot: from the user, from shaping, or as the rule has asked."""
+        unasked = Clearing(request_kw=None, reference=bid.band.nominal_now, losses_kw=bid.losses_kw)
+        if replacements.request_kw:
+            return replace(unasked, request_kw=replacements.request_kw(bid))
+        if self._request.rule == "shaping":
+            return self._clear_by_shaping(bid, market, replace(unasked, shaped=True))
+        if series_kw is None:
+            return unasked
+        return replace(unasked, request_kw=float(series_kw[0]))
 
-        def stacked(key: str) -> Any:
-            return np.array([row for _, offer in offers for row in offer[key]])  # type: ignore[literal-required]
-
-        owners, pools = (
-            np.array([node for node, offer in offers for _ in offer["pool"]], int),
-            stacked("pool").astype(int),
-        )
-        arrays = [stacked(field.name) for field in fields(Envelope)[1:]]
-        envelope = Envelope(self._slot_s / 3600, *(rows.reshape(-1, slots) for rows in arrays[:-1]), arrays[-1])  # type: ignore[call-arg]
-        base_kw = self._metered[1][:, None] * np.ones(slots)
-        base_kw[[node for node, _ in offers]] = [offer["base_kw"] for _, offer in offers]
-        lower_kw, _, upper_kw = self.band.p_kw[:, :, 0].sum(axis=1) + self._pv_kw[:, 0].sum()
-        task = Task(
-            envelope.summed(pools, len(POOLS)),
-            base_kw.sum(axis=0),
-            self._pv_kw.sum(axis=0),
-            price[:slots],
-            (lower_kw, upper_kw),
-        )
+    def _clear_by_shaping(self, bid: Bid, market: Market, otherwise: Clearing) -> Clearing:
+        slot = bid.slot
         try:
-            plan = self._follower.plan(task, broadcast["active"], broadcast["window"], age)
+            shaped = shape(self._follower, slot, bid.band, market.price_per_kwh(slot.pv_kw.shape[1]), self._slot_h)
         except SolveFailed as error:
-            self.events.append(
-                Event("fallback", self._name, f"Shaping failed, so the homes' own plans apply: {error}.")
-            )
-            return None
-        store_kw = dispatch(envelope, pools, stacked("lumpy").astype(bool), plan.pool_kw)
-        self._store_kw = [store_kw[owners == node].tolist() for node in range(len(self._sizes))]
-        self._reference[0] = base_kw[:, 0] - self._pv_kw[:, 0] + sum_by(owners, store_kw, len(self._sizes))
-        self.losses_kw = self._losses_kw(*self._reference)
-        return float(self._reference[0].sum() + self.losses_kw)
+            text = f"Shaping failed, so the homes' own plans apply: {error}."
+            return replace(otherwise, events=[Event("fallback", self._name, text)])
+        if shaped is None:
+            return otherwise
+        reference = Powers(p_kw=shaped.net_kw, q_kvar=bid.band.nominal_now.q_kvar)
+        losses_kw = slot.losses_kw(reference)
+        return Clearing(
+            request_kw=float(shaped.net_kw.sum() + losses_kw),
+            reference=reference,
+            losses_kw=losses_kw,
+            shaped=True,
+            store_kw=shaped.store_kw,
+        )
 
-    def split(self, request_kw: float | None, shaped: bool = False) -> Bands:
-        """Step 3. A shaped request is inside the band but for rounding, so its gap is no news."""
-        lower_kw, nominal_kw, upper_kw = self.band.p_kw[:, :, 0].sum(axis=1)
-        if self._policy.curtail:
-            upper_kw += (self.homes.curtailable_kw - self.band.curtailable_kw)[:, 0].sum()
-        wanted_kw = nominal_kw if request_kw is None or self._policy.deliver_nominal else request_kw - self.losses_kw
-        cleared_kw, noticeable_kw = (
-            float(np.clip(wanted_kw, lower_kw, upper_kw)),
-            _NOTICEABLE * self._sizes.sum(),
-        )
-        text = f"The request is {abs(wanted_kw - cleared_kw):.3g} kW outside the band; the nearest point is delivered."
-        self._onsets.report(
-            self.events,
-            Event("request_gap", self._name, text),
-            abs(wanted_kw - cleared_kw) > noticeable_kw and not shaped,
-        )
+    def _split(self, bid: Bid, clearing: Clearing, replacements: Replacements) -> Split:
+        """Step 3."""
+        slot = bid.slot
+        if replacements.split_kw:
+            return Split(setpoints=_cut_to_bands(replacements.split_kw(bid, clearing.request_kw), slot.homes))
+
+        events: list[Event] = []
+        wanted_kw = self._wanted_kw(bid, clearing)
+        cleared_kw = self._nearest_in_band_kw(wanted_kw, bid)
+        gap_kw = abs(wanted_kw - cleared_kw)
+        text = f"The request is {gap_kw:.3g} kW outside the band; the nearest point is delivered."
+        has_gap = gap_kw > _NOTICEABLE_KW * self._households.sum() and not clearing.shaped
+        self._onsets.report(events, Event("request_gap", self._name, text), has_gap)
         try:
-            setpoints = self._problems.setpoints(
-                self.homes, self._firm_kvar, self._reference, self._limits, cleared_kw, self._policy.curtail
-            )
+            optimum = self._aggregator_b.setpoints(slot.homes, clearing.reference, slot.limits, cleared_kw)
         except SolveFailed as error:
-            self.events.append(Event("fallback", self._name, f"Aggregator B failed, so the nominal applies: {error}."))
-            return self.given(self.band.p_kw[1, :, 0])
+            events.append(Event("fallback", self._name, f"Aggregator B failed, so the nominal applies: {error}."))
+            return Split(setpoints=_cut_to_bands(bid.band.nominal_now.p_kw, slot.homes), events=events)
+
         text = "The homes cannot keep the network within its limits, and do what they can."
-        self._onsets.report(
-            self.events,
-            Event("network_limit", self._name, text),
-            setpoints.excess_kw > _NOTICEABLE * self._sizes.mean(),
-        )
-        return setpoints
+        breaks_limit = optimum.excess_kw > _NOTICEABLE_KW * self._households.mean()
+        self._onsets.report(events, Event("network_limit", self._name, text), breaks_limit)
+        return Split(setpoints=optimum.found, events=events)
 
-    def given(self, p_kw: FloatArray) -> Bands:
-        """Setpoints from elsewhere, cut to the homes' bands. Above the upper edge they curtail."""
-        lower_kw, _, upper_kw = self.homes.p_kw[:, :, 0]
-        p_kw = np.clip(p_kw, lower_kw, upper_kw + self.homes.curtailable_kw[:, 0])
-        return Bands(p_kw[None, :, None], self.homes.q_kvar[1:2, :, :1], np.maximum(p_kw - upper_kw, 0)[:, None])
+    def _wanted_kw(self, bid: Bid, clearing: Clearing) -> float:
+        """Of the homes together, without the losses."""
+        if clearing.request_kw is None or self._policy.deliver_nominal:
+            return float(bid.band.p_kw.now.summed().nominal)
+        return clearing.request_kw - clearing.losses_kw
 
-    def dispatches(self, setpoints: Bands) -> tuple[list[Dispatch | None], float]:
-        """A message for each home, and the power promised at the point of coupling."""
-        p_kw, q_kvar = setpoints.p_kw[0, :, 0], setpoints.q_kvar[0, :, 0]
-        columns = zip(
-            p_kw.tolist(),
-            q_kvar.tolist(),
-            setpoints.curtailable_kw[:, 0].tolist(),
-            self._store_kw,
-            strict=True,
-        )
-        messages: list[Dispatch | None] = [
-            {"time_s": self._time_s, "p_kw": p, "q_kvar": q, "curtail_kw": curtail_kw, "store_kw": store_kw}
-            for p, q, curtail_kw, store_kw in columns
-        ]
-        return messages, float(p_kw.sum() + self._losses_kw(p_kw, q_kvar))
+    def _nearest_in_band_kw(self, wanted_kw: float, bid: Bid) -> float:
+        band_kw = bid.band.p_kw.now.summed()
+        highest_kw = float(band_kw.upper)
+        if self._policy.curtail:
+            still_curtailable_kw = bid.slot.homes.curtailable_kw - bid.band.curtailed_kw
+            highest_kw += still_curtailable_kw[:, 0].sum()
+        return float(np.clip(wanted_kw, band_kw.lower, highest_kw))
+
+
+def _cut_to_bands(p_kw: FloatArray, homes: HomeBands) -> Setpoints:
+    """Setpoints that did not come from aggregator B. Above a home's upper edge they curtail."""
+    band_kw = homes.p_kw.now
+    p_kw = np.clip(p_kw, band_kw.lower, band_kw.upper + homes.curtailable_kw[:, 0])
+    return Setpoints(p_kw=p_kw, q_kvar=homes.q_kvar.now.nominal, curtailed_kw=np.maximum(p_kw - band_kw.upper, 0))
+
+
+def _dispatches(time_s: float, setpoints: Setpoints, store_kw: list[list[float]] | None) -> list[Dispatch]:
+    return [
+        {
+            "time_s": time_s,
+            "p_kw": float(setpoints.p_kw[node]),
+            "q_kvar": float(setpoints.q_kvar[node]),
+            "curtail_kw": float(setpoints.curtailed_kw[node]),
+            "store_kw": None if store_kw is None else store_kw[node],
+        }
+        for node in range(len(setpoints.p_kw))
+    ]

@@ -1,20 +1,25 @@
 """Settings of the operator and of shaping, shared by the simulators and the scenario file."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from controllers.correlation.spec import AggregatorSpec, ShapingWeights
 from mosaik_sims.models.settings import Fraction, NonNegative, Positive, Settings
-
-if TYPE_CHECKING:
-    from controllers.correlation.aggregator import Terms
 
 
 def _rho_min(value: Any) -> Any:
-    number = isinstance(value, int | float) and not isinstance(value, bool)
-    if value in ("feedback", "schedule") or (number and 0 <= value <= 1):
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if value in ("feedback", "schedule") or (is_number and 0 <= value <= 1):
         return value
     raise ValueError(f'{value!r} is outside 0..1. Write a number in that range, "feedback" or "schedule".')
+
+
+def _is_hour_and_rho_min(entry: list[float]) -> bool:
+    if len(entry) != 2:
+        return False
+    hour, rho_min = entry
+    return hour < 24 and rho_min <= 1
 
 
 class FeedbackSettings(Settings):
@@ -61,7 +66,7 @@ class OperatorSettings(Settings):
     def _scheduled(self) -> Self:
         if (self.rho_min == "schedule") != bool(self.schedule):
             raise ValueError('rho_min = "schedule" and a schedule like [[0, 0.3], [8, 0.7]] go together.')
-        if any(len(pair) != 2 or pair[0] >= 24 or pair[1] > 1 for pair in self.schedule):
+        if not all(_is_hour_and_rho_min(entry) for entry in self.schedule):
             raise ValueError("schedule must list [hour below 24, rho_min within 0..1] pairs.")
         return self
 
@@ -78,8 +83,13 @@ class ShapingSettings(Settings):
     margin: Annotated[float, Field(ge=0, le=0.5)] = 0.1
     """Added to a ρ_min of 0.5 against forecast error; it shrinks to nothing as ρ_min nears 1."""
 
+    def weights(self) -> ShapingWeights:
+        return ShapingWeights(**self.model_dump())
 
-class TermsSettings(Settings):
+
+class AggregatorSpecSettings(Settings):
+    """What one aggregator is created with."""
+
     share: Fraction = 1.0
     """α: its share of the operator's supply. The shares under one operator add up to 1."""
     size_kw: Positive | None = None
@@ -88,10 +98,10 @@ class TermsSettings(Settings):
     """Holds where the broadcast asks for less."""
     shaping: ShapingSettings = ShapingSettings()
 
-    def terms(self, members: int) -> "Terms":
-        # Imported here, so that reading a scenario does not load cvxpy.
-        from controllers.correlation.aggregator import Terms
-        from controllers.correlation.shaping import Weights
-
-        weights = Weights(**self.shaping.model_dump())
-        return Terms(self.share, self.size_kw or max(members, 1), weights, self.contracted_rho_min)
+    def spec(self, members: int) -> AggregatorSpec:
+        return AggregatorSpec(
+            share=self.share,
+            size_kw=self.size_kw or max(members, 1),
+            contracted_rho_min=self.contracted_rho_min,
+            weights=self.shaping.weights(),
+        )

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from controllers.hierarchy.weights import HemsWeights, NetworkWeights
 from mosaik_sims.models.settings import Fraction, NonNegative, Positive, Settings
 
 
@@ -22,6 +23,9 @@ class HemsSettings(Settings):
     """What export earns, as a share of the price."""
     tolerance_kw: NonNegative = 0.001
     """ε: how near a home's devices must add up to its setpoint."""
+
+    def weights(self) -> HemsWeights:
+        return HemsWeights(**self.model_dump())
 
 
 class NetworkSettings(Settings):
@@ -43,3 +47,13 @@ class NetworkSettings(Settings):
     """Corrects the linear model each slot by measured voltages, flows and losses."""
     tolerance_kw: NonNegative = 0.001
     """ε: how near the homes' setpoints must add up to the cleared request."""
+
+    def weights(self) -> NetworkWeights:
+        return NetworkWeights(
+            preference=self.preference,
+            request=self.request,
+            width_reward=self.width_reward,
+            reactive_width_reward=self.reactive_width_reward,
+            kept_share_reward=self.kept_share_reward,
+            tolerance_kw=self.tolerance_kw,
+        )

@@ -1,0 +1,196 @@
+"""The shaping problem of §5.2, term by term. `shaping.py` gives it its numbers.
+
+Powers are in units of the aggregator's size, and energies in that size times hours. Series have a value for each
+block of the horizon, and those of pools a row for each of `POOLS`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from controllers.arrays import Blocks, FloatArray
+from controllers.correlation.spec import ShapingWeights
+from controllers.envelope import POOLS, TWO_WAY
+from controllers.solver import ArrayInput, CompiledProblem, ScalarInput, Term
+
+_BREACH_COST = 3.0  # an hour, for each unit of spread that a window lacks
+_STATE_H = 6.0  # a kWh away from the preferred state costs like a kW away for this long
+_TERMINAL_H = 1.0  # a kWh that is owed at the end costs like the power that makes it up in this time
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoolInputs:
+    """The pools' envelopes. Energies count from now to the end of each block."""
+
+    p_min: ArrayInput
+    p_max: ArrayInput
+    low: ArrayInput
+    high: ArrayInput
+    preferred: ArrayInput
+    target: ArrayInput  # by pool, at the end of the horizon
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowInputs:
+    """One window of J slots, made of measured past and planned future. The past enters through its sums alone.
+
+    With u the centred supply over its own norm and over √J, uᵀℓ is ρ σ_ℓ.
+    """
+
+    rho_min: ScalarInput
+    past_weight: ScalarInput  # the root of the past's share of J
+    past_mean: ScalarInput  # of demand, times `past_weight`
+    past_spread: ScalarInput  # the norm of past demand about that mean, with the expected noise, over √J
+    past_product: ScalarInput  # uᵀℓ over the past
+    direction: ArrayInput  # u, summed over each planned block
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShapingInputs:
+    pools: PoolInputs
+    inflexible: ArrayInput
+    band_low: ArrayInput
+    band_high: ArrayInput
+    pull: ArrayInput
+    wear_cost: ScalarInput  # for each unit of energy into or out of a battery
+    restores_energy: ScalarInput  # 1, or 0 where no energy has to be restored
+    windows: list[WindowInputs]
+
+
+class ShapingProblem:
+    """Chooses the pools' power, and with it demand ℓ. A window of `window` slots ends at each of `window_ends`."""
+
+    def __init__(
+        self, blocks: Blocks, slot_h: float, window: int, window_ends: Sequence[int], weights: ShapingWeights
+    ) -> None:
+        hours = slot_h * blocks.lengths
+        window_shares = blocks.lengths / window
+        given = _parameters(blocks, window_ends)
+        energy = cp.Variable((len(POOLS), len(blocks)))
+        self.power = power = cp.Variable((len(POOLS), len(blocks)))
+        self.demand = demand = cp.Variable(len(blocks))
+
+        terms = [
+            cost_of_demand(demand, given.pull, hours, weights),
+            battery_wear(power, given.wear_cost, hours),
+            deviation_of_stores(energy, given.pools.preferred, hours, weights.deviation),
+            stores_restored(energy, given, weights),
+            energy_balance(energy, power, hours),
+            demand_balance(demand, power, given.inflexible),
+            within_envelopes(energy, power, given.pools),
+            within_band(demand, given.band_low, given.band_high),
+            *(correlation_at_least(demand, each, window_shares, hours) for each in given.windows),
+        ]
+        self.compiled = CompiledProblem(terms, given, tolerance=1e-6)
+
+
+def cost_of_demand(demand: cp.Variable, pull: ArrayInput, hours: FloatArray, weights: ShapingWeights) -> Term:
+    """Mismatch by eq. (3), losses by eq. (2) and deviation are each a square of demand less a series, so they merge."""
+    squares = weights.mismatch + weights.losses + weights.deviation
+    return Term(cost=hours @ (squares * cp.square(demand)) - pull @ demand)
+
+
+def battery_wear(power: cp.Variable, wear_cost: ScalarInput, hours: FloatArray) -> Term:
+    """Ours: an envelope has no losses, so without this a battery would cycle for any gain, however small."""
+    return Term(cost=wear_cost * (hours @ cp.abs(power[TWO_WAY])))
+
+
+def deviation_of_stores(energy: cp.Variable, preferred: ArrayInput, hours: FloatArray, weight: float) -> Term:
+    """Ours: the deviation of §5.2 in energy, since a store that stays away from its preferred state is felt too.
+
+    It spares the last pool, as a battery has no state that its owner prefers.
+    """
+    away = cp.square(energy[:TWO_WAY] - preferred[:TWO_WAY]) / _STATE_H**2
+    return Term(cost=weight * cp.sum(away @ hours))
+
+
+def stores_restored(energy: cp.Variable, given: ShapingInputs, weights: ShapingWeights) -> Term:
+    """Ours: the horizon ends, so each pool is drawn to its target there, at the weight of all squares of demand."""
+    weight = weights.mismatch + weights.losses + weights.deviation
+    owed = cp.multiply(given.restores_energy, energy[:, -1]) - given.pools.target
+    return Term(cost=weight * cp.sum_squares(owed) / _TERMINAL_H)
+
+
+def energy_balance(energy: cp.Variable, power: cp.Variable, hours: FloatArray) -> Term:
+    """Ours, as the paper has no model of loads: a pool's energy is the sum of its power so far."""
+    at_start = np.zeros((len(POOLS), 1))
+    before = cp.hstack([at_start, energy[:, :-1]]) if len(hours) > 1 else at_start
+    return Term(constraints=[energy == before + cp.multiply(np.tile(hours, (len(POOLS), 1)), power)])
+
+
+def demand_balance(demand: cp.Variable, power: cp.Variable, inflexible: ArrayInput) -> Term:
+    """The controlled load ℓ(t, u) of §1: base load, and the loads that can be shifted."""
+    return Term(constraints=[demand == inflexible + cp.sum(power, axis=0)])
+
+
+def within_envelopes(energy: cp.Variable, power: cp.Variable, pools: PoolInputs) -> Term:
+    """The deadlines and storage limits that §2 names, in our form: bounds on each pool's energy and power."""
+    return Term(constraints=[pools.low <= energy, energy <= pools.high, pools.p_min <= power, power <= pools.p_max])
+
+
+def within_band(demand: cp.Variable, low: ArrayInput, high: ArrayInput) -> Term:
+    """Ours: above the hierarchy, demand stays within what the network can carry."""
+    return Term(constraints=[low <= demand, demand <= high])
+
+
+def correlation_at_least(
+    demand: cp.Variable, window: WindowInputs, window_shares: FloatArray, hours: FloatArray
+) -> Term:
+    """The requirement ρ̂ ≥ ρ_min of §5.2, as the cone ρ_min σ_ℓ ≤ ρ σ_ℓ + slack, with σ_ℓ from eq. (10).
+
+    The slack is ours: it turns a ρ_min that is out of reach into best effort. The mean can be a free variable,
+    because the spread is least about the true mean. `window_shares` is the share of a window that each block fills.
+    """
+    planned_blocks = window.direction.size
+    planned = demand[:planned_blocks]
+    mean = cp.Variable()
+    spread = cp.Variable()
+    slack = cp.Variable()
+
+    past_centred = window.past_mean - window.past_weight * mean
+    planned_centred = cp.multiply(np.sqrt(window_shares[:planned_blocks]), planned - mean)
+    rho_times_spread = window.past_product + window.direction @ planned
+    return Term(
+        cost=_BREACH_COST * hours.sum() * slack,
+        constraints=[
+            cp.SOC(spread, cp.hstack([window.past_spread, past_centred, planned_centred])),
+            window.rho_min * spread <= rho_times_spread + slack,
+            slack >= 0,
+        ],
+    )
+
+
+def _parameters(blocks: Blocks, window_ends: Sequence[int]) -> ShapingInputs:
+    by_block = len(blocks)
+    by_pool_and_block = (len(POOLS), len(blocks))
+    pools = PoolInputs(
+        p_min=cp.Parameter(by_pool_and_block),
+        p_max=cp.Parameter(by_pool_and_block),
+        low=cp.Parameter(by_pool_and_block),
+        high=cp.Parameter(by_pool_and_block),
+        preferred=cp.Parameter(by_pool_and_block),
+        target=cp.Parameter(len(POOLS)),
+    )
+    return ShapingInputs(
+        pools=pools,
+        inflexible=cp.Parameter(by_block),
+        band_low=cp.Parameter(by_block),
+        band_high=cp.Parameter(by_block),
+        pull=cp.Parameter(by_block),
+        wear_cost=cp.Parameter(nonneg=True),
+        restores_energy=cp.Parameter(),
+        windows=[_window_parameters(int(np.searchsorted(blocks.edges, end))) for end in window_ends],
+    )
+
+
+def _window_parameters(planned_blocks: int) -> WindowInputs:
+    return WindowInputs(
+        rho_min=cp.Parameter(),
+        past_weight=cp.Parameter(),
+        past_mean=cp.Parameter(),
+        past_spread=cp.Parameter(),
+        past_product=cp.Parameter(),
+        direction=cp.Parameter(planned_blocks),
+    )

@@ -1,0 +1,119 @@
+"""Solve with only those rows of the network's limits that bind. It gives the same optimum, many times faster."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from controllers.arrays import FloatArray, IntArray
+from controllers.hierarchy.network import Limits
+
+_Found = TypeVar("_Found")
+
+_ROW_COUNTS = (0, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)  # padding to these keeps compiled problems few
+_PATIENCE = 8  # the solves for which a slack row is kept
+_AT_ONCE = 4  # the most rows that one round adds
+_ENOUGH = 16  # from this many rows on, the worst stand for the rest
+_CLEARLY_WORSE = 1.05  # times the worst excess among those rows
+_ALIKE = 0.95  # the cosine between two rows from which one stands for the other
+# In units of the mean home:
+_VIOLATED = 1e-5  # the excess from which a row is added
+_NOTICEABLE = 1e-3  # the distance from its bound at which a row is slack, or unmet
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum(Generic[_Found]):
+    found: _Found
+    cost: float
+    row_excess_kw: FloatArray  # for every row of the network, also those that the problem left out
+
+    @property
+    def excess_kw(self) -> float:
+        """By which the worst limit of the network cannot be met."""
+        return float(self.row_excess_kw.max(initial=0))
+
+
+class BindingRows:
+    """Adds rows as they are violated, and keeps them from slot to slot until they have long been slack.
+
+    `unit_kw` is the size of the mean home.
+    """
+
+    def __init__(self, unit_kw: float) -> None:
+        self._unit_kw = unit_kw
+        self._slack_for: dict[int, int] = {}  # the kept rows, and for how many solves each has been slack
+        self._nearest: list[int] = []  # all rows, from the nearest to its limit in the last solution
+        self._unmet = False  # whether that solution broke a limit
+
+    def solve(self, limits: Limits, attempt: Callable[[Limits], Optimum[_Found]]) -> Optimum[_Found]:
+        """`attempt` solves the problem under the rows that it is given, and judges the result by all `limits`."""
+        rows = self._kept_rows(limits)
+        while True:
+            count = _padded_count(len(rows), limits)
+            rows += self._likeliest_next(rows, limits, count - len(rows))
+            optimum = attempt(self._padded(limits, rows, count))
+            self._nearest = np.argsort(-optimum.row_excess_kw, kind="stable").tolist()
+            violated = self._violated(rows, optimum.row_excess_kw)
+            if not len(violated):
+                self._remember(rows, optimum.row_excess_kw)
+                self._unmet = optimum.excess_kw > _NOTICEABLE * self._unit_kw
+                return optimum
+            rows += _unlike(limits, violated)
+
+    def _kept_rows(self, limits: Limits) -> list[int]:
+        kept = [row for row in self._nearest if row in self._slack_for and row < len(limits.bound_kw)]
+        return kept[:_ENOUGH] if self._unmet else kept
+
+    def _likeliest_next(self, rows: list[int], limits: Limits, places: int) -> list[int]:
+        """Spare places go to the rows likeliest to bind next, which often saves a solve."""
+        others = (row for row in self._nearest if row not in rows and row < len(limits.bound_kw))
+        return list(islice(others, places))
+
+    def _padded(self, limits: Limits, rows: list[int], count: int) -> Limits:
+        """These rows, and then rows that ask nothing."""
+        spare = count - len(rows)
+        no_factors = np.zeros((spare, limits.per_kw.shape[1]))
+        return Limits(
+            per_kw=np.concatenate([limits.per_kw[rows], no_factors]),
+            per_kvar=np.concatenate([limits.per_kvar[rows], no_factors]),
+            bound_kw=np.concatenate([limits.bound_kw[rows], np.full(spare, self._unit_kw)]),
+        )
+
+    def _violated(self, rows: list[int], excess_kw: FloatArray) -> IntArray:
+        """The rows beyond these that still need adding, worst first."""
+        violated = np.setdiff1d(np.flatnonzero(excess_kw > _VIOLATED * self._unit_kw), rows)
+        # Where limits cannot be met, hundreds of rows are violated. The worst of them then stand for the rest.
+        if len(rows) >= _ENOUGH:
+            violated = violated[excess_kw[violated] > _CLEARLY_WORSE * excess_kw[rows].max()]
+        return violated[np.argsort(-excess_kw[violated], kind="stable")]
+
+    def _remember(self, rows: list[int], excess_kw: FloatArray) -> None:
+        """Keep the rows that bind, and those that did so lately."""
+        slack_for = {}
+        for row in rows:
+            is_slack = excess_kw[row] < -_NOTICEABLE * self._unit_kw
+            if not is_slack:
+                slack_for[row] = 0
+            elif row in self._slack_for and self._slack_for[row] < _PATIENCE:
+                slack_for[row] = self._slack_for[row] + 1
+        self._slack_for = slack_for
+
+
+def _padded_count(rows: int, limits: Limits) -> int:
+    for count in _ROW_COUNTS:
+        if count >= rows:
+            return count
+    return len(limits.bound_kw)
+
+
+def _unlike(limits: Limits, worst_first: IntArray) -> list[int]:
+    """Neighbouring buses give nearly the same row, and meeting the worst of them tends to meet the rest."""
+    per_kw = limits.per_kw[worst_first]
+    directions = per_kw / np.linalg.norm(per_kw, axis=1, keepdims=True).clip(1e-12)
+    picked = [0]
+    for index in range(1, len(worst_first)):
+        if len(picked) < _AT_ONCE and (directions[picked] @ directions[index]).max() < _ALIKE:
+            picked.append(index)
+    return worst_first[picked].tolist()

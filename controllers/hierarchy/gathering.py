@@ -1,0 +1,158 @@
+"""From the messages that reach an aggregator, or fail to, to all that it knows in one slot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.arrays import FloatArray
+from controllers.correlation.broadcast import Broadcast, Heard, Listener
+from controllers.hierarchy.bands import HomeBands, Powers, Trajectories
+from controllers.hierarchy.messages import Band, Envelopes, Measured, Network
+from controllers.hierarchy.network import Limits, LinearNetwork
+
+_STALE_S = 3600.0  # for which a home's last band stands in for a lost one
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reports:
+    """What has arrived for one slot. Any message may be None."""
+
+    time_s: float
+    bands: list[Band | None]  # by node
+    broadcast: Broadcast | None
+    network: Network | None
+    measured: Measured | None
+    losses_kw: float  # in the aggregator's own lines over the last slot, or NaN
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slot:
+    """All that an aggregator knows when it plans."""
+
+    time_s: float
+    homes: HomeBands
+    pv_kw: FloatArray  # by node and slot, over the homes' whole plan
+    plan_mean_kw: float  # of the homes' nominal, over that plan
+    envelopes: dict[int, Envelopes]  # of the nodes that send them
+    heard: Heard | None
+    network: LinearNetwork | None
+    limits: Limits
+    metered: Powers  # net, in the last slot
+    measured_losses_kw: float
+
+    def losses_kw(self, powers: Powers) -> float:
+        """As measured, and moved by the model's change. An aggregator that owns no feeder measures none."""
+        if not self.network or not self.measured_losses_kw:
+            return self.measured_losses_kw
+        change_kw = self.network.losses_kw(powers) - self.network.losses_kw(self.metered)
+        return max(self.measured_losses_kw + change_kw, 0.0)
+
+
+class Gatherer:
+    """Remembers the latest of each message.
+
+    A home whose band is lost is planned with its last; after an hour, as a load that stays as it was metered. Without
+    a `voltage_band_pu` the network sets no limits, and without `feedback` its measurements are not used.
+    """
+
+    def __init__(self, nodes: int, voltage_band_pu: tuple[float, float] | None, feedback: bool) -> None:
+        self._voltage_band_pu = voltage_band_pu
+        self._feedback = feedback
+        self._listener = Listener()
+        self._network: LinearNetwork | None = None
+        self._bands: list[Band | None] = [None] * nodes
+        self._demand_kw = np.zeros(nodes)
+        self._net_kw = np.zeros(nodes)
+        self._net_kvar = np.zeros(nodes)
+
+    @property
+    def metered_demand_kw(self) -> float:
+        """The gross demand of all its homes, each as it last reported."""
+        return self._demand_kw.sum()
+
+    def gather(self, reports: Reports) -> Slot | None:
+        """None while no home has a band, so that there is nothing to plan."""
+        heard = self._listener.hear(reports.broadcast, reports.time_s)
+        self._take_bands(reports)
+        metered = Powers(p_kw=self._net_kw.copy(), q_kvar=self._net_kvar.copy())
+        self._take_network(reports, metered)
+        bands = self._bands_of_all_homes()
+        if not bands:
+            return None
+
+        pv_kw = np.array([band["pv_kw"] for band in bands])
+        return Slot(
+            time_s=reports.time_s,
+            homes=home_bands(bands, pv_kw),
+            pv_kw=pv_kw,
+            plan_mean_kw=float(np.sum([band["plan_mean_kw"] for band in bands])),
+            envelopes=_envelopes_by_node(bands),
+            heard=heard,
+            network=self._network,
+            limits=self._limits(),
+            metered=metered,
+            measured_losses_kw=float(np.nan_to_num(reports.losses_kw)) if self._feedback else 0.0,
+        )
+
+    def _take_bands(self, reports: Reports) -> None:
+        for node, band in enumerate(reports.bands):
+            latest = band or self._bands[node]
+            is_fresh = latest and reports.time_s - latest["time_s"] < _STALE_S
+            self._bands[node] = latest if is_fresh else None
+            if band and band["metered"]:
+                self._demand_kw[node], self._net_kw[node], self._net_kvar[node] = band["metered"]
+
+    def _take_network(self, reports: Reports, metered: Powers) -> None:
+        if reports.network and (self._network is None or self._network.version != reports.network["version"]):
+            self._network = LinearNetwork(reports.network)
+        if self._network and self._feedback:
+            self._network.correct(reports.measured, metered)
+
+    def _bands_of_all_homes(self) -> list[Band]:
+        """With a stand-in for each silent home, or none at all if all are silent."""
+        received = [band for band in self._bands if band]
+        if not received:
+            return []
+        return [band or self._as_metered(node, like=received[0]) for node, band in enumerate(self._bands)]
+
+    def _as_metered(self, node: int, like: Band) -> Band:
+        """A band of no width, over as many slots as another home's."""
+        shape = np.shape(like["p_kw"])
+        return {
+            "time_s": like["time_s"],
+            "p_kw": np.full(shape, self._net_kw[node]).tolist(),
+            "q_kvar": np.full(shape, self._net_kvar[node]).tolist(),
+            "pv_kw": [0.0] * len(like["pv_kw"]),
+            "firm_kvar": 0.0,
+            "plan_mean_kw": float(self._net_kw[node]),
+            "metered": None,
+            "envelopes": None,
+        }
+
+    def _limits(self) -> Limits:
+        if not self._network or not self._voltage_band_pu:
+            return Limits.none(len(self._bands))
+        vm_min_pu, vm_max_pu = self._voltage_band_pu
+        return self._network.limits(vm_min_pu, vm_max_pu)
+
+
+def home_bands(bands: list[Band], pv_kw: FloatArray) -> HomeBands:
+    """The homes' messages as arrays by node."""
+    p_kw = np.array([band["p_kw"] for band in bands])
+    q_kvar = np.array([band["q_kvar"] for band in bands])
+    _, _, band_slots = p_kw.shape
+    return HomeBands(
+        p_kw=Trajectories(p_kw.swapaxes(0, 1)),
+        q_kvar=Trajectories(q_kvar.swapaxes(0, 1)),
+        curtailable_kw=pv_kw[:, :band_slots],
+        firm_kvar=np.array([band["firm_kvar"] for band in bands]),
+    )
+
+
+def _envelopes_by_node(bands: list[Band]) -> dict[int, Envelopes]:
+    by_node = {}
+    for node, band in enumerate(bands):
+        envelopes = band.get("envelopes")
+        if envelopes:
+            by_node[node] = envelopes
+    return by_node

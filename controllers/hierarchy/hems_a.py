@@ -1,0 +1,186 @@
+"""Step 1, HEMS A: a home's three trajectories. The problem is stated in `hems_a_problem.py`."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from controllers.arrays import Blocks, FloatArray, IntArray, take
+from controllers.hierarchy.bands import Trajectories
+from controllers.hierarchy.hems_a_problem import BatteryInputs, HemsAProblem, HomeInputs, StoreInputs
+from controllers.hierarchy.shared_terms import INTERIOR
+from controllers.hierarchy.weights import HemsWeights
+from controllers.solver import Solution
+from controllers.stores import Stores
+
+LEFT_OVER_WORTH = 0.85  # of the lowest price: worth storing PV for, not worth buying for
+
+
+@dataclass(frozen=True, kw_only=True)
+class Home:
+    """One home. Series have a value for each slot of the plan."""
+
+    store_rows: IntArray  # its rows among all stores, with the batteries last
+    households: float
+    fixed_kw: FloatArray  # base load less PV
+    pv_kvar: FloatArray  # what its PV can give or take
+    price_per_kwh: FloatArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class HomePlan:
+    """What one home's stores can do over the band."""
+
+    p_kw: Trajectories  # by store and slot
+    fixed_kvar: Trajectories  # by slot, over its stores with a fixed power factor
+    inverters_kvar: Trajectories  # by slot, over its batteries
+    mean_kw: float  # of the nominal, over all its stores and the whole plan
+    cost: float
+
+    @classmethod
+    def without_stores(cls, band_slots: int) -> Self:
+        no_kvar = Trajectories(np.zeros((3, band_slots)))
+        no_kw = Trajectories(np.zeros((3, 0, band_slots)))
+        return cls(p_kw=no_kw, fixed_kvar=no_kvar, inverters_kvar=no_kvar, mean_kw=0.0, cost=0.0)
+
+
+def plan_blocks(slots: int, band_slots: int) -> Blocks:
+    """Single slots for the band, then two-hour blocks at the default slot, which keeps a day in view."""
+    return Blocks(slots, fine=band_slots, medium=2, coarse=8)
+
+
+class HemsA:
+    """HEMS A in one slot. It prepares the numbers of all homes' stores at once, which is faster than home by home.
+
+    `households` and `price_per_kwh` have a row for each store, with its home's values.
+    """
+
+    def __init__(
+        self, stores: Stores, households: FloatArray, price_per_kwh: FloatArray, blocks: Blocks, weights: HemsWeights
+    ) -> None:
+        self._stores = stores
+        self._blocks = blocks
+        self._weights = weights
+        self._hours = stores.slot_h * blocks.lengths
+        self._block_hours = tuple(self._hours.tolist())
+        scaled = _ScaledStores(stores, households)
+        self._store_inputs = _store_inputs(stores, scaled, blocks, weights)
+        self._battery_inputs = _battery_inputs(stores, scaled, price_per_kwh, blocks, weights.band_slots)
+
+    def plan(self, home: Home) -> HomePlan:
+        """Raises `SolveFailed`."""
+        band_slots = self._weights.band_slots
+        if not len(home.store_rows):
+            return HomePlan.without_stores(band_slots)
+        two_way = int(self._stores.two_way[home.store_rows].sum())
+        one_way = len(home.store_rows) - two_way
+        problem = _problem(one_way, two_way, self._block_hours, self._weights)
+        inputs = self._inputs(home, battery_rows=home.store_rows[one_way:])
+        solution = problem.compiled.solve(inputs)
+
+        nominal_kw = solution.of(problem.stores.nominal)
+        p_kw = Trajectories.ordered(
+            lower=solution.of(problem.stores.lower),
+            nominal=nominal_kw[:, :band_slots],
+            upper=solution.of(problem.stores.upper),
+        ).times(home.households)
+        return HomePlan(
+            p_kw=p_kw,
+            fixed_kvar=Trajectories(inputs.stores.q_per_p @ p_kw.stacked),
+            inverters_kvar=_inverters_kvar(problem, solution, band_slots).times(home.households),
+            mean_kw=home.households * float(nominal_kw.sum(axis=0) @ self._hours / self._hours.sum()),
+            cost=solution.cost,
+        )
+
+    def _inputs(self, home: Home, battery_rows: IntArray) -> HomeInputs:
+        buy_per_kwh = self._blocks.means(home.price_per_kwh)
+        # At a negative price too, selling must not earn more than buying costs.
+        sell_per_kwh = np.minimum(self._weights.feed_in_share * buy_per_kwh, buy_per_kwh)
+        return HomeInputs(
+            stores=take(self._store_inputs, home.store_rows),
+            batteries=take(self._battery_inputs, battery_rows) if len(battery_rows) else None,
+            fixed_kw=self._blocks.means(home.fixed_kw) / home.households,
+            sell_eur=self._hours * sell_per_kwh,
+            markup_eur=self._hours * (buy_per_kwh - sell_per_kwh) + INTERIOR,
+            pv_width_kvar=2 * home.pv_kvar[: self._weights.band_slots] / home.households,
+        )
+
+
+@cache
+def _problem(one_way: int, two_way: int, block_hours: tuple[float, ...], weights: HemsWeights) -> HemsAProblem:
+    """Compiled once for all homes that are alike."""
+    return HemsAProblem(one_way, two_way, np.array(block_hours), weights)
+
+
+def _inverters_kvar(problem: HemsAProblem, solution: Solution, band_slots: int) -> Trajectories:
+    """By slot, over the batteries of one household. On the nominal they have no Q."""
+    if problem.batteries is None:
+        return Trajectories(np.zeros((3, band_slots)))
+    lower_kvar = solution.of(problem.batteries.q_lower).sum(axis=0)
+    upper_kvar = solution.of(problem.batteries.q_upper).sum(axis=0)
+    return Trajectories(np.array([lower_kvar, np.zeros(band_slots), upper_kvar]))
+
+
+class _ScaledStores:
+    """Stores in the problem's units, by store and slot.
+
+    A state counts from where the store would be if it were idle, in units of its range. Dividing by its decay then
+    turns each store into a plain sum of what is put in.
+    """
+
+    def __init__(self, stores: Stores, households: FloatArray) -> None:
+        self.households = households[:, None]
+        self.span_kwh = (stores.high_kwh - stores.low_kwh).max(axis=1, keepdims=True).clip(1e-9)
+        self.decay = stores.decay()
+        self._idle_kwh = stores.play(np.zeros_like(stores.gain))
+        self.gain = stores.slot_h * stores.gain * self.households / self.decay / self.span_kwh
+
+        low_kwh, high_kwh = stores.limits_kwh()
+        at_least_power = np.cumsum(self.gain * stores.p_min_kw / self.households, axis=1)
+        self.low = self._state(low_kwh)
+        self.high = np.maximum(self._state(high_kwh), at_least_power)
+        self.preferred = self._state(stores.preferred_kwh[:, None])
+
+    def _state(self, energy_kwh: FloatArray) -> FloatArray:
+        return (energy_kwh - self._idle_kwh) / self.decay / self.span_kwh
+
+
+def _store_inputs(stores: Stores, scaled: _ScaledStores, blocks: Blocks, weights: HemsWeights) -> StoreInputs:
+    block_gain = blocks.sums(scaled.gain)
+    hours = stores.slot_h * blocks.lengths
+    thermal = ~(stores.two_way | stores.mobile)
+    comfort_weight = np.where(thermal[:, None], weights.comfort * hours * blocks.ends(scaled.decay) ** 2, 0.0)
+    return StoreInputs(
+        gain=block_gain,
+        low=blocks.ends(scaled.low) - INTERIOR,
+        high=blocks.ends(scaled.high) + INTERIOR,
+        # A block's limit is the steady power that adds as much as the limits of its slots would.
+        p_min=blocks.sums(scaled.gain * stores.p_min_kw) / block_gain / scaled.households - INTERIOR,
+        p_max=blocks.sums(scaled.gain * stores.p_max_kw) / block_gain / scaled.households + INTERIOR,
+        comfort_weight=comfort_weight,
+        comfort_pull=2 * comfort_weight * blocks.ends(scaled.preferred),
+        q_per_p=np.where(stores.inverter_kva == 0, stores.q_per_p, 0.0),
+    )
+
+
+def _battery_inputs(
+    stores: Stores, scaled: _ScaledStores, price_per_kwh: FloatArray, blocks: Blocks, band_slots: int
+) -> BatteryInputs:
+    """With a row for every store, of which those of the batteries are used."""
+    q_per_p = np.where(stores.inverter_kva > 0, stores.q_per_p, 0.0)[:, None] * np.ones(band_slots)
+    # The chord runs from where the wedge, at the angle φ, meets the circle, to the circle's end at q = 0.
+    phi = np.arctan(np.maximum(q_per_p, 1e-9))
+    chord_slope = np.where(q_per_p > 0, 1 / np.tan(phi / 2), 0)
+    # A battery beyond a limit must move one way on every trajectory, and offers no Q on the other.
+    may_charge = (scaled.high >= 0).all(axis=1, keepdims=True)
+    may_discharge = (scaled.low <= 0).all(axis=1, keepdims=True)
+    lowest_price_per_kwh = np.maximum(price_per_kwh.min(axis=1), 0)
+    return BatteryInputs(
+        discharge_loss=blocks.sums(scaled.gain * (1 / stores.gain**2 - 1)),
+        left_over_eur=LEFT_OVER_WORTH * lowest_price_per_kwh * (scaled.span_kwh / scaled.households)[:, 0],
+        charging_q_per_p=np.where(may_charge, q_per_p, 0.0),
+        discharging_q_per_p=np.where(may_discharge, q_per_p, 0.0),
+        chord_slope=chord_slope,
+        chord_intercept=chord_slope * stores.inverter_kva[:, None] / scaled.households + INTERIOR,
+    )
