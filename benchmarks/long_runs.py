@@ -7,7 +7,9 @@ import mosaik_sims
 from benchmarks.common import scratch_run, show
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import DAY_S, Clock
-from mosaik_sims.models.heating import Heating
+from mosaik_sims.models.devices import heat_pump
+from mosaik_sims.models.devices.fleet import Conditions, FleetPlan
+from mosaik_sims.models.devices.heating import Heating
 from mosaik_sims.models.weather import GHI, TEMPERATURE, Weather
 from mosaik_sims.study.running.prepare import prepare
 from mosaik_sims.study.scenario.files import draft
@@ -30,16 +32,28 @@ def _balance(result: mosaik_sims.Result, control: str) -> None:
 def _heating() -> pd.DataFrame:
     """The result holds no heat flows, so the village's heating models are stepped through the year by themselves."""
     homes = [home.spec for home in prepare(draft("village")).layout.homes if home.spec.heat_pump]
-    heating, start_s = (
-        Heating(homes, np.full(len(homes), 0.5), _HEATING_STEP_S),
-        Clock.starting("2025-01-01", "Europe/Berlin").start_s,
-    )
-    weather, none = Weather(read_weather(WeatherSpec()), seed=1), np.full(len(homes), np.nan)
-    totals_kw = np.zeros((3, len(homes)))
-    for time_s in np.arange(start_s, start_s + 365 * DAY_S, _HEATING_STEP_S):
-        sky = weather.mean(time_s, _HEATING_STEP_S)[:, None] * np.ones(len(homes))
-        heating.step(sky[TEMPERATURE], sky[GHI], np.zeros(len(homes)), none, none)
-        totals_kw += heating.room_heat_kw, heating.made_kw, heating.p_kw
+    count = len(homes)
+    clock = Clock.starting("2025-01-01", "Europe/Berlin")
+    pumps = [home.device(heat_pump.KIND) for home in homes]
+    heating = Heating(FleetPlan(devices=pumps, phase=np.full(count, 0.5), clock=clock, step_s=_HEATING_STEP_S))
+    weather = Weather(read_weather(WeatherSpec()), seed=1)
+    absent = np.full(count, np.nan)
+    totals_kw = np.zeros((3, count))
+    for time_s in np.arange(clock.start_s, clock.start_s + 365 * DAY_S, _HEATING_STEP_S):
+        sky = weather.mean(time_s, _HEATING_STEP_S)
+        conditions = Conditions(
+            now_s=time_s,
+            set_kw=absent,
+            set_kvar=absent,
+            live=np.ones(count, bool),
+            outdoor_c=np.full(count, sky[TEMPERATURE]),
+            ghi_w_m2=np.full(count, sky[GHI]),
+            hot_water_kw=np.zeros(count),
+            surplus_kw=np.zeros(count),
+            given_room_c=absent,
+        )
+        step = heating.step(conditions)
+        totals_kw += step.room_heat_kw, step.heat_kw, step.p_kw
     room_kwh, made_kwh, electric_kwh = totals_kw * _HEATING_STEP_S / 3600
     figures = {
         "heat demand, kWh/m²": room_kwh / [home.building.floor_m2 for home in homes],

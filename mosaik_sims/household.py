@@ -6,41 +6,20 @@ from typing import Any
 import numpy as np
 
 from mosaik_sims._base.generator import fresh
-from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, Port, optional, output, required, total
+from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, optional, output, required, total
 from mosaik_sims._base.simulator import Entity, PortSimulator
+from mosaik_sims.models.clock import FloatArray
+from mosaik_sims.models.devices.declaration import DeviceKind
+from mosaik_sims.models.devices.fleet import DeviceStep
+from mosaik_sims.models.devices.override import Override
+from mosaik_sims.models.devices.registry import KINDS, KINDS_BY_TURN
 from mosaik_sims.models.home_specs import HomeSpec
-from mosaik_sims.models.homes import Columns, Homes, datasheets
+from mosaik_sims.models.homes import HomeInputs, Homes, HomeTotals, Setpoints, columns, combined, datasheets
 
 __all__ = ["HouseholdSimulator"]
 
-DEVICE_MODELS = {
-    "heat_pump": "HeatPump",
-    "chp": "CHP",
-    "water_heater": "WaterHeater",
-    "ev": "EV",
-    "battery": "Battery",
-}
-_MEANS = ("p_kw", "q_kvar", "base_kw", "heat_kw", "discomfort_k")
-_SUMS = ("stored_change_kwh", "missed_kwh")
-_BLOCKED = output("blocked[s]", "blocked_s", "Time until it may switch again.")
-_HEAT = output("heat[kW]", "heat_kw", "Heat made; negative when cooling.")
-
-
-def _device(kind: str, meaning: str, power: str, *extras: Port) -> Model:
-    ports = (
-        *SETPOINT_INPUTS,
-        output("P[MW]", "p_kw", power),
-        output("Q[MVar]", "q_kvar", "Reactive power, signed alike."),
-        output("soc", "soc", "State of charge at the end of the step; for heat, 0 and 1 bound the range."),
-        output(
-            "override",
-            "override",
-            "Why the setpoint was not followed: 0 it was, 1 low, 2 high, 3 run time, 4 rating.",
-        ),
-        *extras,
-    )
-    return Model(DEVICE_MODELS[kind], f"{meaning} Its `extra_info` is its datasheet.", ports, public=False)
-
+_LONGEST_SUBSTEP_S = 60
+_LEAST_MISSED_KWH = 0.005  # less rounds to nothing in the event, and so in the score
 
 _HOME_PORTS = (
     required("T_air[degC]", "temp_air_c", "Outdoor temperature."),
@@ -68,35 +47,26 @@ _BUILDING_PORTS = (
 )
 
 
+def _device_model(kind: DeviceKind) -> Model:
+    reasons = ", ".join(f"{code.value} {code.name.lower().replace('_', ' ')}" for code in Override if code)
+    ports = (
+        *SETPOINT_INPUTS,
+        output("P[MW]", "p_kw", kind.power_meaning),
+        output("Q[MVar]", "q_kvar", "Reactive power, signed alike."),
+        output("soc", "soc", "State of charge at the end of the step; for heat, 0 and 1 bound the range."),
+        output("override", "override", f"Why the setpoint was not followed: 0 it was, {reasons}."),
+        *(output(reading.port, reading.field, reading.meaning) for reading in kind.readings),
+    )
+    return Model(kind.model, f"{kind.meaning} Its `extra_info` is its datasheet.", ports, public=False)
+
+
 class HouseholdSimulator(PortSimulator):
     """A `Home` has its devices as children. Steps longer than a minute are integrated minute by minute."""
 
     MODELS = (
         Model("Home", "Residents, meter and devices.", _HOME_PORTS, ("name", *HomeSpec.model_fields)),
         Model("Building", "The rooms of a heated home.", _BUILDING_PORTS, public=False),
-        _device(
-            "heat_pump",
-            "Heats, or cools.",
-            "Consumption.",
-            _BLOCKED,
-            _HEAT,
-            output("cooling", "cooling", "1 in the cooling season."),
-        ),
-        _device("chp", "A micro-CHP with its buffer.", "Generation.", _BLOCKED, _HEAT),
-        _device(
-            "water_heater",
-            "A tank of two nodes.",
-            "Consumption.",
-            _BLOCKED,
-            output("T_water[degC]", "water_c", "Of the upper node."),
-        ),
-        _device(
-            "ev",
-            "A car and its charger.",
-            "Consumption.",
-            output("plugged[s]", "plugged_s", "Time until departure; 0 when away."),
-        ),
-        _device("battery", "A home battery.", "Positive when charging."),
+        *map(_device_model, KINDS_BY_TURN),
     )
 
     def take_settings(self) -> None:
@@ -107,59 +77,84 @@ class HouseholdSimulator(PortSimulator):
         spec = HomeSpec.parse({"seed": len(self._specs) + 1, **params})
         self._specs.append(spec)
         home = self.add(model, name)
-        parts = [(DEVICE_MODELS[kind], kind, sheet) for kind, sheet in datasheets(spec).items()]
-        parts += [("Building", "building", {})] * bool(spec.heat_pump or spec.chp)
-        home["children"] = [self.add(part, f"{home['eid']}-{kind}", extra_info=sheet) for part, kind, sheet in parts]
+        for kind, sheet in datasheets(spec).items():
+            home["children"].append(self.add(KINDS[kind].model, f"{home['eid']}-{kind}", extra_info=sheet))
+        if spec.is_heated:
+            home["children"].append(self.add("Building", f"{home['eid']}-building", extra_info={}))
         return home
 
     def prepare(self) -> None:
-        self._substeps = math.ceil(self.step_s / 60)
-        self._homes = Homes(self._specs, self.clock, self.step_s / self._substeps)
-        self._meters = np.zeros((3, len(self._specs)))
+        substeps = math.ceil(self.step_s / _LONGEST_SUBSTEP_S)
+        self._substep_offsets_s = [substep * self.step_s / substeps for substep in range(substeps)]
+        self._homes = Homes(self._specs, self.clock, self.step_s / substeps)
+        self._kinds = [kind for kind in KINDS_BY_TURN if self.eids[kind.model]]
+        self._energy_kwh = np.zeros(len(self._specs))
+        self._energy_kvarh = np.zeros(len(self._specs))
+        self._net_kwh = np.zeros(len(self._specs))
 
     def advance(self) -> None:
         if not self._specs:
             return
-        given = {**self.inputs["Home"], "room_c": np.full(len(self._specs), np.nan)}
-        given["room_c"][self._homes.heated] = self.inputs["Building"]["given_c"]
-        starts_s = self.time_s + np.arange(self._substeps) * self.step_s / self._substeps
-        results = _combined([self._homes.step(self.clock.start_s + s, given, self._setpoints(s)) for s in starts_s])
+        inputs = self._home_inputs()
+        substeps = []
+        for offset_s in self._substep_offsets_s:
+            time_s = self.time_s + offset_s
+            setpoints = {kind.name: self._setpoints(kind, time_s) for kind in self._kinds}
+            substeps.append(self._homes.step(self.clock.start_s + time_s, inputs, setpoints))
+        step = combined(substeps)
 
-        home = results["home"]
-        home["net_kw"] = home["p_kw"] - given["pv_kw"]
-        self._meters = self._meters + np.stack([home["p_kw"], home["q_kvar"], home["net_kw"]]) * self.step_s / 3600
-        home["energy_kwh"], home["energy_kvarh"], home["net_kwh"] = self._meters
-        if "chp" in results:
-            results["chp"]["p_kw"] = -results["chp"]["p_kw"]
-        for kind, columns in results.items():
-            self.outputs[DEVICE_MODELS.get(kind, kind.capitalize())] = columns
-        if "ev" in results:
-            for car in np.flatnonzero(results["ev"]["missed_kwh"] >= 0.005):  # what the event, and so the score, shows
-                self.log(
-                    "ev_missed",
-                    self.eids["EV"][car],
-                    f"Left {results['ev']['missed_kwh'][car]:.2f} kWh short.",
-                )
-                missed_kwh = round(float(results["ev"]["missed_kwh"][car]), 2)
-                self.record("missed_charge", device=[self.eids["EV"][car]], missed_kwh=[missed_kwh])
+        self._publish_homes(step.totals, inputs.pv_kw)
+        if step.rooms:
+            self.outputs["Building"] = columns(step.rooms)
+        for kind in self._kinds:
+            self._publish_devices(kind, step.devices[kind.name])
 
-    def _setpoints(self, time_s: float) -> dict[str, Columns]:
-        return {
-            kind: {
-                "p_kw": (-1 if kind == "chp" else 1) * fresh(self.inputs[model], "p_set_kw", time_s),
-                "q_kvar": fresh(self.inputs[model], "q_set_kvar", time_s),
-            }
-            for kind, model in DEVICE_MODELS.items()
-            if self.eids[model]
+    def _home_inputs(self) -> HomeInputs:
+        ports = self.inputs["Home"]
+        given_room_c = np.full(len(self._specs), np.nan)
+        given_room_c[self._homes.heated] = self.inputs["Building"]["given_c"]
+        return HomeInputs(
+            outdoor_c=ports["temp_air_c"],
+            ghi_w_m2=ports["ghi_w_m2"],
+            pv_kw=ports["pv_kw"],
+            foreign_kw=ports["foreign_kw"],
+            foreign_kvar=ports["foreign_kvar"],
+            live=ports["outage"] == 0,
+            given_base_kw=ports["base_kw"],
+            given_room_c=given_room_c,
+        )
+
+    def _setpoints(self, kind: DeviceKind, time_s: float) -> Setpoints:
+        p_kw = fresh(self.inputs[kind.model], "p_set_kw", time_s)
+        q_kvar = fresh(self.inputs[kind.model], "q_set_kvar", time_s)
+        if kind.generates:
+            return Setpoints(p_kw=-p_kw, q_kvar=-q_kvar)
+        return Setpoints(p_kw=p_kw, q_kvar=q_kvar)
+
+    def _publish_homes(self, totals: HomeTotals, pv_kw: FloatArray) -> None:
+        net_kw = totals.p_kw - pv_kw
+        self._energy_kwh = self._energy_kwh + totals.p_kw * self.step_s / 3600
+        self._energy_kvarh = self._energy_kvarh + totals.q_kvar * self.step_s / 3600
+        self._net_kwh = self._net_kwh + net_kw * self.step_s / 3600
+        self.outputs["Home"] = columns(totals) | {
+            "net_kw": net_kw,
+            "energy_kwh": self._energy_kwh,
+            "energy_kvarh": self._energy_kvarh,
+            "net_kwh": self._net_kwh,
         }
 
+    def _publish_devices(self, kind: DeviceKind, step: DeviceStep) -> None:
+        ports = columns(step)
+        if step.q_kvar is None:
+            ports["q_kvar"] = np.zeros(len(step.p_kw))
+        if kind.generates:
+            ports["p_kw"] = -ports["p_kw"]
+            ports["q_kvar"] = 0.0 - ports["q_kvar"]  # unlike a bare minus, this leaves no negative zero
+        self.outputs[kind.model] = ports
+        if step.missed_kwh is not None:
+            self._log_missed_charge(self.eids[kind.model], step.missed_kwh)
 
-def _combined(substeps: list[dict[str, Columns]]) -> dict[str, Columns]:
-    """Powers are averaged and amounts added; states are the last."""
-    results = substeps[-1]
-    if len(substeps) > 1:
-        for kind, columns in results.items():
-            for name in columns.keys() & {*_MEANS, *_SUMS}:
-                added = np.sum([substep[kind][name] for substep in substeps], axis=0)
-                columns[name] = added / len(substeps) if name in _MEANS else added
-    return results
+    def _log_missed_charge(self, eids: list[str], missed_kwh: FloatArray) -> None:
+        for row in np.flatnonzero(missed_kwh >= _LEAST_MISSED_KWH):
+            self.log("ev_missed", eids[row], f"Left {missed_kwh[row]:.2f} kWh short.")
+            self.record("missed_charge", device=[eids[row]], missed_kwh=[round(float(missed_kwh[row]), 2)])

@@ -12,7 +12,8 @@ from typing import Protocol
 import numpy as np
 
 from mosaik_sims.models.clock import FloatArray
-from mosaik_sims.models.demand import Driver, Residents, driving_profile
+from mosaik_sims.models.demand import Residents
+from mosaik_sims.models.devices.ev import Driver, driving_profile
 from mosaik_sims.models.forecast import ForecastMethod, MeasuredPast, Truth
 from mosaik_sims.models.generation import PVSpec, WindSpec, available_series
 from mosaik_sims.models.home_specs import HomeSpec

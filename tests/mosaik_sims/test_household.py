@@ -10,47 +10,43 @@ SIMULATORS = {
 
 
 def run_home(time_resolution=1.0, step_s=60, setpoint=None, weather=True, **home):
-    seen, ticks = {}, round(step_s / time_resolution)
+    """An hour of one home: its meter and its first device's power, by step. `setpoint` gives that device's inputs."""
+    seen = {}
+    ticks = round(step_s / time_resolution)
     with world(time_resolution=time_resolution, **SIMULATORS) as w:
         entity = w.start("Household", step_size=ticks).Home(**home)
+        device = entity.children[0]
         if weather:
             w.connect(w.start("Weather", step_size=ticks).Zone(), entity, "T_air[degC]", "GHI[W/m2]")
         sink = w.start("Probe", step_size=ticks, seen=seen).Probe()
         w.connect(entity, sink, "E[kWh]")
-        w.connect(entity.children[0], sink, "P[MW]")
-        if setpoint:
-            w.connect_one(
-                w.start("Probe", step_size=ticks, script=lambda *_: setpoint[:1]).Probe(),
-                entity.children[0],
-                "value",
-                "P_set[MW]",
-            )
-            w.connect_one(
-                w.start("Probe", step_size=ticks, script=lambda *_: setpoint[1:]).Probe(),
-                entity.children[0],
-                "value",
-                "valid_until[s]",
-            )
+        w.connect(device, sink, "P[MW]")
+        for port, value in (setpoint or {}).items():
+            source = w.start("Probe", step_size=ticks, script=lambda *_, value=value: [value]).Probe()
+            w.connect_one(source, device, "value", port)
         w.run(until=round(3600 / time_resolution), print_progress=False)
     return [{attr: value for (_, attr), value in values.items()} for values in seen.values()]
 
 
 def test_durations_follow_the_time_resolution_and_long_steps_keep_the_energy():
-    by_second, by_minute, by_slot = (
-        run_home(*clock, ev={}, water_heater={})[-1]["E[kWh]"] for clock in ((1.0, 60), (60.0, 60), (1.0, 900))
-    )
+    def energy_kwh(time_resolution, step_s):
+        return run_home(time_resolution, step_s, ev={}, water_heater={})[-1]["E[kWh]"]
+
+    by_second = energy_kwh(time_resolution=1.0, step_s=60)
+    by_minute = energy_kwh(time_resolution=60.0, step_s=60)
+    by_slot = energy_kwh(time_resolution=1.0, step_s=900)
     assert by_second == by_minute == pytest.approx(by_slot)
     assert by_second > 0
 
 
 def test_a_lapsed_setpoint_gives_way_to_the_local_rule():
-    powers_mw = [step["P[MW]"] for step in run_home(setpoint=(0.002, 120.0), battery={})]
+    powers_mw = [step["P[MW]"] for step in run_home(setpoint={"P_set[MW]": 0.002, "valid_until[s]": 120.0}, battery={})]
     assert powers_mw[:2] == [0.002, 0.002]
     assert max(powers_mw[2:]) < 0  # it covers the base load
 
 
 def test_a_chps_ports_count_generation():
-    assert run_home(setpoint=(0.001, None), chp={})[0]["P[MW]"] == 0.001
+    assert run_home(setpoint={"P_set[MW]": 0.001, "valid_until[s]": None}, chp={})[0]["P[MW]"] == 0.001
 
 
 def test_bad_parameters_and_missing_weather_are_named():

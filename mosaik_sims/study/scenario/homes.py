@@ -1,29 +1,18 @@
 """The scenario's `[homes]`, `[[wind]]` and `[[pv]]`."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
 from mosaik_sims.inputs.options import TableSpec
+from mosaik_sims.models.building import BuildingSpec
+from mosaik_sims.models.devices.declaration import Ownership
+from mosaik_sims.models.devices.registry import KINDS, RIVALS
+from mosaik_sims.models.dwelling import DemandSpec
 from mosaik_sims.models.generation import PVSpec, WindSpec
-from mosaik_sims.models.home_specs import (
-    BatterySpec,
-    BufferSpec,
-    BuildingSpec,
-    CHPSpec,
-    DemandSpec,
-    EVSpec,
-    HeatPumpSpec,
-    WaterHeaterSpec,
-)
 from mosaik_sims.models.settings import Fraction, Positive, Settings
 
-
-class Ownership(Settings):
-    share: Fraction = 0.0
-    """Of homes that have one."""
-    buses: list[int] | None = None
-    """The homes at these buses have one, in place of `share`."""
+_ROUNDING = 1e-9  # by which shares that are meant to add up to 1 may pass it
 
 
 class Roofs(PVSpec, Ownership):
@@ -33,38 +22,7 @@ class Roofs(PVSpec, Ownership):
     """Available power in place of our model. Roofs take its columns in turn."""
 
 
-class HomeBatteries(BatterySpec, Ownership):
-    share: Fraction = 0.35
-    """Of homes that have one; those with PV come first."""
-
-
-class Cars(EVSpec, Ownership):
-    share: Fraction = 0.35
-    """Of homes that have one."""
-
-
-class HeatPumps(HeatPumpSpec, Ownership):
-    share: Fraction = 0.5
-    """Of homes that have one."""
-    buffer: BufferSpec = BufferSpec()
-    """Of those that have one; the others use the room as their store."""
-    buffer_share: Fraction = 0.5
-    """Of heat pumps that have a buffer. With `cooling`, none has."""
-    modulating_share: Fraction = 0.5
-    """Of heat pumps that modulate, unless `modulating` makes it all."""
-
-
-class MicroCHPs(CHPSpec, Ownership):
-    share: Fraction = 0.1
-    """Of homes that have one, among those without a heat pump."""
-
-
-class WaterHeaters(WaterHeaterSpec, Ownership):
-    share: Fraction = 0.3
-    """Of homes that have one."""
-
-
-class HomesSection(DemandSpec):
+class _HomesWithoutDevices(DemandSpec):
     placement: Literal["auto", "household", "scaled", "none"] = "auto"
     """Each household-sized load becomes a home; or every load, scaled to its size; auto tries them in turn."""
     max_load_kw: Positive = 15.0
@@ -81,21 +39,40 @@ class HomesSection(DemandSpec):
     """Base load in place of our model. Homes take its columns in turn."""
     building: BuildingSpec = BuildingSpec()
     pv: Roofs = Roofs()
-    battery: HomeBatteries = HomeBatteries()
-    ev: Cars = Cars()
-    heat_pump: HeatPumps = HeatPumps()
-    chp: MicroCHPs = MicroCHPs()
-    water_heater: WaterHeaters = WaterHeaters()
+
+
+if TYPE_CHECKING:
+    # Type checkers cannot see derived fields. A new kind needs a line here only once other code names its field.
+    class _HomesWithDevices(_HomesWithoutDevices):
+        battery: Ownership = Ownership()
+        ev: Ownership = Ownership()
+        heat_pump: Ownership = Ownership()
+        chp: Ownership = Ownership()
+        water_heater: Ownership = Ownership()
+
+else:
+    _SECTIONS = {name: (kind.drawing.section, kind.drawing.section()) for name, kind in KINDS.items()}
+    _HomesWithDevices = create_model("_HomesWithDevices", __base__=_HomesWithoutDevices, **_SECTIONS)
+
+
+class HomesSection(_HomesWithDevices):
+    """`[homes]`, with a table for each kind of device."""
+
+    def ownership(self, name: str) -> Ownership:
+        """The table of "pv", or of a kind of device."""
+        return getattr(self, name)
 
     @model_validator(mode="after")
-    def _one_heating(self) -> Self:
-        pumps, chps = self.heat_pump, self.chp
-        if pumps.buses is None and chps.buses is None and pumps.share + chps.share > 1 + 1e-9:
-            raise ValueError(
-                "heat_pump.share and chp.share add up to over 1, but a home has only one of them. Lower one."
-            )
-        if set(pumps.buses or ()) & set(chps.buses or ()):
-            raise ValueError("a bus is listed under both heat_pump and chp, but a home has only one of them.")
+    def _rivals_fit(self) -> Self:
+        for first, second in RIVALS:
+            one = self.ownership(first)
+            other = self.ownership(second)
+            if one.buses is None and other.buses is None and one.share + other.share > 1 + _ROUNDING:
+                raise ValueError(
+                    f"{first}.share and {second}.share add up to over 1, but a home has only one of them. Lower one."
+                )
+            if set(one.buses or ()) & set(other.buses or ()):
+                raise ValueError(f"a bus is listed under both {first} and {second}, but a home has only one of them.")
         return self
 
 

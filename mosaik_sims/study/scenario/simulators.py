@@ -1,12 +1,16 @@
 """The scenario's `[simulators]`: where ours run, and which are replaced by the user's."""
 
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
+from mosaik_sims.models.devices.registry import KINDS
 from mosaik_sims.models.settings import Positive, Settings
 
-DEVICE_ROLES = ("battery", "ev", "heat_pump", "chp", "water_heater")
+if TYPE_CHECKING:
+    _KindName = str
+else:
+    _KindName = Literal[tuple(KINDS)]
 
 
 class Attribute(Settings):
@@ -37,12 +41,13 @@ class Swap(Settings):
     """For each of our ports, its attribute: a name, or a table of name, unit and sign."""
     buses: list[int] | None = None
     """Replaces only what is at these buses."""
-    kind: Literal["battery", "ev", "heat_pump", "chp", "water_heater"] = "battery"
+    kind: _KindName = "battery"
     """For a controller: the devices that it steers, one entity for each."""
 
     @model_validator(mode="before")
     @classmethod
     def _plain_names(cls, values: Any) -> Any:
+        """A port may be mapped to a bare name, in place of a table."""
         if isinstance(values, dict) and isinstance(values.get("ports"), dict):
             ports = {port: {"name": to} if isinstance(to, str) else to for port, to in values["ports"].items()}
             return values | {"ports": ports}
@@ -50,14 +55,15 @@ class Swap(Settings):
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        if sum(way is not None for way in (self.python, self.cmd, self.connect)) != 1:
+        ways = [way for way in (self.python, self.cmd, self.connect) if way is not None]
+        if len(ways) != 1:
             raise ValueError("give exactly one of python, cmd and connect.")
         if self.cmd is not None and "%(addr)s" not in self.cmd:
             raise ValueError("cmd must hold %(addr)s, the address that the simulator is to connect to.")
         return self
 
 
-class SimulatorsSection(Settings):
+class _SimulatorsWithoutDevices(Settings):
     timeout_s: Positive = 300.0
     """A simulator or controller that takes longer over one call ends the run."""
     start_timeout_s: Positive = 60.0
@@ -76,11 +82,18 @@ class SimulatorsSection(Settings):
     wind: Swap | None = None
     household: Swap | None = None
     building: Swap | None = None
-    battery: Swap | None = None
-    ev: Swap | None = None
-    heat_pump: Swap | None = None
-    chp: Swap | None = None
-    water_heater: Swap | None = None
+
+
+if TYPE_CHECKING:
+    _SimulatorsWithDevices = _SimulatorsWithoutDevices
+else:
+    _ROLES = dict.fromkeys(KINDS, (Swap | None, None))
+    _SimulatorsWithDevices = create_model("_SimulatorsWithDevices", __base__=_SimulatorsWithoutDevices, **_ROLES)
+
+
+class SimulatorsSection(_SimulatorsWithDevices):
+    """`[simulators]`, with a role for each kind of device."""
+
     controller: Swap | None = None
     request: Swap | None = None
 

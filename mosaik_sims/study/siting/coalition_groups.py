@@ -1,102 +1,138 @@
 """Aggregators drawn as coalitions, from a simulated history of the scenario's own homes."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from mosaik_sims.coalitions import form_coalitions
+from mosaik_sims.coalitions import Formation, form_coalitions
 from mosaik_sims.errors import InputError
+from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.inputs.table import read_series
 from mosaik_sims.inputs.units import POWER
 from mosaik_sims.models.clock import DAY_S, Clock, FloatArray
 from mosaik_sims.models.generation import available_series
-from mosaik_sims.models.homes import DEVICE_KINDS, Homes
+from mosaik_sims.models.homes import HomeInputs, Homes
 from mosaik_sims.models.weather import GHI, TEMPERATURE, Weather, WeatherRecord
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import Layout
 
 _STEP_S = 300
-_PER_SLOT = 3
+_STEPS_PER_SLOT = 3
 
 
-def _surplus_kw(scenario: Scenario, layout: Layout, record: WeatherRecord, clock: Clock, steps: int) -> FloatArray:
-    """Of each home under its local rules, by step."""
-    span_s, count = (clock.start_s, clock.start_s + steps * _STEP_S), len(layout.homes)
-    record.check_covers(*span_s)
-    weather, pv_kw, base_kw = (
-        Weather(record, scenario.seed, scenario.weather.variation),
-        np.zeros((count, steps)),
-        np.full((count, steps), np.nan),
-    )
-    roofs = [plant for plant in layout.plants if plant.home is not None]
-    if roofs:
-        pv_kw[np.array([plant.home for plant in roofs])] = available_series(
-            weather, [plant.spec for plant in roofs]
-        ).means(clock.start_s, _STEP_S, steps)
-    for table, target, rows in (
-        (scenario.homes.pv.table, pv_kw, {plant.home: plant.table_row for plant in roofs}),
-        (scenario.homes.demand, base_kw, dict(enumerate(layout.demand_rows))),
-    ):
-        if table:
-            series = read_series(table, POWER, clock.timezone, np.inf)
-            series.check_covers(*span_s, clock.timezone)
-            target[np.array([*rows], int)] = series.means(clock.start_s, _STEP_S, steps)[
-                np.array([*rows.values()], int)
-            ]
-    homes, sky = (
-        Homes([home.spec for home in layout.homes], clock, _STEP_S),
-        weather.means(clock.start_s, _STEP_S, steps),
-    )
-    local = {kind: dict.fromkeys(("p_kw", "q_kvar"), np.full(len(homes.rows[kind]), np.nan)) for kind in DEVICE_KINDS}
-    given = dict.fromkeys(("foreign_kw", "foreign_kvar", "outage"), np.zeros(count)) | {
-        "room_c": np.full(count, np.nan)
-    }
-    surplus_kw = pv_kw.copy()
-    for step in range(steps):
-        given |= {
-            "temp_air_c": np.full(count, sky[TEMPERATURE, step]),
-            "ghi_w_m2": np.full(count, sky[GHI, step]),
-        }
-        given |= {"pv_kw": pv_kw[:, step], "base_kw": base_kw[:, step]}
-        surplus_kw[:, step] -= homes.step(clock.start_s + step * _STEP_S, given, local)["home"]["p_kw"]
-    return surplus_kw
+@dataclass(frozen=True)
+class _Past:
+    """The days that are simulated."""
+
+    clock: Clock
+    steps: int
+
+    @property
+    def end_s(self) -> float:
+        return self.clock.start_s + self.steps * _STEP_S
+
+    def table_kw(self, table: TableSpec) -> FloatArray:
+        """Its columns by steps."""
+        series = read_series(table, POWER, self.clock.timezone, np.inf)
+        series.check_covers(self.clock.start_s, self.end_s, self.clock.timezone)
+        return series.means(self.clock.start_s, _STEP_S, self.steps)
 
 
 def coalition_groups(
     scenario: Scenario, layout: Layout, record: WeatherRecord
 ) -> tuple[dict[str, list[int]], dict[str, float]]:
-    """The homes and the contract of each valid coalition. The history ends where the lead-in begins."""
-    terms, run = scenario.aggregators.coalition, scenario.time.clock
-    clock, names = (
-        Clock(run.start_s - terms.history_days * DAY_S, run.timezone),
-        [home.name for home in layout.homes],
-    )
+    """The homes, and the contract in kW, of each valid coalition. What there is to say goes into the layout's notes."""
     try:
-        slots_kw = (
-            _surplus_kw(scenario, layout, record, clock, terms.history_days * DAY_S // _STEP_S)
-            .reshape(len(names), -1, _PER_SLOT)
-            .mean(axis=2)
-        )
-        times = pd.date_range(clock.local(0), periods=slots_kw.shape[1], freq=f"{_STEP_S * _PER_SLOT}s")
-        formation = form_coalitions(
-            pd.DataFrame(slots_kw.T, times, names),
-            terms.count,
-            phi=terms.phi,
-            p_min_kw=terms.p_min_kw,
-            alpha=terms.alpha,
-            hours=terms.hours,
-            train=1.0,
-            seed=scenario.seed,
-        )
+        formation = _form(scenario, _history_kw(scenario, layout, record))
     except InputError as error:
         raise InputError(*(f"aggregators.coalition: {fault}" for fault in error.faults)) from None
-    valid = {
-        f"coalition-{number}": coalition for number, coalition in enumerate(formation.coalitions, 1) if coalition.valid
-    }
+    numbered = {f"coalition-{number}": coalition for number, coalition in enumerate(formation.coalitions, 1)}
+    valid = {name: coalition for name, coalition in numbered.items() if coalition.valid}
     if not valid:
         raise InputError(f"aggregators.coalition: {formation.notes[-1]}")
-    layout.notes += formation.notes + [f"Only {len(valid)} of {terms.count} coalitions are valid."] * (
-        len(valid) < terms.count
+
+    layout.notes += formation.notes
+    wanted = scenario.aggregators.coalition.count
+    if len(valid) < wanted:
+        layout.notes.append(f"Only {len(valid)} of {wanted} coalitions are valid.")
+
+    row_of = {home.name: row for row, home in enumerate(layout.homes)}
+    groups = {name: [row_of[member] for member in coalition.members] for name, coalition in valid.items()}
+    contracts_kw = {name: coalition.contract_kw for name, coalition in valid.items()}
+    return groups, contracts_kw
+
+
+def _form(scenario: Scenario, history_kw: pd.DataFrame) -> Formation:
+    terms = scenario.aggregators.coalition
+    return form_coalitions(
+        history_kw,
+        terms.count,
+        phi=terms.phi,
+        p_min_kw=terms.p_min_kw,
+        alpha=terms.alpha,
+        hours=terms.hours,
+        train=1.0,
+        seed=scenario.seed,
     )
-    return {name: [names.index(member) for member in c.members] for name, c in valid.items()}, {
-        name: c.contract_kw for name, c in valid.items()
-    }
+
+
+def _history_kw(scenario: Scenario, layout: Layout, record: WeatherRecord) -> pd.DataFrame:
+    """Each home's surplus by slot. The history ends where the lead-in begins."""
+    history_s = scenario.aggregators.coalition.history_days * DAY_S
+    run = scenario.time.clock
+    past = _Past(clock=Clock(run.start_s - history_s, run.timezone), steps=history_s // _STEP_S)
+    record.check_covers(past.clock.start_s, past.end_s)
+    weather = Weather(record, scenario.seed, scenario.weather.variation)
+
+    pv_kw = _pv_kw(scenario, layout, weather, past)
+    given_base_kw = _given_base_kw(scenario, layout, past)
+    surplus_kw = pv_kw - _demand_kw(layout, weather, past, pv_kw, given_base_kw)
+
+    slots_kw = surplus_kw.reshape(len(layout.homes), -1, _STEPS_PER_SLOT).mean(axis=2)
+    times = pd.date_range(past.clock.local(0), periods=slots_kw.shape[1], freq=f"{_STEP_S * _STEPS_PER_SLOT}s")
+    return pd.DataFrame(slots_kw.T, index=times, columns=[home.name for home in layout.homes])
+
+
+def _pv_kw(scenario: Scenario, layout: Layout, weather: Weather, past: _Past) -> FloatArray:
+    """Homes by steps."""
+    pv_kw = np.zeros((len(layout.homes), past.steps))
+    roofs = [plant for plant in layout.plants if plant.home is not None]
+    rows = np.array([roof.home for roof in roofs], int)
+    if scenario.homes.pv.table:
+        table_rows = np.array([roof.table_row for roof in roofs], int)
+        pv_kw[rows] = past.table_kw(scenario.homes.pv.table)[table_rows]
+    elif roofs:
+        available = available_series(weather, [roof.spec for roof in roofs])
+        pv_kw[rows] = available.means(past.clock.start_s, _STEP_S, past.steps)
+    return pv_kw
+
+
+def _given_base_kw(scenario: Scenario, layout: Layout, past: _Past) -> FloatArray:
+    """Homes by steps; NaN where our own model gives the base load."""
+    if scenario.homes.demand:
+        return past.table_kw(scenario.homes.demand)[np.array(layout.demand_rows, int)]
+    return np.full((len(layout.homes), past.steps), np.nan)
+
+
+def _demand_kw(
+    layout: Layout, weather: Weather, past: _Past, pv_kw: FloatArray, given_base_kw: FloatArray
+) -> FloatArray:
+    """Homes by steps, under their local rules."""
+    count = len(layout.homes)
+    homes = Homes([home.spec for home in layout.homes], past.clock, _STEP_S)
+    sky = weather.means(past.clock.start_s, _STEP_S, past.steps)
+    demand_kw = np.empty((count, past.steps))
+    for step in range(past.steps):
+        inputs = HomeInputs(
+            outdoor_c=np.full(count, sky[TEMPERATURE, step]),
+            ghi_w_m2=np.full(count, sky[GHI, step]),
+            pv_kw=pv_kw[:, step],
+            foreign_kw=np.zeros(count),
+            foreign_kvar=np.zeros(count),
+            live=np.ones(count, bool),
+            given_base_kw=given_base_kw[:, step],
+            given_room_c=np.full(count, np.nan),
+        )
+        demand_kw[:, step] = homes.step(past.clock.start_s + step * _STEP_S, inputs, setpoints={}).totals.p_kw
+    return demand_kw

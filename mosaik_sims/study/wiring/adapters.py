@@ -7,35 +7,33 @@ import numpy as np
 from mosaik_sims._base.generator import fresh
 from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, optional, output, required, total
 from mosaik_sims._base.simulator import Entity, PortSimulator
+from mosaik_sims.models.clock import FloatArray
 
 _BUS = (
-    *(
-        total(f"{p}_{role}[{unit}]", f"{p}_{role}", "As sent to the grid.")
-        for role in ("load", "gen")
-        for p, unit in (("P", "MW"), ("Q", "MVar"))
-    ),
+    total("P_load[MW]", "load_kw", "As sent to the grid."),
+    total("Q_load[MVar]", "load_kvar", "As sent to the grid."),
+    total("P_gen[MW]", "gen_kw", "As sent to the grid."),
+    total("Q_gen[MVar]", "gen_kvar", "As sent to the grid."),
     required("Vm_solved[pu]", "vm_pu", "From the grid."),
     required("P_solved[MW]", "p_kw", "From the grid."),
     output("Vm[pu]", "vm_pu", "Passed on."),
     output("P_linked[MW]", "linked_kw", "Load less generation."),
     output("Q_linked[MVar]", "linked_kvar", "Load less generation."),
 )
-_TOTALS = (
-    "P_import[MW]",
-    "Q_import[MVar]",
-    "P_loss[MW]",
-    "E_import[kWh]",
-    "EQ_import[kvarh]",
-    "E_loss[kWh]",
-    "P_other[MW]",
-    "Vm_min[pu]",
-    "Vm_max[pu]",
-    "solved",
-)
+_AS_OURS = "As our grid has it."
 _GRID = (
-    total("P_source[MW]", "p_kw", "Of the external grids."),
-    total("Q_source[MVar]", "q_kvar", "Of the external grids."),
-    *(output(name, name, "As our grid has it.") for name in _TOTALS),
+    total("P_source[MW]", "source_kw", "Of the external grids."),
+    total("Q_source[MVar]", "source_kvar", "Of the external grids."),
+    output("P_import[MW]", "import_kw", _AS_OURS),
+    output("Q_import[MVar]", "import_kvar", _AS_OURS),
+    output("P_loss[MW]", "losses_kw", _AS_OURS),
+    output("E_import[kWh]", "import_kwh", _AS_OURS),
+    output("EQ_import[kvarh]", "import_kvarh", _AS_OURS),
+    output("E_loss[kWh]", "losses_kwh", _AS_OURS),
+    output("P_other[MW]", "other_kw", _AS_OURS),
+    output("Vm_min[pu]", "vm_min_pu", _AS_OURS),
+    output("Vm_max[pu]", "vm_max_pu", _AS_OURS),
+    output("solved", "solved", _AS_OURS),
 )
 
 
@@ -45,17 +43,35 @@ class GridMeterSimulator(PortSimulator):
     MODELS = (Model("Grid", "The totals.", _GRID), Model("Bus", "One for each of the grid's.", _BUS))
 
     def prepare(self) -> None:
-        self._meters = np.zeros(3)
+        self._import_kwh = 0.0
+        self._import_kvarh = 0.0
+        self._losses_kwh = 0.0
 
     def advance(self) -> None:
-        buses, source = self.inputs["Bus"], self.inputs["Grid"]
-        linked_kw, linked_kvar = (buses[f"{part}_load"] - buses[f"{part}_gen"] for part in "PQ")
+        buses = self.inputs["Bus"]
+        linked_kw = buses["load_kw"] - buses["gen_kw"]
+        linked_kvar = buses["load_kvar"] - buses["gen_kvar"]
         self.outputs["Bus"] = {"vm_pu": buses["vm_pu"], "linked_kw": linked_kw, "linked_kvar": linked_kvar}
-        powers = np.array([source["p_kw"][0], source["q_kvar"][0], -buses["p_kw"].sum()])
-        self._meters = self._meters + powers * self.step_s / 3600
-        other_kw = powers[0] - powers[2] - linked_kw.sum()
-        figures = (*powers, *self._meters, other_kw, buses["vm_pu"].min(), buses["vm_pu"].max(), 1.0)
-        self.outputs["Grid"] = {name: np.array([figure]) for name, figure in zip(_TOTALS, figures, strict=True)}
+
+        import_kw = self.inputs["Grid"]["source_kw"][0]
+        import_kvar = self.inputs["Grid"]["source_kvar"][0]
+        losses_kw = -buses["p_kw"].sum()  # what is fed in at some bus, and taken out at none
+        self._import_kwh += import_kw * self.step_s / 3600
+        self._import_kvarh += import_kvar * self.step_s / 3600
+        self._losses_kwh += losses_kw * self.step_s / 3600
+        totals = {
+            "import_kw": import_kw,
+            "import_kvar": import_kvar,
+            "losses_kw": losses_kw,
+            "import_kwh": self._import_kwh,
+            "import_kvarh": self._import_kvarh,
+            "losses_kwh": self._losses_kwh,
+            "other_kw": import_kw - losses_kw - linked_kw.sum(),
+            "vm_min_pu": buses["vm_pu"].min(),
+            "vm_max_pu": buses["vm_pu"].max(),
+            "solved": 1.0,
+        }
+        self.outputs["Grid"] = {field: np.array([value]) for field, value in totals.items()}
 
 
 _RULE = (
@@ -65,13 +81,13 @@ _RULE = (
     optional("P_net[MW]", "net_kw", "Of its home, one step ago."),
     output("P_order[MW]", "order_kw", "Always a number, signed like `P[MW]`."),
 )
+_HALF_DEADBAND = 0.15  # of the state of charge, around the preferred one
 
 
 class LocalRuleSimulator(PortSimulator):
     """Gives a user's device a setpoint in every step: the controller's, or else that of our local rule."""
 
     MODELS = (Model("Rule", "For one device.", _RULE, ("datasheet",)),)
-    _DEADBAND = 0.15
 
     def take_settings(self) -> None:
         self._sheets: list[dict[str, Any]] = []
@@ -81,14 +97,29 @@ class LocalRuleSimulator(PortSimulator):
         return self.add(model)
 
     def prepare(self) -> None:
-        names = ("p_min_kw", "p_max_kw", "soc_preferred", "mobile")
-        self._figures = [np.array([sheet.get(name, 0) for sheet in self._sheets], float) for name in names]
+        self._p_min_kw = self._stacked("p_min_kw")
+        self._p_max_kw = self._stacked("p_max_kw")
+        self._soc_preferred = self._stacked("soc_preferred")
+        self._two_way = (self._p_min_kw < 0) & (self._p_max_kw > 0)
+        # A car charges right up to its target.
+        self._half_deadband = np.where(self._stacked("mobile") > 0, 0.0, _HALF_DEADBAND)
+
+    def _stacked(self, entry: str) -> FloatArray:
+        return np.array([sheet.get(entry, 0) for sheet in self._sheets], float)
 
     def advance(self) -> None:
-        inputs, (low_kw, high_kw, preferred, mobile) = self.inputs["Rule"], self._figures
-        threshold = preferred + np.where(mobile, 0, np.where(inputs["p_kw"] > 0, self._DEADBAND, -self._DEADBAND))
-        thermostat_kw = (inputs["soc"] < threshold) * np.maximum(high_kw, -low_kw)
-        self_consumption_kw = np.clip(np.nan_to_num(inputs["p_kw"] - inputs["net_kw"]), low_kw, high_kw)
-        local_kw = np.where((low_kw < 0) & (high_kw > 0), self_consumption_kw, thermostat_kw)
+        inputs = self.inputs["Rule"]
+        self_consumption_kw = self._self_consumption_kw(inputs["p_kw"], inputs["net_kw"])
+        thermostat_kw = self._thermostat_kw(inputs["p_kw"], inputs["soc"])
+        local_kw = np.where(self._two_way, self_consumption_kw, thermostat_kw)
         set_kw = fresh(inputs, "p_set_kw", self.time_s)
         self.outputs["Rule"]["order_kw"] = np.where(np.isnan(set_kw), local_kw, set_kw)
+
+    def _self_consumption_kw(self, p_kw: FloatArray, net_kw: FloatArray) -> FloatArray:
+        """What would have brought the home's meter to zero in the last step."""
+        return np.clip(np.nan_to_num(p_kw - net_kw), self._p_min_kw, self._p_max_kw)
+
+    def _thermostat_kw(self, p_kw: FloatArray, soc: FloatArray) -> FloatArray:
+        """Full power from the bottom of the deadband to its top. A generator's ports count that as positive too."""
+        threshold = self._soc_preferred + np.where(p_kw > 0, self._half_deadband, -self._half_deadband)
+        return np.where(soc < threshold, np.maximum(self._p_max_kw, -self._p_min_kw), 0.0)

@@ -3,28 +3,46 @@
 import re
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from mosaik_sims.errors import InputError, suggest
-from mosaik_sims.study.scenario.simulators import DEVICE_ROLES, Attribute, Swap
+from mosaik_sims.models.devices.declaration import DeviceKind
+from mosaik_sims.models.devices.registry import KINDS
+from mosaik_sims.study.scenario.simulators import Attribute, Swap
 from mosaik_sims.study.wiring.links import Entity, Foreign, Wiring
 from mosaik_sims.study.wiring.starting import Supervised
 
 SKY = ("GHI[W/m2]", "DNI[W/m2]", "DHI[W/m2]", "T_air[degC]", "wind_speed[m/s]")
 DEVICE_STATES = ("P[MW]", "soc", "blocked[s]", "plugged[s]", "cooling", "override")
 BUS_INPUTS = ("P_load[MW]", "Q_load[MVar]", "P_gen[MW]", "Q_gen[MVar]")
-# For each role: the ports that it must map, and those that it may.
-ROLE_PORTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "grid": ((), (*BUS_INPUTS, "Vm[pu]", "P[MW]", "Q[MVar]", "loading[%]")),
-    "weather": ((), SKY),
-    "pv": (("P[MW]",), SKY),
-    "wind": (("P[MW]",), SKY),
-    "household": (("P[MW]",), SKY),
-    "building": (("heat[kW]", "T_room[degC]"), SKY),
-    **dict.fromkeys(DEVICE_ROLES, (("P_set[MW]", "P[MW]", "soc"), ("Q[MVar]", *DEVICE_STATES[2:], *SKY))),
-    "ev": (("P_set[MW]", "P[MW]", "soc", "plugged[s]"), ("Q[MVar]", *SKY)),
-    "controller": (("P_set[MW]",), ("Q_set[MVar]", *DEVICE_STATES, "P_net[MW]", "Vm[pu]", "broadcast")),
-    "request": (("P[MW]",), ()),
+
+
+class RolePorts(NamedTuple):
+    """The ports of ours that a user's simulator in some role must map, and those that it may."""
+
+    needed: tuple[str, ...] = ()
+    allowed: tuple[str, ...] = ()
+
+
+def _device_ports(kind: DeviceKind) -> RolePorts:
+    return RolePorts(
+        needed=("P_set[MW]", "P[MW]", "soc", *kind.swap_must_map),
+        allowed=("Q[MVar]", *kind.swap_may_map, *SKY),
+    )
+
+
+ROLE_PORTS = {
+    "grid": RolePorts(allowed=(*BUS_INPUTS, "Vm[pu]", "P[MW]", "Q[MVar]", "loading[%]")),
+    "weather": RolePorts(allowed=SKY),
+    "pv": RolePorts(needed=("P[MW]",), allowed=SKY),
+    "wind": RolePorts(needed=("P[MW]",), allowed=SKY),
+    "household": RolePorts(needed=("P[MW]",), allowed=SKY),
+    "building": RolePorts(needed=("heat[kW]", "T_room[degC]"), allowed=SKY),
+    **{name: _device_ports(kind) for name, kind in KINDS.items()},
+    "controller": RolePorts(
+        needed=("P_set[MW]",), allowed=("Q_set[MVar]", *DEVICE_STATES, "P_net[MW]", "Vm[pu]", "broadcast")
+    ),
+    "request": RolePorts(needed=("P[MW]",)),
 }
 # Each family's units, by their size.
 _UNITS: tuple[dict[str, float], ...] = (
@@ -36,35 +54,57 @@ _UNITS: tuple[dict[str, float], ...] = (
     {"W/m2": 1, "kW/m2": 1e3},
     {"degC": 1},
 )
+_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+# Where a model's metadata may list attributes.
+_ATTRIBUTE_LISTS = ("attrs", "trigger", "non-trigger", "persistent", "non-persistent")
 
 
 def port_map(role: str, swap: Swap) -> dict[str, tuple[str, float]]:
-    """Checks what can be checked without the simulator."""
-    needed, allowed = ROLE_PORTS[role]
-    ports = ({port: Attribute(name=port) for port in allowed} if role == "grid" else {}) | swap.ports
-    faults = [f'ports lacks "{port}". Add it, with the name of its attribute.' for port in needed if port not in ports]
-    faults += ["ports is empty. Map at least one."] * (not ports)
-    faults += ["model is missing. Name the model to create."] * (not swap.model and role != "grid")
+    """For each port of ours, its attribute and how many of its units make one of ours.
+
+    It checks what can be checked without the simulator.
+    """
+    ports = swap.ports
+    if role == "grid":  # a grid's attributes have the names of our ports, unless the scenario says otherwise
+        ports = {port: Attribute(name=port) for port in ROLE_PORTS[role].allowed} | swap.ports
+    faults = _omissions(role, swap, ports)
     mapped = {}
     for port, attribute in ports.items():
-        own = port.partition("[")[2].rstrip("]")
-        family = next((family for family in _UNITS if own in family), {})
-        unit = own if attribute.unit is None else attribute.unit
-        if port not in needed + allowed:
-            faults.append(f'ports."{port}" is no port of this role. {suggest(port, needed + allowed)}')
-        elif unit not in family:
-            faults.append(
-                f'ports."{port}".unit = {unit!r} does not convert to ours. Use {" or ".join(filter(None, family))}.'
-            )
-        else:
-            mapped[port] = attribute.name, attribute.sign * family[own] / family[unit]
+        try:
+            mapped[port] = (attribute.name, _scale(role, port, attribute))
+        except InputError as error:
+            faults += error.faults
     if faults:
         raise InputError(*(f"simulators.{role}.{fault}" for fault in faults))
     return mapped
 
 
+def _omissions(role: str, swap: Swap, ports: Mapping[str, Attribute]) -> list[str]:
+    lacking = [port for port in ROLE_PORTS[role].needed if port not in ports]
+    faults = [f'ports lacks "{port}". Add it, with the name of its attribute.' for port in lacking]
+    if not ports:
+        faults.append("ports is empty. Map at least one.")
+    if not swap.model and role != "grid":
+        faults.append("model is missing. Name the model to create.")
+    return faults
+
+
+def _scale(role: str, port: str, attribute: Attribute) -> float:
+    """How many of the attribute's units make one of the port's, with its sign."""
+    known = ROLE_PORTS[role].needed + ROLE_PORTS[role].allowed
+    if port not in known:
+        raise InputError(f'ports."{port}" is no port of this role. {suggest(port, known)}')
+    our_unit = port.partition("[")[2].rstrip("]")
+    their_unit = our_unit if attribute.unit is None else attribute.unit
+    sizes = next((family for family in _UNITS if our_unit in family), {})
+    if their_unit not in sizes:
+        choices = " or ".join(unit for unit in sizes if unit)
+        raise InputError(f'ports."{port}".unit = {their_unit!r} does not convert to ours. Use {choices}.')
+    return attribute.sign * sizes[our_unit] / sizes[their_unit]
+
+
 def _filled(value: Any, known: Mapping[str, Any], place: str) -> Any:
-    """Text that is one placeholder alone takes that value's type."""
+    """A copy with its placeholders filled in. Text that is one placeholder alone takes that value's type."""
     if isinstance(value, dict):
         return {key: _filled(item, known, place) for key, item in value.items()}
     if isinstance(value, list):
@@ -72,67 +112,74 @@ def _filled(value: Any, known: Mapping[str, Any], place: str) -> Any:
     if not isinstance(value, str):
         return value
 
-    def look_up(found: re.Match[str]) -> Any:
-        if found[1] not in known:
-            raise InputError(f"{place}: {found[0]} is no placeholder. {suggest(found[1], known)}")
-        return known[found[1]]
+    def look_up(placeholder: re.Match[str]) -> Any:
+        name = placeholder[1]
+        if name not in known:
+            raise InputError(f"{place}: {placeholder[0]} is no placeholder. {suggest(name, known)}")
+        return known[name]
 
-    whole = re.fullmatch(r"\{(\w+)\}", value)
-    return look_up(whole) if whole else re.sub(r"\{(\w+)\}", lambda found: str(look_up(found)), value)
+    whole = _PLACEHOLDER.fullmatch(value)
+    if whole:
+        return look_up(whole)
+    return _PLACEHOLDER.sub(lambda placeholder: str(look_up(placeholder)), value)
 
 
 class ForeignSimulator:
+    """The user's simulator for one role. `defaults` are start parameters that the scenario's may override."""
+
     def __init__(self, wiring: Wiring, role: str, defaults: Mapping[str, Any] | None = None) -> None:
-        self.swap = swap = wiring.scenario.simulators.swaps[role]
-        self._place, self.ports, clock = (
-            f"simulators.{role}",
-            port_map(role, swap),
-            wiring.scenario.time.clock,
-        )
-        self._known = {
+        self.swap = wiring.scenario.simulators.swaps[role]
+        self.ports = port_map(role, self.swap)
+        self._place = f"simulators.{role}"
+        clock = wiring.scenario.time.clock
+        self._placeholders = {
             "start": f"{datetime.fromtimestamp(clock.start_s, UTC):%Y-%m-%d %H:%M:%S%z}",
             "start_local": f"{clock.local(0):%Y-%m-%d %H:%M:%S}",
             "step_s": wiring.step_s,
-            "folder": swap.cwd,
+            "folder": self.swap.cwd,
         }
-        params = _filled({**(defaults or {}), **swap.start}, self._known, f"{self._place}.start")
-        self._factory = wiring.world.start(Supervised(wiring.supervisor, swap, foreign=True), f"your-{role}", **params)
-        self._count = 0
+        params = _filled({**(defaults or {}), **self.swap.start}, self._placeholders, f"{self._place}.start")
+        starter = Supervised(wiring.supervisor, self.swap, foreign=True)
+        self._factory = wiring.world.start(starter, f"your-{role}", **params)
+        self._created = 0
 
     def replaces(self, bus: int) -> bool:
         return self.swap.buses is None or bus in self.swap.buses
 
-    def create_bare(self, name: str, settings: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> Entity:
-        model, models = self.swap.model or "Grid", self._factory.meta["models"]
-        public = [key for key, description in models.items() if description.get("public")]
-        if model not in public:
-            raise InputError(f"{self._place}.model = {model!r} is not among its models. {suggest(model, public)}")
-        known = self._known | dict(settings) | {"name": name, "index": self._count}
-        params = _filled({**(defaults or {}), **self.swap.params}, known, f"{self._place}.params")
-        for key in params.keys() - set(models[model]["params"]):
-            raise InputError(
-                f"{self._place}.params.{key} is no parameter of {model}. {suggest(key, models[model]['params'])}"
-            )
-        self._count += 1
-        return getattr(self._factory, model)(**params)
-
     def create(self, name: str, settings: Mapping[str, Any]) -> Foreign:
+        """An entity with all the mapped ports. `settings` are ours of the same thing, which fill placeholders."""
         return self.wrap(self.create_bare(name, settings), list(self.ports))
 
+    def create_bare(self, name: str, settings: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> Entity:
+        """mosaik's own entity, which knows nothing of our ports."""
+        model = self._public_model()
+        placeholders = self._placeholders | dict(settings) | {"name": name, "index": self._created}
+        params = _filled({**(defaults or {}), **self.swap.params}, placeholders, f"{self._place}.params")
+        accepted = self._factory.meta["models"][model]["params"]
+        unknown = params.keys() - set(accepted)
+        if unknown:
+            key = unknown.pop()
+            raise InputError(f"{self._place}.params.{key} is no parameter of {model}. {suggest(key, accepted)}")
+        self._created += 1
+        return getattr(self._factory, model)(**params)
+
+    def _public_model(self) -> str:
+        model = self.swap.model or "Grid"  # only a grid may leave it out
+        public = [name for name, description in self._factory.meta["models"].items() if description.get("public")]
+        if model not in public:
+            raise InputError(f"{self._place}.model = {model!r} is not among its models. {suggest(model, public)}")
+        return model
+
     def wrap(self, entity: Entity, ports: Sequence[str]) -> Foreign:
+        """The entity with those of our ports, once it is known to have their attributes."""
         description = self._factory.meta["models"][entity.type]
-        attrs = [
-            attr
-            for key in ("attrs", "trigger", "non-trigger", "persistent", "non-persistent")
-            for attr in description.get(key, ())
-        ]
-        wrong = [port for port in ports if self.ports[port][0] not in attrs and not description.get("any_inputs")]
-        if wrong:
-            names = {port: self.ports[port][0] for port in wrong}
-            raise InputError(
-                *(
-                    f'{self._place}.ports."{p}": {entity.type} has no attribute {n!r}. {suggest(n, attrs)}'
-                    for p, n in names.items()
-                )
-            )
+        attrs = [attr for key in _ATTRIBUTE_LISTS for attr in description.get(key, ())]
+        faults = []
+        for port in ports:
+            name, _ = self.ports[port]
+            if name not in attrs and not description.get("any_inputs"):
+                hint = suggest(name, attrs)
+                faults.append(f'{self._place}.ports."{port}": {entity.type} has no attribute {name!r}. {hint}')
+        if faults:
+            raise InputError(*faults)
         return Foreign(entity, {port: self.ports[port] for port in ports})

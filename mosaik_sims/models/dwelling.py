@@ -1,0 +1,28 @@
+"""A home without its devices: its residents' demand, and its building."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mosaik_sims.models.building import BuildingSpec
+from mosaik_sims.models.settings import NonNegative, Positive, Seed, Settings
+
+
+class DemandSpec(Settings):
+    annual_kwh: NonNegative = 3500.0
+    """Base load, without the devices."""
+    hot_water_l: NonNegative = 200.0
+    """A day, at 52 °C."""
+    base_load: Literal["appliances", "deviations", "typical"] = "appliances"
+    """Random appliance runs around the typical profile; that profile plus Table I's deviations; or it alone."""
+    residents: Positive = 3.0
+    """In each household; scales the deviations."""
+
+
+class Dwelling(DemandSpec):
+    seed: Seed = 1
+    """Of this home's habits and draws."""
+    households: Annotated[float, Field(ge=1)] = 1.0
+    """Over how many households `annual_kwh` and `hot_water_l` are spread. More make them smoother."""
+    building: BuildingSpec = BuildingSpec()
+    """Simulated where a heat pump or a micro-CHP heats it."""

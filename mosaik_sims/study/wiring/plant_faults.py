@@ -1,0 +1,58 @@
+"""The links by which a scenario's faults reach the plant: tripped plants, biased forecasts and switched lines."""
+
+from typing import Any
+
+from mosaik_sims.study.scenario.faults import Fault
+from mosaik_sims.study.wiring.links import Entity, Simulator, Wiring
+from mosaik_sims.study.wiring.plant_grid import GridEnds
+from mosaik_sims.study.wiring.stand_ins import link_rows
+
+_FAULTS = "mosaik_sims.study.wiring.faults:FaultSimulator"
+_OF_THE_PLANT = ("tripped_plant", "forecast_bias", "switched_line")
+
+
+def add_faults(wiring: Wiring, grid: GridEnds, homes: list[Entity], plants: list[Entity]) -> dict[int, Entity]:
+    """Returns, by the plant's row, the signals of bias that its forecast is still to be linked to."""
+    scenario = wiring.scenario
+    if not any(fault.kind in _OF_THE_PLANT for fault in scenario.faults):
+        return {}
+    simulator = wiring.start("faults", wiring.step_s, _FAULTS)
+    link_rows(wiring, _signals(wiring, simulator, "tripped_plant"), plants, ("value", "outage"))
+    biases = _signals(wiring, simulator, "forecast_bias")
+
+    switched = [fault for fault in scenario.faults if fault.kind == "switched_line"]
+    if switched:
+        edits = [edit for fault in switched for edit in _edits(fault, scenario.time.lead_in_s)]
+        wiring.link([simulator.Switching(edits=edits)], [grid.grid], "edits")
+        # Homes and plants learn from their buses that they have lost their supply.
+        buses = [plan.site.bus for plan in wiring.layout.homes] + [plan.bus for plan in wiring.layout.plants]
+        wiring.link([grid.buses[bus] for bus in buses], homes + plants, "outage", late=True)
+    return biases
+
+
+def _signals(wiring: Wiring, simulator: Simulator, kind: str) -> dict[int, Entity]:
+    """A signal for each plant that faults of this kind strike, by its row."""
+    faults = [fault for fault in wiring.scenario.faults if fault.kind == kind]
+    lead_in_s = wiring.scenario.time.lead_in_s
+    signals = {}
+    for row, plan in enumerate(wiring.layout.plants):
+        spans = [_span(fault, lead_in_s) for fault in faults if fault.name in (None, plan.name)]
+        if spans:
+            signals[row] = simulator.Signal(spans=spans)
+    return signals
+
+
+def _span(fault: Fault, lead_in_s: float) -> list[float]:
+    """Start, end, and the signal's value between them."""
+    start_s, end_s = fault.span_s(lead_in_s)
+    return [start_s, end_s, 1 if fault.bias is None else fault.bias]
+
+
+def _edits(fault: Fault, lead_in_s: float) -> list[tuple[float, dict[str, Any]]]:
+    """The edit of the network that begins the fault and the one that undoes it, each with its time."""
+    if fault.line is None:
+        cell = {"element": "switch", "index": fault.switch, "column": "closed"}
+    else:
+        cell = {"element": "line", "index": fault.line, "column": "in_service"}
+    start_s, end_s = fault.span_s(lead_in_s)
+    return [(start_s, cell | {"value": bool(fault.closed)}), (end_s, cell | {"value": not fault.closed})]

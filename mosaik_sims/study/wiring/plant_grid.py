@@ -1,0 +1,113 @@
+"""The plant's grid, ours or the user's, and the links that feed its buses."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from mosaik_sims._base.grid_ports import suffix
+from mosaik_sims.study.siting.layout import Layout
+from mosaik_sims.study.wiring.foreign import BUS_INPUTS, ForeignSimulator
+from mosaik_sims.study.wiring.links import Entity, Foreign, Simulator, Wiring
+from mosaik_sims.study.wiring.stand_ins import StandIns
+
+_GRID_METER = "mosaik_sims.study.wiring.adapters:GridMeterSimulator"
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridEnds:
+    """`grid` and `buses` have our grid's outputs, whoever solves it."""
+
+    simulator: Simulator  # None for the user's
+    grid: Entity
+    buses: dict[int, Entity]
+    branches: dict[str, Entity]
+    fed: list[dict[int, Entity]]  # every set of buses that must be told the injections
+
+
+@dataclass(frozen=True, kw_only=True)
+class OtherLoads:
+    """What follows a profile and is no home: an entity of each list for each of the layout's `other_buses`."""
+
+    active: list[Entity]
+    reactive: list[Entity]
+
+
+def add_our_grid(wiring: Wiring, grid_file: Path) -> GridEnds:
+    options = wiring.scenario.grid.model_dump(include={"phases", "engine", "on_failure", "check_every"})
+    simulator = wiring.start("grid", wiring.step_s, run_control=True, **options)
+    grid = simulator.Grid(source=str(grid_file))
+    buses = {child.extra_info["index"]: child for child in grid.children if child.type == "Bus"}
+    branches = {child.eid: child for child in grid.children if child.type.startswith(("Line", "Transformer"))}
+    return GridEnds(simulator=simulator, grid=grid, buses=buses, branches=branches, fed=[buses])
+
+
+def add_foreign_grid(wiring: Wiring, simulator: ForeignSimulator, grid_file: Path) -> GridEnds:
+    """The user's grid has the children of mosaik-pandapower-2's. A meter of ours works out the totals from them."""
+    defaults = None if simulator.swap.params else {"json": str(grid_file)}
+    children = simulator.create_bare("grid", {"grid_file": str(grid_file)}, defaults).children
+
+    def by_index(model: str, *ports: str) -> dict[int, Foreign]:
+        """Their eids end in the index, as in Bus-7."""
+        of_model = [child for child in children if child.type == model]
+        return {int(child.eid.rpartition("-")[2]): simulator.wrap(child, ports) for child in of_model}
+
+    solved = by_index("Bus", *BUS_INPUTS, "Vm[pu]", "P[MW]")
+    meter = wiring.start("grid-meter", wiring.step_s, _GRID_METER)
+    grid = meter.Grid()
+    metered = {index: meter.Bus() for index in solved}
+    branches = {f"Line-{index}": line for index, line in by_index("Line", "loading[%]").items()}
+    wiring.link(list(solved.values()), list(metered.values()), ("Vm[pu]", "Vm_solved[pu]"), ("P[MW]", "P_solved[MW]"))
+    sources = by_index("ExternalGrid", "P[MW]", "Q[MVar]")
+    wiring.link(list(sources.values()), [grid], ("P[MW]", "P_source[MW]"), ("Q[MVar]", "Q_source[MVar]"))
+    return GridEnds(simulator=None, grid=grid, buses=metered, branches=branches, fed=[solved, metered])
+
+
+def add_other_loads(layout: Layout, stand_ins: StandIns) -> OtherLoads:
+    """The table holds their P and then their Q, after the homes' series if it holds those too."""
+    table = layout.other_table
+    if table is None:
+        return OtherLoads(active=[], reactive=[])
+    first = 0
+    if layout.demand_table == table:
+        first = len([row for row in layout.demand_rows if row is not None])
+    count = len(layout.other_buses)
+    return OtherLoads(
+        active=[stand_ins.from_table(table, first + row) for row in range(count)],
+        reactive=[stand_ins.from_table(table, first + count + row) for row in range(count)],
+    )
+
+
+class _Inlet(NamedTuple):
+    """Names a pair of a bus's inputs, for P and Q."""
+
+    role: str  # "load" or "gen"
+    phase: str
+
+    @property
+    def attrs(self) -> tuple[tuple[str, str], ...]:
+        name = f"{self.role}{suffix(self.phase)}"
+        return ("P[MW]", f"P_{name}[MW]"), ("Q[MVar]", f"Q_{name}[MVar]")
+
+
+class _Feed(NamedTuple):
+    source: Entity
+    bus: int
+
+
+def feed_grid(wiring: Wiring, grid: GridEnds, homes: list[Entity], plants: list[Entity], others: OtherLoads) -> None:
+    layout = wiring.layout
+    feeds: dict[_Inlet, list[_Feed]] = defaultdict(list)
+    for home_plan, home in zip(layout.homes, homes, strict=True):
+        feeds[_Inlet("load", home_plan.site.phase)].append(_Feed(home, home_plan.site.bus))
+    for plant_plan, plant in zip(layout.plants, plants, strict=True):
+        feeds[_Inlet("gen", plant_plan.phase)].append(_Feed(plant, plant_plan.bus))
+
+    for buses in grid.fed:
+        for inlet in sorted(feeds):
+            sources = [feed.source for feed in feeds[inlet]]
+            targets = [buses[feed.bus] for feed in feeds[inlet]]
+            wiring.link(sources, targets, *inlet.attrs)
+        other_buses = [buses[index] for index in layout.other_buses]
+        wiring.link(others.active, other_buses, ("P[MW]", "P_load[MW]"))
+        wiring.link(others.reactive, other_buses, ("P[MW]", "Q_load[MVar]"))

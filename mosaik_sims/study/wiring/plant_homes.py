@@ -1,0 +1,135 @@
+"""The plant's homes, with their devices and buildings, ours or the user's."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mosaik_sims.models.devices.registry import KINDS
+from mosaik_sims.models.home_specs import HomeSpec
+from mosaik_sims.models.homes import datasheets
+from mosaik_sims.study.siting.population import HomePlan
+from mosaik_sims.study.wiring.foreign import SKY
+from mosaik_sims.study.wiring.links import Entity, Foreign, Simulator, Wiring
+from mosaik_sims.study.wiring.stand_ins import StandIns, link_rows, plain
+
+_LOCAL_RULES = "mosaik_sims.study.wiring.adapters:LocalRuleSimulator"
+
+
+@dataclass(frozen=True)
+class DeviceEnd:
+    """A device, as those who measure and steer it see it."""
+
+    name: str
+    home: int
+    sheet: dict[str, Any]
+    state: Entity  # gives its measurements
+    steered: Entity  # takes its setpoints
+
+
+@dataclass(frozen=True, kw_only=True)
+class HomeEnds:
+    """Homes are named by their rows in the layout."""
+
+    homes: list[Entity] = field(default_factory=list)
+    devices: list[DeviceEnd] = field(default_factory=list)
+    buildings: dict[int, Entity] = field(default_factory=dict)
+    unforeseen: list[int] = field(default_factory=list)  # those whose demand only the user's simulator knows
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Home:
+    entity: Entity
+    given_base: Entity | None  # gives its base load in place of our model
+    devices: list[DeviceEnd]
+    building: Entity | None
+
+
+def add_homes(wiring: Wiring, stand_ins: StandIns, zone: Entity, plants: list[Entity]) -> HomeEnds:
+    layout = wiring.layout
+    if not layout.homes:
+        return HomeEnds()
+    simulator = wiring.start("household", wiring.step_s)
+    homes = [_add_home(wiring, stand_ins, simulator, row) for row in range(len(layout.homes))]
+    entities = [home.entity for home in homes]
+    given_base = {row: home.given_base for row, home in enumerate(homes) if home.given_base}
+    roofs = {plan.home: plant for plan, plant in zip(layout.plants, plants, strict=True) if plan.home is not None}
+    wiring.link([zone], entities, *SKY)
+    link_rows(wiring, given_base, entities, ("P[MW]", "P_base[MW]"))
+    link_rows(wiring, roofs, entities, ("P[MW]", "P_gen[MW]"))
+    devices = [device for home in homes for device in home.devices]
+    return HomeEnds(
+        homes=entities,
+        devices=_adopt_foreign_devices(wiring, devices, entities),
+        buildings={row: home.building for row, home in enumerate(homes) if home.building},
+        unforeseen=[row for row, given in given_base.items() if isinstance(given, Foreign)],
+    )
+
+
+def _add_home(wiring: Wiring, stand_ins: StandIns, simulator: Simulator, row: int) -> _Home:
+    """Our home stays as the meter, with only those parts that the user does not replace."""
+    plan = wiring.layout.homes[row]
+    household = stand_ins.from_simulator("household", plan.site.bus, plan.name, plan.spec)
+    given_base = household or _base_from_table(wiring, stand_ins, row)
+    spec = plan.spec.without(KINDS) if household else plan.spec  # the user's household includes all devices
+    foreign = _foreign_devices(stand_ins, plan, spec)
+    home = simulator.Home(name=plan.name, **plain(spec.without(foreign)))
+
+    ours = {child.eid.removeprefix(f"{plan.name}-"): child for child in home.children}
+    devices = []
+    for kind, sheet in datasheets(spec).items():
+        entity = foreign.get(kind) or ours[kind]
+        devices.append(DeviceEnd(name=f"{plan.name}-{kind}", home=row, sheet=sheet, state=entity, steered=entity))
+    building = ours.get("building")
+    if building:
+        _link_foreign_building(wiring, stand_ins, plan, building)
+    return _Home(entity=home, given_base=given_base, devices=devices, building=building)
+
+
+def _base_from_table(wiring: Wiring, stand_ins: StandIns, row: int) -> Entity | None:
+    table = wiring.layout.demand_table
+    table_row = wiring.layout.demand_rows[row]
+    return stand_ins.from_table(table, table_row) if table and table_row is not None else None
+
+
+def _foreign_devices(stand_ins: StandIns, plan: HomePlan, spec: HomeSpec) -> dict[str, Foreign]:
+    """By kind."""
+    foreign = {}
+    for kind in spec.kinds:
+        name = f"{plan.name}-{kind.name}"
+        entity = stand_ins.from_simulator(kind.name, plan.site.bus, name, spec.device(kind).spec)
+        if entity:
+            foreign[kind.name] = entity
+    return foreign
+
+
+def _link_foreign_building(wiring: Wiring, stand_ins: StandIns, plan: HomePlan, building: Entity) -> None:
+    """The user's building, if there is one, takes our heat and gives the room's temperature."""
+    model = stand_ins.from_simulator("building", plan.site.bus, f"{plan.name}-building", plan.spec.building)
+    if model:
+        wiring.link([building], [model], "heat[kW]")
+        wiring.link([model], [building], ("T_room[degC]", "T_given[degC]"), late=True)
+
+
+def _adopt_foreign_devices(wiring: Wiring, devices: list[DeviceEnd], homes: list[Entity]) -> list[DeviceEnd]:
+    """All the devices, with each of the user's steered through a local rule of ours, and behind its home's meter."""
+    foreign = [device for device in devices if isinstance(device.state, Foreign)]
+    if not foreign:
+        return devices
+    simulator = wiring.start("local-rules", wiring.step_s, _LOCAL_RULES)
+    rules = {}
+    for device in foreign:
+        rule = simulator.Rule(datasheet=device.sheet)
+        wiring.link([rule], [device.state], ("P_order[MW]", "P_set[MW]"))
+        wiring.link([device.state], [rule], "P[MW]", "soc", late=True)
+        consumer = _as_consumer(device)
+        wiring.link([consumer], [homes[device.home]], ("P[MW]", "P_device[MW]"), ("Q[MVar]", "Q_device[MVar]"))
+        rules[device.name] = rule
+    wiring.link([homes[device.home] for device in foreign], list(rules.values()), "P_net[MW]", late=True)
+    return [replace(device, steered=rules.get(device.name, device.steered)) for device in devices]
+
+
+def _as_consumer(device: DeviceEnd) -> Foreign:
+    """A home's ports count consumption, and a generator's count generation."""
+    entity: Foreign = device.state
+    if not KINDS[device.sheet["kind"]].generates:
+        return entity
+    return replace(entity, ports={port: (attribute, -scale) for port, (attribute, scale) in entity.ports.items()})
