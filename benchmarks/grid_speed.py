@@ -3,6 +3,7 @@
 import copy
 import math
 import time
+from functools import partial
 
 import mosaik
 import mosaik_api_v3
@@ -11,23 +12,21 @@ import pandapower as pp
 import pandas as pd
 
 from benchmarks.common import best_seconds, show, verdict
-from grids.flow import no_injections
+from grids.flow import CONNECTIONS, no_injections
 from grids.powerflow import PowerFlow
 from grids.sources import load_network
 
 _VILLAGE = "pandapower:create_kerber_dorfnetz"
-_SIMULATORS = {"ours": "mosaik_sims.grid:GridSimulator", "peer": "mosaik_components.pandapower:Simulator"}
+_VILLAGE_LOADS = 57
+_OURS = "mosaik_sims.grid:GridSimulator"
+_PEER = "mosaik_components.pandapower:Simulator"
 
 
 class Loads(mosaik_api_v3.Simulator):
     def __init__(self) -> None:
-        super().__init__(
-            {
-                "api_version": "3.0",
-                "type": "time-based",
-                "models": {"Load": {"public": True, "params": [], "attrs": ["P", "Vm"]}},
-            }
-        )
+        model = {"public": True, "params": [], "attrs": ["P", "Vm"]}
+        super().__init__({"api_version": "3.0", "type": "time-based", "models": {"Load": model}})
+        self.p_mw = 0.0
 
     def create(self, num, model):
         return [{"eid": str(index), "type": model} for index in range(num)]
@@ -46,7 +45,8 @@ def _script_s(simulator: str, steps: int) -> float:
     with mosaik.World(config, skip_greetings=True, configure_logging=False) as world:
         net = load_network(_VILLAGE)
         buses = {child.eid: child for child in world.start("Grid", step_size=60).Grid(net=net).children}
-        loads, meters = (world.start("Loads").Load.create(len(net.load)) for _ in range(2))
+        loads = world.start("Loads").Load.create(len(net.load))
+        meters = world.start("Loads").Load.create(len(net.load))
         for load, meter, bus in zip(loads, meters, net.load.bus, strict=True):
             world.connect(load, buses[f"Bus-{bus}"], ("P", "P_load[MW]"))
             world.connect(buses[f"Bus-{bus}"], meter, ("Vm[pu]", "Vm"))
@@ -56,18 +56,25 @@ def _script_s(simulator: str, steps: int) -> float:
 
 
 def _engine_s(source: str, phases: int) -> float:
-    net, rng = load_network(source), np.random.default_rng(1)
-    power_flow, injections = PowerFlow(net, phases), no_injections(net)
+    """A step of our engine, with new power at the last buses."""
+    net = load_network(source)
+    rng = np.random.default_rng(1)
+    power_flow = PowerFlow(net, phases)
+    injections = no_injections(net)
+    column = CONNECTIONS.index("abc" if phases == 1 else "a")
+    loaded_buses = min(_VILLAGE_LOADS, len(net.bus))
 
     def step() -> None:
-        injections[-57:, phases // 3] = rng.random(min(57, len(injections)))
+        injections[-loaded_buses:, column] = rng.random(loaded_buses)
         power_flow.solve(injections)
 
     return best_seconds(step, 200)
 
 
 def _others_s() -> dict[str, float]:
-    net, rng = load_network(_VILLAGE), np.random.default_rng(1)
+    """A step of the village by pandapower, and by lightsim2grid where that is installed."""
+    net = load_network(_VILLAGE)
+    rng = np.random.default_rng(1)
 
     def step(**options) -> None:
         net.load["p_mw"] = 0.003 * rng.random(len(net.load))
@@ -76,35 +83,28 @@ def _others_s() -> dict[str, float]:
     recycle = {"bus_pq": True, "trafo": False, "gen": False}
     seconds = {"runpp": best_seconds(step, 20), "runpp with recycle": best_seconds(lambda: step(recycle=recycle), 50)}
     try:
-        from lightsim2grid.gridmodel import init_from_pandapower
+        from lightsim2grid.gridmodel import init_from_pandapower  # optional
     except ImportError:
         return seconds
-    model, start = init_from_pandapower(copy.deepcopy(net)), [net._ppc["internal"]["V"].copy()]
+    model = init_from_pandapower(copy.deepcopy(net))
+    voltages_pu = net._ppc["internal"]["V"].copy()
 
     def lightsim_step() -> None:
+        nonlocal voltages_pu
         for load, p_mw in enumerate(0.003 * rng.random(len(net.load))):
             model.change_p_load(load, p_mw)
-        start[0] = model.ac_pf(start[0], 10, 1e-8)
-        assert len(start[0])
+        voltages_pu = model.ac_pf(voltages_pu, 10, 1e-8)
+        assert len(voltages_pu)
 
     return seconds | {"lightsim2grid": best_seconds(lightsim_step, 200)}
 
 
 def main() -> None:
-    script_s = {
-        name: min(_script_s(simulator, 1440 if name == "ours" else 120) for _ in range(2))
-        for name, simulator in _SIMULATORS.items()
-    }
-    steps_s = {f"script, {name}": seconds for name, seconds in script_s.items()}
-    show(
-        "A step of the village grid",
-        1000 * pd.Series(steps_s | {"our engine": _engine_s(_VILLAGE, 1)} | _others_s()).to_frame("ms"),
-    )
-    verdict("The script is faster by", script_s["peer"] / script_s["ours"], at_least=20)
+    ours_s = min(_script_s(_OURS, steps=1440) for _ in range(2))
+    peer_s = min(_script_s(_PEER, steps=120) for _ in range(2))
+    steps_s = {"script, ours": ours_s, "script, peer": peer_s, "our engine": _engine_s(_VILLAGE, 1), **_others_s()}
+    show("A step of the village grid", 1000 * pd.Series(steps_s).to_frame("ms"))
+    verdict("The script is faster by", peer_s / ours_s, at_least=20)
     for source in ("ieee37", "pandapower:ieee_european_lv_asymmetric"):
-        net = load_network(source)
-        verdict(
-            f"Three phases on {source}, faster than runpp_3ph by",
-            best_seconds(lambda net=net: pp.runpp_3ph(net, numba=False), 5) / _engine_s(source, 3),
-            at_least=20,
-        )
+        stock_s = best_seconds(partial(pp.runpp_3ph, load_network(source), numba=False), 5)
+        verdict(f"Three phases on {source}, faster than runpp_3ph by", stock_s / _engine_s(source, 3), at_least=20)

@@ -1,130 +1,158 @@
 """The part of a network that one aggregator may know: its losses, its linear model and its measurements."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
 from grids.engines import AnyPowerFlow
-from grids.flow import CONNECTIONS, ComplexArray, Flow, GridError, Net, bus_rows, no_injections
-from grids.linear import sensitivities
+from grids.flow import CONNECTIONS, PHASES, ComplexArray, FloatArray, Flow, GridError, Net, bus_rows, no_injections
+from grids.linear import Node, sensitivities
 from grids.topology import cable_distances_m
+from grids.watched import Watched, choose_watched
 
-_GENTLY = 0.1  # of the others' size, at which their effect is still linear
-_CARRIES = 0.05  # a branch matters to a node if it carries this share of the node's power
+_LINEAR_SHARE = 0.1  # of the other homes' size, at which their effect is still linear
+_NO_EFFECT = 1e-12  # keeps 0 / 0 out of the shares: a row that nobody moves is wholly the aggregator's
+
+
+class NetworkMessage(TypedDict):
+    """The linear model: state = idle + per_kw · p + per_kvar · q, for what the nodes consume.
+
+    The state is each watched squared voltage, then each watched branch's P, then its Q.
+    """
+
+    version: int
+    voltages: list[list[int | str]]  # the bus and the phase of each watched voltage
+    ratings_kva: list[float]  # of each watched branch
+    per_kw: list[list[float]]  # (state, node)
+    shares: list[float]  # (state,); the aggregator's share of the headroom
+    per_kvar: list[list[float]]  # (state, node)
+    idle: list[float]  # (state,)
+    node_voltage_rows: list[list[int]]  # for each node, where the state has the voltages of its own phases
+    distances_m: list[list[float]]  # (node, node); -1 where no closed path joins the two
+
+
+class MeasuredMessage(TypedDict):
+    """The state of the linear model, as the AC power flow has it."""
+
+    version: int  # of the model
+    hours: float  # metered since the model was made
+    sums: list[float]  # (state,); its integral over those hours
+    last: list[float]  # (state,); at the last solved step
+
+
+@dataclass
+class _MeteredModel:
+    """One version of the linear model, and the meters of its state."""
+
+    message: NetworkMessage
+    watched: Watched
+    sums: FloatArray
+    hours: float = 0.0
 
 
 class Area:
-    """Watches the voltage of each node's own phases, and each phase of the branches that carry their power.
+    """An aggregator's `nodes`, as pairs of bus and connection, and the `lines` whose losses are its own.
 
-    A branch that carries the same nodes as a weaker one is left out. `others` are the bus, phase and size of
-    the homes of other aggregators, with which it shares headroom.
+    `sizes_kw` are the sizes of the homes at the nodes. `others` are the bus, connection and size of the homes of
+    other aggregators, with which it shares headroom.
     """
 
     def __init__(
         self,
         net: Net,
-        nodes: Sequence[Sequence[Any]],
+        nodes: Sequence[tuple[int, str]],
         lines: Sequence[int],
         sizes_kw: Sequence[float] = (),
-        others: Sequence[Sequence[Any]] = (),
+        others: Sequence[tuple[int, str, float]] = (),
     ) -> None:
         self._buses = [int(bus) for bus, _ in nodes]
         self._nodes = [
-            (int(row), str(phase)) for row, (_, phase) in zip(bus_rows(net, self._buses), nodes, strict=True)
+            Node(bus_row=int(row), connection=str(connection))
+            for row, (_, connection) in zip(bus_rows(net, self._buses), nodes, strict=True)
         ]
-        self._lines = net.line.index.get_indexer(lines)
-        if (self._lines < 0).any() or any(row < 0 or phase not in CONNECTIONS for row, phase in self._nodes):
+        self._line_rows = net.line.index.get_indexer(lines)
+        nodes_exist = all(node.bus_row >= 0 and node.connection in CONNECTIONS for node in self._nodes)
+        if not nodes_exist or (self._line_rows < 0).any():
             raise GridError(
                 "nodes must be pairs of a bus index and abc, a, b, c, ab, bc or ca, and lines must be line indices."
             )
         self._sizes_kw = np.array(sizes_kw or np.ones(len(nodes)), float)
-        self._others_kva = no_injections(net)
-        for row, (_, phase, size_kw) in zip(bus_rows(net, [other[0] for other in others]), others, strict=True):
-            self._others_kva[row, CONNECTIONS.index(phase)] += size_kw
-        self.losses_kw = self.losses_kwh = 0.0
-        self._network: dict[str, Any] = {}
-        self._watched: tuple[Any, Any] | None = None
-        self._flow: Flow | None = None
-        self._sums, self._hours = np.zeros(0), 0.0
+        self._others_kva = _as_injections(net, others)
+        self.losses_kw = 0.0
+        self.losses_kwh = 0.0
+        self._model: _MeteredModel | None = None  # made only when somebody asks for it
+        self._last_flow: Flow | None = None
 
-    def measure(self, flow: Flow, injections_kva: ComplexArray, hours: float) -> None:
-        if not flow.engine:
+    def measure(self, flow: Flow, hours: float) -> None:
+        """Meter a state that lasted so long. A step without a solution adds nothing."""
+        if not flow.solved:
             return
-        self._flow = flow
-        self.losses_kw = float(np.fmax(flow.branch_losses_kw[self._lines], 0).sum())
+        self._last_flow = flow
+        self.losses_kw = float(np.fmax(flow.branch_losses_kw[self._line_rows], 0).sum())  # fmax also drops NaN
         self.losses_kwh += hours * self.losses_kw
-        if self._watched:
-            self._sums = self._sums + hours * self._state(flow)
-            self._hours += hours
-
-    def _state(self, flow: Flow) -> np.ndarray:
-        assert self._watched
-        voltages, branches = self._watched
-        vm_pu, kva = flow.vm_pu[voltages], flow.branch_kva[branches]
-        return np.concatenate([np.where(np.isnan(vm_pu), 1.0, vm_pu**2), kva.real, kva.imag])
+        if self._model is not None:
+            self._model.sums += hours * self._model.watched.state(flow)
+            self._model.hours += hours
 
     @property
-    def measured(self) -> dict[str, Any] | None:
-        if not self._watched or not self._flow:
+    def measured(self) -> MeasuredMessage | None:
+        """None until there is both a model and a solved step."""
+        if self._model is None or self._last_flow is None:
             return None
-        last = self._state(self._flow).tolist()
-        return {
-            "version": self._network["version"],
-            "hours": self._hours,
-            "sums": self._sums.tolist(),
-            "last": last,
-        }
-
-    def network(self, power_flow: AnyPowerFlow) -> dict[str, Any]:
-        """`per_kw`, `per_kvar` and `idle` have a row for each squared voltage, then each branch's P, then its Q."""
-        if self._network.get("version") != power_flow.version:
-            self._linearise(power_flow)
-        return self._network
-
-    def _linearise(self, power_flow: AnyPowerFlow) -> None:
-        net, phases = power_flow.net, power_flow.phases
-        model = sensitivities(power_flow.probe, no_injections(net), self._nodes)
-        own = [[0] if phases == 1 else ["abc".index(letter) for letter in phase] for _, phase in self._nodes]
-        present = np.isfinite(model.idle.voltage_pu)
-        voltages = sorted(
-            {(row, p) for (row, _), columns in zip(self._nodes, own, strict=True) for p in columns if present[row, p]}
+        return MeasuredMessage(
+            version=self._model.message["version"],
+            hours=self._model.hours,
+            sums=self._model.sums.tolist(),
+            last=self._model.watched.state(self._last_flow).tolist(),
         )
-        rating_kva = power_flow.branch_ratings_kva()
-        weakest: dict[Any, tuple[int, int]] = {}
-        for branch in np.argsort(-rating_kva, kind="stable"):
-            for phase in range(phases):
-                shares = model.branch_per_kw[branch, phase].real
-                if np.isfinite(rating_kva[branch]) and (np.abs(shares) > _CARRIES).any():
-                    others_kva = np.round(model.idle.branch_kva[branch, phase] / rating_kva[branch], 1)
-                    weakest[phase, others_kva, np.round(np.abs(shares), 1).tobytes(), branch in self._lines] = (
-                        int(branch),
-                        phase,
-                    )
-        branches = sorted(weakest.values())
-        at_bus, at_branch = (tuple(np.array(pairs, int).reshape(-1, 2).T) for pairs in (voltages, branches))
-        self._watched = at_bus, at_branch
-        idle = self._state(model.idle)
-        self._sums, self._hours = np.zeros(len(idle)), 0.0
 
-        def rows(v2: np.ndarray, kva: np.ndarray) -> list[list[float]]:
-            return np.vstack([v2[at_bus], kva[at_branch].real, kva[at_branch].imag]).tolist()
+    def network(self, power_flow: AnyPowerFlow) -> NetworkMessage:
+        """The linear model. When the network has changed, it is made anew and its meters start from zero."""
+        if self._model is None or self._model.message["version"] != power_flow.version:
+            self._model = self._linearise(power_flow)
+        return self._model.message
 
-        per_kw = rows(model.v2_per_kw, model.branch_per_kw)
-        own_load = np.abs(np.reshape(per_kw, (len(idle), -1)) @ self._sizes_kw)
-        others_load = np.abs(self._state(power_flow.probe(_GENTLY * self._others_kva)) - idle) / _GENTLY
+    def _linearise(self, power_flow: AnyPowerFlow) -> _MeteredModel:
+        net = power_flow.net
+        model = sensitivities(power_flow.probe, no_injections(net), self._nodes)
+        ratings_kva = power_flow.branch_ratings_kva()
+        watched = choose_watched(model, self._nodes, ratings_kva, self._line_rows)
+        idle = watched.state(model.idle)
+        per_kw = watched.slopes(model.v2_per_kw, model.branch_per_kw)
+        with_others = watched.state(power_flow.probe(_LINEAR_SHARE * self._others_kva))
         distances_m = cable_distances_m(net, self._buses)
-        self._network = {
-            "version": power_flow.version,
-            "voltages": [[int(net.bus.index[row]), "abc" if phases == 1 else "abc"[p]] for row, p in voltages],
-            "ratings_kva": rating_kva[at_branch[0]].tolist(),
-            "per_kw": per_kw,
-            "shares": ((own_load + 1e-12) / (own_load + others_load * self._others_kva.any() + 1e-12)).tolist(),
-            "per_kvar": rows(model.v2_per_kvar, model.branch_per_kvar),
-            "idle": idle.tolist(),
-            "node_voltage_rows": [
-                [voltages.index((row, p)) for p in columns if present[row, p]]
-                for (row, _), columns in zip(self._nodes, own, strict=True)
-            ],
-            "distances_m": np.where(np.isfinite(distances_m), distances_m, -1).tolist(),
-        }
+        message = NetworkMessage(
+            version=power_flow.version,
+            voltages=_voltage_labels(power_flow, watched),
+            ratings_kva=ratings_kva[watched.branches.rows].tolist(),
+            per_kw=per_kw.tolist(),
+            shares=self._headroom_shares(per_kw, (with_others - idle) / _LINEAR_SHARE).tolist(),
+            per_kvar=watched.slopes(model.v2_per_kvar, model.branch_per_kvar).tolist(),
+            idle=idle.tolist(),
+            node_voltage_rows=watched.node_voltage_rows,
+            distances_m=np.where(np.isfinite(distances_m), distances_m, -1).tolist(),
+        )
+        return _MeteredModel(message=message, watched=watched, sums=np.zeros(len(idle)))
+
+    def _headroom_shares(self, per_kw: FloatArray, others_effect: FloatArray) -> FloatArray:
+        """own / (own + others), by how far each side's homes move a row of the state when all draw their size."""
+        if not self._others_kva.any():
+            return np.ones(len(per_kw))
+        own = np.abs(per_kw @ self._sizes_kw)
+        return (own + _NO_EFFECT) / (own + np.abs(others_effect) + _NO_EFFECT)
+
+
+def _as_injections(net: Net, homes: Sequence[tuple[int, str, float]]) -> ComplexArray:
+    injections_kva = no_injections(net)
+    rows = bus_rows(net, [bus for bus, _, _ in homes])
+    for row, (_, connection, size_kw) in zip(rows, homes, strict=True):
+        injections_kva[row, CONNECTIONS.index(connection)] += size_kw
+    return injections_kva
+
+
+def _voltage_labels(power_flow: AnyPowerFlow, watched: Watched) -> list[list[int | str]]:
+    phase_names = ["abc"] if power_flow.phases == 1 else list(PHASES)
+    buses = power_flow.net.bus.index
+    return [[int(buses[place.row]), phase_names[place.phase]] for place in watched.voltages.places]

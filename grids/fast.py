@@ -1,28 +1,28 @@
-"""The factor-once engine: one sparse LU of pandapower's admittance matrix, then iteration on currents."""
+"""The fast engine: voltages by `CurrentIteration` on pandapower's own matrices, and all else from the voltages."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from grids.elements import constant_impedance_kva, constant_power_kva, table_kva
-from grids.flow import TO_PHASES, TO_SEQUENCES, ComplexArray, Flow, Net, NoSolution, bus_rows
-from grids.internals import read_matrices
-
-_TOLERANCE_PU = 1e-10
-_MAX_ITERATIONS = 100
-_UNREPRESENTED = (
-    "gen",
-    "xward",
-    "dcline",
-    "trafo3w",
-    "svc",
-    "tcsc",
-    "ssc",
-    "vsc",
-    "vsc_stacked",
-    "vsc_bipolar",
+from grids.current_iteration import CurrentIteration, NodeVoltages
+from grids.elements import constant_impedance_kva, constant_power_kva, supplied_elements_kva
+from grids.flow import (
+    DELTA,
+    POSITIVE_SEQUENCE,
+    TO_PHASES,
+    ComplexArray,
+    FloatArray,
+    Flow,
+    IntArray,
+    Net,
+    bus_rows,
+    wye_part,
 )
-_LINE_TO_LINE = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
+from grids.internals import Matrices, read_matrices
+
+_UNREPRESENTED = ("gen", "xward", "dcline", "trafo3w", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
+_FROM_END = 0  # of a transformer, this is the high-voltage end
 
 
 def unrepresented(net: Net) -> list[str]:
@@ -34,116 +34,150 @@ class FastEngine:
     """Valid until the network changes. Build it right after pandapower has solved the same network."""
 
     def __init__(self, net: Net, phases: int) -> None:
-        model = read_matrices(net, phases)
+        matrices = read_matrices(net, phases)
         self._phases = phases
-        self._base_kva = model.base_kva
-        self._to_phases = TO_PHASES.T if phases == 3 else np.ones((1, 1))
-        self._to_sequences = TO_SEQUENCES.T if phases == 3 else np.ones((1, 1))
-        self._voltage = model.voltage_pu @ self._to_phases
-        nodes = len(self._voltage)
+        self._base_kva = matrices.base_kva
+        self._iteration = CurrentIteration(matrices)
+        self._branches = _Branches(net, matrices)
+        self._sources = _Sources(net, matrices)
 
-        # All sequences form one block system. A source fixes the positive one; the others see its impedance.
-        y_bus = sparse.block_diag(model.y_bus, format="csr")
-        self._fixed = model.slack_nodes + (nodes if phases == 3 else 0)
-        self._free = np.setdiff1d(np.arange(phases * nodes), self._fixed)
-        self._sequences = model.voltage_pu.T.ravel().copy()
-        self._factors = splu(y_bus[self._free][:, self._free].tocsc())
-        self._source_current = y_bus[self._free][:, self._fixed] @ self._sequences[self._fixed]
-        self._y_ends = sparse.vstack([sparse.block_diag(y) for y in (model.y_from, model.y_to)], format="csr")
-        self._end_nodes = np.stack([model.from_node, model.to_node])
-        self._end_ka = model.base_kva / 1000 * np.sqrt(3) ** (1 if phases == 3 else -1) / model.node_kv[self._end_nodes]
-
-        self._node_of_bus = model.node_of_bus
-        self._supplied = model.node_of_bus >= 0
-        self._gather = _incidence(model.node_of_bus, nodes)
-        self._own_kva = constant_power_kva(net) * self._supplied[:, None]
-        self._shunt_kva = constant_impedance_kva(net) * self._supplied
-        self._elements = {
-            name: table_kva(net, name) * self._supplied[bus_rows(net, net[name].bus)] for name in ("load", "sgen")
-        } | {"gen": np.zeros(len(net.gen), complex)}
-
-        # Sources on one node share its power equally, as in pandapower.
-        self._source_rows = bus_rows(net, net.ext_grid.bus)
-        source_nodes = np.where(net.ext_grid.in_service, model.node_of_bus[self._source_rows], -1)
-        at_node = _incidence(source_nodes, nodes).T.toarray()
-        share = sparse.csr_matrix(at_node / np.maximum(at_node.sum(axis=0), 1))
-        self._source_of_ends = share @ _incidence(self._end_nodes.ravel(), nodes)
-        self._source_of_buses = share @ self._gather
-
-        self._branch_of_row = model.branch_of_row
-        self._line_count = len(net.line)
-        self._spare_rows = len(net.trafo3w)
-        line, trafo = net.line, net.trafo
-        line_ka = (line.max_i_ka * line.df * line.parallel).to_numpy(float)
-        trafo_mva = trafo.sn_mva * trafo.df * trafo.parallel
-        self._rated_ka = np.stack(
-            [np.concatenate([line_ka, trafo_mva / trafo[kv] / np.sqrt(3)]) for kv in ("vn_hv_kv", "vn_lv_kv")]
-        ).astype(float)
+        self._node_of_bus = matrices.node_of_bus
+        self._buses_to_nodes = _incidence(matrices.node_of_bus, matrices.node_count)
+        supplied = matrices.node_of_bus >= 0
+        self._supplied = supplied[:, None]  # a column, to choose the rows of arrays by bus
+        self._own_kva = np.where(self._supplied, constant_power_kva(net), 0)
+        self._nominal_shunt_kva = np.where(supplied, constant_impedance_kva(net), 0)
+        self._element_kva = supplied_elements_kva(net, supplied)
 
     def solve(self, injections_kva: ComplexArray) -> Flow:
-        total_kva = self._own_kva + injections_kva * self._supplied[:, None]
-        bus_kva = total_kva.sum(axis=1)
-        if self._phases == 1:
-            wye, delta = (self._gather @ bus_kva)[:, None] / self._base_kva, None
-        else:
-            nodes = self._gather @ total_kva / self._base_kva
-            wye, delta = nodes[:, 1:4] + nodes[:, :1] / 3, nodes[:, 4:] if nodes[:, 4:].any() else None
-        with np.errstate(all="ignore"):
-            self._iterate(wye, delta)
-            return self._read(bus_kva)
+        """Raises `NoSolution`, and is unharmed by it."""
+        drawn_kva = self._own_kva + np.where(self._supplied, injections_kva, 0)  # (bus, connection)
+        bus_total_kva = drawn_kva.sum(axis=1)
+        with np.errstate(all="ignore"):  # a diverging iteration overflows before it raises
+            if self._phases == 1:
+                node_pu = self._buses_to_nodes @ bus_total_kva / self._base_kva
+                voltages = self._iteration.solve(node_pu[:, None])
+            else:
+                node_pu = self._buses_to_nodes @ drawn_kva / self._base_kva
+                delta_pu = node_pu[:, DELTA]
+                voltages = self._iteration.solve(wye_part(node_pu), delta_pu if delta_pu.any() else None)
+            return self._flow(voltages, bus_total_kva)
 
-    def _iterate(self, wye_pu: ComplexArray, delta_pu: ComplexArray | None) -> None:
-        voltage, sequences = self._voltage, self._sequences.copy()
-        for _ in range(_MAX_ITERATIONS):
-            drawn = np.conj(wye_pu / voltage)
-            if delta_pu is not None:
-                drawn += np.conj(delta_pu / (voltage @ _LINE_TO_LINE.T)) @ _LINE_TO_LINE
-            drawn = (drawn @ self._to_sequences).T.ravel() if self._phases == 3 else drawn[:, 0]
-            sequences[self._free] = self._factors.solve(-drawn[self._free] - self._source_current)
-            previous = voltage
-            voltage = sequences.reshape(3, -1).T @ self._to_phases if self._phases == 3 else sequences[:, None].copy()
-            if np.abs(voltage - previous).max() < _TOLERANCE_PU:
-                self._voltage, self._sequences = voltage, sequences
-                return
-        raise NoSolution("the current iteration did not converge")
-
-    def _read(self, bus_kva: ComplexArray) -> Flow:
-        by_sequence = (self._y_ends @ self._sequences).reshape(2, self._phases, -1)
-        current = by_sequence.transpose(0, 2, 1) @ self._to_phases  # end, branch, phase
-        power_kva = self._base_kva * self._voltage[self._end_nodes] * np.conj(current)
-        end_kva = power_kva.sum(axis=2)
-        squared = np.abs(self._sequences.reshape(self._phases, -1)[-2:]) ** 2  # shunts have no zero sequence
-        shunt_kva = self._shunt_kva * squared.sum(axis=0)[self._node_of_bus]
-        bus_kva = bus_kva + shunt_kva
-        source_kva = self._source_of_ends @ end_kva.ravel() + self._source_of_buses @ bus_kva
-        np.subtract.at(bus_kva, self._source_rows, source_kva)
-
-        def by_row(values: np.ndarray) -> np.ndarray:
-            """Index -1, for a branch out of service, picks the appended zero."""
-            return np.concatenate([values, np.zeros((1, *values.shape[1:]))])[self._branch_of_row]
-
-        def padded(values: np.ndarray) -> np.ndarray:
-            return np.concatenate([values, np.zeros((self._spare_rows, *values.shape[1:]))])
-
-        end_ka = by_row((np.abs(current).max(axis=2, initial=0) * self._end_ka).T).T
-        branch_ka = np.concatenate([end_ka[:, : self._line_count].max(axis=0), end_ka[0, self._line_count :]])
-        losses_kw = end_kva.real.sum(axis=0)
+    def _flow(self, voltages: NodeVoltages, constant_kva: ComplexArray) -> Flow:
+        """The whole state, given the constant power that each bus draws."""
+        branches = self._branches.flows(voltages)
+        shunt_kva = self._shunt_kva(voltages)
+        bus_kva = constant_kva + shunt_kva
+        source_kva = self._sources.power_kva(branches.end_kva, bus_kva)
+        np.subtract.at(bus_kva, self._sources.bus_rows, source_kva)
         return Flow(
-            voltage_pu=np.where(self._supplied[:, None], self._voltage[self._node_of_bus], np.nan),
+            voltage_pu=np.where(self._supplied, voltages.by_phase_pu[self._node_of_bus], np.nan),
             bus_kva=bus_kva,
-            branch_kva=padded(by_row(power_kva[0])),
-            branch_ka=padded(branch_ka),
-            branch_loading_pct=padded(100 * (end_ka / self._rated_ka).max(axis=0)),
-            branch_losses_kw=padded(by_row(losses_kw)),
-            element_kva={**self._elements, "ext_grid": source_kva},
+            branch_kva=branches.from_kva,
+            branch_ka=branches.current_ka,
+            branch_loading_pct=branches.loading_pct,
+            branch_losses_kw=branches.losses_kw,
+            element_kva={**self._element_kva, "ext_grid": source_kva},
             import_kva=complex(source_kva.sum()),
-            losses_kw=float(losses_kw.sum()),
+            losses_kw=branches.total_losses_kw,
             other_kw=float(self._own_kva.real.sum() + shunt_kva.real.sum()),
             engine="fast",
         )
 
+    def _shunt_kva(self, voltages: NodeVoltages) -> ComplexArray:
+        """S = S_nominal (|V1|² + |V2|²) at each bus, since shunts have no zero sequence."""
+        sequences_pu = voltages.by_sequence_pu.reshape(self._phases, -1)  # (sequence, node)
+        if self._phases == 3:
+            sequences_pu = sequences_pu[POSITIVE_SEQUENCE:]
+        squared_pu = (np.abs(sequences_pu) ** 2).sum(axis=0)
+        return self._nominal_shunt_kva * squared_pu[self._node_of_bus]
 
-def _incidence(node_of_item: np.ndarray, nodes: int) -> sparse.csr_matrix:
-    """Sums items into their nodes, leaving out those at -1."""
+
+@dataclass
+class _BranchFlows:
+    """A row is one of the network's tables of branches, as in `Flow`. A branch is one in service, as in `Matrices`."""
+
+    end_kva: ComplexArray  # (end, branch); into each end, over all phases
+    from_kva: ComplexArray  # (row, phase)
+    current_ka: FloatArray  # (row,)
+    loading_pct: FloatArray  # (row,)
+    losses_kw: FloatArray  # (row,)
+    total_losses_kw: float
+
+
+class _Branches:
+    """The flows in lines and transformers: I = Y_end V and S = V conj(I) at each end."""
+
+    def __init__(self, net: Net, matrices: Matrices) -> None:
+        self._phases = matrices.phases
+        self._base_kva = matrices.base_kva
+        self._to_phases = TO_PHASES.T if matrices.phases == 3 else np.ones((1, 1))
+        self._end_nodes = matrices.end_nodes
+        # (end × sequence × branch, sequence × node)
+        self._y_ends = sparse.vstack(
+            [sparse.block_diag(matrices.y_from), sparse.block_diag(matrices.y_to)], format="csr"
+        )
+        # The base current is S / (√3 V) where the base power is that of all phases, and S / (V / √3) where of one.
+        phase_factor = np.sqrt(3) if matrices.phases == 3 else 1 / np.sqrt(3)
+        self._base_ka = matrices.base_kva / 1000 * phase_factor / matrices.node_kv[self._end_nodes]  # (end, branch)
+
+        # Transformers of three windings have rows too, but are all out of service, or this engine would not run.
+        self._branch_of_row = np.concatenate([matrices.branch_of_row, np.full(len(net.trafo3w), -1)])
+        self._is_line = np.arange(len(self._branch_of_row)) < len(net.line)
+        self._rated_ka = _rated_ka(net)
+
+    def flows(self, voltages: NodeVoltages) -> _BranchFlows:
+        by_sequence_pu = (self._y_ends @ voltages.by_sequence_pu).reshape(2, self._phases, -1)
+        current_pu = by_sequence_pu.transpose(0, 2, 1) @ self._to_phases  # (end, branch, phase)
+        power_kva = self._base_kva * voltages.by_phase_pu[self._end_nodes] * np.conj(current_pu)
+        end_kva = power_kva.sum(axis=2)
+        losses_kw = end_kva.real.sum(axis=0)  # what enters at both ends and does not leave
+        largest_ka = np.abs(current_pu).max(axis=2, initial=0) * self._base_ka  # (end, branch), over the phases
+        end_ka = self._by_row(largest_ka.T).T  # (end, row)
+        return _BranchFlows(
+            end_kva=end_kva,
+            from_kva=self._by_row(power_kva[_FROM_END]),
+            current_ka=np.where(self._is_line, end_ka.max(axis=0), end_ka[_FROM_END]),
+            loading_pct=100 * (end_ka / self._rated_ka).max(axis=0),
+            losses_kw=self._by_row(losses_kw),
+            total_losses_kw=float(losses_kw.sum()),
+        )
+
+    def _by_row(self, by_branch: np.ndarray) -> np.ndarray:
+        """From (branch, ...) to (row, ...). Index -1, for a row out of service, picks the appended zero."""
+        zero = np.zeros((1, *by_branch.shape[1:]))
+        return np.concatenate([by_branch, zero])[self._branch_of_row]
+
+
+def _rated_ka(net: Net) -> FloatArray:
+    """The rated currents, of shape (end, row). A transformer's is S / (√3 V) on each side."""
+    line_ka = (net.line.max_i_ka * net.line.df * net.line.parallel).to_numpy(float)
+    trafo_mva = net.trafo.sn_mva * net.trafo.df * net.trafo.parallel
+    trafo3w_ka = np.full(len(net.trafo3w), np.inf)
+    from_ka = np.concatenate([line_ka, trafo_mva / net.trafo.vn_hv_kv / np.sqrt(3), trafo3w_ka])
+    to_ka = np.concatenate([line_ka, trafo_mva / net.trafo.vn_lv_kv / np.sqrt(3), trafo3w_ka])
+    return np.stack([from_ka, to_ka]).astype(float)
+
+
+class _Sources:
+    """An external grid delivers all that leaves its node: into the branches, and to what its buses consume."""
+
+    def __init__(self, net: Net, matrices: Matrices) -> None:
+        self.bus_rows = bus_rows(net, net.ext_grid.bus)
+        node_of_source = np.where(net.ext_grid.in_service, matrices.node_of_bus[self.bus_rows], -1)
+        is_at_node = _incidence(node_of_source, matrices.node_count).T.toarray()  # (source, node)
+        # Sources on one node share its power equally, as in pandapower.
+        share = sparse.csr_matrix(is_at_node / np.maximum(is_at_node.sum(axis=0), 1))
+        self._share_of_ends = share @ _incidence(matrices.end_nodes.ravel(), matrices.node_count)
+        self._share_of_buses = share @ _incidence(matrices.node_of_bus, matrices.node_count)
+
+    def power_kva(self, end_kva: ComplexArray, bus_kva: ComplexArray) -> ComplexArray:
+        """Of each source, given the power into each (end, branch) and the consumption at each bus."""
+        return self._share_of_ends @ end_kva.ravel() + self._share_of_buses @ bus_kva
+
+
+def _incidence(node_of_item: IntArray, node_count: int) -> sparse.csr_matrix:
+    """A matrix of shape (node, item) that sums items into their nodes, and leaves out those at -1."""
     items = np.flatnonzero(node_of_item >= 0)
-    return sparse.csr_matrix((np.ones(len(items)), (node_of_item[items], items)), (nodes, len(node_of_item)))
+    ones = np.ones(len(items))
+    return sparse.csr_matrix((ones, (node_of_item[items], items)), shape=(node_count, len(node_of_item)))

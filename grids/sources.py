@@ -1,4 +1,4 @@
-"""Networks by name or from a file."""
+"""Networks by name or from a file. A new name is a line of `_BUILT_IN`, and a new kind of file one of `_FORMATS`."""
 
 import difflib
 import io
@@ -6,6 +6,9 @@ import json
 import logging
 import random
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -15,112 +18,153 @@ import pandapower.networks
 from pandapower.networks import kerber_networks
 
 from grids import dss_files, examples, ieee37, simbench
-from grids.flow import GridError, Net
+from grids.flow import GridError, Net, is_opendss
 from grids.topology import source_buses
 
 MAX_GRID_BYTES = 1_000_000_000
-_BUILDING = threading.Lock()
-_BUILT_IN = {
+PANDAPOWER_PREFIX = "pandapower:"
+SIMBENCH_PREFIX = "simbench:"
+_EXAMPLE_FUNCTION = "create_kerber_dorfnetz"
+_KERBER_LOCK = threading.Lock()
+_BUILT_IN: dict[str, Callable[[], Net]] = {
     "ieee37": ieee37.grounded_feeder,
     "ieee37:delta": ieee37.delta_feeder,
-    "ieee37:opendss": lambda: dss_files.from_script(ieee37.opendss_script()),
+    "ieee37:opendss": ieee37.opendss_feeder,
     "single_line": examples.single_line,
     "two_branches": examples.two_branches,
     "ruhr": examples.ruhr,
 }
 
 
-def is_file(source: str) -> bool:
-    return source not in _BUILT_IN and not source.startswith(("pandapower:", "simbench:"))
-
-
 def load_network(source: str, seed: int = 1) -> Net:
+    """From a built-in name, pandapower:FUNCTION, simbench:CODE or a file. `seed` fixes a random network."""
     if source in _BUILT_IN:
         net = _BUILT_IN[source]()
-    elif is_file(source):
-        net = _from_file(Path(source))
-    elif source.startswith("simbench:"):
-        net = simbench.network(source.partition(":")[2])
+    elif source.startswith(PANDAPOWER_PREFIX):
+        net = from_function(source.removeprefix(PANDAPOWER_PREFIX), seed)
+    elif source.startswith(SIMBENCH_PREFIX):
+        net = simbench.network(source.removeprefix(SIMBENCH_PREFIX))
     else:
-        net = from_function(source.partition(":")[2], seed)
+        net = _from_file(Path(source))
     if not source_buses(net):
         raise GridError(f"{source} has no external grid in service. Add one with pandapower.create_ext_grid.")
     return net
 
 
 def save_network(net: Net, folder: Path) -> Path:
-    if "dss" in net:
-        (folder / "grid.dss").write_text(dss_files.script_of(net), encoding="utf-8")
-        return folder / "grid.dss"
-    pp.to_json(net, str(folder / "grid.json"))
-    return folder / "grid.json"
+    """Write the network to one file that `load_network` reads, and return its path."""
+    if is_opendss(net):
+        path = folder / "grid.dss"
+        path.write_text(dss_files.script_of(net), encoding="utf-8")
+    else:
+        path = folder / "grid.json"
+        pp.to_json(net, str(path))
+    return path
 
 
 def from_function(name: str, seed: int | None, **arguments: Any) -> Net:
     """A network of `pandapower.networks`. The Kerber grids are drawn at random, which `seed` fixes."""
-    known = [
-        key
-        for key, value in vars(pandapower.networks).items()
-        if callable(value) and getattr(value, "__module__", "").startswith("pandapower.networks")
-    ]
-    if name not in known:
-        nearest = difflib.get_close_matches(name, known, 1, 0.4) or ["create_kerber_dorfnetz"]
-        raise GridError(f"pandapower has no network {name!r}. Did you mean {nearest[0]}?")
-    # Some of them run a power flow, which advises installing numba. Our engine has no use for it.
-    advice = logging.getLogger("pandapower.auxiliary")
-    was_disabled, advice.disabled = advice.disabled, True
+    build = _network_function(name)
     try:
-        # Not by seeding the global generator, on which other threads, such as Dask's, draw too.
-        with _BUILDING, patch.object(kerber_networks, "rd", random if seed is None else random.Random(seed)):
-            net = getattr(pandapower.networks, name)(**arguments)
+        with _without_numba_advice(), _kerber_seed(seed):
+            net = build(**arguments)
     except TypeError as error:
         raise GridError(f"{error}. Build this network in Python and save it with pandapower.to_json.") from error
-    finally:
-        advice.disabled = was_disabled
     if not isinstance(net, pp.pandapowerNet):
-        raise GridError(f"pandapower.networks.{name} gives no network. Try create_kerber_dorfnetz.")
+        raise GridError(f"pandapower.networks.{name} gives no network. Try {_EXAMPLE_FUNCTION}.")
     return net
+
+
+def _network_function(name: str) -> Callable[..., Net]:
+    functions = {
+        key: value
+        for key, value in vars(pandapower.networks).items()
+        if callable(value) and getattr(value, "__module__", "").startswith("pandapower.networks")
+    }
+    if name not in functions:
+        similar = difflib.get_close_matches(name, list(functions), n=1, cutoff=0.4)
+        suggestion = similar[0] if similar else _EXAMPLE_FUNCTION
+        raise GridError(f"pandapower has no network {name!r}. Did you mean {suggestion}?")
+    return functions[name]
+
+
+@contextmanager
+def _without_numba_advice() -> Iterator[None]:
+    """Some networks run a power flow as they are built, which advises installing numba. We have no use for it."""
+    logger = logging.getLogger("pandapower.auxiliary")
+    was_disabled = logger.disabled
+    logger.disabled = True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
+
+
+@contextmanager
+def _kerber_seed(seed: int | None) -> Iterator[None]:
+    """Give the Kerber grids a generator of their own. Other threads, such as Dask's, draw on the global one too."""
+    generator = random if seed is None else random.Random(seed)
+    with _KERBER_LOCK, patch.object(kerber_networks, "rd", generator):
+        yield
+
+
+@dataclass(frozen=True)
+class _Format:
+    """A kind of file that pandapower reads."""
+
+    description: str  # as messages name it
+    read: Callable[[Path], Net]
+
+
+def _read_json(path: Path) -> Net:
+    raw = path.read_bytes()
+    text = raw.decode(json.detect_encoding(raw))
+    return pp.from_json(io.StringIO(text))
+
+
+def _read_workbook(path: Path) -> Net:
+    return pp.from_excel(str(path))
+
+
+def _read_matpower(path: Path) -> Net:
+    from pandapower.converter.matpower import from_mpc  # slow to import, and seldom needed
+
+    return from_mpc(str(path))
+
+
+_MATPOWER = _Format(description="a MATPOWER case", read=_read_matpower)
+_FORMATS = {
+    ".json": _Format(description="pandapower JSON", read=_read_json),
+    ".xlsx": _Format(description="a pandapower workbook", read=_read_workbook),
+    ".m": _MATPOWER,
+    ".mat": _MATPOWER,
+}
 
 
 def _from_file(path: Path) -> Net:
     if not path.is_file():
         raise GridError(
             f"there is no grid or file {str(path)!r}. Give a file, ieee37, or a name such as "
-            "pandapower:create_kerber_dorfnetz."
+            f"{PANDAPOWER_PREFIX}{_EXAMPLE_FUNCTION}."
         )
     if path.stat().st_size > MAX_GRID_BYTES:
         raise GridError(
             f"{path} is over the limit of {MAX_GRID_BYTES / 1e6:,.0f} MB. Save it without results or profiles."
         )
-    kind = path.suffix.lower()
-    if kind == ".dss":
+    suffix = path.suffix.lower()
+    if suffix == ".dss":
         return dss_files.from_file(path)
-    if kind not in _READERS:
-        raise GridError(f"{path} is of no known kind. Give a file that ends in {', '.join(_READERS)} or .dss.")
-    what, read = _READERS[kind]
+    if suffix not in _FORMATS:
+        raise GridError(f"{path} is of no known kind. Give a file that ends in {', '.join(_FORMATS)} or .dss.")
+    return _read_as(_FORMATS[suffix], path)
+
+
+def _read_as(file_format: _Format, path: Path) -> Net:
+    description = file_format.description
     try:
-        net = read(path)
+        net = file_format.read(path)
     except Exception as error:  # pandapower raises whatever its parsers do
-        raise GridError(f"{path} does not read as {what} ({error}). Save it again as such.") from error
+        raise GridError(f"{path} does not read as {description} ({error}). Save it again as such.") from error
     if not isinstance(net, pp.pandapowerNet) or net.bus.empty:
-        raise GridError(f"{path} holds no network. Save it again as {what}.")
+        raise GridError(f"{path} holds no network. Save it again as {description}.")
     return net
-
-
-def _from_json(path: Path) -> Net:
-    raw = path.read_bytes()
-    return pp.from_json(io.StringIO(raw.decode(json.detect_encoding(raw))))
-
-
-def _from_matpower(path: Path) -> Net:
-    from pandapower.converter.matpower import from_mpc
-
-    return from_mpc(str(path))
-
-
-_READERS = {
-    ".json": ("pandapower JSON", _from_json),
-    ".xlsx": ("a pandapower workbook", lambda path: pp.from_excel(str(path))),
-    ".m": ("a MATPOWER case", _from_matpower),
-    ".mat": ("a MATPOWER case", _from_matpower),
-}

@@ -1,76 +1,104 @@
 """Make a network safe for `runpp_3ph`, which reports convergence on many that it misreads."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 
-from grids.elements import motor_kva, table_kva
+from grids.elements import other_consumers_kva
 from grids.fast import unrepresented
-from grids.flow import ComplexArray, GridError, Net
+from grids.flow import GridError, Net
 
+# The vector groups that pandapower models, in its own spelling.
 _GROUNDED_GROUPS = {"dyn": "Dyn", "ynyn": "YNyn", "yzn": "Yzn"}
+_LOW_VOLTAGE_BELOW_KV = 1.0
+# runpp_3ph has a fixed tolerance in per unit. On a base of 100 MVA it stops 4e-5 pu short on a low-voltage feeder.
+_MAX_BASE_MVA = 1.0
+
+
+@dataclass(frozen=True)
+class _Assumption:
+    """What fills the empty cells of a column, and how a note puts that."""
+
+    column: str
+    value: float | pd.Series
+    words: str
 
 
 def prepare_three_phase(net: Net) -> list[str]:
     """Mend the network in place and return what was assumed; raise where no assumption is safe."""
     _refuse_unsupported(net)
-    # runpp_3ph has a fixed tolerance in per unit. On a base of 100 MVA it stops 4e-5 pu short on a low-voltage feeder.
-    net.sn_mva = min(net.sn_mva, 1.0)
-    for name in ("load", "sgen", "asymmetric_load", "asymmetric_sgen"):
-        net[name]["type"] = np.where(net[name].type.fillna("") == "delta", "delta", "wye").astype(object)
-    return [*_replace_ignored_elements(net), *_normalise_vector_groups(net), *_fill_sequence_data(net)]
+    net.sn_mva = min(net.sn_mva, _MAX_BASE_MVA)
+    _name_connections(net)
+    notes = _replace_ignored_elements(net)
+    notes += _normalise_vector_groups(net)
+    notes += _fill_sequence_data(net)
+    return notes
 
 
 def _refuse_unsupported(net: Net) -> None:
-    faults = [
-        f"{name} {net[name].index[net[name].in_service].tolist()} has no three-phase model"
-        for name in [*unrepresented(net), *(["impedance"] if net.impedance.in_service.any() else [])]
-    ]
+    tables = unrepresented(net)
+    if net.impedance.in_service.any():
+        tables.append("impedance")
+    faults = [f"{name} {net[name].index[net[name].in_service].tolist()} has no three-phase model" for name in tables]
+
     resistive = net.switch.index[(net.switch.et == "b") & (net.switch.z_ohm > 0)]
     if len(resistive):
         faults.append(f"switch {resistive.tolist()} has an impedance, which has no three-phase model")
-    sources = net.ext_grid.bus[net.ext_grid.in_service]
-    if sources.duplicated().any():
-        faults.append(f"bus {sources[sources.duplicated()].tolist()} has several external grids")
+
+    source_buses = net.ext_grid.bus[net.ext_grid.in_service]
+    repeated = source_buses[source_buses.duplicated()]
+    if len(repeated):
+        faults.append(f"bus {repeated.tolist()} has several external grids")
+
     if faults:
         raise GridError("; ".join(faults) + ". Take these out of service, or solve with phases = 1.")
 
 
+def _name_connections(net: Net) -> None:
+    """All that is not in delta is in wye, since runpp_3ph drops an element of any other type."""
+    for name in ("load", "sgen", "asymmetric_load", "asymmetric_sgen"):
+        is_delta = net[name].type.fillna("") == "delta"
+        net[name]["type"] = np.where(is_delta, "delta", "wye").astype(object)
+
+
 def _replace_ignored_elements(net: Net) -> list[str]:
-    ward = net.ward[net.ward.in_service]
-    for row in ward.itertuples():
-        pp.create_shunt(net, row.bus, q_mvar=row.qz_mvar, p_mw=row.pz_mw, name=f"ward {row.Index}")
-    powers: dict[str, ComplexArray] = {
-        "storage": table_kva(net, "storage"),
-        "motor": motor_kva(net),
-        "ward": 1000 * (net.ward.ps_mw + 1j * net.ward.qs_mvar).to_numpy(complex),
-    }
+    """Storage, motors and wards become loads, and a ward's constant impedance becomes a shunt."""
+    for ward in net.ward[net.ward.in_service].itertuples():
+        pp.create_shunt(net, ward.bus, q_mvar=ward.qz_mvar, p_mw=ward.pz_mw, name=f"ward {ward.Index}")
     notes = []
-    for name, kva in powers.items():
-        active = net[name].in_service.to_numpy(bool)
-        if active.any():
-            names = [f"{name} {index}" for index in net[name].index[active]]
-            mva = kva[active] / 1000
-            pp.create_loads(net, net[name].bus[active], mva.real, mva.imag, name=names, type="wye")
-            net[name]["in_service"] = False
-            notes.append(f"{active.sum()} of table {name} became loads, since runpp_3ph ignores that table.")
+    for name, kva in other_consumers_kva(net).items():
+        table = net[name]
+        active = table.in_service.to_numpy(bool)
+        if not active.any():
+            continue
+        labels = [f"{name} {index}" for index in table.index[active]]
+        mva = kva[active] / 1000
+        pp.create_loads(net, table.bus[active], p_mw=mva.real, q_mvar=mva.imag, name=labels, type="wye")
+        table["in_service"] = False
+        notes.append(f"{active.sum()} of table {name} became loads, since runpp_3ph ignores that table.")
     return notes
 
 
 def _normalise_vector_groups(net: Net) -> list[str]:
+    """Spell each group as pandapower needs it, without its clock number. A low-voltage one that has none is Dyn."""
     if net.trafo.empty:
         return []
-    given = net.trafo.get("vector_group")
-    groups, assumed, faults = [], [], []
+    groups = []
+    assumed = []
+    faults = []
     for index, trafo in net.trafo.iterrows():
-        text = given[index] if given is not None and isinstance(given[index], str) else ""
+        given = trafo.get("vector_group")
+        text = given if isinstance(given, str) else ""
         letters = re.sub(r"\d+$", "", text.strip()).lower()
-        if letters in ("", "nan", "none") and trafo.vn_lv_kv < 1:
+        if letters in ("", "nan", "none") and trafo.vn_lv_kv < _LOW_VOLTAGE_BELOW_KV:
             letters = "dyn"
             assumed.append(index)
         if letters not in _GROUNDED_GROUPS and trafo.in_service:
-            faults.append(f"trafo {index} has {f'vector group {text}' if text else 'no vector group'}")
+            found = f"vector group {text}" if text else "no vector group"
+            faults.append(f"trafo {index} has {found}")
         groups.append(_GROUNDED_GROUPS.get(letters, "Dyn"))
     if faults:
         raise GridError(
@@ -82,41 +110,47 @@ def _normalise_vector_groups(net: Net) -> list[str]:
 
 
 def _fill_sequence_data(net: Net) -> list[str]:
-    line, trafo = net.line, net.trafo
-    low_voltage = net.bus.vn_kv.loc[line.from_bus].to_numpy() < 1
-    # A four-wire line with a neutral like its phases has Z0 = 4 Z1.
-    ratio = np.where(low_voltage, 4.0, 3.0)
-    typical = {
-        "line": {
-            "r0_ohm_per_km": (ratio * line.r_ohm_per_km, "4 r1 below 1 kV and 3 r1 above"),
-            "x0_ohm_per_km": (ratio * line.x_ohm_per_km, "4 x1 below 1 kV and 3 x1 above"),
-            "c0_nf_per_km": (0.6 * line.c_nf_per_km, "0.6 c1"),
-        },
-        "trafo": {
-            "vk0_percent": (trafo.vk_percent, "vk"),
-            "vkr0_percent": (trafo.vkr_percent, "vkr"),
-            "mag0_percent": (100.0, "100"),
-            "mag0_rx": (0.0, "0"),
-            "si0_hv_partial": (0.9, "0.9"),
-        },
-        "ext_grid": {
-            "s_sc_max_mva": (1000.0, "1000"),
-            "rx_max": (0.1, "0.1"),
-            "x0x_max": (1.0, "1"),
-            "r0x0_max": (0.1, "0.1"),
-        },
-    }
     notes = []
-    for name, columns in typical.items():
-        table, filled = net[name], []
-        for column, (value, words) in columns.items():
+    for name, assumptions in _typical_sequence_data(net).items():
+        table = net[name]
+        filled = []
+        for assumption in assumptions:
+            column = assumption.column
             if column not in table:
                 table[column] = np.nan
             if table[column].isna().any():
-                table[column] = table[column].astype(float).fillna(value)
-                filled.append(f"{column} = {words}")
+                table[column] = table[column].astype(float).fillna(assumption.value)
+                filled.append(f"{column} = {assumption.words}")
         if filled:
             notes.append(f"Table {name} lacked sequence data; assumed {', '.join(filled)}.")
-    if "g0_us_per_km" in line:
-        line["g0_us_per_km"] = line.g0_us_per_km.fillna(0.0)
+    if "g0_us_per_km" in net.line:
+        net.line["g0_us_per_km"] = net.line.g0_us_per_km.fillna(0.0)
     return notes
+
+
+def _typical_sequence_data(net: Net) -> dict[str, list[_Assumption]]:
+    """By the name of the table."""
+    line = net.line
+    is_low_voltage = net.bus.vn_kv.loc[line.from_bus].to_numpy() < _LOW_VOLTAGE_BELOW_KV
+    # A four-wire line with a neutral like its phases has Z0 = 4 Z1.
+    z0_over_z1 = np.where(is_low_voltage, 4.0, 3.0)
+    return {
+        "line": [
+            _Assumption("r0_ohm_per_km", z0_over_z1 * line.r_ohm_per_km, words="4 r1 below 1 kV and 3 r1 above"),
+            _Assumption("x0_ohm_per_km", z0_over_z1 * line.x_ohm_per_km, words="4 x1 below 1 kV and 3 x1 above"),
+            _Assumption("c0_nf_per_km", 0.6 * line.c_nf_per_km, words="0.6 c1"),
+        ],
+        "trafo": [
+            _Assumption("vk0_percent", net.trafo.vk_percent, words="vk"),
+            _Assumption("vkr0_percent", net.trafo.vkr_percent, words="vkr"),
+            _Assumption("mag0_percent", 100.0, words="100"),
+            _Assumption("mag0_rx", 0.0, words="0"),
+            _Assumption("si0_hv_partial", 0.9, words="0.9"),
+        ],
+        "ext_grid": [
+            _Assumption("s_sc_max_mva", 1000.0, words="1000"),
+            _Assumption("rx_max", 0.1, words="0.1"),
+            _Assumption("x0x_max", 1.0, words="1"),
+            _Assumption("r0x0_max", 0.1, words="0.1"),
+        ],
+    }

@@ -1,131 +1,150 @@
-"""Feeders, cable distances and a drawing of a network."""
+"""How a network hangs together: its sources, feeders, cable distances and positions.
+
+Buses are named by their index in `net.bus`. In pandapower's graphs, the key of an edge is its table and index.
+"""
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 from pandapower.topology import create_nxgraph
 
-from grids.flow import FloatArray, Net
+from grids.drawing import Point, tree_positions
+from grids.flow import FloatArray, Net, is_opendss
+
+NO_PARENT = -1
+_MIN_DISTINCT_SHARE = 0.25  # coordinates that put most buses on top of each other make no drawing
+
+
+class RadialSections(NamedTuple):
+    """A radial network as lists over its supplied buses, each with the section that leads to it from its parent."""
+
+    buses: list[int]
+    parents: list[int]  # the parent's place in `buses`, or `NO_PARENT` at a source
+    resistance_ohm: list[float]
+    voltage_kv: list[float]
 
 
 def source_buses(net: Net) -> list[int]:
+    """The buses of the external grids and slack generators in service."""
+    external_grids = net.ext_grid.bus[net.ext_grid.in_service]
     slack_gens = net.gen.bus[net.gen.slack & net.gen.in_service]
-    return [int(bus) for bus in (*net.ext_grid.bus[net.ext_grid.in_service], *slack_gens)]
+    return [int(bus) for bus in (*external_grids, *slack_gens)]
 
 
 def supplied_buses(net: Net) -> set[int]:
+    """The buses that a closed path joins to a source."""
     graph = create_nxgraph(net)
-    return {int(bus) for root in source_buses(net) if root in graph for bus in nx.node_connected_component(graph, root)}
+    supplied: set[int] = set()
+    for source in source_buses(net):
+        if source in graph:
+            supplied.update(int(bus) for bus in nx.node_connected_component(graph, source))
+    return supplied
+
+
+def busbars(net: Net) -> list[int]:
+    """The buses at which a transformer or a source feeds cables."""
+    trafos = net.trafo[net.trafo.in_service]
+    trafos3w = net.trafo3w[net.trafo3w.in_service]
+    buses = [*trafos.lv_bus, *trafos3w.mv_bus, *trafos3w.lv_bus, *source_buses(net)]
+    return list(dict.fromkeys(int(bus) for bus in buses))  # each once, in this order
+
+
+def substations(net: Net) -> list[set[int]]:
+    """The sets of buses that cables join without passing a transformer."""
+    return _by_lowest_bus(nx.connected_components(_cable_graph(net)))
+
+
+def feeders(net: Net) -> list[set[int]]:
+    """The sets of buses that hang together once the busbars are taken away. Each busbar is a set of its own."""
+    graph = _cable_graph(net)
+    # A busbar includes all the buses that closed switches join to it.
+    switches = nx.Graph((start, end) for start, end, (table, _) in graph.edges(keys=True) if table == "switch")
+    bar_buses = busbars(net)
+    switches.add_nodes_from(bar_buses)
+    bars = {frozenset(nx.node_connected_component(switches, bus)) for bus in bar_buses}
+    for bar in bars:
+        graph.remove_nodes_from(bar)
+    return _by_lowest_bus([*nx.connected_components(graph), *bars])
 
 
 def _cable_graph(net: Net) -> nx.MultiGraph:
     return create_nxgraph(net, include_trafos=False, include_trafo3ws=False)
 
 
-def busbars(net: Net) -> list[int]:
-    """The buses at which a transformer or a source feeds cables."""
-    fed = [
-        net.trafo.lv_bus[net.trafo.in_service],
-        *(net.trafo3w[side][net.trafo3w.in_service] for side in ("mv_bus", "lv_bus")),
-    ]
-    return list(dict.fromkeys([*(int(bus) for buses in fed for bus in buses), *source_buses(net)]))
-
-
-def substations(net: Net) -> list[set[int]]:
-    """The sets of buses that cables join without passing a transformer."""
-    return sorted(({int(bus) for bus in part} for part in nx.connected_components(_cable_graph(net))), key=min)
-
-
-def feeders(net: Net) -> list[set[int]]:
-    """The sets of buses that hang together once the busbars are taken away. Each busbar is a set of its own."""
-    graph = _cable_graph(net)
-    fused = nx.Graph((a, b) for a, b, (kind, _) in graph.edges(keys=True) if kind == "switch")
-    bars = {frozenset(nx.node_connected_component(fused, bus) if bus in fused else {bus}) for bus in busbars(net)}
-    graph.remove_nodes_from([bus for bar in bars for bus in bar])
-    return sorted(({int(bus) for bus in part} for part in (*nx.connected_components(graph), *bars)), key=min)
+def _by_lowest_bus(parts: Iterable[Iterable[int]]) -> list[set[int]]:
+    return sorted((set(map(int, part)) for part in parts), key=min)
 
 
 def cable_distances_m(net: Net, buses: Sequence[int]) -> FloatArray:
     """Length of the shortest closed path between each two of these buses; infinite where there is none."""
     graph = create_nxgraph(net)
-    reach: dict[int, dict[int, float]] = {
-        bus: nx.single_source_dijkstra_path_length(graph, bus) if bus in graph else {} for bus in set(buses)
-    }
-    return 1000 * np.array([[reach[start].get(end, np.inf) for end in buses] for start in buses])
+    km_from = {bus: nx.single_source_dijkstra_path_length(graph, bus) for bus in set(buses) if bus in graph}
+    rows_km = []
+    for start in buses:
+        km_to = km_from.get(start, {})
+        rows_km.append([km_to.get(end, np.inf) for end in buses])
+    return 1000 * np.array(rows_km)
 
 
 def nearest(net: Net, start: int, candidates: Collection[int]) -> int:
-    """The candidate nearest by cable on the same feeder, or -1."""
+    """The candidate nearest by cable on the same feeder, or -1. Of two that are as near, it is the lower."""
     feeder = next((part for part in feeders(net) if start in part), set())
-    reach = nx.single_source_dijkstra_path_length(_cable_graph(net), start)
-    return min(sorted(feeder.intersection(candidates)), key=reach.__getitem__, default=-1)
+    km_to = nx.single_source_dijkstra_path_length(_cable_graph(net), start)
+    on_feeder = sorted(feeder.intersection(candidates))
+    return min(on_feeder, key=lambda bus: km_to[bus], default=-1)
 
 
-def radial_sections(net: Net) -> tuple[list[int], list[int], list[float], list[float]] | None:
-    """For each bus: itself, the place of its parent or -1, and the resistance in ohm and the kV of the section between.
+def radial_sections(net: Net) -> RadialSections | None:
+    """None for a meshed network, or one with other branches than lines, switches and two-winding transformers.
 
-    None for a meshed network, or one with other branches than lines, switches and two-winding transformers.
+    None also for an OpenDSS circuit, whose skeleton does not have its impedances.
     """
     graph = create_nxgraph(net)
-    roots = [root for root in source_buses(net) if root in graph]
-    kinds = {kind for _, _, (kind, _) in graph.edges(keys=True)}
-    joined = any(nx.has_path(graph, first, second) for first, second in combinations(roots, 2))
-    if "dss" in net or joined or not nx.is_forest(graph) or kinds - {"line", "trafo", "switch"}:
+    roots = [bus for bus in source_buses(net) if bus in graph]
+    if is_opendss(net) or not _is_plain_forest(graph, roots):
         return None
-    sections: dict[int, tuple[int, float]] = dict.fromkeys(roots, (-1, 0.0))
-    for parent, bus in (edge for root in roots for edge in nx.bfs_edges(graph, root)):
-        kind, index = next(iter(graph[parent][bus]))
-        row, ohm = net[kind].loc[index], 0.0
-        if kind == "line":
-            ohm = row.r_ohm_per_km * row.length_km / row.parallel
-        elif kind == "trafo":
-            ohm = row.vkr_percent / 100 * net.bus.vn_kv[bus] ** 2 / row.sn_mva / row.parallel
-        sections[bus] = parent, ohm
-    place = {bus: number for number, bus in enumerate(sections)} | {-1: -1}
-    parents, ohms = zip(*sections.values(), strict=True)
-    return (
-        list(sections),
-        [place[parent] for parent in parents],
-        list(ohms),
-        net.bus.vn_kv[list(sections)].tolist(),
-    )
+    buses = list(roots)
+    parents = [NO_PARENT] * len(roots)
+    resistance_ohm = [0.0] * len(roots)
+    place_of = {bus: place for place, bus in enumerate(roots)}
+    for root in roots:
+        for parent, bus in nx.bfs_edges(graph, root):
+            table, index = next(iter(graph[parent][bus]))  # the only edge between the two
+            place_of[bus] = len(buses)
+            buses.append(bus)
+            parents.append(place_of[parent])
+            resistance_ohm.append(_resistance_ohm(net, table, index, bus))
+    voltage_kv = net.bus.vn_kv[buses].tolist()
+    return RadialSections(buses=buses, parents=parents, resistance_ohm=resistance_ohm, voltage_kv=voltage_kv)
 
 
-def bus_positions(net: Net) -> dict[int, tuple[float, float]]:
+def _is_plain_forest(graph: nx.MultiGraph, roots: list[int]) -> bool:
+    """Whether it has only lines, transformers and switches, no loop, and no path from one source to another."""
+    tables = {table for _, _, (table, _) in graph.edges(keys=True)}
+    sources_joined = any(nx.has_path(graph, first, second) for first, second in combinations(roots, 2))
+    return not sources_joined and nx.is_forest(graph) and tables <= {"line", "trafo", "switch"}
+
+
+def _resistance_ohm(net: Net, table: str, index: int, fed_bus: int) -> float:
+    """A transformer's is vkr V² / S, referred to the voltage of the bus that it feeds. A switch has none."""
+    branch = net[table].loc[index]
+    if table == "line":
+        return branch.r_ohm_per_km * branch.length_km / branch.parallel
+    if table == "trafo":
+        return branch.vkr_percent / 100 * net.bus.vn_kv[fed_bus] ** 2 / branch.sn_mva / branch.parallel
+    return 0.0
+
+
+def bus_positions(net: Net) -> dict[int, Point]:
     """The network's own coordinates where every bus has some, or else a tree drawn from the sources down."""
-    geo = net.bus.get("geo")
+    geo = net.bus.get("geo")  # a GeoJSON point for each bus
     if geo is not None and all(isinstance(point, str) and "coordinates" in point for point in geo):
         given = {int(bus): tuple(json.loads(point)["coordinates"][:2]) for bus, point in geo.items()}
-        if len(set(given.values())) > len(given) / 4:
+        if len(set(given.values())) > _MIN_DISTINCT_SHARE * len(given):
             return given
-    return _tree_positions(net)
-
-
-def _tree_positions(net: Net) -> dict[int, tuple[float, float]]:
     graph = nx.Graph(create_nxgraph(net, respect_switches=False, include_out_of_service=True))
-    positions: dict[int, tuple[float, float]] = {}
-    free_lane = 0.0
-    for root in [*source_buses(net), *net.bus.index]:
-        if root in positions:
-            continue
-        tree = nx.bfs_tree(graph, root)
-        height: dict[int, int] = {}
-        for bus in reversed(list(tree)):
-            height[bus] = 1 + max((height[child] for child in tree[bus]), default=0)
-        # The longest child runs straight on, one leaf hangs beside its parent, the others open new lanes.
-        waiting = [(root, 0.0)]
-        while waiting:
-            bus, depth = waiting.pop()
-            lane, free_lane = free_lane, free_lane + 1
-            while bus is not None:
-                positions[int(bus)] = (depth, -lane)
-                children = sorted(tree[bus], key=height.__getitem__)
-                if children and height[children[0]] == 1:
-                    positions[int(children.pop(0))] = (depth + 0.25, -lane - 0.4)
-                depth += 1
-                bus = children.pop() if children else None
-                waiting += [(child, depth) for child in children]
-    return positions
+    return tree_positions(graph, roots=[*source_buses(net), *net.bus.index])

@@ -4,40 +4,32 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
-import pandas as pd
 
-from grids import simbench
 from grids.area import Area
+from grids.edits import has_cell, set_cell
 from grids.engines import AnyPowerFlow, open_power_flow
-from grids.flow import CONNECTIONS, TO_PHASES, Flow, GridError, Net, NoSolution, bus_rows, unsolved
-from grids.sources import from_function, load_network
+from grids.flow import CONNECTIONS, Change, ComplexArray, FloatArray, Flow, GridError, Net, NoSolution, unsolved
+from grids.meters import Meters
+from grids.simbench import ProfilePlayer
+from mosaik_sims._base.grid_entities import (
+    BRANCH_MODELS,
+    POWER_MODELS,
+    TABLE_OF_MODEL,
+    Child,
+    children_of,
+    json_scalar,
+    names_simbench,
+    network_of,
+)
 from mosaik_sims._base.grid_ports import GRID_MODELS
+from mosaik_sims._base.grid_readers import READERS, GridStep
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.errors import InputError, SimulationError
 
 __all__ = ["GridSimulator"]
 
-_TABLES = {
-    "Bus": "bus",
-    "Load": "load",
-    "StaticGen": "sgen",
-    "Gen": "gen",
-    "ExternalGrid": "ext_grid",
-    "ControlledGen": "gen",
-    "Line": "line",
-    "Transformer": "trafo",
-    "Transformer3w": "trafo3w",
-}
-_BRANCH_MODELS = ("Line", "Transformer", "Transformer3w")
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
-_INJECTION_FIELDS = [f"{part}_{role}_{c}" for role in ("load", "gen") for part in "PQ" for c in CONNECTIONS]
-
-
-def _plain(value: Any) -> Any:
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        return None
-    value = value.item() if isinstance(value, np.generic) else value
-    return value if isinstance(value, bool | int | float | str) else str(value)
+_STEP_SIZE = 900  # in ticks, as in mosaik-pandapower-2
+_HEAVIEST_LISTED = 3
 
 
 class GridSimulator(PortSimulator):
@@ -51,8 +43,23 @@ class GridSimulator(PortSimulator):
     MODELS = GRID_MODELS
     EXTRA_METHODS = ("get_extra_info", "get_net", "disable_elements", "enable_elements")
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._net: Net = None
+        self._net_is_shared = False  # whether the user holds it, and so may edit it or read its results
+        self._net_was_edited = False  # by this simulator, since the last solution
+        self._profiles: ProfilePlayer | None = None
+        self._children: dict[str, Child] = {}
+        self._controlled_gens: list[int] = []  # the index in `net.gen` of each ControlledGen
+        self._areas: list[Area] = []
+        self._meters = Meters()
+        self._metered_until_s = 0.0
+        self._power_flow: AnyPowerFlow | None = None
+        self._rows: dict[str, slice] = {}  # by model: its entities' part of what a reader gives
+        self._last_step: GridStep | None = None
+
     def default_step_size(self) -> int:
-        return 900
+        return _STEP_SIZE
 
     def check_step_size(self) -> None:
         if self.step_size:
@@ -63,76 +70,59 @@ class GridSimulator(PortSimulator):
     def take_settings(self, on_failure: str = "stop", **flow_settings: Any) -> None:
         if on_failure not in ("stop", "mark"):
             raise InputError(f'{self.sid}: on_failure = {on_failure!r} must be "stop" or "mark".')
-        self._on_failure, self._flow_settings = on_failure, flow_settings
-        self._net: Net = None
-        self._power_flow: AnyPowerFlow | None = None
-        self._profiles: simbench.Profiles = {}
-        self._profile_step, self._switched = -1, False
-        self._shared_net = False  # whether the user holds it, and may read its results afterwards
-        self._extra_info: dict[str, dict[str, Any]] = {}
-        self._areas: list[Area] = []
+        self._on_failure = on_failure
+        self._flow_settings = flow_settings
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
-        if (model == "Grid") != (self._net is None):
+        grid_comes_next = self._net is None
+        if grid_comes_next != (model == "Grid"):
             raise InputError("create exactly one Grid, and before any other entity.")
         try:
             if model == "Grid":
                 return self._create_grid(params)
             if model == "Area":
-                self._areas.append(
-                    Area(
-                        self._net,
-                        params.get("nodes", []),
-                        params.get("lines", []),
-                        params.get("sizes_kw", ()),
-                        params.get("others", ()),
-                    )
-                )
-                return self.add(model, params.get("name"))
+                return self._create_area(params)
         except GridError as error:
             raise InputError(str(error)) from None
-        index = pp.create_gen(self._net, params["bus"], p_mw=0.0)
-        return self.add(model, f"{model}-{index}", rel=[f"Bus-{params['bus']}"])
+        return self._create_controlled_gen(params["bus"])
 
     def _create_grid(self, params: dict[str, Any]) -> Entity:
-        given = [key for key in ("json", "xlsx", "net", "simbench", "network_function", "source") if params.get(key)]
-        if len(given) != 1:
-            raise InputError(
-                f"give one of json, xlsx, net, simbench, network_function and source, not {given or 'none'}."
-            )
-        kind, source = given[0], params[given[0]]
-        if kind == "net" and not isinstance(source, pp.pandapowerNet):
-            raise InputError("net is no pandapowerNet.")
-        if kind == "network_function":
-            source = from_function(source, params.get("seed"), **params.get("params", {}))
-        elif kind != "net":
-            source = load_network(f"simbench:{source}" if kind == "simbench" else str(source), params.get("seed", 1))
-        self._net, self._shared_net = source, kind == "net"
-        if kind == "simbench" or str(params.get("source")).startswith("simbench:"):
-            self._profiles = simbench.profiles(source)
-        children = [
-            self._create_child(model, row) for model, table in _TABLES.items() for row in source[table].itertuples()
-        ]
-        return self.add("Grid", "Grid", children=children)
+        self._net = network_of(params)
+        self._net_is_shared = self._net is params.get("net")
+        if names_simbench(params):
+            self._profiles = ProfilePlayer(self._net)
+        entities = []
+        for child in children_of(self._net):
+            self._children[child.eid] = child
+            if child.model == "ControlledGen":
+                self._controlled_gens.append(child.index)
+            buses = [f"Bus-{bus}" for bus in child.buses]
+            entities.append(self.add(child.model, child.eid, rel=buses, extra_info=child.extra_info))
+        return self.add("Grid", "Grid", children=entities)
 
-    def _create_child(self, model: str, row: Any) -> Entity:
-        info = {"name": _plain(row.name), "index": int(row.Index)}
-        if model == "Bus":
-            info["nominal voltage [kV]"] = float(row.vn_kv)
-        elif model in ("Load", "StaticGen", "Gen"):
-            info |= {key: _plain(getattr(row, key)) for key in ("bus", "profile") if key in row._fields}
-        eid = f"{model}-{row.Index}"
-        self._extra_info[eid] = info
-        buses = [f"Bus-{getattr(row, column)}" for column in _BUS_COLUMNS if column in row._fields]
-        return self.add(model, eid, rel=buses, extra_info=info)
+    def _create_area(self, params: dict[str, Any]) -> Entity:
+        area = Area(
+            self._net,
+            nodes=params.get("nodes", []),
+            lines=params.get("lines", []),
+            sizes_kw=params.get("sizes_kw", ()),
+            others=params.get("others", ()),
+        )
+        self._areas.append(area)
+        return self.add("Area", params.get("name"))
+
+    def _create_controlled_gen(self, bus: int) -> Entity:
+        index = pp.create_gen(self._net, bus, p_mw=0.0)
+        self._controlled_gens.append(int(index))
+        return self.add("ControlledGen", f"ControlledGen-{index}", rel=[f"Bus-{bus}"])
 
     def get_extra_info(self) -> dict[str, dict[str, Any]]:
-        return self._extra_info
+        return {eid: child.extra_info for eid, child in self._children.items()}
 
     def get_net(self) -> Net:
         """The live network, with result tables for the last step. Edits to it take effect in the next."""
-        self._shared_net = True
-        if self._power_flow:
+        self._net_is_shared = True
+        if self._power_flow is not None:
             self._power_flow.write_results()
         return self._net
 
@@ -144,11 +134,15 @@ class GridSimulator(PortSimulator):
 
     def _set_in_service(self, elements: list[str], in_service: bool) -> None:
         for eid in elements:
-            model, _, index = eid.partition("-")
-            if eid not in self._extra_info or model not in ("Load", "StaticGen", "Gen", *_BRANCH_MODELS):
+            child = self._children.get(eid)
+            if child is None or child.model not in (*POWER_MODELS, *BRANCH_MODELS):
                 raise InputError(f"{eid} cannot be switched. Name a Load, StaticGen, Gen, Line or Transformer.")
-            self._net[_TABLES[model]].loc[int(index), "in_service"] = in_service
-            self._switched = True
+            table = TABLE_OF_MODEL[child.model]
+            self._edit(Change(element=table, index=child.index, column="in_service", value=in_service))
+
+    def _edit(self, change: Change) -> None:
+        set_cell(self._net, change)
+        self._net_was_edited = True
 
     def prepare(self) -> None:
         if self._net is None:
@@ -157,139 +151,114 @@ class GridSimulator(PortSimulator):
             self._power_flow = open_power_flow(self._net, **self._flow_settings)
         except GridError as error:
             raise InputError(f"{self.sid}: {error}") from None
-        self._meters = np.zeros(3)
-        self._metered_s = 0.0
+        self._rows = self._entity_rows()
 
-    def finalize(self) -> None:
-        if self._power_flow and self._shared_net:
-            self._power_flow.write_results()
+    def _entity_rows(self) -> dict[str, slice]:
+        """A table may have rows at its end that are no entities, such as carrier loads. Branches share one array."""
+        rows = {model: slice(len(self.eids[model])) for model in READERS}
+        first = 0
+        for model in BRANCH_MODELS:
+            rows[model] = slice(first, first + len(self.eids[model]))
+            first = rows[model].stop
+        return rows
 
     def advance(self) -> None:
-        assert self._power_flow
         power_flow = self._power_flow
-        power_flow.may_be_edited = self._edit_network() or self._shared_net or self._switched
-        self._switched = False
-        load_kw, load_kvar, gen_kw, gen_kvar = np.array([self.inputs["Bus"][f] for f in _INJECTION_FIELDS]).reshape(
-            4, len(CONNECTIONS), -1
+        assert power_flow is not None
+        self._edit_network()
+        power_flow.may_be_edited = self._net_was_edited or self._net_is_shared
+        self._net_was_edited = False
+        injections_kva = self._injections_kva()
+        flow = self._solve(power_flow, injections_kva)
+        self._meter(flow)
+        self._log_notes(power_flow)
+        self._last_step = GridStep(
+            power_flow=power_flow,
+            injections_kva=injections_kva,
+            flow=flow,
+            meters=self._meters,
+            areas=self._areas,
+            changes_message=self._take_changes(power_flow),
         )
-        self._injections_kva = (load_kw - gen_kw + 1j * (load_kvar - gen_kvar)).T
+
+    def _edit_network(self) -> None:
+        """Write SimBench's profiles, the power of controlled generators and the linked edits to the tables."""
+        if self._profiles is not None:
+            self._profiles.move_to(self.time_s)
+            self._net_was_edited = True
+        for index, p_kw in zip(self._controlled_gens, self.inputs["ControlledGen"]["p_kw"], strict=True):
+            if not np.isnan(p_kw):
+                self._edit(Change(element="gen", index=index, column="p_mw", value=p_kw / 1000))
+        message = self.inputs["Grid"]["edits"][0] or {}
+        for edit in message.get("items", ()):
+            change = Change(element=edit["element"], index=edit["index"], column=edit["column"], value=edit["value"])
+            if not has_cell(self._net, change):
+                raise InputError(f"the network has no cell for the edit {edit}.")
+            self._edit(change)
+
+    def _injections_kva(self) -> ComplexArray:
+        """The net consumption that links put at each bus, of shape (bus, connection)."""
+        inputs = self.inputs["Bus"]
+
+        def linked(quantity: str) -> FloatArray:
+            return np.array([inputs[f"{quantity}_{connection}"] for connection in CONNECTIONS]).T
+
+        p_kw = linked("P_load") - linked("P_gen")
+        q_kvar = linked("Q_load") - linked("Q_gen")
+        return p_kw + 1j * q_kvar
+
+    def _solve(self, power_flow: AnyPowerFlow, injections_kva: ComplexArray) -> Flow:
         try:
-            self._flow = power_flow.solve(self._injections_kva)
-        except NoSolution as error:
-            self._flow = self._without_solution(error)
+            return power_flow.solve(injections_kva)
         except GridError as error:
             raise InputError(str(error)) from error
-        flow = self._flow
+        except NoSolution as error:
+            cause = f"as {error}. The heaviest injections: {_heaviest(self._net, injections_kva)}."
+            if self._on_failure == "stop":
+                advice = 'Check their units, or set on_failure = "mark" to go on.'
+                raise SimulationError(f"no power flow solution, {cause} {advice}") from error
+            self.log("unsolved", "Grid", f"No power flow solution, {cause}")
+            return unsolved(self._net, power_flow.phases)
+
+    def _meter(self, flow: Flow) -> None:
         # Stepping on input alone, the time that a state lasts is known only afterwards.
-        hours = (self.step_s or self.time_s - self._metered_s) / 3600
-        self._metered_s = self.time_s
-        if flow.engine:
-            self._meters = self._meters + hours * np.array([flow.import_kva.real, flow.import_kva.imag, flow.losses_kw])
+        lasts_s = self.step_s if self.step_size else self.time_s - self._metered_until_s
+        self._metered_until_s = self.time_s
+        hours = lasts_s / 3600
+        self._meters.count(flow, hours)
         for area in self._areas:
-            area.measure(flow, self._injections_kva, hours)
+            area.measure(flow, hours)
+
+    def _log_notes(self, power_flow: AnyPowerFlow) -> None:
         for note in power_flow.notes:
             self.log("grid", "Grid", note)
-        changes = [{**vars(change), "value": _plain(change.value)} for change in power_flow.changes]
-        self.outputs["Grid"]["changes"] = [{"time_s": self.time_s, "items": changes}]
         power_flow.notes.clear()
+
+    def _take_changes(self, power_flow: AnyPowerFlow) -> dict[str, Any]:
+        """The message of the port `changes`."""
+        items = [{**vars(change), "value": json_scalar(change.value)} for change in power_flow.changes]
         power_flow.changes.clear()
-
-    def _edit_network(self) -> bool:
-        """Whether anything may have changed."""
-        net, edits = self._net, (self.inputs["Grid"]["edits"][0] or {}).get("items", ())
-        if self._profiles and self.time_s // simbench.STEP_S != self._profile_step:
-            self._profile_step = int(self.time_s // simbench.STEP_S)
-            simbench.apply(net, self._profiles, self._profile_step)
-        for eid, p_kw in zip(self.eids["ControlledGen"], self.inputs["ControlledGen"]["p_kw"], strict=True):
-            if not np.isnan(p_kw):
-                net.gen.loc[int(eid.partition("-")[2]), "p_mw"] = p_kw / 1000
-        for edit in edits:
-            table = net.get(edit["element"])
-            if not isinstance(table, pd.DataFrame) or edit["index"] not in table.index or edit["column"] not in table:
-                raise InputError(f"the network has no cell for the edit {edit}.")
-            table.loc[edit["index"], edit["column"]] = edit["value"]
-        return bool(edits or self._profiles or self.eids["ControlledGen"])
-
-    def _without_solution(self, error: NoSolution) -> Flow:
-        assert self._power_flow
-        bus_kva = self._injections_kva.sum(axis=1)
-        heaviest = [row for row in np.argsort(-np.abs(bus_kva))[:3] if bus_kva[row]]
-        listed = ", ".join(
-            f"Bus-{self._net.bus.index[r]} {bus_kva[r].real:.4g} kW and {bus_kva[r].imag:.4g} kvar" for r in heaviest
-        )
-        text = f"no power flow solution, as {error}. The heaviest injections: {listed or 'none'}."
-        if self._on_failure == "stop":
-            raise SimulationError(f'{text} Check their units, or set on_failure = "mark" to go on.')
-        self.log("unsolved", "Grid", text[0].upper() + text[1:])
-        return unsolved(self._net, self._power_flow.phases)
+        return {"time_s": self.time_s, "items": items}
 
     def read(self, model: str, field: str) -> Any:
-        if field in self.outputs[model]:
-            return self.outputs[model][field]
-        flow = self._flow
-        if model == "Grid":
-            return np.array([self._read_grid(flow, field)])
-        if model == "Bus":
-            return self._read_bus(flow, field)
-        if model == "Area":
-            assert self._power_flow
-            if field == "network":
-                return [area.network(self._power_flow) for area in self._areas]
-            values = [getattr(area, field) for area in self._areas]
-            return values if field == "measured" else np.array(values)
-        if model in _BRANCH_MODELS:
-            first = sum(len(self.eids[earlier]) for earlier in _BRANCH_MODELS[: _BRANCH_MODELS.index(model)])
-            kva = flow.branch_kva.sum(axis=1)
-            columns = {
-                "i_ka": flow.branch_ka,
-                "loading_pct": flow.branch_loading_pct,
-                "losses_kw": flow.branch_losses_kw,
-            }
-            return (columns | {"p_kw": kva.real, "q_kvar": kva.imag})[field][first : first + len(self.eids[model])]
-        table, count = _TABLES[model], len(self.eids[model])
-        if field in ("vm_pu", "va_deg"):
-            return self._read_bus(flow, field)[bus_rows(self._net, self._net[table].bus)][:count]
-        kva = flow.element_kva[table][:count]
-        return kva.real if field == "p_kw" else kva.imag
+        if model not in READERS:
+            return super().read(model, field)
+        assert self._last_step is not None
+        reader = READERS[model][field]
+        return reader(self._last_step)[self._rows[model]]
 
-    def _read_grid(self, flow: Flow, field: str) -> float:
-        if field.startswith("vm_"):
-            return float((np.fmin if field == "vm_min_pu" else np.fmax).reduce(flow.vm_pu, axis=None))
-        figures = {
-            "import_kw": flow.import_kva.real,
-            "import_kvar": flow.import_kva.imag,
-            "solved": float(bool(flow.engine)),
-        }
-        figures |= dict(zip(("import_kwh", "import_kvarh", "losses_kwh"), self._meters, strict=True))
-        return figures[field] if field in figures else getattr(flow, field)
+    def finalize(self) -> None:
+        if self._power_flow is not None and self._net_is_shared:
+            self._power_flow.write_results()
 
-    def _read_bus(self, flow: Flow, field: str) -> Any:
-        kind, _, connection = field.rpartition("_")
-        if kind.endswith("_linked"):
-            linked = self._injections_kva
-            kva = (
-                linked.sum(axis=1)
-                if connection == "abc"
-                else linked[:, 0] / 3 * (len(connection) == 1) + linked[:, CONNECTIONS.index(connection)]
-            )
-            return kva.real if kind == "P_linked" else kva.imag
-        if field == "vm_pu" and flow.voltage_pu.shape[1] == 1:
-            return flow.vm_pu[:, 0]
-        if field == "vm_pu":
-            present = np.isfinite(flow.voltage_pu).sum(axis=1)
-            return np.nansum(flow.vm_pu, axis=1) / np.where(present, present, np.nan)
-        if kind == "vm":
-            phases = flow.voltage_pu * (TO_PHASES[:, 1] if flow.voltage_pu.shape[1] == 1 else 1)
-            first, last = (phases[:, "abc".index(connection[end])] for end in (0, -1))
-            return np.abs(first if len(connection) == 1 else (first - last) / np.sqrt(3))
-        if field == "outage":
-            return (~flow.supplied & bool(flow.engine)).astype(float)
-        if field == "va_deg":
-            return np.angle(flow.voltage_pu[:, 0], deg=True)
-        return (
-            flow.unbalance_pct
-            if field == "unbalance_pct"
-            else flow.bus_kva.real
-            if field == "p_kw"
-            else flow.bus_kva.imag
-        )
+
+def _heaviest(net: Net, injections_kva: ComplexArray) -> str:
+    """The buses with the largest injections, in words."""
+    bus_kva = injections_kva.sum(axis=1)
+    rows = np.argsort(-np.abs(bus_kva))[:_HEAVIEST_LISTED]
+    listed = [
+        f"Bus-{net.bus.index[row]} {bus_kva[row].real:.4g} kW and {bus_kva[row].imag:.4g} kvar"
+        for row in rows
+        if bus_kva[row] != 0
+    ]
+    return ", ".join(listed) or "none"

@@ -1,6 +1,11 @@
-"""The models of the grid simulator: those of mosaik-pandapower-2, and ours beside them."""
+"""The models of the grid simulator: those of mosaik-pandapower-2, and ours beside them.
 
-from grids.flow import CONNECTIONS
+Each output here has a reader of the same field name in `grid_readers`.
+"""
+
+from collections.abc import Iterator
+
+from grids.flow import CONNECTIONS, SINGLE_CONNECTIONS
 from mosaik_sims._base.ports import Model, Port, message_in, message_out, optional, output, total
 
 
@@ -10,11 +15,35 @@ def suffix(connection: str) -> str:
 
 
 def _where(connection: str) -> str:
-    return {1: f"on phase {connection}", 2: f"between phases {connection}", 3: "on all phases"}[len(connection)]
+    if connection == "abc":
+        return "on all phases"
+    if len(connection) == 1:
+        return f"on phase {connection}"
+    return f"between phases {connection}"
 
 
 def _powers(meaning: str) -> tuple[Port, Port]:
     return output("P[MW]", "p_kw", meaning), output("Q[MVar]", "q_kvar", meaning)
+
+
+def _injection_inputs() -> Iterator[Port]:
+    for connection in CONNECTIONS:
+        for role, words in (("load", "Consumption"), ("gen", "Generation")):
+            meaning = f"{words} {_where(connection)}."
+            yield total(f"P_{role}{suffix(connection)}[MW]", f"P_{role}_{connection}", meaning, held=True)
+            yield total(f"Q_{role}{suffix(connection)}[MVar]", f"Q_{role}_{connection}", meaning, held=True)
+
+
+def _connection_voltages() -> Iterator[Port]:
+    for connection in SINGLE_CONNECTIONS:
+        yield output(f"Vm_{connection}[pu]", f"vm_{connection}", f"Magnitude {_where(connection)}.")
+
+
+def _linked_powers() -> Iterator[Port]:
+    for connection in CONNECTIONS:
+        meaning = f"Net consumption that links put {_where(connection)}."
+        yield output(f"P_linked{suffix(connection)}[MW]", f"P_linked_{connection}", meaning)
+        yield output(f"Q_linked{suffix(connection)}[MVar]", f"Q_linked_{connection}", meaning)
 
 
 _VOLTAGE = (
@@ -22,24 +51,11 @@ _VOLTAGE = (
     output("Va[deg]", "va_deg", "Angle, of phase a."),
 )
 _BUS = (
-    *(
-        total(f"{part}_{role}{suffix(c)}[{unit}]", f"{part}_{role}_{c}", f"{words} {_where(c)}.", held=True)
-        for c in CONNECTIONS
-        for role, words in (("load", "Consumption"), ("gen", "Generation"))
-        for part, unit in (("P", "MW"), ("Q", "MVar"))
-    ),
+    *_injection_inputs(),
     *_powers("Net consumption of all that is at the bus."),
     *_VOLTAGE,
-    *(output(f"Vm_{c}[pu]", f"vm_{c}", f"Magnitude {_where(c)}.") for c in CONNECTIONS[1:]),
-    *(
-        output(
-            f"{part}_linked{suffix(c)}[{unit}]",
-            f"{part}_linked_{c}",
-            f"Net consumption that links put {_where(c)}.",
-        )
-        for c in CONNECTIONS
-        for part, unit in (("P", "MW"), ("Q", "MVar"))
-    ),
+    *_connection_voltages(),
+    *_linked_powers(),
     output("unbalance[%]", "unbalance_pct", "Negative- over positive-sequence voltage."),
     output("outage", "outage", "1 when cut off from every source."),
 )
@@ -54,11 +70,7 @@ _GRID = (
     output("P_import[MW]", "import_kw", "From all sources."),
     output("Q_import[MVar]", "import_kvar", "From all sources."),
     output("P_loss[MW]", "losses_kw", "In all branches."),
-    output(
-        "P_other[MW]",
-        "other_kw",
-        "Net consumption of the network's own loads, generators, storage and shunts.",
-    ),
+    output("P_other[MW]", "other_kw", "Net consumption of the network's own loads, generators, storage and shunts."),
     output("E_import[kWh]", "import_kwh", "Meter of `P_import[MW]`."),
     output("EQ_import[kvarh]", "import_kvarh", "Meter of `Q_import[MVar]`."),
     output("E_loss[kWh]", "losses_kwh", "Meter of `P_loss[MW]`."),
@@ -73,10 +85,10 @@ _AREA = (
     message_out("network", "The linear model and the distances between its `nodes`, renewed when the network changes"),
     message_out("measured", "The voltages and flows that the linear model predicts, as last measured and as meters"),
 )
-_SOURCES = ("json", "xlsx", "net", "simbench", "network_function", "params", "source", "seed")
+_GRID_PARAMS = ("json", "xlsx", "net", "simbench", "network_function", "params", "source", "seed")
 
 GRID_MODELS = (
-    Model("Grid", "The network; all below but `Area` are its children.", _GRID, _SOURCES),
+    Model("Grid", "The network; all below but `Area` are its children.", _GRID, params=_GRID_PARAMS),
     Model("Bus", "Links to it add to what the network has there.", _BUS, public=False),
     Model("Load", "One of the network's own.", _powers("Consumption."), public=False),
     Model("StaticGen", "One of the network's own.", _powers("Generation."), public=False),
@@ -86,7 +98,7 @@ GRID_MODELS = (
         "ControlledGen",
         "A `Gen` whose power a link sets.",
         (optional("P[MW]", "p_kw", "Generation.", summed=True, held=True),),
-        ("bus",),
+        params=("bus",),
     ),
     Model("Line", "A line or cable.", _BRANCH, public=False),
     Model("Transformer", "Of two windings.", _BRANCH, public=False),
@@ -95,6 +107,6 @@ GRID_MODELS = (
         "Area",
         "What one aggregator may know: `nodes` are pairs of bus and phase.",
         _AREA,
-        ("name", "nodes", "lines", "sizes_kw", "others"),
+        params=("name", "nodes", "lines", "sizes_kw", "others"),
     ),
 )

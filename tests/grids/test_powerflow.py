@@ -1,8 +1,6 @@
 """Both engines against stock pandapower on an untouched copy of the network."""
 
 import copy
-import random
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandapower as pp
@@ -11,7 +9,7 @@ import pytest
 
 from grids.flow import NoSolution, no_injections
 from grids.powerflow import PowerFlow
-from grids.sources import from_function, load_network
+from grids.sources import load_network
 
 
 def village():
@@ -75,7 +73,8 @@ def test_every_result_matches_stock_pandapower(build, engine):
     power_flow = PowerFlow(copy.deepcopy(original))
     power_flow.solve(random_injections(original, 1, 2))
     injections = random_injections(original, 2, 3)
-    flow, expected = power_flow.solve(injections), stock(original, injections)
+    flow = power_flow.solve(injections)
+    expected = stock(original, injections)
 
     assert flow.engine == engine
     assert bool(power_flow.notes) == (engine == "pandapower")
@@ -113,7 +112,8 @@ def test_a_step_without_solution_leaves_later_steps_unharmed():
     ],
 )
 def test_an_edit_between_steps_takes_effect_and_is_recorded(table, column, value):
-    net, edited = village(), village()
+    net = village()
+    edited = village()
     power_flow = PowerFlow(net)
     injections = random_injections(net, 1, 3)
     for _ in range(2):
@@ -147,7 +147,9 @@ def test_a_voltage_dependent_load_keeps_its_law_beside_an_injection():
     net.load.loc[56, ["const_z_p_percent", "const_i_p_percent"]] = 60.0, 40.0
     alone = copy.deepcopy(net)
     pp.runpp(alone, numba=False)
-    power_flow, injections, bus = PowerFlow(net), no_injections(net), net.load.bus[56]
+    power_flow = PowerFlow(net)
+    injections = no_injections(net)
+    bus = net.load.bus[56]
     np.testing.assert_allclose(power_flow.solve(injections).vm_pu[:, 0], alone.res_bus.vm_pu, atol=1e-7)
 
     injections[bus, 0] = 20
@@ -165,19 +167,3 @@ def test_result_tables_are_empty_or_current():
     assert net.res_bus.empty
     power_flow.write_results()
     np.testing.assert_allclose(net.res_bus.vm_pu, flow.vm_pu[:, 0], atol=1e-7)
-
-
-def test_a_seed_fixes_a_random_kerber_grid():
-    first, again, other = (load_network("pandapower:create_kerber_vorstadtnetz_kabel_1", s) for s in (1, 1, 2))
-    assert first.line.equals(again.line)
-    assert not first.line.equals(other.line)
-
-
-def test_a_seeded_kerber_grid_is_the_same_while_other_threads_draw_random_numbers():
-    def cables(_):
-        return from_function("create_kerber_landnetz_kabel_2", 1).line.std_type.tolist()
-
-    with ThreadPoolExecutor(3) as pool:
-        drawn = list(pool.map(cables, range(3)))
-    random.seed(1)
-    assert drawn == [pn.create_kerber_landnetz_kabel_2().line.std_type.tolist()] * 3

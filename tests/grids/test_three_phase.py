@@ -31,14 +31,16 @@ def line_to_line_pu(flow):
 @pytest.mark.parametrize("build", [village, pn.ieee_european_lv_asymmetric, lambda: load_network("ieee37")])
 def test_the_fast_engine_matches_runpp_3ph(build):
     net = build()
-    injections, rng = no_injections(net), np.random.default_rng(1)
+    injections = no_injections(net)
+    rng = np.random.default_rng(1)
     rows = rng.choice(np.arange(2, len(net.bus)), 12, replace=False)
     injections[rows, 1 + np.arange(12) % 6] = rng.uniform(-4, 6, 12) * (1 + 0.3j)
     flow = solve(net, injections)
 
     prepare_three_phase(net)
     for row, column in zip(*np.nonzero(injections), strict=True):
-        phase, mva = "abc"[(column - 1) % 3], injections[row, column] / 1000
+        phase = "abc"[(column - 1) % 3]
+        mva = injections[row, column] / 1000
         powers = {f"p_{phase}_mw": mva.real, f"q_{phase}_mvar": mva.imag}
         pp.create_asymmetric_load(net, net.bus.index[row], type="delta" if column > 3 else "wye", **powers)
     pp.runpp_3ph(net, numba=False)
@@ -51,7 +53,8 @@ def test_the_fast_engine_matches_runpp_3ph(build):
 
 def test_the_referee_accepts_the_fast_engine_on_a_heavily_loaded_feeder_with_a_large_base():
     net = pn.ieee_european_lv_asymmetric()
-    power_flow, injections = PowerFlow(net, 3), no_injections(net)
+    power_flow = PowerFlow(net, 3)
+    injections = no_injections(net)
     injections[-57:, 1] = 0.5
     assert [power_flow.solve(injections).engine for _ in range(2)] == ["pandapower", "fast"]
 
@@ -65,7 +68,8 @@ def test_elements_that_runpp_3ph_drops_count_as_in_the_balanced_flow(engine):
     pp.create_ward(net, 41, 0.004, 0.001, 0.003, 0.001)
     pp.create_motor(net, 51, 0.005, 0.85)
     pp.create_load(net, 0, 0.05)
-    unbalanced, balanced = solve(net, engine=engine), solve(net, phases=1)
+    unbalanced = solve(net, engine=engine)
+    balanced = solve(net, phases=1)
     np.testing.assert_allclose(unbalanced.vm_pu, np.tile(balanced.vm_pu, 3), atol=1e-6)
     assert unbalanced.import_kva == pytest.approx(balanced.import_kva, abs=0.01)
     assert unbalanced.losses_kw == pytest.approx(balanced.losses_kw, abs=0.01)
@@ -86,7 +90,8 @@ def test_nan_and_overload_raise_and_spoil_nothing(engine):
 
 @pytest.mark.parametrize("engine", ["auto", "pandapower"])
 def test_changes_that_recycle_misses_take_effect(engine):
-    net, edited = village(), village()
+    net = village()
+    edited = village()
     power_flow = PowerFlow(net, 3, engine)
     power_flow.solve(no_injections(net))
     for table in (net, edited):

@@ -9,9 +9,12 @@ import pytest
 
 from grids.sources import load_network
 from mosaik_sims import SimulationError
+from mosaik_sims._base.grid_ports import GRID_MODELS
+from mosaik_sims._base.grid_readers import READERS
 from tests.support import world
 
-OURS, PEER = "mosaik_sims.grid:GridSimulator", "mosaik_components.pandapower:Simulator"
+OURS = "mosaik_sims.grid:GridSimulator"
+PEER = "mosaik_components.pandapower:Simulator"
 OUTPUTS = {
     "Bus": ("P[MW]", "Q[MVar]", "Vm[pu]", "Va[deg]"),
     "Line": ("I[kA]", "loading[%]"),
@@ -43,8 +46,9 @@ def script(simulator, net, controlled_bus=None):
         for child in children:
             if child.type in OUTPUTS:
                 w.connect(child, sink, *OUTPUTS[child.type])
-            for role in ("load", "load", "gen") if child.type == "Bus" else ():
-                w.connect(source.Probe(), child, ("value", f"P_{role}[MW]"), ("other", f"Q_{role}[MVar]"))
+            if child.type == "Bus":
+                for role in ("load", "load", "gen"):
+                    w.connect(source.Probe(), child, ("value", f"P_{role}[MW]"), ("other", f"Q_{role}[MVar]"))
         if controlled_bus is not None:
             w.connect(source.Probe(), grid_sim.ControlledGen(bus=controlled_bus), ("value", "P[MW]"))
         grid_sim.disable_elements(["Load-1", "Load-2"])
@@ -60,15 +64,20 @@ def script(simulator, net, controlled_bus=None):
     ids=["radial", "meshed", "switches", "generators"],
 )
 def test_one_script_gives_the_same_with_mosaik_pandapower_2(build, controlled_bus):
-    (children, seen, final_pu), (peer_children, peer_seen, peer_final_pu) = (
-        script(sim, build(), controlled_bus) for sim in (OURS, PEER)
-    )
+    children, seen, final_pu = script(OURS, build(), controlled_bus)
+    peer_children, peer_seen, peer_final_pu = script(PEER, build(), controlled_bus)
     assert children == peer_children
     assert list(seen) == list(peer_seen) == [0, 900, 1800, 2700]
     for time, values in peer_seen.items():
         # Both stop at 1e-8 MVA a bus, which an angle in degrees and a loading in percent magnify.
         assert seen[time] == pytest.approx(values, rel=1e-6, abs=1e-5)
     np.testing.assert_allclose(final_pu, peer_final_pu, atol=1e-7)
+
+
+@pytest.mark.parametrize("model", GRID_MODELS, ids=lambda model: model.name)
+def test_the_readers_are_those_of_the_declared_outputs(model):
+    outputs = {port.field for port in model.ports if port.direction == "out"}
+    assert set(READERS.get(model.name, ())) == outputs
 
 
 def run_loaded(load_mw, until=180, port="P_load[MW]", net=None, **settings):
@@ -86,7 +95,8 @@ def run_loaded(load_mw, until=180, port="P_load[MW]", net=None, **settings):
 
 
 def test_transformers_losses_and_import_match_pandapower():
-    net, last = radial(), run_loaded(lambda _: 0.01)[120]
+    last = run_loaded(lambda _: 0.01)[120]
+    net = radial()
     pp.create_load(net, 29, 0.01)
     pp.runpp(net, numba=False)
     assert last["P_import[MW]"] == pytest.approx(net.res_ext_grid.p_mw[0], abs=1e-7)
@@ -120,9 +130,8 @@ def test_an_edit_to_the_users_own_net_takes_effect_in_the_next_step():
         net.ext_grid.loc[0, "vm_pu"] = 1.0 + time / 6000
         return 0.0
 
-    assert np.diff([step["Vm_a[pu]"] for step in run_loaded(load_mw, net=net).values()]) == pytest.approx(
-        0.01, abs=5e-4
-    )
+    voltages_pu = [step["Vm_a[pu]"] for step in run_loaded(load_mw, net=net).values()]
+    assert np.diff(voltages_pu) == pytest.approx(0.01, abs=5e-4)
 
 
 @pytest.mark.parametrize(

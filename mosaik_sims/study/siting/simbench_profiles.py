@@ -4,15 +4,18 @@ import numpy as np
 import pandas as pd
 
 from grids import simbench
-from grids.flow import Net
+from grids.flow import ComplexArray, FloatArray, IntArray, Net
 from mosaik_sims.models.clock import check_span
 from mosaik_sims.study.siting.layout import Layout
 
-_MARGIN_STEPS = 96  # for forecasts, either side of the run
+_MARGIN_STEPS = 96  # a day, for forecasts, either side of the run
+# The tables whose elements leave the network, and the sign that makes their power a consumption.
+_CONSUMPTION_SIGNS = {"load": 1, "sgen": -1, "storage": 1}
+_KVA_PER_UNIT = {"p_mw": 1000, "q_mvar": 1000j}
 
 
 class SimBenchYear:
-    """Read before homes take the place of loads."""
+    """The profiles of a SimBench grid. Read them before homes take the place of loads."""
 
     def __init__(self, net: Net) -> None:
         self._profiles = simbench.profiles(net)
@@ -20,39 +23,56 @@ class SimBenchYear:
     def take_over(self, net: Net, layout: Layout, start_s: float, end_s: float) -> pd.DataFrame:
         """Homes get their load's profile as base load; other loads, static generators and storage leave the network.
 
-        Returns a column in kW for each such home, then P and then Q for each of `layout.other_buses`.
+        Returns a column in kW for each such home, then P and then Q for each of `layout.other_buses`. It sets
+        those, and the homes' `layout.demand_rows`.
         """
-        loads = self._profiles["load", "p_mw"]
-        first_s = simbench.START.timestamp()
-        check_span(
-            "SimBench's year",
-            (first_s, first_s + simbench.STEP_S * len(loads)),
-            (start_s, end_s),
-            "Europe/Berlin",
-        )
-        first, last = (int((seconds - first_s) // simbench.STEP_S) for seconds in (start_s, end_s))
-        rows = np.arange(max(first - _MARGIN_STEPS, 0), min(last + _MARGIN_STEPS, len(loads)))
-        columns: dict[str, np.ndarray] = {}
-        for row, home in enumerate(layout.homes):
-            if layout.demand_table is None and home.site.load is not None:
-                layout.demand_rows[row] = len(columns)
-                columns[f"{home.name} [kW]"] = 1000 * loads[home.site.load].to_numpy()[rows]
-        other: dict[int, np.ndarray] = {}
-        for (table, column), frame in self._profiles.items():
-            if table != "gen":
-                unit = (-1000 if table == "sgen" else 1000) * (1j if column == "q_mvar" else 1)
-                for element in net[table][net[table].in_service].itertuples():
-                    other[element.bus] = (
-                        other.get(element.bus, 0j) + unit * element.scaling * frame[element.Index].to_numpy()[rows]
-                    )
+        steps = self._steps_around(start_s, end_s)
+        columns: dict[str, FloatArray] = {}
+        if layout.demand_table is None:
+            for row, home in enumerate(layout.homes):
+                if home.site.load is not None:
+                    layout.demand_rows[row] = len(columns)
+                    columns[f"{home.name} [kW]"] = self._load_kw(home.site.load, steps)
+
+        other_kva = self._consumption_by_bus_kva(net, steps)
+        layout.other_buses = list(other_kva)
+        columns |= {f"P at bus {bus} [kW]": kva.real for bus, kva in other_kva.items()}
+        columns |= {f"Q at bus {bus} [kW]": kva.imag for bus, kva in other_kva.items()}
+        _remove_profiled_elements(net)
         if ("gen", "p_mw") in self._profiles:
             layout.notes.append("SimBench's voltage-controlled generators keep their table's power, not their profile.")
-        for table in ("load", "sgen", "storage"):
-            net[table] = net[table].iloc[:0]
-        net.pop("profiles", None)
-        layout.other_buses = [int(bus) for bus in other]
-        columns |= {f"P at bus {bus} [kW]": kva.real for bus, kva in other.items()}
-        columns |= {f"Q at bus {bus} [kW]": kva.imag for bus, kva in other.items()}
-        return pd.DataFrame(
-            columns, pd.to_datetime(first_s + simbench.STEP_S * rows, unit="s", utc=True).rename("time")
-        )
+
+        times = pd.to_datetime(simbench.START.timestamp() + simbench.STEP_S * steps, unit="s", utc=True)
+        return pd.DataFrame(columns, index=times.rename("time"))
+
+    def _steps_around(self, start_s: float, end_s: float) -> IntArray:
+        """The rows of the profiles that the run needs. Refuses a run that is not within their year."""
+        step_count = len(self._profiles["load", "p_mw"])
+        year_start_s = simbench.START.timestamp()
+        year_end_s = year_start_s + simbench.STEP_S * step_count
+        check_span("SimBench's year", (year_start_s, year_end_s), (start_s, end_s), simbench.TIMEZONE)
+        first = int((start_s - year_start_s) // simbench.STEP_S)
+        last = int((end_s - year_start_s) // simbench.STEP_S)
+        return np.arange(max(first - _MARGIN_STEPS, 0), min(last + _MARGIN_STEPS, step_count))
+
+    def _load_kw(self, load: int, steps: IntArray) -> FloatArray:
+        return 1000 * self._profiles["load", "p_mw"][load].to_numpy()[steps]
+
+    def _consumption_by_bus_kva(self, net: Net, steps: IntArray) -> dict[int, ComplexArray]:
+        """Of the loads, static generators and storage that the network still has in service."""
+        bus_kva: dict[int, ComplexArray] = {}
+        for (table, column), profiles in self._profiles.items():
+            if table not in _CONSUMPTION_SIGNS:
+                continue
+            to_kva = _CONSUMPTION_SIGNS[table] * _KVA_PER_UNIT[column]
+            for element in net[table][net[table].in_service].itertuples():
+                bus = int(element.bus)
+                kva = to_kva * element.scaling * profiles[element.Index].to_numpy()[steps]
+                bus_kva[bus] = bus_kva.get(bus, 0j) + kva
+        return bus_kva
+
+
+def _remove_profiled_elements(net: Net) -> None:
+    for table in _CONSUMPTION_SIGNS:
+        net[table] = net[table].iloc[:0]
+    net.pop("profiles", None)

@@ -17,7 +17,9 @@ CalcVoltageBases
 
 def test_a_one_phase_lateral_by_hand_then_opened_then_overloaded():
     net = from_script(ONE_PHASE_LATERAL)
-    power_flow, injections, volts = open_power_flow(net), no_injections(net), 400 / np.sqrt(3)
+    power_flow = open_power_flow(net)
+    injections = no_injections(net)
+    volts = 400 / np.sqrt(3)
     injections[0, 2] = 5
     expected_pu = (1 + np.sqrt(1 - 4 * 0.5 * 5000 / volts**2)) / 2
     np.testing.assert_allclose(power_flow.solve(injections).vm_pu[0], [np.nan, expected_pu, np.nan], atol=1e-6)
@@ -34,7 +36,8 @@ def test_a_one_phase_lateral_by_hand_then_opened_then_overloaded():
 def test_ieee37_draws_the_published_power_also_after_being_stored():
     net = from_script(script_of(load_network("ieee37:opendss")))
     flow = open_power_flow(net).solve(no_injections(net))
-    assert (flow.import_kva.real, flow.losses_kw) == (pytest.approx(2521.82, abs=0.05), pytest.approx(60.56, abs=0.01))
+    assert flow.import_kva.real == pytest.approx(2521.82, abs=0.05)
+    assert flow.losses_kw == pytest.approx(60.56, abs=0.01)
 
 
 @pytest.mark.samples
@@ -59,4 +62,5 @@ def test_ieee37_matches_the_reference_with_its_regulator(data):
 def test_the_ieee13_sample_draws_its_published_power(data):
     net = load_network(str(data / "samples/opendss/13Bus/IEEE13Nodeckt.dss"))
     flow = open_power_flow(net).solve(no_injections(net))
-    assert (flow.import_kva.real, flow.losses_kw) == (pytest.approx(3567.05, abs=0.05), pytest.approx(112.39, abs=0.01))
+    assert flow.import_kva.real == pytest.approx(3567.05, abs=0.05)
+    assert flow.losses_kw == pytest.approx(112.39, abs=0.01)
