@@ -4,6 +4,7 @@ import os
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -12,8 +13,11 @@ import pandas as pd
 from benchmarks.common import show, verdict
 from mosaik_sims.coalitions import form_coalitions, read_history, simulate_history
 
+_BEST_FIRST = ("search", "decorrelated", "random", "correlated")
+
 
 def _formed(agents: int) -> tuple[float, float]:
+    """The seconds that it takes, and the most memory that the process has held, in MB."""
     began = time.perf_counter()
     form_coalitions(simulate_history(agents), 5, p_min_kw=20)
     return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
@@ -27,24 +31,28 @@ def speed() -> None:
         verdict("Its memory, MB", memory_mb, at_most=2000)
 
 
-def main() -> None:
-    formations = [form_coalitions(simulate_history(seed=seed), 5, p_min_kw=20, seed=seed) for seed in range(1, 11)]
-    table = pd.concat(
-        [f.methods.assign(resilience=f.resilience.mean()) for f in formations], keys=range(10), names=["seed", "method"]
-    )
-    for name in ("unseen_utility", "utility"):  # the divisor last
-        table[name] /= table.utility.xs("decorrelated", level="method").reindex(table.index, level="seed")
+def simulated_agents() -> None:
+    by_seed = {}
+    for seed in range(1, 11):
+        formation = form_coalitions(simulate_history(seed=seed), 5, p_min_kw=20, seed=seed)
+        scores = formation.methods.assign(resilience=formation.resilience.mean())
+        scores[["utility", "unseen_utility"]] /= scores.utility["decorrelated"]
+        by_seed[seed] = scores
+    table = pd.concat(by_seed, names=["seed", "method"])
     show("200 agents, ten seeds; utilities over Algorithm 1's fitted one", table.groupby("method").mean())
     for name in ("utility", "unseen_utility", "resilience"):
         values = table[name].unstack()
-        counts = {
-            f"{a} > {b}": int((values[a] > values[b]).sum())
-            for a, b in (("search", "decorrelated"), ("decorrelated", "random"), ("random", "correlated"))
-        }
+        counts = {f"{a} > {b}": int((values[a] > values[b]).sum()) for a, b in pairwise(_BEST_FIRST)}
         print(f"Seeds in which, for {name}: {counts}")
+
+
+def real_plants(data: Path) -> None:
+    files = sorted((data / "samples/multisite").glob("*.csv"))
+    formation = form_coalitions(read_history(*files, unit="MW"), 3, p_min_kw=50_000, hours="10-16")
+    show("29 plants, 10 to 16 h", formation.methods)
+
+
+def main() -> None:
+    simulated_agents()
     if "MOSAIK_SIMS_DATA" in os.environ:
-        files = sorted(Path(os.environ["MOSAIK_SIMS_DATA"], "samples/multisite").glob("*.csv"))
-        show(
-            "29 plants, 10 to 16 h",
-            form_coalitions(read_history(*files, unit="MW"), 3, p_min_kw=50_000, hours="10-16").methods,
-        )
+        real_plants(Path(os.environ["MOSAIK_SIMS_DATA"]))

@@ -3,8 +3,9 @@
 A history is a DataFrame of surplus in kW: evenly spaced times as its index, and a column for each agent.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,16 +13,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from controllers.coalitions import paper
-from controllers.coalitions.contracts import (
-    Market,
-    Structure,
-    alpha_for_size,
-    contract_kw,
-    gain_eur,
-    gaussian_contract_kw,
-)
-from controllers.coalitions.search import search
+from controllers.arrays import FloatArray
+from controllers.coalitions.baselines import random_of_size, sampled_sizes
+from controllers.coalitions.contracts import alpha_for_size, contract_kw, gain_eur, gaussian_contract_kw
+from controllers.coalitions.market import Formed, Market, highest_surplus_kw
+from controllers.coalitions.methods import Method, form_by_every_method
+from controllers.coalitions.scoring import Coalition, Scorer, Scores, resilience
+from mosaik_sims import _defaults
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.inputs.table import read_series
@@ -47,8 +45,14 @@ _MAX_AGENTS = 10_000
 _MAX_KW = 1e7
 _FEWEST_SAMPLES = 8
 _STEEP_ALPHA = 2.0
+_FALLBACK_ALPHA = 1.0  # makes utility the contract for each member
 _FAILED_SHARES = np.linspace(0, 0.9, 10)
-_Method = Literal["search", "decorrelated", "random", "correlated"]
+
+_HISTORY_START = "2006-01-01"  # as the paper's
+_YEAR_H = 8766  # with its share of a leap day
+_MAX_YEARS = {"synthetic": 100, "dwd": 1}
+_SYNTHETIC_ZONES = 25
+_DWD_ZONES = range(1, 16)
 
 
 class _Terms(Settings):
@@ -57,25 +61,20 @@ class _Terms(Settings):
     p_min_kw: NonNegative
     alpha: NonNegative | None
     train: Annotated[float, Field(gt=0, le=1)]
-    method: _Method
+    method: Method
     clique_size: Annotated[int, Field(ge=1, le=6)]
     price_eur_kwh: float
     seed: Seed
 
 
 @dataclass(frozen=True)
-class Coalition:
-    """Fitted figures, then those of the unseen period, which are None without one."""
+class _Periods:
+    """A history's samples within the contract's hours, with a row for each agent."""
 
-    members: list[str]
-    contract_kw: float
-    valid: bool
-    utility: float
-    volatility_kw: float
-    unseen_contract_kw: float | None
-    unseen_shortfall: float | None
-    """The share of samples below the contract, to set beside φ."""
-    unseen_gain_eur: float | None
+    names: list[str]
+    fitted_kw: FloatArray
+    unseen_kw: FloatArray
+    step_h: float
 
 
 @dataclass(frozen=True)
@@ -101,44 +100,36 @@ def simulate_history(
     years: float = 7,
     step_h: int = 3,
     zones: Literal["synthetic", "dwd"] = "synthetic",
-    seed: int = 1,
+    seed: int = _defaults.SEED,
 ) -> pd.DataFrame:
     """Random agents in 25 synthetic zones, which are simultaneous; or in the 15 DWD zones, which are not.
 
     The DWD zones hold one year. More would only repeat it, and so leak the fitted period into the unseen one.
     """
-    if (
-        zones not in ("synthetic", "dwd")
-        or not 1 <= agents <= _MAX_AGENTS
-        or not 0 < years <= (1 if zones == "dwd" else 100)
-    ):
+    if zones not in ("synthetic", "dwd") or not 1 <= agents <= _MAX_AGENTS or not 0 < years <= _MAX_YEARS[zones]:
         raise InputError(
             f"agents must be 1..{_MAX_AGENTS}, and years up to 100 with synthetic zones or up to 1 with dwd zones."
         )
-    times = pd.date_range(
-        "2006-01-01", periods=max(round(years * 8766 / step_h), 2), freq=f"{step_h}h", tz="UTC", name="time"
-    )
+    samples = max(round(years * _YEAR_H / step_h), 2)
+    times = pd.date_range(_HISTORY_START, periods=samples, freq=f"{step_h}h", tz="UTC", name="time")
     if zones == "dwd":
-        weather = prosumers.recorded_zones(
-            times, [read_weather(WeatherSpec(source=f"dwd:{zone}")) for zone in range(1, 16)]
-        )
+        records = [read_weather(WeatherSpec(source=f"dwd:{zone}")) for zone in _DWD_ZONES]
+        weather = prosumers.recorded_zones(times, records)
     else:
-        weather = prosumers.synthetic_zones(times, 25, seed)
-    return pd.DataFrame(
-        prosumers.surplus_kw(weather, agents, seed).T,
-        times,
-        [f"agent-{n + 1}" for n in range(agents)],
-        copy=False,
-    )
+        weather = prosumers.synthetic_zones(times, _SYNTHETIC_ZONES, seed)
+    names = [f"agent-{number}" for number in range(1, agents + 1)]
+    return pd.DataFrame(prosumers.surplus_kw(weather, agents, seed).T, index=times, columns=names, copy=False)
 
 
 def read_history(*files: str | Path, **options: Any) -> pd.DataFrame:
     """Tables of one period, side by side. `options` are a scenario table's; kW and UTC are the defaults."""
-    frames, notes = [], []
+    frames = []
+    notes: list[str] = []
     for file in files:
         spec = TableSpec.parse({"file": str(file), **options})
         series = read_series(spec, POWER, "UTC", _MAX_KW, default_unit="kW")
-        frames.append(pd.DataFrame(series.values.T, series.times.tz_convert(spec.timezone or "UTC"), series.names))
+        times = series.times.tz_convert(spec.timezone or "UTC")
+        frames.append(pd.DataFrame(series.values.T, index=times, columns=series.names))
         notes += series.notes
         if not frames[-1].index.equals(frames[0].index):
             raise InputError(f"{file} and {files[0]} do not cover the same times. Cut them to one period and step.")
@@ -156,176 +147,153 @@ def form_coalitions(
     alpha: float | None = None,
     hours: str = "0-24",
     train: float = 0.7,
-    method: _Method = "search",
+    method: Method = "search",
     clique_size: int = 3,
     price_eur_kwh: float = 0.08,
-    seed: int = 1,
+    seed: int = _defaults.SEED,
 ) -> Formation:
     """Fit `count` coalitions on the first `train` of the history by every method, and score them on the rest.
 
     `alpha` is by default the one that favours equal shares of all agents. `hours` are those of the history's index.
     """
-    given = {
-        "count": count,
-        "phi": phi,
-        "p_min_kw": p_min_kw,
-        "alpha": alpha,
-        "train": train,
-        "method": method,
-    }
-    terms = _Terms.parse(given | {"clique_size": clique_size, "price_eur_kwh": price_eur_kwh, "seed": seed})
-    names, fitted_kw, unseen_kw = _split(history, terms, hours)
-    market = Market(
-        fitted_kw,
-        phi,
-        p_min_kw,
-        alpha or 0.0,
-        max(float(fitted_kw.sum(axis=0).max()), float(fitted_kw.max()), 1e-9),
+    terms = _Terms.parse(
+        {
+            "count": count,
+            "phi": phi,
+            "p_min_kw": p_min_kw,
+            "alpha": alpha,
+            "train": train,
+            "method": method,
+            "clique_size": clique_size,
+            "price_eur_kwh": price_eur_kwh,
+            "seed": seed,
+        }
     )
-    notes = [*history.attrs.get("notes", ()), *_notes_on_agents(names, market)]
+    _check_history(history, terms)
+    periods = _split(history, train, hours)
+    p_max_kw = highest_surplus_kw(periods.fitted_kw)
+    market = Market(periods.fitted_kw, phi=phi, p_min_kw=p_min_kw, alpha=alpha or 0.0, p_max_kw=p_max_kw)
+    notes = [*history.attrs.get("notes", ()), *_notes_on_agents(periods.names, market)]
     if alpha is None:
-        market.alpha = _fitting_alpha(market, market.agents // count, notes)
-    unseen = Market(unseen_kw, phi, p_min_kw, market.alpha, market.p_max_kw) if unseen_kw.size else None
+        size = market.agents // count
+        fitting = market.fitting_alpha(size)
+        market = market.with_alpha(_FALLBACK_ALPHA if fitting is None else fitting)
+        notes += _notes_on_alpha(fitting, size)
+    return _form_and_score(market, periods, terms, hours, notes)
 
-    seeded, seeded_progress = paper.decorrelated(market, count, clique_size)
-    searched, search_progress = search(market, seeded, random_stream(seed, "search"))
-    structures: dict[str, Structure] = {"search": searched, "decorrelated": seeded}
-    structures |= {
-        "random": paper.best_of_random(market, count, random_stream(seed, "random")),
-        "correlated": paper.correlated(market, count),
-    }
-    step_h = (history.index[1] - history.index[0]) / pd.Timedelta("1h")
-    by_method = {
-        name: sorted(
-            (_describe(members, names, market, unseen, price_eur_kwh, step_h) for members in structure),
-            key=lambda c: -c.utility,
-        )
-        for name, structure in structures.items()
-    }
-    if not any(coalition.valid for coalition in by_method[method]):
-        best_kw = max((c.contract_kw for coalitions in by_method.values() for c in coalitions), default=0.0)
-        notes.append(
-            f"No coalition is valid: the best contract is {best_kw:.4g} kW, and P_MIN is {p_min_kw:g} kW. "
-            "Lower it, raise φ, or narrow the hours."
-        )
-    sizes = np.unique(np.geomspace(1, market.agents, 14).round().astype(int))
-    sampled = [
-        paper.random_of_size(market, size, random_stream(seed, "sizes", size)).mean(axis=0) for size in sizes.tolist()
-    ]
-    steps = [
-        (name, *step)
-        for name, progress in (("decorrelated", seeded_progress), ("search", search_progress))
-        for step in progress
-    ]
+
+def _form_and_score(market: Market, periods: _Periods, terms: _Terms, hours: str, notes: list[str]) -> Formation:
+    formed = form_by_every_method(market, terms.count, terms.clique_size, partial(random_stream, terms.seed))
+    unseen = market.with_surplus(periods.unseen_kw) if periods.unseen_kw.size else None
+    scorer = Scorer(
+        names=periods.names, fitted=market, unseen=unseen, price_eur_kwh=terms.price_eur_kwh, step_h=periods.step_h
+    )
+    scores = {method: scorer.score(formed[method].structure) for method in formed}
+    as_used = {"alpha": market.alpha, "p_max_kw": market.p_max_kw, "hours": hours, "agents": market.agents}
     return Formation(
-        coalitions=by_method[method],
-        terms=terms.model_dump()
-        | {"alpha": market.alpha, "p_max_kw": market.p_max_kw, "hours": hours, "agents": market.agents},
-        notes=notes,
-        by_method=by_method,
-        methods=pd.DataFrame(
-            {name: _totals(by_method[name], unseen, structure) for name, structure in structures.items()},
-            dtype=float,
-        ).T,
-        resilience=pd.DataFrame(
-            {
-                name: (unseen or market).resilience(structure, _FAILED_SHARES, random_stream(seed, "failures"))
-                for name, structure in structures.items()
-            },
-            pd.Index(_FAILED_SHARES, name="failed_share"),
-        ),
-        random_by_size=pd.DataFrame(sampled, pd.Index(sizes, name="size"), ["contract_kw", "volatility_kw", "utility"]),
-        progress=pd.DataFrame(steps, columns=["method", "utility", "agents"]),
+        coalitions=scores[terms.method].coalitions,
+        terms=terms.model_dump() | as_used,
+        notes=notes + _notes_on_validity(scores, terms),
+        by_method={method: scores[method].coalitions for method in scores},
+        methods=pd.DataFrame({method: asdict(scores[method].totals) for method in scores}, dtype=float).T,
+        resilience=_resilience_table(unseen or market, formed, terms.seed),
+        random_by_size=_random_table(market, terms.seed),
+        progress=_progress_table(formed),
     )
 
 
-def _split(history: pd.DataFrame, terms: _Terms, hours: str) -> tuple[list[str], np.ndarray, np.ndarray]:
+def _check_history(history: pd.DataFrame, terms: _Terms) -> None:
     names = [str(name) for name in history.columns]
     if not isinstance(history.index, pd.DatetimeIndex) or not history.index.is_monotonic_increasing:
         raise InputError("the history needs rising times as its index.")
     if len(set(names)) < len(names):
-        raise InputError(f"two agents are named {next(name for name in names if names.count(name) > 1)!r}. Rename one.")
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"two agents are named {repeated!r}. Rename one.")
     if len(names) > _MAX_AGENTS:
         raise InputError(f"{len(names):,} agents are over the limit of {_MAX_AGENTS:,}. Merge some.")
-    if terms.count * terms.clique_size > len(names):
+    needed = terms.count * terms.clique_size
+    if needed > len(names):
         raise InputError(
-            f"{terms.count} seeds of {terms.clique_size} agents need {terms.count * terms.clique_size}, "
-            f"but there are {len(names)}. "
+            f"{terms.count} seeds of {terms.clique_size} agents need {needed}, but there are {len(names)}. "
             "Lower the count or the clique size."
         )
-    values = history.to_numpy(float).T
-    if not np.isfinite(values).all():
-        agent, sample = np.argwhere(~np.isfinite(values))[0]
+
+
+def _split(history: pd.DataFrame, train: float, hours: str) -> _Periods:
+    """Refuses a history that has a gap, or too little to fit on."""
+    names = [str(name) for name in history.columns]
+    surplus_kw = history.to_numpy(float).T
+    if not np.isfinite(surplus_kw).all():
+        agent, sample = np.argwhere(~np.isfinite(surplus_kw))[0]
         raise InputError(f"{names[agent]} has a gap at {history.index[sample]}. Fill it, or drop those rows.")
-    covered, fitted = (
-        hours_covered(hours, history.index.hour.to_numpy()),
-        np.arange(len(history)) < round(terms.train * len(history)),
-    )
-    if (covered & fitted).sum() < _FEWEST_SAMPLES:
+    covered = hours_covered(hours, history.index.hour.to_numpy())
+    early = np.arange(len(history)) < round(train * len(history))
+    fitted = covered & early
+    if fitted.sum() < _FEWEST_SAMPLES:
         raise InputError(
-            f"only {(covered & fitted).sum()} samples are left to fit on. Give a longer history, "
-            "more hours or a larger `train`."
+            f"only {fitted.sum()} samples are left to fit on. Give a longer history, more hours or a larger `train`."
         )
-    return names, values.compress(covered & fitted, axis=1), values.compress(covered & ~fitted, axis=1)
+    return _Periods(
+        names=names,
+        fitted_kw=surplus_kw.compress(fitted, axis=1),
+        unseen_kw=surplus_kw.compress(covered & ~early, axis=1),
+        step_h=(history.index[1] - history.index[0]) / pd.Timedelta("1h"),
+    )
 
 
 def _notes_on_agents(names: Sequence[str], market: Market) -> list[str]:
-    notes = []
-    for odd, words in (
-        (np.ptp(market.surplus_kw, axis=1) == 0, "are constant, and count as uncorrelated"),
-        (market.surplus_kw.max(axis=1) <= 0, "never have a surplus, and can only lower a contract"),
-    ):
-        if odd.any():
-            notes.append(f"Some agents {words}: {odd.sum()} of {len(names)}, such as {names[int(odd.argmax())]}.")
-    return notes
-
-
-def _fitting_alpha(market: Market, size: int, notes: list[str]) -> float:
-    rho = (market.correlation.sum() - market.agents) / max(market.agents * (market.agents - 1), 1)
-    alpha = alpha_for_size(size, market.mean_kw.mean(), np.sqrt(np.diag(market.covariance_kw2)).mean(), rho, market.phi)
-    if alpha is None:
-        notes.append(
-            f"No α favours {size} agents, since the Gaussian contract of so many is not positive. "
-            "α = 1 is used: contract for each member."
-        )
-    elif alpha > _STEEP_ALPHA:
-        notes.append(
-            f"α = {alpha:.2f} is steep, since the Gaussian contract of {size} agents is barely positive. "
-            "Coalitions may come out small; for larger ones, set α nearer to 1."
-        )
-    return 1.0 if alpha is None else alpha
-
-
-def _describe(
-    members: list[int],
-    names: list[str],
-    market: Market,
-    unseen: Market | None,
-    price_eur_kwh: float,
-    step_h: float,
-) -> Coalition:
-    total_kw = market.total_kw(members)
-    contract, later_kw = contract_kw(total_kw, market.phi), unseen.total_kw(members) if unseen else None
-    valid = bool(market.valid(contract))
-    return Coalition(
-        [names[member] for member in sorted(members)],
-        contract,
-        valid,
-        float(market.utility(contract, len(members))),
-        float(total_kw.std()),
-        None if later_kw is None else contract_kw(later_kw, market.phi),
-        None if later_kw is None else float((later_kw < contract).mean()),
-        None if later_kw is None else gain_eur(valid * max(contract, 0), np.full(len(later_kw), price_eur_kwh), step_h),
-    )
-
-
-def _totals(coalitions: list[Coalition], unseen: Market | None, structure: Structure) -> dict[str, float | None]:
-    valid = [coalition for coalition in coalitions if coalition.valid]
-    return {
-        "utility": sum(coalition.utility for coalition in coalitions),
-        "unseen_utility": unseen.total_utility(structure) if unseen else None,
-        "valid": len(valid),
-        "agents": sum(len(coalition.members) for coalition in valid),
-        "contract_kw": sum(coalition.contract_kw for coalition in valid),
-        "unseen_shortfall": float(np.mean([c.unseen_shortfall or 0.0 for c in valid])) if unseen and valid else None,
+    oddities = {
+        "are constant, and count as uncorrelated": np.ptp(market.surplus_kw, axis=1) == 0,
+        "never have a surplus, and can only lower a contract": market.surplus_kw.max(axis=1) <= 0,
     }
+    return [
+        f"Some agents {words}: {odd.sum()} of {len(names)}, such as {names[int(odd.argmax())]}."
+        for words, odd in oddities.items()
+        if odd.any()
+    ]
+
+
+def _notes_on_alpha(fitting: float | None, size: int) -> list[str]:
+    if fitting is None:
+        return [
+            f"No α favours {size} agents, since the Gaussian contract of so many is not positive. "
+            f"α = {_FALLBACK_ALPHA:g} is used: contract for each member."
+        ]
+    if fitting > _STEEP_ALPHA:
+        return [
+            f"α = {fitting:.2f} is steep, since the Gaussian contract of {size} agents is barely positive. "
+            "Coalitions may come out small; for larger ones, set α nearer to 1."
+        ]
+    return []
+
+
+def _notes_on_validity(scores: Mapping[Method, Scores], terms: _Terms) -> list[str]:
+    if scores[terms.method].totals.valid:
+        return []
+    contracts_kw = [coalition.contract_kw for score in scores.values() for coalition in score.coalitions]
+    return [
+        f"No coalition is valid: the best contract is {max(contracts_kw, default=0.0):.4g} kW, "
+        f"and P_MIN is {terms.p_min_kw:g} kW. Lower it, raise φ, or narrow the hours."
+    ]
+
+
+def _resilience_table(market: Market, formed: Mapping[Method, Formed], seed: int) -> pd.DataFrame:
+    """Every method meets the same failures."""
+    columns = {
+        method: resilience(market, formed[method].structure, _FAILED_SHARES, random_stream(seed, "failures"))
+        for method in formed
+    }
+    return pd.DataFrame(columns, index=pd.Index(_FAILED_SHARES, name="failed_share"))
+
+
+def _random_table(market: Market, seed: int) -> pd.DataFrame:
+    sizes = sampled_sizes(market.agents)
+    means = [random_of_size(market, size, random_stream(seed, "sizes", size)) for size in sizes]
+    return pd.DataFrame(means, index=pd.Index(sizes, name="size"))
+
+
+def _progress_table(formed: Mapping[Method, Formed]) -> pd.DataFrame:
+    rows = []
+    for method in ("decorrelated", "search"):  # the search goes on from where Algorithm 1 ends
+        rows += [(method, step.utility, step.agents) for step in formed[method].progress]
+    return pd.DataFrame(rows, columns=["method", "utility", "agents"])

@@ -7,8 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controllers.coalitions import paper
-from controllers.coalitions.contracts import Market
+from controllers.coalitions.baselines import best_of_random, correlated
+from controllers.coalitions.cliques import decorrelation_distance, seed_cliques
+from controllers.coalitions.greedy import decorrelated
+from controllers.coalitions.market import Market
+from controllers.coalitions.scoring import resilience
 from controllers.coalitions.search import search
 from mosaik_sims import InputError
 from mosaik_sims.coalitions import (
@@ -32,7 +35,7 @@ def random_market(seed, agents=10, p_min_kw=4.0, alpha=0.7):
         + rng.normal(0, 1.3, (agents, 3)) @ rng.normal(0, 1, (3, 200))
         + rng.normal(0, 1, (agents, 200))
     )
-    return Market(surplus_kw, 0.1, p_min_kw, alpha, 100.0)
+    return Market(surplus_kw, phi=0.1, p_min_kw=p_min_kw, alpha=alpha, p_max_kw=100.0)
 
 
 def history(columns):
@@ -42,7 +45,8 @@ def history(columns):
 def test_the_papers_contracts():
     contracts = [gaussian_contract_kw(*figures, 0.1) for figures in ((5, 0.5), (5, 1.5), (7, 5))]
     assert contracts == pytest.approx([4.359, 3.078, 0.592], abs=5e-4)
-    assert Market(np.zeros((1, 1)), 0.1, 2, 0, 1).valid(contracts).tolist() == [True, True, False]
+    market = Market(np.zeros((1, 1)), phi=0.1, p_min_kw=2, alpha=0, p_max_kw=1)
+    assert market.valid(contracts).tolist() == [True, True, False]
     assert contract_kw(np.random.default_rng(1).normal(5, 1.5, 200_000), 0.1) == pytest.approx(3.078, abs=0.02)
     assert contract_kw(np.arange(100)[::-1], 0.1) == 10
     assert gain_eur(4, [0.1, 0.2], 3) == pytest.approx(3.6)
@@ -63,20 +67,19 @@ def test_the_shortcut_to_a_changed_contract_is_exact(seed, sign):
     market = random_market(seed)
     total_kw = 5 * market.total_kw(range(6))
     expected = np.sort(total_kw + sign * market.surplus_kw, axis=1)[:, 20]
-    np.testing.assert_array_equal(market.contracts_with(total_kw, np.arange(10), sign), expected)
+    np.testing.assert_array_equal(market.contracts_with_kw(total_kw, np.arange(10), sign), expected)
 
 
 def test_clique_packing_against_exhaustive_search():
     found = []
     for seed in range(30):
-        distance = random_market(seed, 8).correlation ** 2
-        distance = np.minimum(distance, distance.T)
+        distance = decorrelation_distance(random_market(seed, 8).correlation)
         worst = {
             trio: distance[np.ix_(trio, trio)][np.triu_indices(3, 1)].max()
             for trio in itertools.combinations(range(8), 3)
         }
         best = min(max(worst[a], worst[b]) for a, b in itertools.combinations(worst, 2) if not set(a) & set(b))
-        cliques, _, epsilon = paper.seed_cliques(distance, 3, 2)
+        cliques, _, epsilon = seed_cliques(distance, 3, 2)
         assert len({*cliques[0], *cliques[1]}) == 6
         assert best <= max(worst[tuple(sorted(clique))] for clique in cliques) <= epsilon
         found.append(epsilon == best)
@@ -87,7 +90,8 @@ def exhaustive_utility(market, count):
     masks = np.arange(1024)
     members = (masks[:, None] >> np.arange(10)) & 1
     utility = market.utility(np.sort(members @ market.surplus_kw, axis=1)[:, 20], members.sum(axis=1))
-    best, within = np.zeros(1024), (masks[:, None] & masks) == masks  # within[set, part]
+    best = np.zeros(1024)
+    within = (masks[:, None] & masks) == masks  # within[set, part]
     for _ in range(count):
         best = np.where(within, utility + best[masks[:, None] ^ masks], 0).max(axis=1)
     return best[-1]
@@ -97,15 +101,15 @@ def exhaustive_utility(market, count):
 @given(seeds, st.sampled_from([2, 3]), st.sampled_from([0.0, 0.7, 1.1]))
 def test_the_search_is_within_two_percent_of_the_optimum_and_never_below_algorithm_1(seed, count, alpha):
     market = random_market(seed, alpha=alpha)
-    seeded, _ = paper.decorrelated(market, count, 3)
+    seeded, _ = decorrelated(market, count, 3)
     found, _ = search(market, seeded, np.random.default_rng(seed))
     best = exhaustive_utility(market, count)
     assert max(0.98 * best, market.total_utility(seeded)) <= market.total_utility(found) + 1e-15 <= best + 1e-12
     for structure in (
         seeded,
         found,
-        paper.correlated(market, count),
-        paper.best_of_random(market, count, np.random.default_rng(1), 5),
+        correlated(market, count),
+        best_of_random(market, count, np.random.default_rng(1), 5),
     ):
         members = [member for coalition in structure for member in coalition]
         assert len(members) == len(set(members))
@@ -124,17 +128,17 @@ def test_opposites_are_paired_by_the_search_and_likes_by_algorithm_3():
 
 
 def test_resilience_by_hand():
-    market = Market(np.array([[3.0, 3, 3, 0], [3, 3, 0, 3], [5, 5, 5, 5], [5, 5, 5, 5]]), 0.1, 4, 1, 1)
-    resilience = market.resilience([[0, 1], [2, 3]], [0, 0.25, 1], np.random.default_rng(1), draws=4000)
-    assert resilience == pytest.approx([0.5, 0.25, 0], abs=0.02)
+    surplus_kw = np.array([[3.0, 3, 3, 0], [3, 3, 0, 3], [5, 5, 5, 5], [5, 5, 5, 5]])
+    market = Market(surplus_kw, phi=0.1, p_min_kw=4, alpha=1, p_max_kw=1)
+    by_share = resilience(market, [[0, 1], [2, 3]], [0, 0.25, 1], np.random.default_rng(1), draws=4000)
+    assert by_share == pytest.approx([0.5, 0.25, 0], abs=0.02)
 
 
 def test_the_unseen_period_is_not_fitted_on_and_hours_narrow_the_contract():
     frame = history({name: np.where(np.arange(200) % 24 >= 12, 5.0, 0) for name in "abc"})
     frame.iloc[140:] /= 2
-    whole_day, afternoon = (
-        form_coalitions(frame, 1, alpha=0.0, hours=hours).coalitions[0] for hours in ("0-24", "12-24")
-    )
+    whole_day = form_coalitions(frame, 1, alpha=0.0, hours="0-24").coalitions[0]
+    afternoon = form_coalitions(frame, 1, alpha=0.0, hours="12-24").coalitions[0]
     assert not whole_day.valid
     assert (afternoon.contract_kw, afternoon.unseen_contract_kw, afternoon.unseen_shortfall) == (15, 7.5, 1)
 
@@ -156,10 +160,8 @@ def test_odd_inputs_give_a_result_or_name_their_cause():
 
 def test_wind_in_synthetic_zones_correlates_as_real_stations_do():
     zones = synthetic_zones(pd.date_range("2006-01-01", periods=10_000, freq="3h", tz="UTC"), 40, seed=1)
-    distances_km, rho = (
-        np.linalg.norm(zones.positions_km[:, None] - zones.positions_km, axis=2),
-        np.corrcoef(zones.wind_m_s),
-    )
+    distances_km = np.linalg.norm(zones.positions_km[:, None] - zones.positions_km, axis=2)
+    rho = np.corrcoef(zones.wind_m_s)
     assert [rho[np.abs(distances_km - km) < 25].mean() for km in (60, 420)] == pytest.approx([0.9, 0.5], abs=0.07)
     assert demand_kw(4, np.array([0.25, 0.1]), np.array([0.05, -0.3]), 0.1, 20, np.array([5.0, 25])) == pytest.approx(
         [1.2 + 1.5, 0]
