@@ -13,11 +13,18 @@ def _week(settings: dict) -> pd.DataFrame:
     with scratch_run("ruhr", _CONTROLS, {"time.days": 7, "record.tables": ["devices"], **settings}) as result:
         table = result.scores[_SHOWN].copy()
         for control in _CONTROLS:
-            planned, devices = result[control].schedules, result[control].devices
-            last = planned[planned.time.dt.tz_convert("Europe/Berlin").dt.strftime("%H:%M") == "23:45"]
-            ends = last.assign(time=last.time + pd.Timedelta(minutes=14)).merge(devices, on=["time", "device"])
-            table.loc[control, "soc off schedule at day's end"] = (ends.soc_x - ends.soc_y).abs().mean()
+            gap = _soc_gap_at_midnight(result[control].schedules, result[control].devices)
+            table.loc[control, "soc off schedule at day's end"] = gap
         return table
+
+
+def _soc_gap_at_midnight(schedules: pd.DataFrame, devices: pd.DataFrame) -> float:
+    """The mean distance between each day's last scheduled state and the state in its last minute."""
+    local_time = schedules.time.dt.tz_convert("Europe/Berlin").dt.strftime("%H:%M")
+    last_slots = schedules[local_time == "23:45"]
+    last_minutes = last_slots.assign(time=last_slots.time + pd.Timedelta(minutes=14))
+    ends = last_minutes.merge(devices, on=["time", "device"], suffixes=("_scheduled", "_real"))
+    return (ends.soc_scheduled - ends.soc_real).abs().mean()
 
 
 def weeks() -> None:
@@ -26,14 +33,13 @@ def weeks() -> None:
     show("A week", pd.concat(in_parallel(_week, cases.values()), keys=list(cases)))
 
 
+def _sunday_error_kw(pumps: int) -> pd.Series:
+    return scores_of("ruhr", _CONTROLS, {"homes.heat_pump.buses": _PUMP_BUSES[:pumps]}).schedule_error_rms_kw
+
+
 def flexibility() -> None:
     counts = (1, 3, 6, 12)
-    runs = in_parallel(
-        lambda count: (
-            scores_of("ruhr", _CONTROLS, {"homes.heat_pump.buses": _PUMP_BUSES[:count]}).schedule_error_rms_kw
-        ),
-        counts,
-    )
+    runs = in_parallel(_sunday_error_kw, counts)
     show("Schedule error on the Sunday, kW, by buildings with a heat pump", pd.DataFrame(runs, counts))
 
 

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controllers.compensation import dispatch as dispatcher
+from controllers.arrays import FloatArray
+from controllers.compensation.dispatch import Dispatcher, Rules
+from controllers.compensation.grid_watch import GridView
 from controllers.compensation.offers import Offers
 from controllers.compensation.pv_forecast import KalmanForecast
-from mosaik_sims._base.compensation_settings import CompensatorSettings
+from mosaik_sims import _defaults
+from mosaik_sims._base.compensation_settings import TOLERANCE_KW, CompensatorSettings
 from mosaik_sims.errors import InputError
 
 __all__ = ["Compensation", "Flexibility", "KalmanForecast", "compensate"]
@@ -17,7 +20,10 @@ __all__ = ["Compensation", "Flexibility", "KalmanForecast", "compensate"]
 
 @dataclass(frozen=True)
 class Flexibility:
-    """An offer to change consumption by `p_kw`; with `least_kw`, by anything from that to `p_kw`."""
+    """An offer to change consumption by `p_kw`; with `least_kw`, by anything from that to `p_kw`.
+
+    `minutes` is the paper's eq. 1, and the two powers are its eq. 2.
+    """
 
     name: str
     kind: str
@@ -44,43 +50,56 @@ def compensate(
     *,
     pv_update_kw: float = 0.0,
     minute: float = 0.0,
-    tolerance_kw: float = 0.2,
+    tolerance_kw: float = TOLERANCE_KW,
     criteria: Mapping[str, float] | None = None,
     order: Sequence[str] = ("heat_pump", "chp"),
     distances_m: ArrayLike | None = None,
     marginal_losses: ArrayLike | None = None,
-    seed: int = 1,
+    seed: int = _defaults.SEED,
 ) -> Compensation:
     """Cover a deviation, given for each node and positive for more demand. `criteria` is as in `[compensation]`."""
-    settings = CompensatorSettings.parse({"tolerance_kw": tolerance_kw} | ({"criteria": criteria} if criteria else {}))
-    weights = {str(name): weight for name, weight in settings.criteria.items()}
-    for criterion, name, given in (
-        ("losses", "marginal_losses", marginal_losses),
-        ("distance", "distances_m", distances_m),
-    ):
-        if criterion in weights and given is None:
-            raise InputError(f"the criterion {criterion} needs `{name}`. Give it, or choose other criteria.")
-    figures = [
-        (o.p_kw if o.least_kw is None else o.least_kw, o.p_kw, *o.minutes, o.fill, o.scheduled_fill) for o in offers
-    ]
-    nodes, kinds = (
-        np.array([offer.node for offer in offers], int),
-        np.array([offer.kind for offer in offers], str),
-    )
-    table = Offers(np.arange(len(offers)), nodes, kinds, *np.array(figures, float).reshape(-1, 6).T)
-    losses, distances = (
-        None if given is None else np.asarray(given, float) for given in (marginal_losses, distances_m)
-    )
-    grid = dispatcher.GridView(losses, distances)
-    rules = dispatcher.Rules(tolerance_kw, weights, order)
-    outcome = dispatcher.dispatch(
-        np.asarray(deviation_kw, float),
-        pv_update_kw,
-        table,
-        rules,
-        grid,
-        minute=minute,
+    weights = _checked_weights(tolerance_kw, criteria)
+    _check_given(weights, "losses", "marginal_losses", marginal_losses)
+    _check_given(weights, "distance", "distances_m", distances_m)
+    dispatcher = Dispatcher(
+        rules=Rules(tolerance_kw=tolerance_kw, criteria=weights, order=order),
+        grid=GridView(marginal_losses=_array_or_none(marginal_losses), distances_m=_array_or_none(distances_m)),
         rng=np.random.default_rng(seed),
     )
+    outcome = dispatcher.dispatch(np.asarray(deviation_kw, float), pv_update_kw, _as_arrays(offers), minute=minute)
     chosen_kw = {offer.name: float(kw) for offer, kw in zip(offers, outcome.change_kw, strict=True) if kw}
-    return Compensation(chosen_kw, outcome.steps, outcome.residual_kw)
+    return Compensation(chosen_kw=chosen_kw, steps=outcome.steps, residual_kw=outcome.residual_kw)
+
+
+def _checked_weights(tolerance_kw: float, criteria: Mapping[str, float] | None) -> dict[str, float]:
+    """Check both as a scenario's would be. Without criteria, the weights are a scenario's default."""
+    given: dict[str, object] = {"tolerance_kw": tolerance_kw}
+    if criteria:
+        given["criteria"] = criteria
+    settings = CompensatorSettings.parse(given)
+    return {str(name): weight for name, weight in settings.criteria.items()}
+
+
+def _check_given(weights: Mapping[str, float], criterion: str, argument: str, value: ArrayLike | None) -> None:
+    if criterion in weights and value is None:
+        raise InputError(f"the criterion {criterion} needs `{argument}`. Give it, or choose other criteria.")
+
+
+def _array_or_none(values: ArrayLike | None) -> FloatArray | None:
+    return None if values is None else np.asarray(values, float)
+
+
+def _as_arrays(offers: Sequence[Flexibility]) -> Offers:
+    from_min, until_min = np.array([offer.minutes for offer in offers], float).reshape(-1, 2).T
+    return Offers(
+        device=np.arange(len(offers)),
+        node=np.array([offer.node for offer in offers], int),
+        kind=np.array([offer.kind for offer in offers], str),
+        low_kw=np.array([offer.p_kw if offer.least_kw is None else offer.least_kw for offer in offers], float),
+        high_kw=np.array([offer.p_kw for offer in offers], float),
+        from_min=from_min,
+        until_min=until_min,
+        fill=np.array([offer.fill for offer in offers], float),
+        scheduled_fill=np.array([offer.scheduled_fill for offer in offers], float),
+        starts=np.zeros(len(offers), bool),
+    )

@@ -4,9 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from controllers.compensation.compensator import Compensator, Minute, Policy
+from controllers.compensation.compensator import Compensator, Policy
+from controllers.compensation.detection import Durations
 from controllers.compensation.dispatch import Rules
 from controllers.compensation.grid_watch import GridWatch
+from controllers.compensation.minute import Coverage, Minute
+from controllers.compensation.switchboard import SwitchingRules
+from controllers.situation import Decision
+from controllers.stores import DeviceStates
+from mosaik_sims import _defaults
 from mosaik_sims._base.compensation_settings import CompensatorSettings
 from mosaik_sims._base.mirror import (
     AREA_INPUTS,
@@ -19,12 +25,25 @@ from mosaik_sims._base.mirror import (
 )
 from mosaik_sims._base.ports import Model, grid_reading, optional
 from mosaik_sims.errors import InputError
-from mosaik_sims.models.clock import random_stream
-from mosaik_sims.models.deviations import categories
+from mosaik_sims.models.clock import FloatArray, random_stream
+from mosaik_sims.models.deviations import category_at
 
 __all__ = ["CompensatorSimulator"]
 
 _LOSSES = grid_reading("P_own_loss[MW]", "own_losses_kw", "In the lines that it owns.")
+
+
+def policy_of(settings: CompensatorSettings) -> Policy:
+    weights = {str(name): weight for name, weight in settings.criteria.items()}
+    return Policy(
+        rules=Rules(tolerance_kw=settings.tolerance_kw, criteria=weights, order=settings.order),
+        switching=SwitchingRules(
+            method=settings.switching,
+            disturbance_min=settings.disturbance_min,
+            switches_per_hour=settings.switches_per_hour,
+        ),
+        neighbours=settings.neighbours,
+    )
 
 
 class CompensatorSimulator(ControlSimulator):
@@ -43,57 +62,76 @@ class CompensatorSimulator(ControlSimulator):
 
     def take_settings(  # type: ignore[override]
         self,
-        slot_s: float = 900.0,
-        seed: int = 1,
-        vm_min_pu: float = 0.95,
-        vm_max_pu: float = 1.05,
+        slot_s: float = _defaults.SLOT_S,
+        seed: int = _defaults.SEED,
+        vm_min_pu: float = _defaults.VM_MIN_PU,
+        vm_max_pu: float = _defaults.VM_MAX_PU,
         **settings: Any,
     ) -> None:
         super().take_settings(horizon_h=2 * slot_s / 3600)
-        if self.step_s != 60:
+        if self.step_s != self.STEP_S:
             raise InputError(f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out.")
-        own = CompensatorSettings.parse(settings)
-        rules = Rules(own.tolerance_kw, {str(name): weight for name, weight in own.criteria.items()}, own.order)
-        self._policy = Policy(rules, own.switching, own.disturbance_min, own.switches_per_hour, own.neighbours)
-        self._slot_s, self._seed, self._band_pu = slot_s, seed, (vm_min_pu, vm_max_pu)
+        self._policy = policy_of(CompensatorSettings.parse(settings))
+        self._slot_s = slot_s
+        self._seed = seed
+        self._band_pu = (vm_min_pu, vm_max_pu)
 
     def prepare(self) -> None:
         super().prepare()
         clusters = len(self.eids["Cluster"])
+        with_distances = "distance" in self._policy.rules.criteria
         self._compensator = Compensator(self.fleet, clusters, self._policy, random_stream(self._seed, "compensator"))
-        self._watch = GridWatch(
-            self.fleet.home_group, clusters, self._band_pu, "distance" in self._policy.rules.criteria
-        )
-        self._losses_kw = np.zeros(clusters)
+        self._watch = GridWatch(self.fleet.home_group, clusters, self._band_pu, with_distances)
+        self._losses_kw = np.zeros(clusters)  # the latest that each cluster has measured
 
     def advance(self) -> None:
-        clusters, roofs, fleet = self.inputs["Cluster"], self.inputs["Roof"], self.fleet
-        states, decision = self.device_states(), self.planned()
+        states = self.device_states()
+        decision = self.planned()
         if self.time_s % self._slot_s == 0:
             self._compensator.begin_slot(self.situation(states, self._slot_s), decision.device_kw)
-        self._losses_kw = np.where(np.isnan(clusters["own_losses_kw"]), self._losses_kw, clusters["own_losses_kw"])
-        # NaN for a home of which any one reading is missing, since the rest would not add up.
-        devices_kw = fleet.by_home(np.where(np.isnan(self.inputs["Device"]["p_kw"]), np.nan, states.p_kw))
-        now = self.clock.local(self.time_s)
-        usual = [row for row in categories(now.date()) if row.from_hour <= now.hour + now.minute / 60 < row.to_hour]
-        minute = Minute(
-            self.time_s,
-            states,
-            self.inputs["Member"]["net_kw"] + fleet.roofs_by_home(roofs["p_kw"]) - devices_kw,
-            roofs["available_kw"],
-            decision.device_kw,
-            self.inputs["Device"]["planned_soc"],
-            decision.roof_kw,
-            clusters["planned_kw"],
-            self._losses_kw,
-            self._watch.view(self.inputs["Member"]["vm_pu"], clusters["network"], clusters["measured"]),
-            (usual[0].min_duration_min, usual[0].max_duration_min) if usual else None,
-        )
-        decision.device_kw, covered = self._compensator.step(minute)
-        self.record(
-            "compensation",
-            aggregator=self.eids["Cluster"],
-            **{name: (kw + 0.0).tolist() for name, kw in covered.items()},
-        )
+        answer = self._compensator.step(self._read_minute(states, decision))
+        self._record_coverage(answer.coverage)
+        decision.device_kw = answer.set_kw
         # Longer than a minute, so that one lost message does not hand a device back to its local rule.
         self.publish(decision, valid_for_s=self._slot_s / 3)
+
+    def _read_minute(self, states: DeviceStates, planned: Decision) -> Minute:
+        clusters = self.inputs["Cluster"]
+        self._losses_kw = np.where(np.isnan(clusters["own_losses_kw"]), self._losses_kw, clusters["own_losses_kw"])
+        return Minute(
+            time_s=self.time_s,
+            states=states,
+            base_kw=self._base_kw(states),
+            roof_kw=self.inputs["Roof"]["available_kw"],
+            losses_kw=self._losses_kw,
+            planned_kw=planned.device_kw,
+            planned_soc=self.inputs["Device"]["planned_soc"],
+            roof_cap_kw=planned.roof_kw,
+            promised_kw=clusters["planned_kw"],
+            grid=self._watch.view(self.inputs["Member"]["vm_pu"], clusters["network"], clusters["measured"]),
+            usual_durations=self._usual_durations(),
+        )
+
+    def _base_kw(self, states: DeviceStates) -> FloatArray:
+        """NaN for a home of which any one reading is missing, since the rest would not add up."""
+        device_kw = np.where(np.isnan(self.inputs["Device"]["p_kw"]), np.nan, states.p_kw)
+        pv_kw = self.fleet.roofs_by_home(self.inputs["Roof"]["p_kw"])
+        return self.inputs["Member"]["net_kw"] + pv_kw - self.fleet.by_home(device_kw)
+
+    def _usual_durations(self) -> Durations | None:
+        category = category_at(self.clock.local(self.time_s))
+        if category is None:
+            return None
+        return Durations(shortest_min=category.min_duration_min, longest_min=category.max_duration_min)
+
+    def _record_coverage(self, coverage: Coverage) -> None:
+        columns = {
+            "deviation_kw": coverage.deviation_kw,
+            "pv_kw": coverage.pv_kw,
+            **{f"{kind}_kw": p_kw for kind, p_kw in coverage.by_kind_kw.items()},
+            "neighbours_kw": coverage.neighbours_kw,
+            "upper_grid_kw": coverage.upper_grid_kw,
+        }
+        # Adding 0.0 turns -0.0 into 0.0.
+        values = {name: (p_kw + 0.0).tolist() for name, p_kw in columns.items()}
+        self.record("compensation", aggregator=self.eids["Cluster"], **values)

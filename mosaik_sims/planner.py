@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from controllers.compensation.planner import Planner
-from controllers.situation import Decision
+from controllers.compensation.planner import Planner, SlotPlan
+from controllers.situation import Decision, Situation
+from mosaik_sims import _defaults
 from mosaik_sims._base.meters import Meters
 from mosaik_sims._base.mirror import OWN_LOSSES, PROMISE, ControlSimulator, device_model, member_model, roof_model
 from mosaik_sims._base.ports import Model, message_in, output
@@ -37,7 +38,7 @@ class PlannerSimulator(ControlSimulator):
         roof_model(),
     )
 
-    def take_settings(self, horizon_h: float = 24.0) -> None:
+    def take_settings(self, horizon_h: float = _defaults.HORIZON_H) -> None:
         super().take_settings(horizon_h)
         self._shares: list[float] = []
 
@@ -47,28 +48,38 @@ class PlannerSimulator(ControlSimulator):
 
     def prepare(self) -> None:
         super().prepare()
-        self._planner, self._losses = Planner(len(self._shares)), Meters(len(self._shares))
+        self._planner = Planner()
+        self._losses = Meters(len(self._shares))
 
     def advance(self) -> None:
-        situation, decision, now = self.situation(), Decision.none(self.fleet), self.clock.local(self.time_s)
-        promised_kw, planned_soc = np.full(len(self._shares), np.nan), decision.device_kw.copy()
+        situation = self.situation()
+        # Measurements come a step late, so the first step has nothing to plan from.
         if self.time_s > 0:
-            midnight = now.replace(hour=0, minute=0, second=0) + timedelta(days=1)
-            to_hour, to_midnight = (
-                math.ceil(s / self.step_s)
-                for s in (3600 - 60 * now.minute - now.second, midnight.timestamp() - self.epoch_s)
-            )
-            asked_kw = self._shares * self.forecast("Cluster", "upper_grid", "values", to_hour * self.step_s, 1)[:, 0]
-            promised_kw, planned_soc = self._planner.step(situation, to_hour, to_midnight, asked_kw, decision)
-            known = np.flatnonzero(situation.states.known)
-            names = [self.eids["Device"][row] for row in known]
-            self.record(
-                "schedules",
-                device=names,
-                p_kw=decision.device_kw[known].tolist(),
-                soc=planned_soc[known].tolist(),
-            )
+            plan = self._plan(situation)
+            self._record_schedules(situation, plan)
+        else:
+            plan = SlotPlan.none(devices=len(self.fleet.device_home), clusters=len(self._shares))
         losses_kw = self._losses.mean_kw(self.inputs["Cluster"]["own_losses_kwh"], self.time_s)
-        self.outputs["Cluster"]["promised_kw"] = promised_kw + np.nan_to_num(losses_kw)
-        self.outputs["Device"]["planned_soc"] = planned_soc
+        self.outputs["Cluster"]["promised_kw"] = plan.promised_kw + np.nan_to_num(losses_kw)
+        self.outputs["Device"]["planned_soc"] = plan.soc
+        decision = Decision.none(self.fleet)
+        decision.device_kw = plan.device_kw
         self.publish(decision)
+
+    def _plan(self, situation: Situation) -> SlotPlan:
+        now = self.clock.local(self.time_s)
+        midnight = now.replace(hour=0, minute=0, second=0) + timedelta(days=1)
+        slots_to_hour = math.ceil((3600 - 60 * now.minute - now.second) / self.step_s)
+        slots_to_midnight = math.ceil((midnight.timestamp() - self.epoch_s) / self.step_s)
+        # One step that is as long as the rest of the hour gives the request's mean.
+        request_kw = self.forecast("Cluster", "upper_grid", "values", slots_to_hour * self.step_s, 1)[:, 0]
+        return self._planner.step(situation, slots_to_hour, slots_to_midnight, self._shares * request_kw)
+
+    def _record_schedules(self, situation: Situation, plan: SlotPlan) -> None:
+        known = np.flatnonzero(situation.states.known)
+        self.record(
+            "schedules",
+            device=[self.eids["Device"][row] for row in known],
+            p_kw=plan.device_kw[known].tolist(),
+            soc=plan.soc[known].tolist(),
+        )

@@ -13,9 +13,11 @@ from mosaik_sims.compensation import Compensation, Flexibility, compensate
 
 NODES = np.arange(20)  # 0 is the transformer
 DISTANCES_M = 5.0 * np.abs(NODES[:, None] - NODES)
-DEVIATION_KW = np.bincount([19, 13, 2, 7], [0.42, 0.60, 0.55, 0.45])
+DEVIATION_KW = np.zeros(len(NODES))
+DEVIATION_KW[[19, 13, 2, 7]] = [0.42, 0.60, 0.55, 0.45]
 PV_UPDATE_KW = 0.4
 NODE_KW = 2.5  # what each building draws by its schedule
+# Table II, from 11:00 to 12:00: each unit's name, kind and node, and the change in kW that it offers.
 BASIC = [
     Flexibility("HP1", "heat_pump", 3, -0.4),
     Flexibility("HP2", "heat_pump", 16, 0.0),
@@ -23,6 +25,7 @@ BASIC = [
     Flexibility("μCHP1", "chp", 1, -0.37),
     Flexibility("μCHP2", "chp", 7, -0.54),
 ]
+# Table III adds these.
 ADVANCED = [
     *BASIC,
     Flexibility("HP4", "heat_pump", 10, 3.6, least_kw=1.2),
@@ -44,11 +47,14 @@ def dispatch(offers: list[Flexibility]) -> Compensation:
 
 
 def ac_losses_w(chosen_kw: dict[str, float]) -> float:
+    """The street's line losses after these changes, by an AC power flow."""
     net = pp.create_empty_network()
-    pp.create_buses(net, len(NODES), 0.4)
-    pp.create_ext_grid(net, 0)
-    pp.create_lines(net, NODES[:-1], NODES[1:], [0.1] + [0.005] * 18, "NAYY 4x150 SE")
-    p_kw = (NODE_KW - PV_UPDATE_KW / 19) * (NODES > 0) + DEVIATION_KW
+    pp.create_buses(net, len(NODES), vn_kv=0.4)
+    pp.create_ext_grid(net, bus=0)
+    lengths_km = np.where(NODES[:-1] == 0, 0.1, 0.005)  # the transformer is 100 m from the street
+    pp.create_lines(net, NODES[:-1], NODES[1:], lengths_km, "NAYY 4x150 SE")
+    buildings = NODES > 0
+    p_kw = np.where(buildings, NODE_KW - PV_UPDATE_KW / buildings.sum(), 0.0) + DEVIATION_KW
     for offer in ADVANCED:
         p_kw[offer.node] += chosen_kw.get(offer.name, 0.0)
     pp.create_loads(net, NODES, p_kw / 1000)
@@ -57,11 +63,13 @@ def ac_losses_w(chosen_kw: dict[str, float]) -> float:
 
 
 def pairs() -> dict[tuple[str, str], Compensation]:
-    """The advanced case with only two of its micro-CHPs at a time."""
-    names = [offer.name for offer in ADVANCED if offer.kind == "chp"]
-    return {
-        pair: dispatch([o for o in ADVANCED if o.kind != "chp" or o.name in pair]) for pair in combinations(names, 2)
-    }
+    """Table IV: the advanced case with only two of its micro-CHPs at a time."""
+    chps = [offer.name for offer in ADVANCED if offer.kind == "chp"]
+    outcomes = {}
+    for pair in combinations(chps, 2):
+        offers = [offer for offer in ADVANCED if offer.kind != "chp" or offer.name in pair]
+        outcomes[pair] = dispatch(offers)
+    return outcomes
 
 
 def main() -> None:
@@ -74,8 +82,9 @@ def main() -> None:
     for pair, outcome in pairs().items():
         # The chosen pair also generates more. Giving every pair 910 W leaves the effect of place alone.
         equal_kw = outcome.chosen_kw | dict.fromkeys(pair, -0.455)
-        losses_w = ac_losses_w(outcome.chosen_kw), ac_losses_w(equal_kw)
-        print(f"{' + '.join(pair)}  {1000 * outcome.residual_kw:6.0f} W   {losses_w[0]:7.1f} W   {losses_w[1]:7.1f} W")
+        losses_w = ac_losses_w(outcome.chosen_kw)
+        equal_w = ac_losses_w(equal_kw)
+        print(f"{' + '.join(pair)}  {1000 * outcome.residual_kw:6.0f} W   {losses_w:7.1f} W   {equal_w:7.1f} W")
 
 
 if __name__ == "__main__":

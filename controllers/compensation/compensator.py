@@ -4,225 +4,231 @@ It is the only layer that speaks to a device. It passes the planned setpoint on 
 one that modulates for this minute, one that switches until the deviation is expected to be over.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray, sum_by, take
 from controllers.compensation.detection import Deviations
-from controllers.compensation.dispatch import GridView, Rules, dispatch
-from controllers.compensation.offers import feasible_kw, offers_of
-from controllers.compensation.pv_forecast import KalmanForecast
-from controllers.compensation.switching_order import order_starts
+from controllers.compensation.dispatch import Dispatcher, Rules
+from controllers.compensation.minute import Answer, Coverage, Minute
+from controllers.compensation.offers import Bidders, Offers, offers_of
+from controllers.compensation.pv_update import PVUpdate
+from controllers.compensation.stores_now import StoresNow
+from controllers.compensation.switchboard import Switchboard, Switching, SwitchingRules
 from controllers.situation import Fleet, Situation
 from controllers.stores import DeviceStates
-
-_ON_KW = 1e-6
 
 
 @dataclass(frozen=True)
 class Policy:
     rules: Rules
-    switching: Literal["csma", "assigned"] = "csma"
-    disturbance_min: int = 1
-    switches_per_hour: int = 4
-    neighbours: bool = True
+    switching: SwitchingRules
+    neighbours: bool  # whether other clusters help with what one cannot cover
 
 
 @dataclass
-class Minute:
-    """Measurements are of the minute before, NaN where none has come. Plans are NaN where there is none."""
+class _Expected:
+    """What each device will do in this minute unless the compensator takes it."""
 
-    time_s: float
-    states: DeviceStates
-    base_kw: FloatArray  # by home: its meter, less its devices and PV
-    roof_kw: FloatArray  # available
-    planned_kw: FloatArray
-    planned_soc: FloatArray
-    roof_cap_kw: FloatArray
-    promised_kw: FloatArray  # by cluster
-    losses_kw: FloatArray
-    grid: GridView
-    durations_min: tuple[float, float] | None  # Table I's, for this time
+    p_kw: FloatArray
+    modulating: BoolArray  # and following its setpoint
+    switching: Switching
+    stores: StoresNow
+
+
+@dataclass
+class _Deviation:
+    """Expected less promised power, with PV as planned."""
+
+    by_home_kw: FloatArray
+    by_cluster_kw: FloatArray  # also holds what no home explains; 0 without a promise
+
+
+@dataclass
+class _Dispatched:
+    change_kw: FloatArray  # by offer
+    residual_kw: FloatArray  # by cluster
+
+
+@dataclass
+class _Help:
+    change_kw: FloatArray  # by offer
+    received_kw: FloatArray  # by cluster
 
 
 class Compensator:
+    """Call `begin_slot` at the start of each slot, and then `step` each minute. Its nodes are the homes."""
+
     def __init__(self, fleet: Fleet, clusters: int, policy: Policy, rng: np.random.Generator) -> None:
-        self._fleet, self._clusters, self._policy, self._rng = fleet, clusters, policy, rng
-        sheets, count = fleet.model.sheets, len(fleet.device_home)
-        self._cluster_of, self._roof_cluster = (
-            fleet.home_group[fleet.device_home],
-            fleet.home_group[fleet.roof_home],
-        )
+        self._fleet = fleet
+        self._clusters = clusters
+        self._policy = policy
+        self._rng = rng
+
+        sheets = fleet.model.sheets
+        self._device_cluster = fleet.home_group[fleet.device_home]
         self._kinds = np.array([sheet.kind for sheet in sheets], str)
-        self._hold_min = np.array([0 if s.modulating else max(s.min_run_min, s.min_rest_min, 1) for s in sheets], float)
-        self._on_kw = np.array([sheet.p_max_kw or sheet.p_min_kw for sheet in sheets], float)
-        self._rated_kw = np.array([[sheet.p_min_kw, sheet.p_max_kw] for sheet in sheets], float).reshape(-1, 2).T
+        self._rated_min_kw = np.array([sheet.p_min_kw for sheet in sheets], float)
+        self._rated_max_kw = np.array([sheet.p_max_kw for sheet in sheets], float)
+
+        self._switchboard = Switchboard(fleet, clusters, policy.switching, rng)
         self._deviations = Deviations(len(fleet.home_group))
-        self._pv = [KalmanForecast(kva) for kva in sum_by(self._roof_cluster, fleet.roof_kva, clusters)]
-        self._roof_kw = np.zeros(len(fleet.roof_home))
-        self._held_kw, self._held_until_s, self._start_s = np.zeros((3, count))
-        self._was_on = np.zeros(count, bool)
-        self._switched_s = np.full((count, policy.switches_per_hour), -np.inf)  # the latest, oldest first
-        self._line_free_s, self._smooth_pv_kw = np.zeros((2, clusters))
+        self._pv = PVUpdate(fleet, clusters)
+        self._slot: Situation  # as it was when the slot began
 
     def begin_slot(self, situation: Situation, planned_kw: FloatArray) -> None:
         """Take the new forecasts, and put the starts that the plan asks for in order."""
-        self._situation, self._stores = situation, situation.stores
-        self._expected_pv_kw = sum_by(self._roof_cluster, situation.roof_kw, self._clusters)
-        starting = self._whole(planned_kw) & (np.abs(planned_kw) > _ON_KW) & (np.abs(situation.states.p_kw) <= _ON_KW)
-        self._start_s[:] = -np.inf
-        for cluster in np.unique(self._cluster_of[starting]):
-            rows, policy = starting & (self._cluster_of == cluster), self._policy
-            ready_min = np.ceil(situation.states.blocked_s[rows] / 60).astype(int)
-            minutes = order_starts(
-                ready_min, policy.switching, self._rng, policy.disturbance_min, int(situation.slot_s // 60)
-            )
-            self._start_s[rows] = situation.time_s + 60 * minutes
+        self._slot = situation
+        self._switchboard.begin_slot(situation, planned_kw)
 
-    def _whole(self, planned_kw: FloatArray) -> BoolArray:
-        """The on/off devices that are planned fully on or off. The others keep their own rhythm."""
-        duty = planned_kw / np.where(self._on_kw, self._on_kw, 1)
-        return (self._hold_min > 0) & (np.abs(duty - np.round(duty)) < 0.02)
+    def step(self, minute: Minute) -> Answer:
+        """The compensation phase of Fig. 1."""
+        expected = self._expect(minute)
+        deviation = self._detect(minute, expected)
+        pv_update_kw = self._update_pv(minute)
+        offers = self._collect_offers(minute, expected)
+        own = self._dispatch(minute, deviation, pv_update_kw, offers, expected.switching.line_busy)
+        neighbours = self._ask_neighbours(minute, offers, own)
+        set_kw = self._hold(minute, expected, offers, own.change_kw + neighbours.change_kw)
 
-    def step(self, minute: Minute) -> tuple[FloatArray, dict[str, FloatArray]]:
-        """The setpoints, and by cluster the deviation and what covered it, in kW that add up to nothing."""
-        fleet, stores, states, now_s = self._fleet, self._stores, minute.states, minute.time_s
-        energy_kwh, on = stores.kwh_per_soc * states.soc, np.abs(states.p_kw) > _ON_KW
-        # The slot's own bounds in its first column hold a blocked device, which is handled here by the minute.
-        present = ~stores.mobile | (states.plugged_s > 0)
-        stores.p_min_kw[:, 0], stores.p_max_kw[:, 0] = self._rated_kw * present
-        whole = self._whole(minute.planned_kw) & states.known
-        set_kw, line_busy, switches_left = self._scheduled(minute, whole, on)
-        modulating = (
-            (self._hold_min == 0)
-            & ~np.isnan(set_kw)
-            & states.known
-            & ~(states.guarded & ~stores.two_way & ~stores.mobile)
+        coverage = Coverage(
+            deviation_kw=deviation.by_cluster_kw,
+            pv_kw=-pv_update_kw,
+            by_kind_kw=self._by_kind_kw(offers, own.change_kw),
+            neighbours_kw=neighbours.received_kw,
+            upper_grid_kw=-own.residual_kw - neighbours.received_kw,
         )
-        expected_kw = np.where(whole & ~states.guarded, set_kw, states.p_kw)
-        least_kw, most_kw = feasible_kw(stores, energy_kwh, 1.0)
+        return Answer(set_kw=set_kw, coverage=coverage)
+
+    def _expect(self, minute: Minute) -> _Expected:
+        """A device follows the plan as far as it can. One that is not steered goes on as measured."""
+        states = minute.states
+        stores = self._stores_now(states)
+        switching = self._switchboard.follow_plan(minute.time_s, states, minute.planned_kw)
+        set_kw = switching.set_kw
+
+        thermal = ~self._slot.stores.two_way & ~self._slot.stores.mobile
+        steered = ~np.isnan(set_kw) & states.known & ~(thermal & states.guarded)
+        modulating = steered & (self._switchboard.hold_min == 0)
+        least_kw, most_kw = stores.feasible_kw(minutes=1.0)
         # A thermal store may run past the limits that controllers keep to, up to its own guard.
-        followed_kw = np.where(stores.two_way | stores.mobile, np.clip(set_kw, least_kw, most_kw), set_kw)
-        expected_kw = np.where(modulating, followed_kw, expected_kw)
+        modulated_kw = np.where(thermal, set_kw, np.clip(set_kw, least_kw, most_kw))
 
-        self._deviations.detect(minute.base_kw, self._situation.forecasts.base_kw[:, 0], 1.0)
-        pv_update_kw = self._pv_update_kw(minute)
-        deviation_kw = self._deviations.p_kw + fleet.by_home(
-            expected_kw - np.where(np.isnan(minute.planned_kw), expected_kw, minute.planned_kw)
-        )
-        home_kw = self._situation.forecasts.base_kw[:, 0] + self._deviations.p_kw + fleet.by_home(expected_kw)
-        planned_pv_kw = sum_by(
-            self._roof_cluster, np.fmin(self._situation.roof_kw[:, 0], minute.roof_cap_kw), self._clusters
-        )
-        total_kw = np.nan_to_num(
-            sum_by(fleet.home_group, home_kw, self._clusters) + minute.losses_kw - planned_pv_kw - minute.promised_kw
-        )
-        pv_update_kw *= ~np.isnan(minute.promised_kw)
+        p_kw = np.where(switching.on_or_off & ~states.guarded, set_kw, states.p_kw)
+        p_kw = np.where(modulating, modulated_kw, p_kw)
+        return _Expected(p_kw=p_kw, modulating=modulating, switching=switching, stores=stores)
 
-        switchable = (
-            whole & ~states.guarded & (states.blocked_s == 0) & (switches_left >= 2) & ((np.abs(set_kw) > _ON_KW) == on)
+    def _stores_now(self, states: DeviceStates) -> StoresNow:
+        """With rated powers. The slot's own bounds hold a blocked device, which is handled here by the minute."""
+        stores = self._slot.stores
+        present = ~stores.mobile | (states.plugged_s > 0)
+        return replace(
+            StoresNow.of(stores, slot=0, soc=states.soc),
+            p_min_kw=np.where(present, self._rated_min_kw, 0.0),
+            p_max_kw=np.where(present, self._rated_max_kw, 0.0),
         )
-        free = (modulating | switchable) & ~np.isnan(minute.promised_kw)[self._cluster_of]
-        scheduled_kwh = np.where(np.isnan(minute.planned_soc), energy_kwh, stores.kwh_per_soc * minute.planned_soc)
-        offers = offers_of(
-            stores,
-            energy_kwh,
-            scheduled_kwh,
-            expected_kw,
-            free,
-            self._hold_min,
-            fleet.device_home,
-            self._kinds,
+
+    def _detect(self, minute: Minute, expected: _Expected) -> _Deviation:
+        """A home deviates by its base load against the forecast, and by its devices against their plan."""
+        fleet = self._fleet
+        forecast_kw = self._slot.forecasts.base_kw[:, 0]
+        self._deviations.detect(minute.base_kw, forecast_kw, step_min=1.0)
+        off_plan_kw = np.where(np.isnan(minute.planned_kw), 0.0, expected.p_kw - minute.planned_kw)
+
+        home_kw = forecast_kw + self._deviations.p_kw + fleet.by_home(expected.p_kw)
+        planned_pv_kw = self._pv.planned_kw(self._slot, minute.roof_cap_kw)
+        cluster_kw = sum_by(fleet.home_group, home_kw, self._clusters) + minute.losses_kw - planned_pv_kw
+        return _Deviation(
+            by_home_kw=self._deviations.p_kw + fleet.by_home(off_plan_kw),
+            by_cluster_kw=np.nan_to_num(cluster_kw - minute.promised_kw),
         )
-        starts, owner = (offers.low_kw != 0) & ~on[offers.device], self._cluster_of[offers.device]
-        change_kw, residual_kw, rules = np.zeros(len(owner)), total_kw - pv_update_kw, self._policy.rules
-        for cluster in np.flatnonzero(np.abs(residual_kw) > rules.tolerance_kw):
-            rows, homes = owner == cluster, fleet.home_group == cluster
-            # What no home explains, such as a change in losses, is laid evenly on all.
-            by_node = homes * (deviation_kw + (total_kw[cluster] - deviation_kw[homes].sum()) / homes.sum())
-            outcome = dispatch(
-                by_node,
+
+    def _update_pv(self, minute: Minute) -> FloatArray:
+        """By cluster, the generation above the plan, against which its deviation is netted."""
+        update_kw = self._pv.step(self._slot, minute.roof_kw, minute.roof_cap_kw)
+        return np.where(np.isnan(minute.promised_kw), 0.0, update_kw)
+
+    def _collect_offers(self, minute: Minute, expected: _Expected) -> Offers:
+        """From the devices that can be moved, in the clusters that have made a promise."""
+        has_promise = ~np.isnan(minute.promised_kw)
+        planned_kwh = self._slot.stores.kwh_per_soc * minute.planned_soc
+        bidders = Bidders(
+            node=self._fleet.device_home,
+            kind=self._kinds,
+            hold_min=self._switchboard.hold_min,
+            free=(expected.modulating | expected.switching.switchable) & has_promise[self._device_cluster],
+            on=expected.switching.on,
+            expected_kw=expected.p_kw,
+            scheduled_kwh=np.where(np.isnan(planned_kwh), expected.stores.energy_kwh, planned_kwh),
+        )
+        return offers_of(expected.stores, bidders)
+
+    def _dispatch(
+        self, minute: Minute, deviation: _Deviation, pv_update_kw: FloatArray, offers: Offers, line_busy: BoolArray
+    ) -> _Dispatched:
+        """Each cluster that PV leaves outside the tolerance covers what it can with its own devices."""
+        dispatcher = Dispatcher(rules=self._policy.rules, grid=minute.grid, rng=self._rng)
+        offer_cluster = self._device_cluster[offers.device]
+        change_kw = np.zeros(len(offers))
+        residual_kw = deviation.by_cluster_kw - pv_update_kw
+        for cluster in np.flatnonzero(np.abs(residual_kw) > self._policy.rules.tolerance_kw):
+            rows = offer_cluster == cluster
+            outcome = dispatcher.dispatch(
+                self._causes_kw(deviation, cluster),
                 pv_update_kw[cluster],
                 take(offers, rows),
-                rules,
-                minute.grid,
-                rng=self._rng,
-                starts=starts[rows],
-                starts_allowed=not line_busy[cluster],
+                starts_allowed=0 if line_busy[cluster] else 1,
             )
-            change_kw[rows], residual_kw[cluster] = outcome.change_kw, outcome.residual_kw
-        covered = {"deviation_kw": total_kw, "pv_kw": -pv_update_kw} | {
-            f"{kind}_kw": sum_by(owner, change_kw * (offers.kind == kind), self._clusters) for kind in rules.order
-        }
-        helped_kw = np.zeros(self._clusters)
-        if self._policy.neighbours and self._clusters > 1 and abs(residual_kw.sum()) > rules.tolerance_kw:
-            rows = (offers.low_kw == 0) & (np.sign(offers.high_kw) != np.sign(residual_kw.sum()))
-            rest = take(offers, rows)
-            rest.high_kw = rest.high_kw - change_kw[rows]
-            by_node = (residual_kw / np.bincount(fleet.home_group))[fleet.home_group]
-            help_kw = dispatch(by_node, 0.0, rest, rules, minute.grid, rng=self._rng).change_kw
-            change_kw[rows] += help_kw
-            helped_kw = help_kw.sum() * residual_kw / residual_kw.sum()
-        covered |= {"neighbours_kw": helped_kw, "upper_grid_kw": -residual_kw - helped_kw}
+            change_kw[rows] = outcome.change_kw
+            residual_kw[cluster] = outcome.residual_kw
+        return _Dispatched(change_kw=change_kw, residual_kw=residual_kw)
 
-        moved_kw = np.bincount(offers.device, change_kw, len(set_kw))
-        set_kw = np.where(moved_kw != 0, expected_kw + moved_kw, set_kw)
-        for row in np.flatnonzero((change_kw != 0) & (offers.low_kw != 0)):
+    def _causes_kw(self, deviation: _Deviation, cluster: int) -> FloatArray:
+        """A cluster's deviation by home. What no home explains, such as a change in losses, is laid evenly on all."""
+        members = self._fleet.home_group == cluster
+        unexplained_kw = deviation.by_cluster_kw[cluster] - deviation.by_home_kw[members].sum()
+        return np.where(members, deviation.by_home_kw + unexplained_kw / members.sum(), 0.0)
+
+    def _ask_neighbours(self, minute: Minute, offers: Offers, own: _Dispatched) -> _Help:
+        """Cover the sum of all residuals with what modulating devices have left. The upper grid takes the rest."""
+        policy = self._policy
+        total_kw = own.residual_kw.sum()
+        change_kw = np.zeros(len(offers))
+        if not (policy.neighbours and self._clusters > 1 and abs(total_kw) > policy.rules.tolerance_kw):
+            return _Help(change_kw=change_kw, received_kw=np.zeros(self._clusters))
+
+        rows = ~offers.switches & (np.sign(offers.high_kw) != np.sign(total_kw))
+        left = take(offers, rows)
+        left.high_kw = left.high_kw - own.change_kw[rows]
+        home_cluster = self._fleet.home_group
+        residual_per_home_kw = own.residual_kw / np.bincount(home_cluster)
+        dispatcher = Dispatcher(rules=policy.rules, grid=minute.grid, rng=self._rng)
+        help_kw = dispatcher.dispatch(residual_per_home_kw[home_cluster], pv_update_kw=0.0, offers=left).change_kw
+        change_kw[rows] = help_kw
+        return _Help(change_kw=change_kw, received_kw=help_kw.sum() * own.residual_kw / total_kw)
+
+    def _hold(self, minute: Minute, expected: _Expected, offers: Offers, change_kw: FloatArray) -> FloatArray:
+        """The setpoints with these changes. A switch is held while the deviation should last and its store allows."""
+        moved_kw = sum_by(offers.device, change_kw, len(expected.p_kw))
+        set_kw = np.where(moved_kw != 0, expected.p_kw + moved_kw, expected.switching.set_kw)
+        for row in np.flatnonzero(offers.switches & (change_kw != 0)):
             device = offers.device[row]
-            hold_min = min(max(self._lasting_min(minute, owner[row]), self._hold_min[device]), offers.until_min[row])
-            self._held_kw[device], self._held_until_s[device] = set_kw[device], now_s + 60 * hold_min
-        started = np.bincount(self._cluster_of, whole & ~on & (np.abs(set_kw) > _ON_KW), self._clusters) > 0
-        self._line_free_s[started] = now_s + 60 * self._policy.disturbance_min
-        return set_kw, covered
-
-    def _scheduled(self, minute: Minute, whole: BoolArray, on: BoolArray) -> tuple[FloatArray, BoolArray, FloatArray]:
-        """The plan with earlier switches held, and with only those changes that are allowed this minute."""
-        now_s, disturbance_s = minute.time_s, 60 * self._policy.disturbance_min
-        changed = on != self._was_on
-        self._switched_s[changed] = np.column_stack([self._switched_s[changed, 1:], np.full(changed.sum(), now_s - 60)])
-        self._was_on, switches_left = on, (self._switched_s <= now_s - 3600).sum(axis=1)
-        wanted_on = (
-            np.abs(np.where(now_s < self._held_until_s, self._held_kw, np.round(minute.planned_kw / self._on_kw)))
-            > _ON_KW
-        )
-        # A start needs a switch in hand for the stop that a full store will force.
-        may_switch = (
-            whole
-            & (wanted_on != on)
-            & (minute.states.blocked_s == 0)
-            & (switches_left >= np.where(on, 1, min(2, self._policy.switches_per_hour)))
-        )
-        switching = may_switch & on
-        line_busy = now_s < self._line_free_s
-        for device in np.flatnonzero(may_switch & ~on & (self._start_s == now_s)):
-            switching[device] = now_s >= self._line_free_s[self._cluster_of[device]]
-        coming = (self._start_s >= now_s) & (self._start_s < now_s + disturbance_s)
-        line_busy |= np.bincount(self._cluster_of, coming, self._clusters) > 0
-        for device in np.flatnonzero(
-            may_switch & ~on & (self._start_s < now_s)
-        ):  # late, so it takes the next free minute
-            cluster = self._cluster_of[device]
-            switching[device], line_busy[cluster] = not line_busy[cluster], True
-        return np.where(whole, (on ^ switching) * self._on_kw, minute.planned_kw), line_busy, switches_left
-
-    def _pv_update_kw(self, minute: Minute) -> FloatArray:
-        """By cluster, the generation expected in this minute less the plan's."""
-        situation, forecast_kw = self._situation, self._situation.roof_kw[:, 0]
-        self._roof_kw = np.where(np.isnan(minute.roof_kw), self._roof_kw, minute.roof_kw)
-        measured_kw = np.bincount(self._roof_cluster, self._roof_kw, self._clusters)
-        growth = np.zeros(self._clusters)
-        # Each slot brings a new forecast, whose jump must not pass for weather. So η approaches it smoothly.
-        self._smooth_pv_kw += (self._expected_pv_kw[:, 0] - self._smooth_pv_kw) * 60 / situation.slot_s
-        for cluster in np.flatnonzero(measured_kw > 0):
-            self._pv[cluster].measure(measured_kw[cluster], self._smooth_pv_kw[cluster])
-            growth[cluster] = self._pv[cluster].predict_kw(self._smooth_pv_kw[cluster]) / measured_kw[cluster]
-        change_kw = np.fmin(self._roof_kw * growth[self._roof_cluster], minute.roof_cap_kw) - np.fmin(
-            forecast_kw, minute.roof_cap_kw
-        )
-        return np.bincount(self._roof_cluster, change_kw, self._clusters).astype(float)
+            lasting_min = self._lasting_min(minute, self._device_cluster[device])
+            hold_min = min(max(lasting_min, self._switchboard.hold_min[device]), offers.until_min[row])
+            self._switchboard.hold(device, set_kw[device], until_s=minute.time_s + 60 * hold_min)
+        self._switchboard.occupy_lines(minute.time_s, expected.switching, set_kw)
+        return set_kw
 
     def _lasting_min(self, minute: Minute, cluster: int) -> float:
-        sizes_kw = np.abs(self._deviations.p_kw) * (self._fleet.home_group == cluster)
-        return float(sizes_kw @ self._deviations.remaining_min(minute.durations_min) / max(sizes_kw.sum(), 1e-9))
+        """For how long the deviations of a cluster's homes are expected to go on, weighted by their size."""
+        sizes_kw = np.where(self._fleet.home_group == cluster, np.abs(self._deviations.p_kw), 0.0)
+        remaining_min = self._deviations.remaining_min(minute.usual_durations)
+        return float(sizes_kw @ remaining_min / max(sizes_kw.sum(), 1e-9))
+
+    def _by_kind_kw(self, offers: Offers, change_kw: FloatArray) -> dict[str, FloatArray]:
+        offer_cluster = self._device_cluster[offers.device]
+        return {
+            kind: sum_by(offer_cluster, np.where(offers.kind == kind, change_kw, 0.0), self._clusters)
+            for kind in self._policy.rules.order
+        }

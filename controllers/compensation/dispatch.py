@@ -1,173 +1,148 @@
-"""Which offers cover a deviation: PV first, then each kind of device in turn."""
+"""Which offers cover a deviation: PV first, then each kind of device in turn (the paper's section IV.D)."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray, IntArray
+from controllers.compensation.grid_watch import GridView
 from controllers.compensation.offers import Offers
+from controllers.compensation.ranking import Ranker, Ranking
+
+# The paper has a rule of its own for two kinds of device. Any other kind is taken one by one, best first.
+_TAKEN_IN_BATCHES = "heat_pump"
+_SHARED_BY_DISTANCE = "chp"
 
 _BATCH_SHARES = (0.05, 0.10, 0.15, 0.20)  # of the heat pumps, by the quarter of their offers that is needed
+_NOTHING_KW = 1e-12
 
 
 @dataclass(frozen=True)
 class Rules:
-    tolerance_kw: float = 0.2
-    criteria: Mapping[str, float] = field(default_factory=lambda: {"losses": 1.0})
-    order: Sequence[str] = ("heat_pump", "chp")
-
-
-@dataclass
-class GridView:
-    """By node. Only what the criteria use need be given."""
-
-    marginal_losses: FloatArray | None = None  # for each kW more consumed
-    distances_m: FloatArray | None = None
-    no_more: BoolArray | None = None  # more consumption here would worsen a violation
-    no_less: BoolArray | None = None
+    tolerance_kw: float  # a smaller residual is left alone
+    criteria: Mapping[str, float]  # the weights by which offers are ranked
+    order: Sequence[str]  # the kinds of device to use, first to last; others are left alone
 
 
 @dataclass
 class Outcome:
     change_kw: FloatArray  # for each offer
     residual_kw: float  # the deviation, less PV, plus all changes
-    steps: list[tuple[str, float]]  # the residual after each
+    steps: list[tuple[str, float]]  # "pv" and each kind that was needed, with the residual after it
 
 
-def shares_by_distance(deviation_kw: FloatArray, distances_m: FloatArray, offered_kw: FloatArray) -> FloatArray:
-    """(4): each unit's part of all deviations. `distances_m` is deviation by unit; all powers are positive.
+@dataclass
+class Dispatcher:
+    rules: Rules
+    grid: GridView
+    rng: np.random.Generator
 
-    A unit at a deviation's own node serves it first. What a unit cannot give goes to the others.
-    """
-    given_kw, open_kw = np.zeros(len(offered_kw)), deviation_kw.copy()
-    for _ in range(2 * len(offered_kw)):
-        spare = given_kw < offered_kw - 1e-12
-        if not spare.any() or open_kw.sum() < 1e-12:
-            break
-        local = spare & (distances_m == 0)
-        # Deviations with a unit at hand are served before any unit gives to another node.
-        first = local.any(axis=1) & (open_kw > 1e-12)
-        weights = offered_kw * (local if first.any() else spare / np.maximum(distances_m, 1e-9))
-        asked_kw = open_kw[:, None] * weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-        granted = np.minimum((offered_kw - given_kw) / np.maximum(asked_kw.sum(axis=0), 1e-300), 1)
-        given_kw, open_kw = given_kw + granted * asked_kw.sum(axis=0), open_kw - asked_kw @ granted
-    return given_kw
+    def dispatch(
+        self,
+        deviation_kw: FloatArray,
+        pv_update_kw: float,
+        offers: Offers,
+        *,
+        minute: float = 0.0,
+        starts_allowed: float = math.inf,
+    ) -> Outcome:
+        """Net the deviation against PV, then ask each kind of device while the residual is outside the tolerance.
 
+        `deviation_kw` is by node and positive for more demand. `pv_update_kw` is generation above the plan.
+        """
+        rules = self.rules
+        cover = _Cover(offers, float(deviation_kw.sum() - pv_update_kw), rules.tolerance_kw, starts_allowed)
+        steps = [("pv", cover.residual_kw)]
 
-def dispatch(
-    deviation_kw: FloatArray,
-    pv_update_kw: float,
-    offers: Offers,
-    rules: Rules,
-    grid: GridView,
-    *,
-    minute: float = 0.0,
-    rng: np.random.Generator | None = None,
-    starts: BoolArray | None = None,
-    starts_allowed: float = math.inf,
-) -> Outcome:
-    """`deviation_kw` is by node and positive for more demand; `pv_update_kw` is generation above the plan.
+        usable = self._usable(offers, minute)
+        ranker = Ranker(offers=offers, deviation_kw=deviation_kw, criteria=rules.criteria, grid=self.grid, rng=self.rng)
+        for kind in rules.order:
+            if abs(cover.residual_kw) <= rules.tolerance_kw:
+                break
+            opposed = cover.sign * offers.high_kw < 0
+            rows = np.flatnonzero(usable & opposed & (offers.kind == kind))
+            if len(rows):
+                cover.take(kind, ranker.rank(rows, cover.sign))
+            steps.append((kind, cover.residual_kw))
+        return Outcome(change_kw=cover.change_kw, residual_kw=cover.residual_kw, steps=steps)
 
-    At most `starts_allowed` of the offers marked in `starts` are taken.
-    """
-    residual_kw = float(deviation_kw.sum() - pv_update_kw)
-    outcome = Outcome(np.zeros(len(offers.node)), residual_kw, [("pv", residual_kw)])
-    usable = (offers.from_min <= minute) & (minute < offers.until_min)
-    for vetoed, worsens in ((grid.no_more, offers.high_kw > 0), (grid.no_less, offers.high_kw < 0)):
-        if vetoed is not None:
-            usable &= ~(vetoed[offers.node] & worsens)
-    for kind in rules.order:
-        if abs(outcome.residual_kw) <= rules.tolerance_kw:
-            break
-        sign = math.copysign(1, outcome.residual_kw)
-        rows = np.flatnonzero(usable & (offers.kind == kind) & (sign * offers.high_kw < 0))
-        if len(rows):
-            rows, shares_kw = _ranked(rows, sign, deviation_kw, offers, rules, grid, rng)
-            if kind == "chp" and shares_kw is not None and not offers.low_kw[rows].any():
-                outcome.change_kw[rows] = (
-                    -sign * shares_kw * min(abs(outcome.residual_kw) / max(shares_kw.sum(), 1e-12), 1)
-                )
-                outcome.residual_kw += outcome.change_kw[rows].sum()
-            starts_allowed -= _take(
-                rows, kind == "heat_pump", offers, rules.tolerance_kw, outcome, starts, starts_allowed
-            )
-        outcome.steps.append((kind, outcome.residual_kw))
-    return outcome
+    def _usable(self, offers: Offers, minute: float) -> BoolArray:
+        """The offers that hold in this minute, and that would not worsen a violation in the grid."""
+        usable = (offers.from_min <= minute) & (minute < offers.until_min)
+        if self.grid.no_more is not None:
+            usable &= ~(self.grid.no_more[offers.node] & (offers.high_kw > 0))
+        if self.grid.no_less is not None:
+            usable &= ~(self.grid.no_less[offers.node] & (offers.high_kw < 0))
+        return usable
 
 
-def _ranked(
-    rows: IntArray,
-    sign: float,
-    deviation_kw: FloatArray,
-    offers: Offers,
-    rules: Rules,
-    grid: GridView,
-    rng: np.random.Generator | None,
-) -> tuple[IntArray, FloatArray | None]:
-    """Best first, and their shares by (4) if distance counts. One that modulates comes before one that must switch."""
-    nodes, shares_kw, score = offers.node[rows], None, 2.0 * (offers.low_kw[rows] != 0)
-    for criterion, weight in rules.criteria.items() if len(rows) > 1 else ():
-        if criterion == "distance" and grid.distances_m is not None:
-            causes = np.flatnonzero(sign * deviation_kw > 0)
-            distances_m = grid.distances_m[np.ix_(causes, nodes)]
-            shares_kw = shares_by_distance(sign * deviation_kw[causes], distances_m, np.abs(offers.high_kw[rows]))
-            cost = -shares_kw
-        elif criterion == "losses" and grid.marginal_losses is not None:
-            cost = -sign * grid.marginal_losses[nodes]
-        elif criterion in ("state", "schedule"):
-            cost = -sign * (offers.fill[rows] - (criterion == "schedule") * offers.scheduled_fill[rows])
-        elif criterion == "random" and rng is not None:
-            cost = rng.random(len(rows))
-        else:
-            continue
-        score += weight / sum(rules.criteria.values()) * (cost - cost.min()) / max(cost.max() - cost.min(), 1e-300)
-    order = np.argsort(score, kind="stable")
-    return rows[order], None if shares_kw is None else shares_kw[order]
+def batch_size(needed_kw: float, spare_kw: Sequence[float]) -> int:
+    """The 5, 10, 15 or 20% of the heat pumps that are addressed together, and at least one (section IV.D.2)."""
+    quarter = int(4 * needed_kw / max(sum(spare_kw), _NOTHING_KW))
+    share = _BATCH_SHARES[min(quarter, 3)]
+    return max(round(share * len(spare_kw)), 1)
 
 
-def _take(
-    rows: IntArray,
-    in_batches: bool,
-    offers: Offers,
-    tolerance_kw: float,
-    outcome: Outcome,
-    starts: BoolArray | None,
-    starts_allowed: float,
-) -> int:
-    """Go down the ranking while a residual remains, and return the number of starts. Each unit must lower it.
+class _Cover:
+    """A residual while it is being covered, and what has been taken of each offer so far."""
 
-    Heat pumps are addressed 5 to 20% at a time, and those of a batch that modulate share its work.
-    """
-    spare_kw, least_kw = (
-        np.abs(offers.high_kw[rows] - outcome.change_kw[rows]).tolist(),
-        np.abs(offers.low_kw[rows]).tolist(),
-    )
-    sign, needed_kw = math.copysign(1, outcome.residual_kw), abs(outcome.residual_kw)
-    size = (
-        max(round(_BATCH_SHARES[min(int(4 * needed_kw / max(sum(spare_kw), 1e-12)), 3)] * len(rows)), 1)
-        if in_batches
-        else 1
-    )
-    started = 0
-    for first in range(0, len(rows), size):
-        if needed_kw <= tolerance_kw:
-            break
-        batch = range(first, min(first + size, len(rows)))
-        used = min(needed_kw / max(sum(spare_kw[index] for index in batch if not least_kw[index]), 1e-12), 1)
-        for index in batch:
-            taken_kw = used * spare_kw[index]
-            if least_kw[index]:
-                starting = starts is not None and starts[rows[index]]
-                if (
-                    needed_kw <= tolerance_kw
-                    or least_kw[index] >= 2 * needed_kw
-                    or (starting and started >= starts_allowed)
-                ):
-                    continue
-                taken_kw, started = min(max(needed_kw, least_kw[index]), spare_kw[index]), started + starting
-            outcome.change_kw[rows[index]] -= sign * taken_kw
-            needed_kw -= taken_kw
-    outcome.residual_kw = sign * needed_kw
-    return int(started)
+    def __init__(self, offers: Offers, residual_kw: float, tolerance_kw: float, starts_allowed: float) -> None:
+        self.change_kw = np.zeros(len(offers))
+        self.residual_kw = residual_kw
+        self._offers = offers
+        self._tolerance_kw = tolerance_kw
+        self._starts_left = starts_allowed
+
+    @property
+    def sign(self) -> float:
+        """1 for too much demand, and -1 for too little."""
+        return math.copysign(1, self.residual_kw)
+
+    def take(self, kind: str, ranking: Ranking) -> None:
+        """Lower the residual with these offers, which are all of one kind."""
+        rows, shares_kw = ranking
+        if kind == _SHARED_BY_DISTANCE and shares_kw is not None and not self._offers.switches[rows].any():
+            self._take_shares(rows, shares_kw)
+        self._take_best_first(rows, in_batches=kind == _TAKEN_IN_BATCHES)
+
+    def _take_shares(self, rows: IntArray, shares_kw: FloatArray) -> None:
+        """Micro-CHPs that all modulate give their shares by eq. 4, scaled down to the residual (section IV.D.3)."""
+        used = min(abs(self.residual_kw) / max(shares_kw.sum(), _NOTHING_KW), 1)
+        self.change_kw[rows] = -self.sign * shares_kw * used
+        self.residual_kw += self.change_kw[rows].sum()
+
+    def _take_best_first(self, rows: IntArray, in_batches: bool) -> None:
+        """Go down the ranking while a residual remains. The units of a batch that modulate share its work."""
+        sign = self.sign
+        needed_kw = abs(self.residual_kw)
+        # These are lists, since the loop reads single values.
+        spare_kw = np.abs(self._offers.high_kw[rows] - self.change_kw[rows]).tolist()
+        least_kw = np.abs(self._offers.low_kw[rows]).tolist()
+        size = batch_size(needed_kw, spare_kw) if in_batches else 1
+        for first in range(0, len(rows), size):
+            if needed_kw <= self._tolerance_kw:
+                break
+            batch = range(first, min(first + size, len(rows)))
+            modulating_kw = sum(spare_kw[place] for place in batch if not least_kw[place])
+            used = min(needed_kw / max(modulating_kw, _NOTHING_KW), 1)
+            for place in batch:
+                if least_kw[place]:
+                    taken_kw = self._switch(rows[place], needed_kw, least_kw[place], spare_kw[place])
+                else:
+                    taken_kw = used * spare_kw[place]
+                self.change_kw[rows[place]] -= sign * taken_kw
+                needed_kw -= taken_kw
+        self.residual_kw = sign * needed_kw
+
+    def _switch(self, row: int, needed_kw: float, least_kw: float, spare_kw: float) -> float:
+        """The power taken of an offer that needs a switch: none, unless it lowers the residual and the line allows."""
+        overshoots = least_kw >= 2 * needed_kw
+        if needed_kw <= self._tolerance_kw or overshoots:
+            return 0.0
+        if self._offers.starts[row]:
+            if self._starts_left <= 0:
+                return 0.0
+            self._starts_left -= 1
+        return min(max(needed_kw, least_kw), spare_kw)

@@ -1,84 +1,91 @@
-"""Flexibility as (1) and (2): a range of power and a range of minutes, from each store's real state."""
+"""Flexibility as a range of minutes (eq. 1) and a range of power (eq. 2), from each store's real state."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.arrays import BoolArray, FloatArray, IntArray
-from controllers.stores import Stores
+from controllers.compensation.stores_now import StoresNow
 
 _SUSTAIN_MIN = 5.0  # a modulating device offers what it could hold for this long
+_LONGEST_MIN = 60  # eq. 1 ends with the hour
 _SMALLEST_KW = 1e-3
+_DIRECTIONS = np.array([[-1.0], [1.0]])  # a row for less consumption, and a row for more
 
 
 @dataclass
 class Offers:
-    """Changes of consumption, each one way: anything from `low_kw` to `high_kw`, which are equal for on/off."""
+    """Changes of consumption, each one way. Each array has a value for each offer.
+
+    An offer holds from `from_min` to `until_min`, which are t_L and t_H of eq. 1. It is for anything from `low_kw` to
+    `high_kw`, which are P_L and P_H of eq. 2. The two are equal for an on/off device.
+    """
 
     device: IntArray
     node: IntArray
-    kind: np.ndarray
+    kind: NDArray[np.str_]
     low_kw: FloatArray
     high_kw: FloatArray
     from_min: FloatArray
     until_min: FloatArray
     fill: FloatArray  # of its store: more consumption raises it
     scheduled_fill: FloatArray
+    starts: BoolArray  # taking it starts a device, which disturbs the line
+
+    def __len__(self) -> int:
+        return len(self.device)
+
+    @property
+    def switches(self) -> BoolArray:
+        """The offers that need a switch, since they cannot be taken in as small a part as one likes."""
+        return self.low_kw != 0
 
 
-def feasible_kw(stores: Stores, energy_kwh: FloatArray, minutes: float) -> tuple[FloatArray, FloatArray]:
-    """The least and most power that keep each store within its limits for this long, as far as it can."""
-    gain, bounds = stores.gain[:, 0], []
-    for limit_kwh in (stores.low_kwh[:, 0], stores.high_kwh[:, 0]):
-        stored_kw = _holding_kw(stores, energy_kwh) + (limit_kwh - energy_kwh) * 60 / minutes
-        p_kw = np.where(stores.two_way & (stored_kw < 0), stored_kw * gain, stored_kw / gain)
-        bounds.append(np.clip(p_kw, stores.p_min_kw[:, 0], stores.p_max_kw[:, 0]))
-    return bounds[0], bounds[1]
+@dataclass
+class Bidders:
+    """What offers depend on besides the stores. Each array has a value for each device."""
+
+    node: IntArray
+    kind: NDArray[np.str_]
+    hold_min: FloatArray  # for how long a switch blocks it; 0 if it modulates
+    free: BoolArray  # it may be asked in this minute
+    on: BoolArray
+    expected_kw: FloatArray  # if it is not asked
+    scheduled_kwh: FloatArray
 
 
-def _holding_kw(stores: Stores, energy_kwh: FloatArray) -> FloatArray:
-    return stores.drain_kw[:, 0] + (1 - stores.retention) * energy_kwh / stores.slot_h
+def offers_of(stores: StoresNow, bidders: Bidders) -> Offers:
+    """Eq. 1 and eq. 2 for each free device: first all offers of less consumption, then all of more.
 
-
-def offers_of(
-    stores: Stores,
-    energy_kwh: FloatArray,
-    scheduled_kwh: FloatArray,
-    present_kw: FloatArray,
-    free: BoolArray,
-    hold_min: FloatArray,
-    homes: IntArray,
-    kinds: np.ndarray,
-) -> Offers:
-    """`hold_min` is 0 for a device that modulates, and otherwise for how long a switch blocks it.
-
-    An on/off device offers to switch only if its store lasts that long. So one that runs because comfort needs
-    it, "on and unsatisfied", is never stopped, and one that is full is never started.
+    An on/off device offers to switch only if its store lasts for as long as the switch blocks it. That stands for
+    the states of Fig. 3: one that runs because comfort needs it, "on and unsatisfied", is never stopped, and one
+    that is full is never started.
     """
-    least_kw, most_kw = feasible_kw(stores, energy_kwh, _SUSTAIN_MIN)
-    fixed = np.tile(hold_min > 0, 2)
-    target_kw = np.where(
-        fixed,
-        np.concatenate([stores.p_min_kw[:, 0], stores.p_max_kw[:, 0]]),
-        np.concatenate([least_kw, most_kw]),
-    )
-    device, direction = np.tile(np.arange(len(homes)), 2), np.repeat([-1.0, 1.0], len(homes))
-    change_kw = target_kw - present_kw[device]
-    room_kwh = np.concatenate([energy_kwh - stores.low_kwh[:, 0], stores.high_kwh[:, 0] - energy_kwh])
-    filling_kw = direction * (stores.gain[device, 0] * target_kw - _holding_kw(stores, energy_kwh)[device])
-    lasts_min = np.where(fixed, np.minimum(60 * room_kwh / np.maximum(filling_kw, 1e-9), 60), _SUSTAIN_MIN)
-    made = free[device] & (direction * change_kw > _SMALLEST_KW) & (lasts_min >= hold_min[device])
-    span_kwh = np.maximum(stores.high_kwh[:, 0] - stores.low_kwh[:, 0], 1e-9)
-    rows = device[made]
-    fill, scheduled = (((kwh - stores.low_kwh[:, 0]) / span_kwh)[rows] for kwh in (energy_kwh, scheduled_kwh))
+    on_off = bidders.hold_min > 0
+    # These have a row for each of `_DIRECTIONS`, and a column for each device.
+    target_kw = np.where(on_off, (stores.p_min_kw, stores.p_max_kw), stores.feasible_kw(_SUSTAIN_MIN))
+    change_kw = target_kw - bidders.expected_kw
+    lasts_min = np.where(on_off, _minutes_to_limit(stores, target_kw), _SUSTAIN_MIN)
+    made = bidders.free & (_DIRECTIONS * change_kw > _SMALLEST_KW) & (lasts_min >= bidders.hold_min)
+
+    _, device = np.nonzero(made)
     return Offers(
-        rows,
-        homes[rows],
-        kinds[rows],
-        (fixed * change_kw)[made],
-        change_kw[made],
-        np.zeros(len(rows)),
-        lasts_min[made],
-        fill,
-        scheduled,
+        device=device,
+        node=bidders.node[device],
+        kind=bidders.kind[device],
+        low_kw=np.where(on_off, change_kw, 0.0)[made],
+        high_kw=change_kw[made],
+        from_min=np.zeros(len(device)),
+        until_min=lasts_min[made],
+        fill=stores.fill(stores.energy_kwh)[device],
+        scheduled_fill=stores.fill(bidders.scheduled_kwh)[device],
+        starts=(on_off & ~bidders.on)[device],
     )
+
+
+def _minutes_to_limit(stores: StoresNow, p_kw: FloatArray) -> FloatArray:
+    """How soon each store is empty at the first row of `p_kw`, and how soon it is full at the second."""
+    room_kwh = np.array([stores.energy_kwh - stores.low_kwh, stores.high_kwh - stores.energy_kwh])
+    approach_kw = _DIRECTIONS * (stores.gain * p_kw - stores.outflow_kw)
+    return np.minimum(60 * room_kwh / np.maximum(approach_kw, 1e-9), _LONGEST_MIN)

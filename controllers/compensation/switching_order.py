@@ -1,37 +1,51 @@
-"""Keeping starts apart, since each disturbs the line for a minute or two."""
+"""Keeping starts apart, since each disturbs the line for a minute or two (the paper's section IV.C)."""
 
 from typing import Literal
 
 import numpy as np
 
-from controllers.arrays import IntArray
+from controllers.arrays import BoolArray, IntArray
 
-_BACK_OFF_SLOTS = 3
+Method = Literal["csma", "assigned"]
+
+_BACK_OFF_TURNS = 3  # at most
+_PREFER_LATER = 0.1  # decides between two free turns that are equally near
 
 
 def order_starts(
-    wanted_min: IntArray,
-    method: Literal["csma", "assigned"],
-    rng: np.random.Generator,
-    disturbance_min: int = 1,
-    span_min: int = 60,
+    wanted_min: IntArray, method: Method, rng: np.random.Generator, disturbance_min: int, span_min: int
 ) -> IntArray:
-    """The minute of each start within the span.
+    """The minute of each start within the span, which is cut into turns of one disturbance each.
 
-    `csma` is non-persistent: a device that finds the line busy backs off at random and senses again. With
-    `assigned`, and for a device that backs off beyond the span, the aggregator gives the nearest free slot.
-    Once every slot is taken, each takes one more, so that they stay as even as they can be.
+    With `csma` each device finds a free turn by itself. With `assigned`, and for a device that backs off beyond the
+    span, the aggregator gives the nearest. Once every turn is taken, each takes one more start, so that they stay as
+    even as they can be.
     """
-    taken = np.zeros(max(span_min // disturbance_min, 1), int)
-    slots = np.empty(len(wanted_min), int)
+    starts_in_turn = np.zeros(max(span_min // disturbance_min, 1), int)
+    turns = np.empty(len(wanted_min), int)
+    # The earliest choose first, and chance decides among equals.
     for device in np.lexsort((rng.random(len(wanted_min)), wanted_min)):
-        slot = wanted = min(wanted_min[device] // disturbance_min, len(taken) - 1)
-        free = taken == taken.min()
-        while method == "csma" and slot < len(taken) and not free[slot]:
-            slot += rng.integers(1, _BACK_OFF_SLOTS + 1)
-        if slot >= len(taken) or not free[slot]:
-            candidates = np.flatnonzero(free)
-            slot = candidates[np.abs(candidates - wanted - 0.1).argmin()]
-        taken[slot] += 1
-        slots[device] = slot
-    return slots * disturbance_min
+        wanted = min(wanted_min[device] // disturbance_min, len(starts_in_turn) - 1)
+        free = starts_in_turn == starts_in_turn.min()
+        turn = _sensed_turn(wanted, free, rng) if method == "csma" else None
+        if turn is None:
+            turn = _assigned_turn(wanted, free)
+        starts_in_turn[turn] += 1
+        turns[device] = turn
+    return turns * disturbance_min
+
+
+def _sensed_turn(wanted: int, free: BoolArray, rng: np.random.Generator) -> int | None:
+    """Non-persistent CSMA: a device that finds the line busy backs off at random and senses again."""
+    turn = wanted
+    while turn < len(free):
+        if free[turn]:
+            return turn
+        turn += int(rng.integers(1, _BACK_OFF_TURNS + 1))
+    return None
+
+
+def _assigned_turn(wanted: int, free: BoolArray) -> int:
+    """The aggregator's fallback: the free turn that is nearest to the wanted one."""
+    candidates = np.flatnonzero(free)
+    return int(candidates[np.abs(candidates - wanted - _PREFER_LATER).argmin()])

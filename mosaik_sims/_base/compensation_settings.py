@@ -1,14 +1,16 @@
 """Settings of the compensator, shared by the simulators and the scenario file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 from pydantic import Field
 
 from mosaik_sims.models.settings import NonNegative, Positive, Settings
 
+TOLERANCE_KW: Final = 0.2  # the paper gives none, and its case needs one between 160 and 310 W
+
 
 class CompensatorSettings(Settings):
-    tolerance_kw: NonNegative = 0.2
+    tolerance_kw: NonNegative = TOLERANCE_KW
     """A smaller residual is left alone."""
     criteria: dict[Literal["losses", "distance", "state", "schedule", "random"], Positive] = Field(
         default={"losses": 1.0}

@@ -1,0 +1,135 @@
+"""When on/off devices may switch: a few times an hour, not while blocked, and one start at a time in each cluster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.arrays import BoolArray, FloatArray
+from controllers.compensation.switching_order import Method, order_starts
+from controllers.situation import Fleet, Situation
+from controllers.stores import Datasheet, DeviceStates
+
+_ON_KW = 1e-6
+_DUTY_TOLERANCE = 0.02  # a plan this near to on or off means on or off
+_THERE_AND_BACK = 2  # switches
+
+
+@dataclass(frozen=True)
+class SwitchingRules:
+    method: Method  # how starts are kept apart
+    disturbance_min: int  # for how long a start disturbs the line
+    switches_per_hour: int  # of one device
+
+
+@dataclass
+class Switching:
+    """The plan as it can be followed in one minute. Arrays are by device, except `line_busy`."""
+
+    set_kw: FloatArray
+    on: BoolArray  # as measured
+    on_or_off: BoolArray  # an on/off device that is heard from, and planned fully on or fully off
+    switchable: BoolArray  # such a device that could be switched against its plan
+    line_busy: BoolArray  # by cluster: no further device may start
+
+
+class Switchboard:
+    """Carries out the plan's switches and the compensator's, and remembers both."""
+
+    def __init__(self, fleet: Fleet, clusters: int, rules: SwitchingRules, rng: np.random.Generator) -> None:
+        sheets = fleet.model.sheets
+        self.hold_min = np.array([_hold_min(sheet) for sheet in sheets], float)
+        self._rules = rules
+        self._rng = rng
+        self._cluster_of = fleet.home_group[fleet.device_home]
+        self._on_kw = np.array([sheet.p_max_kw or sheet.p_min_kw for sheet in sheets], float)  # a generator's is < 0
+
+        self._start_s = np.zeros(len(sheets))  # the turn that each was given for its planned start
+        self._held_on = np.zeros(len(sheets), bool)
+        self._held_until_s = np.zeros(len(sheets))
+        self._was_on = np.zeros(len(sheets), bool)
+        self._switched_s = np.full((len(sheets), rules.switches_per_hour), -np.inf)  # the latest, oldest first
+        self._line_free_s = np.zeros(clusters)
+
+    def begin_slot(self, situation: Situation, planned_kw: FloatArray) -> None:
+        """Put the starts that the slot's plan asks for in order."""
+        states = situation.states
+        starting = self._on_or_off(self._duty(planned_kw)) & _is_on(planned_kw) & ~_is_on(states.p_kw)
+        slot_min = int(situation.slot_s // 60)
+        self._start_s[:] = -np.inf
+        for cluster in np.unique(self._cluster_of[starting]):
+            rows = starting & (self._cluster_of == cluster)
+            ready_min = np.ceil(states.blocked_s[rows] / 60).astype(int)
+            start_min = order_starts(ready_min, self._rules.method, self._rng, self._rules.disturbance_min, slot_min)
+            self._start_s[rows] = situation.time_s + 60 * start_min
+
+    def follow_plan(self, now_s: float, states: DeviceStates, planned_kw: FloatArray) -> Switching:
+        """The plan with earlier switches held, and with only those changes that are allowed this minute."""
+        on = _is_on(states.p_kw)
+        switches_left = self._count_switches(now_s, on)
+        duty = self._duty(planned_kw)
+        on_or_off = self._on_or_off(duty) & states.known
+        unblocked = on_or_off & (states.blocked_s == 0)
+        wanted_on = np.where(now_s < self._held_until_s, self._held_on, np.round(duty) != 0)
+
+        stopping = unblocked & on & ~wanted_on & (switches_left >= 1)
+        # A start needs a switch in hand for the stop that a full store will force.
+        may_start = switches_left >= min(_THERE_AND_BACK, self._rules.switches_per_hour)
+        starting, line_busy = self._admit_starts(now_s, waiting=unblocked & ~on & wanted_on & may_start)
+        next_on = (on & ~stopping) | starting
+        return Switching(
+            set_kw=np.where(on_or_off, np.where(next_on, self._on_kw, 0.0), planned_kw),
+            on=on,
+            on_or_off=on_or_off,
+            switchable=unblocked & ~states.guarded & (switches_left >= _THERE_AND_BACK) & (next_on == on),
+            line_busy=line_busy,
+        )
+
+    def hold(self, device: int, set_kw: float, until_s: float) -> None:
+        """Keep a device as the compensator has switched it, whatever the plan says."""
+        self._held_on[device] = abs(set_kw) > _ON_KW
+        self._held_until_s[device] = until_s
+
+    def occupy_lines(self, now_s: float, switching: Switching, set_kw: FloatArray) -> None:
+        """Keep the line busy in each cluster in which these final setpoints start a device."""
+        started = switching.on_or_off & ~switching.on & _is_on(set_kw)
+        self._line_free_s[self._cluster_of[started]] = now_s + 60 * self._rules.disturbance_min
+
+    def _duty(self, planned_kw: FloatArray) -> FloatArray:
+        return planned_kw / np.where(self._on_kw != 0, self._on_kw, 1)
+
+    def _on_or_off(self, duty: FloatArray) -> BoolArray:
+        """The on/off devices that are planned fully on or off. The others keep their own rhythm."""
+        return (self.hold_min > 0) & (np.abs(duty - np.round(duty)) < _DUTY_TOLERANCE)
+
+    def _count_switches(self, now_s: float, on: BoolArray) -> FloatArray:
+        """Note who switched in the last minute, and return how many switches each has left for the hour."""
+        for device in np.flatnonzero(on != self._was_on):
+            self._switched_s[device, :-1] = self._switched_s[device, 1:]
+            self._switched_s[device, -1] = now_s - 60
+        self._was_on = on
+        return (self._switched_s <= now_s - 3600).sum(axis=1)
+
+    def _admit_starts(self, now_s: float, waiting: BoolArray) -> tuple[BoolArray, BoolArray]:
+        """Which of the waiting devices start now, and by cluster whether that leaves the line busy."""
+        line_busy = now_s < self._line_free_s
+        starting = waiting & (self._start_s == now_s) & ~line_busy[self._cluster_of]
+
+        # Any other start would still disturb the line when these have their turn.
+        coming = (self._start_s >= now_s) & (self._start_s < now_s + 60 * self._rules.disturbance_min)
+        line_busy[self._cluster_of[coming]] = True
+
+        # One that has missed its turn takes the next free minute.
+        for device in np.flatnonzero(waiting & (self._start_s < now_s)):
+            cluster = self._cluster_of[device]
+            starting[device] = not line_busy[cluster]
+            line_busy[cluster] = True
+        return starting, line_busy
+
+
+def _is_on(p_kw: FloatArray) -> BoolArray:
+    return np.abs(p_kw) > _ON_KW
+
+
+def _hold_min(sheet: Datasheet) -> float:
+    """For how long a switch blocks the device: at least a minute, but 0 if it modulates."""
+    return 0 if sheet.modulating else max(sheet.min_run_min, sheet.min_rest_min, 1)
