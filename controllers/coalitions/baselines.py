@@ -9,7 +9,7 @@ from scipy.spatial.distance import squareform
 from controllers.arrays import FloatArray
 from controllers.coalitions.market import Market, Structure
 
-_EVENNESS = 20.0  # the Dirichlet concentration of random shares, which keeps them within about a fifth of equal
+_EVENNESS = 20.0  # the Dirichlet concentration of random shares, by which they differ from equal by about a fifth
 _SAMPLED_SIZES = 14
 _DRAWS_OF_A_SIZE = 30
 

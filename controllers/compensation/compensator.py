@@ -172,7 +172,7 @@ class Compensator:
         offer_cluster = self._device_cluster[offers.device]
         change_kw = np.zeros(len(offers))
         residual_kw = deviation.by_cluster_kw - pv_update_kw
-        for cluster in np.flatnonzero(np.abs(residual_kw) > self._policy.rules.tolerance_kw):
+        for cluster in np.flatnonzero(np.abs(residual_kw) > self._policy.rules.tolerance_kw).tolist():
             rows = offer_cluster == cluster
             outcome = dispatcher.dispatch(
                 self._causes_kw(deviation, cluster),
@@ -191,7 +191,10 @@ class Compensator:
         return np.where(members, deviation.by_home_kw + unexplained_kw / members.sum(), 0.0)
 
     def _ask_neighbours(self, minute: Minute, offers: Offers, own: _Dispatched) -> _Help:
-        """Cover the sum of all residuals with what modulating devices have left. The upper grid takes the rest."""
+        """Cover the sum of all residuals with what modulating devices have left.
+
+        The upper grid takes the rest (the paper's section IV.D.3).
+        """
         policy = self._policy
         total_kw = own.residual_kw.sum()
         change_kw = np.zeros(len(offers))

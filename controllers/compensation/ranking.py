@@ -1,4 +1,4 @@
-"""Which offers are the best to take: the paper's three criteria, marginal losses, or chance."""
+"""Which offers are the best to take: the paper's three criteria (section IV.D.2), marginal losses, or chance."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

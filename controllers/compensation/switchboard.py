@@ -63,7 +63,10 @@ class Switchboard:
             self._start_s[rows] = situation.time_s + 60 * start_min
 
     def follow_plan(self, now_s: float, states: DeviceStates, planned_kw: FloatArray) -> Switching:
-        """The plan with earlier switches held, and with only those changes that are allowed this minute."""
+        """The plan with earlier switches held, and with only those changes that are allowed this minute.
+
+        A device is blocked after a switch, and has only a few in an hour (the paper's section IV.D.2).
+        """
         on = _is_on(states.p_kw)
         switches_left = self._count_switches(now_s, on)
         duty = self._duty(planned_kw)

@@ -16,7 +16,7 @@ from controllers.solver import SolveFailed
 from controllers.stores import Stores
 
 _LEAD_IN_WEIGHT = 0.02  # it is not scored, and should only be sane
-_SPREAD_COST = 1e-5  # too small to cost any import
+_SPREAD_COST = 1e-5  # too small to matter beside the import
 _BREACH_COST = 1e3  # high enough for a soft limit to be broken only where it cannot be met
 _PLAY = 1e-6  # in kW and kWh, so that bounds which meet leave the solver an interior
 
