@@ -23,7 +23,7 @@ from mosaik_sims.models.clock import FloatArray
 # As mosaik hands them over: inputs[eid][attr][source] is one value.
 MosaikInputs: TypeAlias = dict[str, dict[str, dict[str, Any]]]
 # As a simulator works on them: columns[model][field] is one column, in the code's units.
-Columns: TypeAlias = dict[str, dict[str, Any]]
+Columns: TypeAlias = dict[str, dict[str, Column]]
 # The names of a model and of one of its ports.
 PortKey: TypeAlias = tuple[str, str]
 

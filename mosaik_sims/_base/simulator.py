@@ -19,7 +19,7 @@ import numpy as np
 
 from mosaik_sims import _defaults
 from mosaik_sims._base.bundles import ALL, Bundle, BundleMessage, Column, Rows
-from mosaik_sims._base.inbox import Columns, Inbox, MosaikInputs, Place, PortKey
+from mosaik_sims._base.inbox import Inbox, MosaikInputs, Place, PortKey
 from mosaik_sims._base.ports import BUNDLE, LOG, Model
 from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.models.clock import Clock
@@ -46,8 +46,8 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self._models = {model.name: model for model in (*self.MODELS, LOG, BUNDLE)}
         super().__init__(self._mosaik_meta())
         self.eids: dict[str, list[str]] = {name: [] for name in self._models}
-        self.inputs: Columns = defaultdict(dict)
-        self.outputs: Columns = defaultdict(dict)
+        self.inputs: dict[str, dict[str, Any]] = defaultdict(dict)
+        self.outputs: dict[str, dict[str, Any]] = defaultdict(dict)
         self.time_s = 0.0  # of the current step, from the start
         self._place_of: dict[str, Place] = {}
         self._bundles: dict[str, Bundle] = {}
