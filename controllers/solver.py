@@ -4,9 +4,8 @@ A problem's inputs are a dataclass that is filled twice: with cvxpy parameters t
 numbers for each solve.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass
 from time import perf_counter
 from typing import Generic, TypeAlias, TypeVar
 
@@ -24,6 +23,7 @@ ArrayInput: TypeAlias = FloatArray | cp.Parameter
 ScalarInput: TypeAlias = float | cp.Parameter
 
 _Inputs = TypeVar("_Inputs")
+_LEAF_TYPES = (np.ndarray, float, int, np.number, cp.Parameter)
 _PIQP_ITERATIONS = 80  # it has stalled by then, and Clarabel takes over
 
 
@@ -90,26 +90,15 @@ class CompiledProblem(Generic[_Inputs]):
 
 def flattened(inputs: object) -> list[ArrayInput | ScalarInput]:
     """The parameters or numbers in a problem's inputs, in the order of the fields."""
-    if isinstance(inputs, list):
-        parts = inputs
-    elif is_dataclass(inputs):
-        parts = [getattr(inputs, field.name) for field in fields(inputs)]
-    else:
-        return [inputs]
+    # This runs for every home, and `vars` is many times faster than `dataclasses.fields`.
+    parts = inputs if isinstance(inputs, list) else vars(inputs).values()
     leaves: list[ArrayInput | ScalarInput] = []
     for part in parts:
-        if isinstance(part, np.ndarray | float):  # most are, and this runs for every home
+        if isinstance(part, _LEAF_TYPES):
             leaves.append(part)
         elif part is not None:
             leaves += flattened(part)
     return leaves
-
-
-@contextmanager
-def _counted_as_solver_time() -> Iterator[None]:
-    began = perf_counter()
-    yield
-    CompiledProblem.solver_s += perf_counter() - began
 
 
 class _Clarabel:
@@ -137,8 +126,9 @@ def _by_clarabel(
     settings.verbose = False
     settings.max_threads = 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-    with _counted_as_solver_time():
-        result = clarabel.DefaultSolver(quadratic, c, constraints, b, cones, settings).solve()
+    began = perf_counter()
+    result = clarabel.DefaultSolver(quadratic, c, constraints, b, cones, settings).solve()
+    CompiledProblem.solver_s += perf_counter() - began
     if str(result.status) not in ("Solved", "AlmostSolved"):
         raise SolveFailed(f"Clarabel ended with {result.status}")
     return np.array(result.x), result.obj_val
@@ -195,13 +185,14 @@ class _Piqp:
         data = {"c": c, "b": b[self._is_equality], "h_u": b[self._is_inequality], "x_l": lowest, "x_u": highest}
         if self._solver is None or self._matrices_vary:
             data |= {name: matrix.at(theta) for name, matrix in self._matrices.items()}
-        with _counted_as_solver_time():
-            if self._solver is None:
-                self._solver = self._new_solver()
-                self._solver.setup(**data)
-            else:
-                self._solver.update(**data)
-            status = self._solver.solve()
+        began = perf_counter()
+        if self._solver is None:
+            self._solver = self._new_solver()
+            self._solver.setup(**data)
+        else:
+            self._solver.update(**data)
+        status = self._solver.solve()
+        CompiledProblem.solver_s += perf_counter() - began
         if status == piqp.PIQP_SOLVED:
             result = self._solver.result
             return np.array(result.x), result.info.primal_obj

@@ -1,5 +1,6 @@
 """The energy managers of many homes: each offers a band (step 1), and then follows what it is given (step 4)."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -130,9 +131,7 @@ class Hems:
         p_kw = plan.p_kw.summed().plus(home.fixed_kw[band])
         base_kvar = BASE_Q_PER_P * situation.forecasts.base_kw[index, band]
         q_kvar = base_kvar + plan.fixed_kvar.stacked + plan.inverters_kvar.stacked + _PV_SIGNS * home.pv_kvar[band]
-        metered = np.array(
-            [situation.metered_kw[index], situation.metered_net_kw[index], situation.metered_kvar[index]]
-        )
+        metered = [situation.metered_kw[index], situation.metered_net_kw[index], situation.metered_kvar[index]]
         return {
             "time_s": situation.time_s,
             "p_kw": p_kw.stacked.tolist(),
@@ -140,7 +139,7 @@ class Hems:
             "pv_kw": situation.pv_kw[index].tolist(),
             "firm_kvar": float(home.pv_kvar[0]),
             "plan_mean_kw": float(home.fixed_kw.mean() + plan.mean_kw),
-            "metered": None if np.isnan(metered).any() else metered.tolist(),
+            "metered": None if any(map(math.isnan, metered)) else [float(power) for power in metered],
             "envelopes": _envelopes_message(situation, index, home.store_rows) if self._sends_envelopes else None,
         }
 

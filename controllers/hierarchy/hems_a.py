@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
-from controllers.arrays import Blocks, FloatArray, IntArray, take
+from controllers.arrays import Blocks, FloatArray, IntArray
 from controllers.hierarchy.bands import Trajectories
 from controllers.hierarchy.hems_a_problem import BatteryInputs, HemsAProblem, HomeInputs, StoreInputs
 from controllers.hierarchy.shared_terms import INTERIOR
 from controllers.hierarchy.weights import HemsWeights
 from controllers.solver import Solution
 from controllers.stores import Stores
+
+_ByStore = TypeVar("_ByStore", StoreInputs, BatteryInputs)
 
 LEFT_OVER_WORTH = 0.85  # of the lowest price: worth storing PV for, not worth buying for
 
@@ -98,8 +100,8 @@ class HemsA:
         # At a negative price too, selling must not earn more than buying costs.
         sell_per_kwh = np.minimum(self._weights.feed_in_share * buy_per_kwh, buy_per_kwh)
         return HomeInputs(
-            stores=take(self._store_inputs, home.store_rows),
-            batteries=take(self._battery_inputs, battery_rows) if len(battery_rows) else None,
+            stores=_rows_of(self._store_inputs, home.store_rows),
+            batteries=_rows_of(self._battery_inputs, battery_rows) if len(battery_rows) else None,
             fixed_kw=self._blocks.means(home.fixed_kw) / home.households,
             sell_eur=self._hours * sell_per_kwh,
             markup_eur=self._hours * (buy_per_kwh - sell_per_kwh) + INTERIOR,
@@ -111,6 +113,11 @@ class HemsA:
 def _problem(one_way: int, two_way: int, block_hours: tuple[float, ...], weights: HemsWeights) -> HemsAProblem:
     """Compiled once for all homes that are alike."""
     return HemsAProblem(one_way, two_way, np.array(block_hours), weights)
+
+
+def _rows_of(inputs: _ByStore, rows: IntArray) -> _ByStore:
+    """Like `arrays.take`, without its checks, which cost too much for each home."""
+    return type(inputs)(**{name: values[rows] for name, values in vars(inputs).items()})
 
 
 def _inverters_kvar(problem: HemsAProblem, solution: Solution, band_slots: int) -> Trajectories:
