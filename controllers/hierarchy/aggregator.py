@@ -129,10 +129,10 @@ class NetworkAggregator:
 
         own_losses_kw = slot.losses_kw(slot.homes.nominal_now)
         outlook = self._outlook(slot, own_losses_kw)
-        request_kw = requested_kw(self._request, outlook, market)
-        homes_request_kw = None if request_kw is None else request_kw - own_losses_kw
+        series_kw = requested_kw(self._request, outlook, market)
+        homes_request_kw = None if series_kw is None else series_kw - own_losses_kw
         bid = self._bid(slot, outlook, homes_request_kw)
-        clearing = self._clear(bid, request_kw, market, replacements)
+        clearing = self._clear(bid, series_kw, market, replacements)
         split = self._split(bid, clearing, replacements)
         return Outcome(
             dispatches=_dispatches(slot.time_s, split.setpoints, clearing.store_kw),
@@ -147,7 +147,7 @@ class NetworkAggregator:
         shared_supply_kw = None
         if slot.heard:
             from_now_kw = np.roll(slot.heard.active["forecast"], -slot.heard.age)
-            shared_supply_kw = self._supply_share * np.resize(from_now_kw, slot.pv_kw.shape[1])
+            shared_supply_kw = self._supply_share * np.resize(from_now_kw, slot.plan_slots)
         return Outlook(
             preferred_kw=slot.homes.p_kw.nominal.sum(axis=0) + losses_kw,
             plan_mean_kw=slot.plan_mean_kw + losses_kw,
@@ -180,7 +180,7 @@ class NetworkAggregator:
     def _clear_by_shaping(self, bid: Bid, market: Market, otherwise: Clearing) -> Clearing:
         slot = bid.slot
         try:
-            shaped = shape(self._follower, slot, bid.band, market.price_per_kwh(slot.pv_kw.shape[1]), self._slot_h)
+            shaped = shape(self._follower, slot, bid.band, market.price_per_kwh(slot.plan_slots), self._slot_h)
         except SolveFailed as error:
             text = f"Shaping failed, so the homes' own plans apply: {error}."
             return replace(otherwise, events=[Event("fallback", self._name, text)])
@@ -202,13 +202,9 @@ class NetworkAggregator:
         if replacements.split_kw:
             return Split(setpoints=_cut_to_bands(replacements.split_kw(bid, clearing.request_kw), slot.homes))
 
-        events: list[Event] = []
         wanted_kw = self._wanted_kw(bid, clearing)
         cleared_kw = self._nearest_in_band_kw(wanted_kw, bid)
-        gap_kw = abs(wanted_kw - cleared_kw)
-        text = f"The request is {gap_kw:.3g} kW outside the band; the nearest point is delivered."
-        has_gap = gap_kw > _NOTICEABLE_KW * self._households.sum() and not clearing.shaped
-        self._onsets.report(events, Event("request_gap", self._name, text), has_gap)
+        events = self._gap_events(abs(wanted_kw - cleared_kw), clearing)
         try:
             optimum = self._aggregator_b.setpoints(slot.homes, clearing.reference, slot.limits, cleared_kw)
         except SolveFailed as error:
@@ -219,6 +215,14 @@ class NetworkAggregator:
         breaks_limit = optimum.excess_kw > _NOTICEABLE_KW * self._households.mean()
         self._onsets.report(events, Event("network_limit", self._name, text), breaks_limit)
         return Split(setpoints=optimum.found, events=events)
+
+    def _gap_events(self, gap_kw: float, clearing: Clearing) -> list[Event]:
+        """An event when the request leaves the band."""
+        events: list[Event] = []
+        text = f"The request is {gap_kw:.3g} kW outside the band; the nearest point is delivered."
+        has_gap = gap_kw > _NOTICEABLE_KW * self._households.sum() and not clearing.shaped
+        self._onsets.report(events, Event("request_gap", self._name, text), has_gap)
+        return events
 
     def _wanted_kw(self, bid: Bid, clearing: Clearing) -> float:
         """Of the homes together, without the losses."""

@@ -1,5 +1,6 @@
 """Step 3, aggregator B, eq. (11): from the cleared request to each home's setpoint, for the first slot.
 
+Requests are for P alone, so the tracking in Q of eq. (11d) is left out.
 The problem's powers are in units of the mean home, by node.
 """
 

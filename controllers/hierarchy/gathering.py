@@ -40,6 +40,11 @@ class Slot:
     metered: Powers  # net, in the last slot
     measured_losses_kw: float
 
+    @property
+    def plan_slots(self) -> int:
+        """How far the homes plan, which may be further than their bands reach."""
+        return self.pv_kw.shape[1]
+
     def losses_kw(self, powers: Powers) -> float:
         """As measured, and moved by the model's change. An aggregator that owns no feeder measures none."""
         if not self.network or not self.measured_losses_kw:

@@ -57,7 +57,7 @@ def shape(follower: Follower, slot: Slot, band: NetworkBand, price_per_kwh: Floa
 
 def _base_kw(slot: Slot) -> FloatArray:
     """By node and slot. A home that sends no envelopes is expected to stay as it was metered."""
-    base_kw = slot.metered.p_kw[:, None] * np.ones(slot.pv_kw.shape[1])
+    base_kw = slot.metered.p_kw[:, None] * np.ones(slot.plan_slots)
     for node, message in slot.envelopes.items():
         base_kw[node] = message["base_kw"]
     return base_kw
@@ -67,7 +67,7 @@ def _stores(slot: Slot, slot_h: float) -> _Stores:
     messages = slot.envelopes.values()
 
     def by_store_and_slot(by_home: list[list[list[float]]]) -> FloatArray:
-        return np.array(list(chain.from_iterable(by_home))).reshape(-1, slot.pv_kw.shape[1])
+        return np.array(list(chain.from_iterable(by_home))).reshape(-1, slot.plan_slots)
 
     envelope = Envelope(
         slot_h=slot_h,
