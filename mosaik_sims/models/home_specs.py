@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
-from pydantic import create_model, model_validator
+from pydantic import model_validator
 
 from mosaik_sims.models.devices.declaration import DeviceKind
 from mosaik_sims.models.devices.fleet import Device
-from mosaik_sims.models.devices.registry import KINDS, KINDS_BY_TURN, RIVALS
+from mosaik_sims.models.devices.registry import KINDS_BY_TURN, RIVALS, with_a_field_for_each_kind
 from mosaik_sims.models.dwelling import Dwelling
 
 if TYPE_CHECKING:
@@ -26,8 +26,7 @@ if TYPE_CHECKING:
         water_heater: WaterHeaterSpec | None = None
 
 else:
-    _FIELDS = {name: (kind.spec | None, None) for name, kind in KINDS.items()}
-    _Equipped = create_model("_Equipped", __base__=Dwelling, **_FIELDS)
+    _Equipped = with_a_field_for_each_kind(Dwelling, lambda kind: (kind.spec | None, None))
 
 
 class HomeSpec(_Equipped):

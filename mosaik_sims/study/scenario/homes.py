@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import Field, model_validator
 
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.models.building import BuildingSpec
 from mosaik_sims.models.devices.declaration import Ownership
-from mosaik_sims.models.devices.registry import KINDS, RIVALS
+from mosaik_sims.models.devices.registry import RIVALS, with_a_field_for_each_kind
 from mosaik_sims.models.dwelling import DemandSpec
 from mosaik_sims.models.generation import PVSpec, WindSpec
 from mosaik_sims.models.settings import Fraction, Positive, Settings
@@ -51,8 +51,9 @@ if TYPE_CHECKING:
         water_heater: Ownership = Ownership()
 
 else:
-    _SECTIONS = {name: (kind.drawing.section, kind.drawing.section()) for name, kind in KINDS.items()}
-    _HomesWithDevices = create_model("_HomesWithDevices", __base__=_HomesWithoutDevices, **_SECTIONS)
+    _HomesWithDevices = with_a_field_for_each_kind(
+        _HomesWithoutDevices, lambda kind: (kind.drawing.section, kind.drawing.section())
+    )
 
 
 class HomesSection(_HomesWithDevices):

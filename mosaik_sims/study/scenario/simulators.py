@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import Field, model_validator
 
-from mosaik_sims.models.devices.registry import KINDS
+from mosaik_sims.models.devices.registry import KINDS, with_a_field_for_each_kind
 from mosaik_sims.models.settings import Positive, Settings
 
 if TYPE_CHECKING:
@@ -87,8 +87,7 @@ class _SimulatorsWithoutDevices(Settings):
 if TYPE_CHECKING:
     _SimulatorsWithDevices = _SimulatorsWithoutDevices
 else:
-    _ROLES = dict.fromkeys(KINDS, (Swap | None, None))
-    _SimulatorsWithDevices = create_model("_SimulatorsWithDevices", __base__=_SimulatorsWithoutDevices, **_ROLES)
+    _SimulatorsWithDevices = with_a_field_for_each_kind(_SimulatorsWithoutDevices, lambda kind: (Swap | None, None))
 
 
 class SimulatorsSection(_SimulatorsWithDevices):
