@@ -15,7 +15,7 @@ from docs.generate import pages
 ROOT = Path(__file__).parents[1]
 PAGES = {
     str(path.relative_to(ROOT)): path.read_text(encoding="utf-8")
-    for path in sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
+    for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 }
 
 
@@ -36,6 +36,14 @@ def test_links_lead_to_pages_and_headings():
                 page,
                 anchor,
             )
+
+
+@pytest.mark.parametrize("page", ["docs/architecture.md", "CONTRIBUTING.md", *(p for p in PAGES if "/methods/" in p)])
+def test_the_source_files_that_a_page_names_exist(page):
+    folders = ("mosaik_sims", "controllers", "grids", "scenarios", "benchmarks", "docs", "tests")
+    sources = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    named = set(re.findall(r"`([\w/]+\.py)`", PAGES[page])) - {"trickle.py"}  # the example of a new one
+    assert [name for name in named if not any(source.endswith(f"/{name}") for source in sources)] == []
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")])
