@@ -34,7 +34,7 @@ class PowerFlow:
         net: Net,
         phases: int = 1,
         engine: str = "auto",
-        check_every: int = 720,
+        check_every: float = np.inf,
         run_control: bool = False,
     ) -> None:
         if phases not in (1, 3):

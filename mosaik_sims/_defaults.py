@@ -12,6 +12,7 @@ CONTROLLER_PERIOD_MIN: Final = 15.0
 HORIZON_H: Final = 24.0
 VM_MIN_PU: Final = 0.95
 VM_MAX_PU: Final = 1.05
+CHECK_EVERY: Final = 720  # steps between pandapower's checks of the fast engine
 SCENARIO: Final = "village"
 
 # Of forming coalitions, by the function and by the command.

@@ -96,10 +96,10 @@ class Formation:
 
 
 def simulate_history(
-    agents: int = 200,
-    years: float = 7,
+    agents: int = _defaults.AGENTS,
+    years: float = _defaults.HISTORY_YEARS,
     step_h: int = 3,
-    zones: Literal["synthetic", "dwd"] = "synthetic",
+    zones: Literal["synthetic", "dwd"] = _defaults.ZONES,
     seed: int = _defaults.SEED,
 ) -> pd.DataFrame:
     """Random agents in 25 synthetic zones, which are simultaneous; or in the 15 DWD zones, which are not.
@@ -142,14 +142,14 @@ def form_coalitions(
     history: pd.DataFrame,
     count: int,
     *,
-    phi: float = 0.1,
-    p_min_kw: float = 0.0,
+    phi: float = _defaults.PHI,
+    p_min_kw: float = _defaults.P_MIN_KW,
     alpha: float | None = None,
-    hours: str = "0-24",
-    train: float = 0.7,
-    method: Method = "search",
-    clique_size: int = 3,
-    price_eur_kwh: float = 0.08,
+    hours: str = _defaults.CONTRACT_HOURS,
+    train: float = _defaults.TRAIN_SHARE,
+    method: Method = _defaults.FORMING_METHOD,
+    clique_size: int = _defaults.CLIQUE_SIZE,
+    price_eur_kwh: float = _defaults.CONTRACT_PRICE_EUR_KWH,
     seed: int = _defaults.SEED,
 ) -> Formation:
     """Fit `count` coalitions on the first `train` of the history by every method, and score them on the rest.

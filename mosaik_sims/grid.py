@@ -11,6 +11,7 @@ from grids.engines import AnyPowerFlow, open_power_flow
 from grids.flow import CONNECTIONS, Change, ComplexArray, FloatArray, Flow, GridError, Net, NoSolution, unsolved
 from grids.meters import Meters
 from grids.simbench import ProfilePlayer
+from mosaik_sims import _defaults
 from mosaik_sims._base.grid_entities import (
     BRANCH_MODELS,
     POWER_MODELS,
@@ -71,7 +72,7 @@ class GridSimulator(PortSimulator):
         if on_failure not in ("stop", "mark"):
             raise InputError(f'{self.sid}: on_failure = {on_failure!r} must be "stop" or "mark".')
         self._on_failure = on_failure
-        self._flow_settings = flow_settings
+        self._flow_settings: dict[str, Any] = {"check_every": _defaults.CHECK_EVERY} | flow_settings
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
         grid_comes_next = self._net is None

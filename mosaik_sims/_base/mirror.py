@@ -13,9 +13,10 @@ from mosaik_sims._base.ports import SETPOINT_OUTPUTS, Model, Port, grid_reading,
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.errors import InputError
 from mosaik_sims.models.clock import FloatArray, means_between
+from mosaik_sims.models.devices.override import Override
 
 _STALE_S = 3600.0  # a device that has been silent for longer is left to itself
-_GUARDED = (1, 2)  # the values of `override` for a store that is too low or too high
+_GUARDED = np.array([Override.LOW, Override.HIGH])
 _STATES = ("p_kw", "soc", "blocked_s", "plugged_s", "cooling", "override")
 
 GRID_INPUTS = (

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from mosaik_sims import _defaults
 from mosaik_sims.models.building import BuildingSpec
 from mosaik_sims.models.settings import NonNegative, Positive, Seed, Settings
 
@@ -20,7 +21,7 @@ class DemandSpec(Settings):
 
 
 class Dwelling(DemandSpec):
-    seed: Seed = 1
+    seed: Seed = _defaults.SEED
     """Of this home's habits and draws."""
     households: Annotated[float, Field(ge=1)] = 1.0
     """Over how many households `annual_kwh` and `hot_water_l` are spread. More make them smoother."""

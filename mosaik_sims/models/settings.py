@@ -47,6 +47,10 @@ class Settings(BaseModel):
         defer_build=True,
     )
 
+    def as_params(self) -> dict[str, Any]:
+        """Its keys, as parameters for a simulator or an entity."""
+        return self.model_dump(exclude_none=True)
+
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Self:
         try:

@@ -18,6 +18,11 @@ class Override(IntEnum):
     RUN_TIME = 3  # its run or rest time
     RATING = 4  # a power beyond its rating, or a car that is away
 
+    @property
+    def word(self) -> str:
+        """As the table `devices` has it."""
+        return "" if self is Override.NONE else self.name.lower()
+
 
 def override_of_power(p_kw: FloatArray, set_kw: FloatArray, within_rating_kw: FloatArray) -> FloatArray:
     """The codes of devices that take any power at once. `within_rating_kw` is the setpoint cut to the rating."""

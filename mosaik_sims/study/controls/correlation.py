@@ -26,7 +26,7 @@ def terms_of(rig: Rig, plan: AggregatorPlan) -> dict[str, Any]:
         "share": plan.share,
         "size_kw": plan.size_kw,
         "contracted_rho_min": plan.contract.rho_min,
-        "shaping": rig.scenario.aggregators.shaping.model_dump(),
+        "shaping": rig.scenario.aggregators.shaping.as_params(),
     }
 
 

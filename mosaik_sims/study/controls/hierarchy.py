@@ -37,8 +37,8 @@ def wire(rig: Rig) -> Steering:
 def wire_communities(rig: Rig, hems_options: dict[str, Any], network_options: dict[str, Any]) -> Steering:
     """A pair of HEMS and aggregator simulators for each community. The options add to their start parameters."""
     scenario = rig.scenario
-    hems_settings = scenario.hierarchy.hems.model_dump() | hems_options
-    network_settings = scenario.hierarchy.aggregator.model_dump() | scenario.grid.voltage_band | network_options
+    hems_settings = scenario.hierarchy.hems.as_params() | hems_options
+    network_settings = scenario.hierarchy.aggregator.as_params() | scenario.grid.voltage_band | network_options
     communities = _split(rig.aggregators, scenario.simulators.communities)
     stages: list[Stage] = []
     promises: list[Entity] = []

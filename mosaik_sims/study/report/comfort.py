@@ -4,16 +4,17 @@ from collections import Counter
 
 import plotly.graph_objects as go
 
+from mosaik_sims.models.devices.override import Override
 from mosaik_sims.study.report.figures import draw, panels, shade
 from mosaik_sims.study.report.parts import Section, Table
 from mosaik_sims.study.report.view import View
 from mosaik_sims.study.results.stored import count_homes
 
 _OVERRIDE_LABELS = {
-    "low": "Store too low",
-    "high": "Store full",
-    "run_time": "Run or rest time",
-    "rating": "Beyond rating, or away",
+    Override.LOW.word: "Store too low",
+    Override.HIGH.word: "Store full",
+    Override.RUN_TIME.word: "Run or rest time",
+    Override.RATING.word: "Beyond rating, or away",
 }
 
 

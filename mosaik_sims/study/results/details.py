@@ -8,13 +8,14 @@ import pyarrow as pa
 
 from controllers.arrays import FloatArray
 from mosaik_sims._base.parquet import append_part
+from mosaik_sims.models.devices.override import Override
 from mosaik_sims.study.results.buffers import Labels, StepTable, texts
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import Layout
 from mosaik_sims.study.wiring.readings import Catalogue, StepReadings
 
 # The guards that can overrule a setpoint, in the order of the numbers on a device's port `override`.
-_OVERRIDES = ("", "low", "high", "run_time", "rating")
+_OVERRIDES = tuple(override.word for override in Override)
 
 
 def _bus_labels(scenario: Scenario, layout: Layout, catalogue: Catalogue) -> Labels:

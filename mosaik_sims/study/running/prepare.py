@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from grids.engines import open_power_flow
-from grids.flow import Net, NoSolution, no_injections
-from grids.sources import load_network
+from grids.flow import Net, NoSolution, is_opendss, no_injections
+from grids.sources import SIMBENCH_PREFIX, load_network
 from grids.three_phase import prepare_three_phase
 from mosaik_sims import _defaults
 from mosaik_sims.errors import InputError
@@ -24,8 +24,9 @@ from mosaik_sims.study.siting.aggregators import assign_operators, group_homes, 
 from mosaik_sims.study.siting.coalition_groups import coalition_groups
 from mosaik_sims.study.siting.layout import Layout
 from mosaik_sims.study.siting.plants import plan_plants, site_plants
-from mosaik_sims.study.siting.population import HomePlan, plan_homes, take_sites
+from mosaik_sims.study.siting.population import HomePlan, plan_homes
 from mosaik_sims.study.siting.simbench_profiles import SimBenchYear
+from mosaik_sims.study.siting.sites import take_sites
 from mosaik_sims.study.siting.study import Study
 
 
@@ -75,7 +76,7 @@ def _read_weather(scenario: Scenario, objections: Objections) -> tuple[Scenario,
 
 
 def _with_phases(scenario: Scenario, net: Net) -> Scenario:
-    unbalanced = "dss" in net or len(net.asymmetric_load) > 0
+    unbalanced = is_opendss(net) or len(net.asymmetric_load) > 0
     return scenario.with_keys("grid", phases=scenario.grid.phases or (3 if unbalanced else 1))
 
 
@@ -88,7 +89,7 @@ def _populate(
     objections: Objections,
 ) -> Study:
     """Put homes in the place of the network's loads, and plants beside them."""
-    simbench_year = SimBenchYear(net) if scenario.grid.source.startswith("simbench:") else None
+    simbench_year = SimBenchYear(net) if scenario.grid.source.startswith(SIMBENCH_PREFIX) else None
     homes = _draw_homes(scenario, net)
     scenario = site_plants(scenario, net, homes)
     layout = _lay_out(scenario, homes, objections)
@@ -128,7 +129,7 @@ def _lay_out(scenario: Scenario, homes: list[HomePlan], objections: Objections) 
 
 def _check_solvable(net: Net, grid: GridSection) -> list[str]:
     """Raises `GridError` for a network that the engine cannot take. Returns notes on what had to be assumed."""
-    notes = prepare_three_phase(net) if grid.phases == 3 and "dss" not in net else []
+    notes = prepare_three_phase(net) if grid.phases == 3 and not is_opendss(net) else []
     with suppress(NoSolution):  # its homes may be what it lacks; if not, the first step says so
         power_flow = open_power_flow(copy.deepcopy(net), phases=grid.phases, engine=grid.engine, run_control=True)
         power_flow.solve(no_injections(net))

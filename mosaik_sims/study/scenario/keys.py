@@ -32,7 +32,7 @@ class GridSection(Settings):
     """auto is the factor-once engine with pandapower as referee, or OpenDSS for a .dss file."""
     on_failure: Literal["stop", "mark"] = "stop"
     """Whether a step without a solution ends the run, or is marked and counted."""
-    check_every: Annotated[int, Field(ge=1)] = 720
+    check_every: Annotated[int, Field(ge=1)] = _defaults.CHECK_EVERY
     """Steps between the referee's checks."""
     vm_min_pu: Annotated[float, Field(gt=0, lt=1)] = _defaults.VM_MIN_PU
     """The voltage band, for the scores and the controllers."""

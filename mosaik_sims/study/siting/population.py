@@ -14,9 +14,7 @@ from mosaik_sims.models.generation import PVSpec
 from mosaik_sims.models.home_specs import HomeSpec
 from mosaik_sims.study.scenario.homes import HomesSection
 from mosaik_sims.study.siting.owners import Belongings, draw_belongings
-from mosaik_sims.study.siting.sites import Site, take_sites
-
-__all__ = ["HomePlan", "Site", "plan_homes", "take_sites"]
+from mosaik_sims.study.siting.sites import Site
 
 # A home's random stream gives these variations, in this order, and then its seed. Never change the list, since that
 # would change the homes of every stored scenario. Any other variation gets a stream of its own.

@@ -1,26 +1,22 @@
 """Faults that strike messages: loss, delay, noise and silence, as a transform on a bundle's link."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from mosaik_sims._base.bundles import BundleMessage, Column
 from mosaik_sims.models.clock import random_stream
 from mosaik_sims.study.scenario.faults import Channel, Fault
 from mosaik_sims.study.scenario.keys import Scenario
 
-__all__ = ["Channel", "faulty_channel"]
-
-Payload = dict[str, Any]  # of a bundle's port
-Columns = Sequence[Sequence[Any]]  # for each port, a value for each pair of entities
 _MESSAGE_PORTS = ("broadcast", "band", "dispatch", "measured")  # absent as None, where a number is NaN
 
 
 def faulty_channel(
     scenario: Scenario, channel: Channel | None, attrs: list[str], subjects: list[set[str]], link: int
-) -> Callable[[Payload], Payload] | None:
+) -> Callable[[BundleMessage], BundleMessage] | None:
     """The transform for one link, or None if no fault can strike it. `link` numbers it, for its random stream."""
     faults = [fault for fault in scenario.faults if channel and fault.strikes(channel)]
     if not faults:
@@ -32,7 +28,7 @@ def faulty_channel(
 class _Sent:
     time_s: float
     due_s: float
-    values: Columns
+    values: list[Column]
 
 
 class _FaultyLink:
@@ -56,7 +52,7 @@ class _FaultyLink:
         self._absent = [[None if attr in _MESSAGE_PORTS else math.nan] * len(subjects) for attr in attrs]
         self._sent: list[_Sent] = []  # oldest first: the last that has arrived, and all that are on their way
 
-    def __call__(self, payload: Payload) -> Payload:
+    def __call__(self, payload: BundleMessage) -> BundleMessage:
         time_s = payload["time_s"]
         self._sent = [sent for sent in self._sent if sent.time_s < time_s]  # a tick's second step replaces its first
         message = self._disturbed(time_s, payload["values"])
@@ -64,7 +60,7 @@ class _FaultyLink:
         self._sent = [*self._sent[max(arrived, default=0) :], message]
         return self._chain()
 
-    def _disturbed(self, time_s: float, values: Columns) -> _Sent:
+    def _disturbed(self, time_s: float, values: list[Column]) -> _Sent:
         rng = random_stream(self._scenario.seed, "faults", self._link, int(time_s))
         lost = np.zeros(len(self._subjects), bool)
         delay_s = 0.0
@@ -86,7 +82,7 @@ class _FaultyLink:
             values = self._without(lost, values)
         return _Sent(time_s=time_s, due_s=time_s + delay_s, values=values)
 
-    def _noisy(self, attr: str, column: Sequence[Any], fault: Fault, rng: np.random.Generator) -> Sequence[Any]:
+    def _noisy(self, attr: str, column: Column, fault: Fault, rng: np.random.Generator) -> Column:
         power_kw = fault.power_kw or 0
         slot_h = self._scenario.time.slot_s / 3600
         rms_by_unit = {
@@ -99,16 +95,17 @@ class _FaultyLink:
             return column
         return (np.array(column) + rng.normal(0, rms, len(column))).tolist()
 
-    def _without(self, lost: np.ndarray, values: Columns) -> Columns:
+    def _without(self, lost: np.ndarray, values: list[Column]) -> list[Column]:
         stand_ins = self._sent[-1].values if self._holds_last and self._sent else self._absent
         columns = []
         for new_column, old_column in zip(values, stand_ins, strict=True):
             columns.append([old if gone else new for new, old, gone in zip(new_column, old_column, lost, strict=True)])
         return columns
 
-    def _chain(self) -> Payload:
+    def _chain(self) -> BundleMessage:
         """The newest message, with the one before it under `earlier`. The receiver takes the newest that is due."""
-        chain: Any = None
+        chain = None
         for sent in self._sent:
-            chain = {"time_s": sent.time_s, "values": sent.values, "due_s": sent.due_s, "earlier": chain}
+            chain = BundleMessage(time_s=sent.time_s, values=sent.values, due_s=sent.due_s, earlier=chain)
+        assert chain
         return chain

@@ -5,7 +5,7 @@ from typing import Any
 
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.study.wiring.links import Entity, Simulator, Wiring
-from mosaik_sims.study.wiring.plant import Plant, plain
+from mosaik_sims.study.wiring.plant import Plant
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,10 @@ def add_forecasts(
 ) -> Forecasts:
     """`changes` are to the scenario's `[forecast]`."""
     scenario = wiring.scenario
-    settings = plain(scenario.forecast) | changes
+    settings = scenario.forecast.as_params() | changes
     simulator = wiring.start(sid, step_s, seed=scenario.seed, **settings)
     forecasts = Forecasts(
-        zone=simulator.Zone(seed=scenario.seed, **plain(scenario.weather)),
+        zone=simulator.Zone(seed=scenario.seed, **scenario.weather.as_params()),
         plants=_create_plants(wiring, simulator),
         homes=_create_homes(wiring, simulator) if of_homes else [],
     )
@@ -35,7 +35,7 @@ def add_forecasts(
 
 def _create_plants(wiring: Wiring, simulator: Simulator) -> list[Entity]:
     return [
-        getattr(simulator, plan.model)(**plain(plan.spec), **_column(plan.table, plan.table_row))
+        getattr(simulator, plan.model)(**plan.spec.as_params(), **_column(plan.table, plan.table_row))
         for plan in wiring.layout.plants
     ]
 
@@ -43,7 +43,7 @@ def _create_plants(wiring: Wiring, simulator: Simulator) -> list[Entity]:
 def _create_homes(wiring: Wiring, simulator: Simulator) -> list[Entity]:
     layout = wiring.layout
     return [
-        simulator.Home(**plain(plan.spec), **_column(layout.demand_table, table_row))
+        simulator.Home(**plan.spec.as_params(), **_column(layout.demand_table, table_row))
         for plan, table_row in zip(layout.homes, layout.demand_rows, strict=True)
     ]
 
@@ -52,7 +52,7 @@ def _column(table: TableSpec | None, table_row: int | None) -> dict[str, Any]:
     """The parameters that put a table's column in the place of our model, if there is one."""
     if table is None or table_row is None:
         return {}
-    return {"table": plain(table), "table_row": table_row}
+    return {"table": table.as_params(), "table_row": table_row}
 
 
 def _link_what_others_simulate(wiring: Wiring, plant: Plant, forecasts: Forecasts) -> None:

@@ -10,10 +10,9 @@ from mosaik_sims.models.devices.declaration import DeviceKind
 from mosaik_sims.models.devices.registry import KINDS
 from mosaik_sims.study.scenario.simulators import Attribute, Swap
 from mosaik_sims.study.wiring.links import Entity, Foreign, Wiring
+from mosaik_sims.study.wiring.port_names import DEVICE_STATES, SKY
 from mosaik_sims.study.wiring.starting import Supervised
 
-SKY = ("GHI[W/m2]", "DNI[W/m2]", "DHI[W/m2]", "T_air[degC]", "wind_speed[m/s]")
-DEVICE_STATES = ("P[MW]", "soc", "blocked[s]", "plugged[s]", "cooling", "override")
 BUS_INPUTS = ("P_load[MW]", "Q_load[MVar]", "P_gen[MW]", "Q_gen[MVar]")
 
 

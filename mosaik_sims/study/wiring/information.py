@@ -7,7 +7,7 @@ from mosaik_sims._base.correlation_settings import OperatorSettings
 from mosaik_sims.study.siting.layout import AggregatorPlan, Layout
 from mosaik_sims.study.wiring.forecasts import Forecasts, add_forecasts
 from mosaik_sims.study.wiring.links import Entity, Simulator, Wiring
-from mosaik_sims.study.wiring.plant import Plant, plain
+from mosaik_sims.study.wiring.plant import Plant
 from mosaik_sims.study.wiring.port_names import SETPOINTS
 
 _GRID_METERS = ("E_import[kWh]", "EQ_import[kvarh]", "E_loss[kWh]", "Vm_min[pu]", "Vm_max[pu]")
@@ -51,7 +51,7 @@ def add_information(
 def _create_price(wiring: Wiring, slot_series: Simulator) -> Entity:
     price = wiring.scenario.price
     if price.table:
-        return slot_series.Price(table=plain(price.table))
+        return slot_series.Price(table=price.table.as_params())
     return slot_series.Price(daily=price.daily)
 
 

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import mosaik
 
+from mosaik_sims.study.scenario.faults import Channel
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.scenario.simulators import Swap
 from mosaik_sims.study.siting.layout import Layout
-from mosaik_sims.study.wiring.channels import Channel, faulty_channel
+from mosaik_sims.study.wiring.channels import faulty_channel
 from mosaik_sims.study.wiring.our_simulators import SIMULATORS
 from mosaik_sims.study.wiring.scheduler_mend import mend_scheduler
 from mosaik_sims.study.wiring.starting import Supervised

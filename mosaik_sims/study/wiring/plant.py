@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from mosaik_sims.study.wiring.foreign import SKY, ForeignSimulator
+from mosaik_sims.study.wiring.foreign import ForeignSimulator
 from mosaik_sims.study.wiring.links import Entity, Wiring
 from mosaik_sims.study.wiring.plant_faults import add_faults
 from mosaik_sims.study.wiring.plant_grid import add_foreign_grid, add_other_loads, add_our_grid, feed_grid
-from mosaik_sims.study.wiring.plant_homes import DeviceEnd, add_homes
-from mosaik_sims.study.wiring.stand_ins import StandIns, link_rows, plain
-
-__all__ = ["DeviceEnd", "Plant", "plain"]
+from mosaik_sims.study.wiring.plant_homes import add_homes
+from mosaik_sims.study.wiring.port_names import SKY
+from mosaik_sims.study.wiring.stand_ins import StandIns, link_rows
 
 _SUN = ("sun_zenith[deg]", "sun_azimuth[deg]")
 _CONTROL_ROLES = ("controller", "request")  # their simulators are started by the control that uses them
@@ -64,7 +63,7 @@ def _start_foreign(wiring: Wiring) -> dict[str, ForeignSimulator]:
 def _add_weather(wiring: Wiring, foreign: Mapping[str, ForeignSimulator]) -> Entity:
     """Our zone. It passes on what the user's weather gives, and fills in the rest."""
     scenario = wiring.scenario
-    zone = wiring.start("weather", wiring.step_s).Zone(seed=scenario.seed, **plain(scenario.weather))
+    zone = wiring.start("weather", wiring.step_s).Zone(seed=scenario.seed, **scenario.weather.as_params())
     if "weather" in foreign:
         given = foreign["weather"].create("weather", zone.extra_info)
         attrs = [(port, port.replace("[", "_given[")) for port in SKY]
@@ -83,7 +82,7 @@ def _add_generation(wiring: Wiring, stand_ins: StandIns, zone: Entity) -> _Gener
     plans = wiring.layout.plants
     models = sorted({plan.model for plan in plans})
     simulators = {model: wiring.start(model.lower(), wiring.step_s) for model in models}
-    plants = [getattr(simulators[plan.model], plan.model)(name=plan.name, **plain(plan.spec)) for plan in plans]
+    plants = [getattr(simulators[plan.model], plan.model)(name=plan.name, **plan.spec.as_params()) for plan in plans]
     wiring.link([zone], plants, *SKY, *_SUN)
 
     simulated = [stand_ins.from_simulator(plan.model.lower(), plan.bus, plan.name, plan.spec) for plan in plans]

@@ -9,7 +9,7 @@ from mosaik_sims.models.homes import datasheets
 from mosaik_sims.study.siting.population import HomePlan
 from mosaik_sims.study.wiring.foreign import SKY
 from mosaik_sims.study.wiring.links import Entity, Foreign, Simulator, Wiring
-from mosaik_sims.study.wiring.stand_ins import StandIns, link_rows, plain
+from mosaik_sims.study.wiring.stand_ins import StandIns, link_rows
 
 _LOCAL_RULES = "mosaik_sims.study.wiring.adapters:LocalRuleSimulator"
 
@@ -71,7 +71,7 @@ def _add_home(wiring: Wiring, stand_ins: StandIns, simulator: Simulator, row: in
     given_base = household or _base_from_table(wiring, stand_ins, row)
     spec = plan.spec.without(KINDS) if household else plan.spec  # the user's household includes all devices
     foreign = _foreign_devices(stand_ins, plan, spec)
-    home = simulator.Home(name=plan.name, **plain(spec.without(foreign)))
+    home = simulator.Home(name=plan.name, **spec.without(foreign).as_params())
 
     ours = {child.eid.removeprefix(f"{plan.name}-"): child for child in home.children}
     devices = []

@@ -9,7 +9,7 @@ from mosaik_sims.study.wiring.forecasts import Forecasts, add_forecasts
 from mosaik_sims.study.wiring.foreign import ForeignSimulator
 from mosaik_sims.study.wiring.information import Information
 from mosaik_sims.study.wiring.links import Entity, Simulator, Wiring
-from mosaik_sims.study.wiring.plant import Plant, plain
+from mosaik_sims.study.wiring.plant import Plant
 from mosaik_sims.study.wiring.stage import Group, Stage
 from mosaik_sims.study.wiring.steering import Steering
 
@@ -48,7 +48,7 @@ class Rig:
 
     def play_by_slot(self, table: TableSpec) -> Entity:
         """An entity that gives a table's power for this slot, and as a forecast."""
-        return self.information.slot_series.Power(table=plain(table))
+        return self.information.slot_series.Power(table=table.as_params())
 
     def operator_of(self, plan: AggregatorPlan) -> Entity:
         return self.information.operators[plan.operator]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mosaik_sims._base.grid_ports import suffix
-from mosaik_sims.study.wiring.channels import Channel
+from mosaik_sims.study.scenario.faults import Channel
 from mosaik_sims.study.wiring.forecasts import Forecasts
 from mosaik_sims.study.wiring.links import Attr, Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant

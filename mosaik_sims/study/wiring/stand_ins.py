@@ -2,17 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.models.settings import Settings
-from mosaik_sims.study.wiring.foreign import SKY, ForeignSimulator
+from mosaik_sims.study.wiring.foreign import ForeignSimulator
 from mosaik_sims.study.wiring.links import Attr, Entity, Foreign, Simulator, Wiring
-
-
-def plain(settings: Settings) -> dict[str, Any]:
-    """Its keys as parameters for a simulator."""
-    return settings.model_dump(exclude_none=True)
+from mosaik_sims.study.wiring.port_names import SKY
 
 
 def link_rows(wiring: Wiring, sources: Mapping[int, Entity], targets: Sequence[Entity], attr: Attr) -> None:
@@ -32,13 +27,13 @@ class StandIns:
         """The user's entity in place of our thing with these settings, or None where ours stays."""
         if role not in self._foreign or not self._foreign[role].replaces(bus):
             return None
-        entity = self._foreign[role].create(name, plain(settings) | {"bus": bus})
+        entity = self._foreign[role].create(name, settings.as_params() | {"bus": bus})
         self._wiring.link([self._zone], [entity], *SKY)
         return entity
 
     def from_table(self, table: TableSpec, row: int) -> Entity:
         """An entity that gives one series of a table on `P[MW]`."""
-        return self._series.Power(table=plain(table), table_row=row)
+        return self._series.Power(table=table.as_params(), table_row=row)
 
     @cached_property
     def _series(self) -> Simulator:

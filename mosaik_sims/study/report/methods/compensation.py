@@ -2,11 +2,12 @@
 
 import plotly.graph_objects as go
 
+from mosaik_sims.models.devices.registry import KINDS
 from mosaik_sims.study.report.figures import BLACK, COLOURS, RED, draw, panels, plain
 from mosaik_sims.study.report.parts import Section
 from mosaik_sims.study.report.view import View
 
-_SWITCHED_KINDS = ["heat_pump", "chp"]
+_SWITCHED_KINDS = [kind.name for kind in KINDS.values() if kind.heats_building]
 _MOST_SWITCHED = 40  # devices in the map
 _PERIODS_A_BAR = 3  # bars need more room than a line's points
 _BAR_COLOURS = (*COLOURS[2:], *COLOURS)  # the first colours are mostly taken by the controls' lines
