@@ -7,7 +7,7 @@ import numpy as np
 
 from controllers.arrays import Blocks, FloatArray
 from controllers.correlation.estimator import fewest_samples, is_flat
-from controllers.correlation.shaping_problem import PoolInputs, ShapingInputs, ShapingProblem, WindowInputs
+from controllers.correlation.shaping_problem import DemandGoals, PoolInputs, ShapingInputs, ShapingProblem, WindowInputs
 from controllers.correlation.spec import ShapingWeights
 from controllers.envelope import Envelope
 
@@ -76,34 +76,45 @@ class Shaper:
         blocks = self._blocks
         size_kw = need.size_kw
         band_low_kw, band_high_kw = self._band_kw(task, size_kw)
-        pull = self._pull(task, need)
-        energy_worth = self._marginal_cost(task, pull, size_kw) if task.conserves_energy else 0.0
+        goals = self._goals(task, need)
+        energy_worth = self._marginal_cost(task, goals, size_kw) if task.conserves_energy else 0.0
         return ShapingInputs(
+            goals=goals,
             pools=self._pool_inputs(task.pools, size_kw),
             inflexible=blocks.means(task.inflexible_kw) / size_kw,
             band_low=band_low_kw / size_kw,
             band_high=band_high_kw / size_kw,
-            pull=self._hours * (blocks.means(pull) + energy_worth),
+            energy_worth=energy_worth,
             wear_cost=_CYCLE_LOSS * max(energy_worth, _LEAST_WORTH),
             restores_energy=1.0 if task.conserves_energy else 0.0,
             windows=[self._window_inputs(need, end) for end in self.window_ends],
         )
 
-    def _pull(self, task: Task, need: Requirement) -> FloatArray:
-        """The linear part of mismatch, losses, deviation and price, by slot."""
-        weights = self._weights
+    def _goals(self, task: Task, need: Requirement) -> DemandGoals:
+        blocks = self._blocks
         preferred_kw = task.inflexible_kw + task.pools.preferred_kw.sum(axis=0)
-        followed_kw = weights.mismatch * need.share * need.supply_kw + weights.losses * task.own_supply_kw
-        pull = 2 * (followed_kw + weights.deviation * preferred_kw) / need.size_kw
-        if weights.price and task.price_per_kwh is not None:
-            pull = pull - weights.price * task.price_per_kwh / max(np.abs(task.price_per_kwh).mean(), 1e-9)
-        return pull
+        relative_price = np.zeros(len(blocks))
+        if self._weights.price and task.price_per_kwh is not None:
+            relative_price = blocks.means(task.price_per_kwh) / max(np.abs(task.price_per_kwh).mean(), 1e-9)
+        return DemandGoals(
+            supply_share=need.share * blocks.means(need.supply_kw) / need.size_kw,
+            own_supply=blocks.means(task.own_supply_kw) / need.size_kw,
+            preferred=blocks.means(preferred_kw) / need.size_kw,
+            price=relative_price,
+        )
 
-    def _marginal_cost(self, task: Task, pull: FloatArray, size_kw: float) -> float:
-        """Energy left in a store is worth the day's mean marginal cost. Without this the plan drains or wastes it."""
+    def _marginal_cost(self, task: Task, goals: DemandGoals, size_kw: float) -> float:
+        """The mean slope of tracking, losses, deviation and price, at the mean demand that the homes need."""
         weights = self._weights
-        mean_kw = task.inflexible_kw.mean() + task.pools.target_kwh.sum() / self._hours.sum()
-        return 2 * (weights.mismatch + weights.losses + weights.deviation) * mean_kw / size_kw - pull.mean()
+        horizon_h = self._hours.sum()
+        mean_demand = (task.inflexible_kw.mean() + task.pools.target_kwh.sum() / horizon_h) / size_kw
+        slopes = (
+            2 * weights.mismatch * (mean_demand - goals.supply_share)
+            + 2 * weights.losses * (mean_demand - goals.own_supply)
+            + 2 * weights.deviation * (mean_demand - goals.preferred)
+            + weights.price * goals.price
+        )
+        return float(self._hours @ slopes / horizon_h)
 
     def _pool_inputs(self, pools: Envelope, size_kw: float) -> PoolInputs:
         blocks = self._blocks

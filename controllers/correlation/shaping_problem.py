@@ -21,6 +21,16 @@ _TERMINAL_H = 1.0  # a kWh that is owed at the end costs like the power that mak
 
 
 @dataclass(frozen=True, kw_only=True)
+class DemandGoals:
+    """The series that the costs of §5.2 measure demand against."""
+
+    supply_share: ArrayInput  # α·w
+    own_supply: ArrayInput  # the PV of its own homes
+    preferred: ArrayInput  # the demand that the customers ask for
+    price: ArrayInput  # over its mean
+
+
+@dataclass(frozen=True, kw_only=True)
 class PoolInputs:
     """The pools' envelopes. Energies count from now to the end of each block."""
 
@@ -49,11 +59,12 @@ class WindowInputs:
 
 @dataclass(frozen=True, kw_only=True)
 class ShapingInputs:
+    goals: DemandGoals
     pools: PoolInputs
     inflexible: ArrayInput
     band_low: ArrayInput
     band_high: ArrayInput
-    pull: ArrayInput
+    energy_worth: ScalarInput  # for each unit of energy that is left in a store
     wear_cost: ScalarInput  # for each unit of energy into or out of a battery
     restores_energy: ScalarInput  # 1, or 0 where no energy has to be restored
     windows: list[WindowInputs]
@@ -73,7 +84,11 @@ class ShapingProblem:
         self.demand = demand = cp.Variable(len(blocks))
 
         terms = [
-            cost_of_demand(demand, given.pull, hours, weights),
+            tracking(demand, given.goals.supply_share, hours, weights.mismatch),
+            line_losses(demand, given.goals.own_supply, hours, weights.losses),
+            deviation(demand, given.goals.preferred, hours, weights.deviation),
+            price(demand, given.goals.price, hours, weights.price),
+            worth_of_stored_energy(demand, given.energy_worth, hours),
             battery_wear(power, given.wear_cost, hours),
             deviation_of_stores(energy, given.pools.preferred, hours, weights.deviation),
             stores_restored(energy, given, weights),
@@ -86,10 +101,29 @@ class ShapingProblem:
         self.compiled = CompiledProblem(terms, given, tolerance=1e-6)
 
 
-def cost_of_demand(demand: cp.Variable, pull: ArrayInput, hours: FloatArray, weights: ShapingWeights) -> Term:
-    """Mismatch by eq. (3), losses by eq. (2) and deviation are each a square of demand less a series, so they merge."""
-    squares = weights.mismatch + weights.losses + weights.deviation
-    return Term(cost=hours @ (squares * cp.square(demand)) - pull @ demand)
+def tracking(demand: cp.Variable, supply_share: ArrayInput, hours: FloatArray, weight: float) -> Term:
+    """The cost of peak power in §5.2: mean-square import, eq. (3), against the share α·w of §4.1."""
+    return Term(cost=weight * _squared_gap(demand, supply_share, hours))
+
+
+def line_losses(demand: cp.Variable, own_supply: ArrayInput, hours: FloatArray, weight: float) -> Term:
+    """The losses of eq. (2) in the aggregator's own feeder, with the weight for R₀/V₀². Demand moves no others."""
+    return Term(cost=weight * _squared_gap(demand, own_supply, hours))
+
+
+def deviation(demand: cp.Variable, preferred: ArrayInput, hours: FloatArray, weight: float) -> Term:
+    """The cost in §5.2 of deviating from the raw demand ℓ(t) that the customers ask for."""
+    return Term(cost=weight * _squared_gap(demand, preferred, hours))
+
+
+def price(demand: cp.Variable, relative_price: ArrayInput, hours: FloatArray, weight: float) -> Term:
+    """Ours: the energy bill, so that an aggregator can have an interest of its own."""
+    return Term(cost=weight * (cp.multiply(hours, relative_price) @ demand))
+
+
+def worth_of_stored_energy(demand: cp.Variable, energy_worth: ScalarInput, hours: FloatArray) -> Term:
+    """Ours: what is drawn beyond need stays in a store, and has a worth. Without this the plan drains or wastes it."""
+    return Term(cost=-energy_worth * (hours @ demand))
 
 
 def battery_wear(power: cp.Variable, wear_cost: ScalarInput, hours: FloatArray) -> Term:
@@ -162,9 +196,20 @@ def correlation_at_least(
     )
 
 
+def _squared_gap(demand: cp.Variable, series: ArrayInput, hours: FloatArray) -> cp.Expression:
+    """Σ hours · (demand − series)², less a constant. Multiplied out, it needs no second variable for each block."""
+    return hours @ cp.square(demand) - 2 * cp.multiply(hours, series) @ demand
+
+
 def _parameters(blocks: Blocks, window_ends: Sequence[int]) -> ShapingInputs:
     by_block = len(blocks)
     by_pool_and_block = (len(POOLS), len(blocks))
+    goals = DemandGoals(
+        supply_share=cp.Parameter(by_block),
+        own_supply=cp.Parameter(by_block),
+        preferred=cp.Parameter(by_block),
+        price=cp.Parameter(by_block),
+    )
     pools = PoolInputs(
         p_min=cp.Parameter(by_pool_and_block),
         p_max=cp.Parameter(by_pool_and_block),
@@ -174,11 +219,12 @@ def _parameters(blocks: Blocks, window_ends: Sequence[int]) -> ShapingInputs:
         target=cp.Parameter(len(POOLS)),
     )
     return ShapingInputs(
+        goals=goals,
         pools=pools,
         inflexible=cp.Parameter(by_block),
         band_low=cp.Parameter(by_block),
         band_high=cp.Parameter(by_block),
-        pull=cp.Parameter(by_block),
+        energy_worth=cp.Parameter(),
         wear_cost=cp.Parameter(nonneg=True),
         restores_energy=cp.Parameter(),
         windows=[_window_parameters(int(np.searchsorted(blocks.edges, end))) for end in window_ends],
