@@ -1,5 +1,6 @@
 """Writes docs/reference from the code."""
 
+import ast
 import dataclasses
 import importlib
 import inspect
@@ -8,6 +9,8 @@ import re
 import tempfile
 import typing
 from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -68,8 +71,9 @@ def _section(section: type[BaseModel], title: str, path: str = "") -> Blocks:
         has_own_heading = inner is not None and inner not in _SHARED
         if has_own_heading:
             inner_blocks += _inner_section(inner, path + name, field)
-        if field.description or not has_own_heading:
-            rows.append((f"`{name}`", _default_of(field), _meaning_of(field)))
+        description = field.description or _description_of(section, name)
+        if description or not has_own_heading:
+            rows.append((f"`{name}`", _default_of(field), description + _choices_and_link(field)))
     if rows:
         yield f"## {title}"
         yield _table(["Key", "Default", "Meaning"], rows)
@@ -103,8 +107,27 @@ def _default_of(field: FieldInfo) -> str:
     return "" if default is None else f"`{json.dumps(default)}`"
 
 
-def _meaning_of(field: FieldInfo) -> str:
-    text = field.description or ""
+def _description_of(section: type[BaseModel], name: str) -> str:
+    """The docstring under that key, in the nearest class that declares it."""
+    owner = next(base for base in section.__mro__ if name in inspect.get_annotations(base))
+    return _attribute_docstrings(owner).get(name, "")
+
+
+@cache
+def _attribute_docstrings(kind: type) -> dict[str, str]:
+    """Empty for a class that `create_model` has made."""
+    module = ast.parse(inspect.getsource(inspect.getmodule(kind)))
+    classes = [node for node in module.body if isinstance(node, ast.ClassDef) and node.name == kind.__name__]
+    statements = classes[0].body if classes else []
+    return {
+        field.target.id: below.value.value
+        for field, below in pairwise(statements)
+        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
+
+
+def _choices_and_link(field: FieldInfo) -> str:
+    text = ""
     literals = [kind for kind in _types_within(field.annotation) if typing.get_origin(kind) is typing.Literal]
     choices = [json.dumps(choice) for literal in literals for choice in typing.get_args(literal)]
     if len(choices) > 1:

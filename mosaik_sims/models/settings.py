@@ -36,14 +36,16 @@ _TYPES = {
 
 
 class Settings(BaseModel):
-    """A field's docstring is its entry in the reference."""
+    """A field's docstring is its entry in the reference.
+
+    docs/generate.py looks those up. pydantic could, but would parse the source of every section at each start.
+    """
 
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
         strict=True,
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 

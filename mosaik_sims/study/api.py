@@ -11,7 +11,6 @@ from mosaik_sims import _defaults
 from mosaik_sims.errors import InputError
 from mosaik_sims.study.result import Result
 from mosaik_sims.study.results.verdict import bounds_of, find_breaches, unjudged
-from mosaik_sims.study.running.progress_bars import progress_bars
 from mosaik_sims.study.scenario.files import ScenarioSource, draft
 
 
@@ -31,6 +30,7 @@ def run(
     under `results`. Raises `InputError` before simulating, or `SimulationError` with what was stored in `.result`.
     """
     from mosaik_sims.study.running.prepare import prepare
+    from mosaik_sims.study.running.progress_bars import progress_bars
     from mosaik_sims.study.running.runner import execute
 
     if isinstance(controls, str):

@@ -5,7 +5,6 @@ These import what is slow only once they run, so that `--help` answers at once.
 
 import sys
 import traceback
-from importlib import metadata
 from typing import Annotated, NoReturn
 
 import typer
@@ -30,6 +29,8 @@ app.command()(serve.serve)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from importlib import metadata
+
         print(metadata.version("mosaik-sims"))
         raise typer.Exit
 

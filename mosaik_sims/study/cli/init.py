@@ -7,8 +7,8 @@ import typer
 
 from mosaik_sims import _defaults
 from mosaik_sims.errors import InputError, suggest
-from mosaik_sims.study.cli.examples import find_examples
 from mosaik_sims.study.cli.terminal import say
+from mosaik_sims.study.scenario.examples import find_examples
 
 _CONTROLLER = "my_controller.py"
 

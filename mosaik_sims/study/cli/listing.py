@@ -3,8 +3,8 @@
 import ast
 from pathlib import Path
 
-from mosaik_sims.study.cli.examples import find_examples
 from mosaik_sims.study.cli.terminal import show_table
+from mosaik_sims.study.scenario.examples import find_examples
 
 
 def list_built_ins() -> None:

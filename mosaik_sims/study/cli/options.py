@@ -1,7 +1,6 @@
 """The arguments and options that commands share, and the reading of their text."""
 
 import re
-import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -69,6 +68,8 @@ def _parse_values(text: str) -> list[Any]:
 
 def _parse_value(text: str) -> Any:
     """As TOML where it reads as such, and otherwise as text."""
+    import tomllib
+
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

@@ -3,7 +3,6 @@
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ import tomli_w
 
 from mosaik_sims.errors import InputError, suggest
 from mosaik_sims.inputs.text import read_text
+from mosaik_sims.study.scenario.examples import find_examples
 from mosaik_sims.study.scenario.overrides import overridden, plain_values
 from mosaik_sims.study.scenario.paths import anchored
 
@@ -46,10 +46,6 @@ def draft(
     return written.with_overrides(overrides)
 
 
-def built_in_folder() -> Path:
-    return Path(str(files("mosaik_sims_scenarios")))
-
-
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, max_bytes=MAX_SCENARIO_BYTES)
     try:
@@ -66,7 +62,7 @@ def as_toml(values: Mapping[str, Any]) -> str:
 
 
 def _find(scenario: str | Path) -> Path:
-    built_in = {path.stem: path for path in sorted(built_in_folder().glob("*.toml"))}
+    built_in = {name: path for name, path in find_examples().items() if path.suffix == ".toml"}
     if isinstance(scenario, str) and scenario in built_in:
         return built_in[scenario]
     path = Path(scenario)
