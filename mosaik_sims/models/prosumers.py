@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pvlib
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 from scipy.special import gamma, ndtr
 
 from mosaik_sims.models.clock import FloatArray, random_stream
@@ -87,6 +86,8 @@ def _gaussian_field(
     coherence: _Coherence, positions_km: FloatArray, times: pd.DatetimeIndex, rng: np.random.Generator
 ) -> FloatArray:
     """Standard normal values by zone and time, whose correlation falls exponentially with distance and with time."""
+    from scipy.signal import lfilter  # slow to import, and no study needs it
+
     distances_km = np.linalg.norm(positions_km[:, None] - positions_km, axis=2)
     mixing = np.linalg.cholesky(np.exp(-distances_km / coherence.reach_km))
     shocks = mixing @ rng.standard_normal((len(positions_km), len(times)))
