@@ -145,6 +145,8 @@ class HouseholdSimulator(PortSimulator):
 
     def _publish_devices(self, kind: DeviceKind, step: DeviceStep) -> None:
         ports = columns(step)
+        if self.time_s == 0:
+            kind.check_readings(step)
         if step.q_kvar is None:
             ports["q_kvar"] = np.zeros(len(step.p_kw))
         if kind.generates:

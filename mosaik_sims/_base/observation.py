@@ -17,7 +17,7 @@ class Device:
 
     id: str
     kind: str
-    """battery, ev, heat_pump, chp, water_heater or pv."""
+    """pv, or its table under `[homes]`, such as battery, ev or heat_pump."""
     home: str
     p_kw: float
     p_min_kw: float

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from mosaik_sims.models.devices.datasheet import Datasheet
-from mosaik_sims.models.devices.fleet import Device, Fleet
+from mosaik_sims.models.devices.fleet import Device, DeviceStep, Fleet
 from mosaik_sims.models.settings import Fraction, Settings
 
 Figures: TypeAlias = dict[str, Any]  # the keys of a spec, before they are checked
@@ -24,7 +24,7 @@ class Ownership(Settings):
 class Reading:
     """An output port beyond those that every device has."""
 
-    port: str  # with its unit in brackets
+    port: str  # with its unit in brackets; [MW] and [MVar] are converted from a field in kW or kvar
     field: str  # of the fleet's `DeviceStep`
     meaning: str
 
@@ -105,6 +105,15 @@ class DeviceKind:
     """Raises a ValueError for a spec that no home can have, though `[homes.KIND]` may hold its keys."""
     phase_stream: str | None = None
     """Names the random stream of `FleetPlan.phase`; by default `name` does."""
+
+    def check_readings(self, step: DeviceStep) -> None:
+        """A misspelt field would otherwise show only once somebody links its port."""
+        for reading in self.readings:
+            if not hasattr(step, reading.field):
+                raise AttributeError(
+                    f"the port {reading.port} of {self.name} reads `{reading.field}`, which {type(step).__name__} "
+                    "lacks. Return a subclass of DeviceStep with that field."
+                )
 
     def excludes(self, other: "DeviceKind") -> bool:
         return other.name in self.rivals or self.name in other.rivals

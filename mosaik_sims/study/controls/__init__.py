@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mosaik_sims._base.user_code import is_user_class
+from mosaik_sims._declared import by_name, declared_in
 from mosaik_sims.errors import InputError, suggest
 from mosaik_sims.study.controls.declaration import Control, Role
 from mosaik_sims.study.controls.user_class import name_of, users_control
@@ -26,7 +27,8 @@ _FILES = (
     "ideal",
     "external",
 )
-CONTROLS: tuple[Control, ...] = tuple(importlib.import_module(f"{__name__}.{file}").CONTROL for file in _FILES)
+_DECLARED: list[Control] = declared_in(__name__, _FILES, "CONTROL")
+CONTROLS = tuple(by_name(_DECLARED, "controls").values())
 
 
 def find_control(entry: str) -> Control:

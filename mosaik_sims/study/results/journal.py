@@ -6,7 +6,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from mosaik_sims.study.results.buffers import OccasionalTable, RecordedTable
-from mosaik_sims.study.scenario.keys import TABLES, Scenario
+from mosaik_sims.study.scenario.keys import Scenario
+from mosaik_sims.study.scores.scored_run import LARGE_TABLES
 from mosaik_sims.study.wiring.readings import Record, StepReadings
 
 
@@ -17,7 +18,7 @@ class Journal:
         self._folder = folder
         self._start_s = scenario.time.clock.start_s
         self._lead_in_s = scenario.time.lead_in_s
-        self._left_out = set(TABLES) - set(scenario.record.tables)
+        self._left_out = set(LARGE_TABLES) - set(scenario.record.tables)
         self._events = OccasionalTable(
             folder / "events.parquet", self._start_s, kind=pa.string(), subject=pa.string(), text=pa.string()
         )

@@ -58,7 +58,10 @@ class Breach:
     when: datetime | None
 
     def __str__(self) -> str:
-        gap = f"{abs(self.value - self.limit):.3g} {SCORES[self.score].unit}".strip()
+        unit = SCORES[self.score].unit
+        if unit == "%":  # or the gap would read as a share of the limit
+            unit = "percentage points"
+        gap = f"{abs(self.value - self.limit):.3g} {unit}".strip()
         side = "above" if self.value > self.limit else "below"
         text = f"{self.control}: {self.score} = {self.value:.4g} is {gap} {side} its limit of {self.limit:g}"
         if self.where or self.when:

@@ -1,6 +1,6 @@
 """The scenario file's keys: the top level, and the sections that have no file of their own."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
@@ -16,10 +16,9 @@ from mosaik_sims.study.scenario.methods import CompensationSection, FullSection,
 from mosaik_sims.study.scenario.parties import AggregatorsSection, OperatorSection, SettlementSection
 from mosaik_sims.study.scenario.simulators import SimulatorsSection
 from mosaik_sims.study.scenario.time import TimeSection
+from mosaik_sims.study.scores.scored_run import LARGE_TABLES, LargeTable
 
 FORMAT = 1
-_Table = Literal["bus", "branches", "homes", "devices", "plants", "bands", "compensation"]
-TABLES: tuple[_Table, ...] = get_args(_Table)  # the large ones, which `record.tables` may leave out
 
 
 class GridSection(Settings):
@@ -62,7 +61,7 @@ class ControlSection(Settings):
 
 
 class RecordSection(Settings):
-    tables: list[_Table] = Field(default_factory=lambda: list(TABLES))
+    tables: list[LargeTable] = Field(default_factory=lambda: list(LARGE_TABLES))
     """The large tables to keep. Scores never depend on them."""
     every_min: Annotated[int, Field(ge=1)] | None = None
     """Keeps one step in this many minutes in the first five; by default every step."""

@@ -1,9 +1,10 @@
 """All scores by name, and the selections of them that their declarations ask for."""
 
+from mosaik_sims._declared import by_name
 from mosaik_sims.study.scores import control, energy, grid, homes, ten_minutes
 
 _DECLARED = (*energy.SCORES, *grid.SCORES, *ten_minutes.SCORES, *homes.SCORES, *control.SCORES)
-SCORES = {score.name: score for score in _DECLARED}
+SCORES = by_name(_DECLARED, "scores")
 
 _HEADLINE_PLACES = {score.name: score.headline for score in _DECLARED if score.headline is not None}
 HEADLINE_SCORES = sorted(_HEADLINE_PLACES, key=lambda name: _HEADLINE_PLACES[name])

@@ -2,10 +2,15 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal, get_args
 
 import pandas as pd
 
 from mosaik_sims._base.parquet import read_table
+
+# A scenario may leave these out or thin them, so no score may depend on them.
+LargeTable = Literal["bus", "branches", "homes", "devices", "plants", "bands", "compensation"]
+LARGE_TABLES: tuple[LargeTable, ...] = get_args(LargeTable)
 
 
 @dataclass
@@ -21,10 +26,12 @@ class ScoredRun:
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any table by its name. One that was not written has neither rows nor columns.
-
-        Scores must not depend on `record.tables`, so keep away from the large tables that it can leave out.
-        """
+        """Any but a large table, by its name. One that was not written has neither rows nor columns."""
+        if name in LARGE_TABLES:
+            raise ValueError(
+                f"a score cannot read {name!r}, since record.tables can leave it out. "
+                "Add the figure that it needs to `Indicators` in results/indicators.py."
+            )
         if name not in self._tables:
             self._tables[name] = read_table(self.folder / f"{name}.parquet")
         return self._tables[name]

@@ -17,5 +17,9 @@ def all_scores(run: ScoredRun) -> Scores:
 def _value(score: Score, run: ScoredRun) -> float | None:
     if any(run.table(name).empty for name in score.needs):
         return None
-    value = score.formula(run)
+    try:
+        value = score.formula(run)
+    except Exception as error:
+        error.add_note(f"This is the formula of the score {score.name}. The run's tables are in {run.folder}.")
+        raise
     return None if value is None or pd.isna(value) else float(value)
