@@ -4,7 +4,6 @@ Checks, run order, wiring, `list`, the report and the reference derive from the 
 the wiring for its types alone, so that `list` answers at once.
 """
 
-import importlib
 from collections.abc import Iterable
 from pathlib import Path
 
