@@ -144,7 +144,12 @@ def _pinned(envelope: Envelope, steerable: BoolArray) -> Envelope:
 
 
 def share_out(envelope: Envelope, total_kw: float) -> FloatArray:
-    """First-slot powers that add up to `total_kw`, or as near as they can: least laxity first."""
+    """First-slot powers that add up to `total_kw`, or as near as they can: least laxity first.
+
+    Laxity is how long a store can still idle. No sort by it is needed, since each rung of the ladder serves the next
+    most urgent need. The powers are interpolated between the two rungs whose totals enclose `total_kw`, so that stores
+    which are equally urgent share what is left.
+    """
     ladder_kw = _laxity_ladder_kw(envelope)
     totals_kw = ladder_kw.sum(axis=0)
     above = int(np.clip(np.searchsorted(totals_kw, total_kw), 1, len(totals_kw) - 1))
@@ -158,6 +163,16 @@ def _laxity_ladder_kw(envelope: Envelope) -> FloatArray:
 
     On rung n each store takes what lets it then idle to the end of slot n, so each rung puts off the slot in which
     any store would be forced to act. On the last rung each takes all that it can.
+
+    Take two stores of 0 to 2 kW, and three slots of an hour. By their ends A must have taken 1, 3 and 3 kWh, and B
+    0, 0 and 1 kWh:
+
+        rung     1   2   3   last
+        A        1   2   2   2
+        B        0   0   1   2
+        total    1   2   3   4
+
+    A total of 2.5 kW lies halfway from rung 2 to rung 3, so A gets 2 kW and B 0.5 kW.
     """
     hours = envelope.slot_h
     taken_idling_kwh = hours * (np.cumsum(envelope.p_min_kw, axis=1) - envelope.p_min_kw[:, :1])

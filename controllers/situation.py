@@ -123,5 +123,8 @@ class Decision:
 
 
 def inverter_limit_kvar(p_kw: FloatArray, kva: FloatArray, q_per_p: FloatArray) -> FloatArray:
-    """The most reactive power, of either sign, that the power factor and the inverter's circle leave beside `p_kw`."""
+    """The most reactive power, of either sign, that the power factor and the inverter's circle leave beside `p_kw`.
+
+    These are the inequalities |q| ≤ γp and p² + q² ≤ s² of Utkarsh et al., eq. (1) for PV and eq. (2) for a battery.
+    """
     return np.minimum(q_per_p * np.abs(p_kw), np.sqrt(np.maximum(kva**2 - p_kw**2, 0)))

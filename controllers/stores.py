@@ -138,14 +138,28 @@ def reachable(low: FloatArray, high: FloatArray, least: FloatArray, most: FloatA
 
     From any point within them there is a way on. Where the two conflict the lower wins, since it is comfort.
     All arrays are stores by slots, and `least` and `most` are themselves sums from zero.
+
+    For a sum that grows by 0 to 2 in each of three slots, `least` is 0 0 0 and `most` is 2 4 6. Then, for example:
+
+        given                  low 0 3 0    high 9 9 4
+        leaving_room                             4 4 4    it cannot shrink to the 4 of the last slot
+        in_time                    1 3 0                  it needs 1 to reach 3 a slot later
+        never_falling_back         1 3 3                  from 3 it cannot shrink
+        never_outrunning                         2 4 4    it cannot pass 2 in the first slot
     """
     # Looking back from the horizon: leave room for what must still come in, and time to reach a later floor.
-    high = least + _from_the_end(np.minimum, np.maximum(high - least, 0))
-    low = most + _from_the_end(np.maximum, np.minimum(low - most, 0))
+    leaving_room = least + _from_the_end(np.minimum, np.maximum(high - least, 0))
+    in_time = most + _from_the_end(np.maximum, np.minimum(low - most, 0))
     # Looking forward: the sum cannot fall back from an earlier floor, nor outrun an earlier ceiling.
-    low = least + np.maximum.accumulate(np.maximum(low - least, 0), axis=1)
-    high = most + np.minimum.accumulate(np.minimum(np.maximum(high, low) - most, 0), axis=1)
-    return low, high
+    never_falling_back = least + _from_the_start(np.maximum, np.maximum(in_time - least, 0))
+    ceiling = np.maximum(leaving_room, never_falling_back)  # in a conflict, the floor wins
+    never_outrunning = most + _from_the_start(np.minimum, np.minimum(ceiling - most, 0))
+    return never_falling_back, never_outrunning
+
+
+def _from_the_start(extreme: np.ufunc, values: FloatArray) -> FloatArray:
+    """For each slot, the extreme of it and all earlier ones."""
+    return extreme.accumulate(values, axis=1)
 
 
 def _from_the_end(extreme: np.ufunc, values: FloatArray) -> FloatArray:

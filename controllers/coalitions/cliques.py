@@ -21,7 +21,10 @@ def decorrelation_distance(correlation: FloatArray) -> FloatArray:
 
 
 def seed_cliques(distance: FloatArray, size: int, count: int) -> Seeds:
-    """Eq. 16: the smallest ε whose graph holds `count` disjoint cliques, by bisection over all distances."""
+    """After eq. 16: a small ε whose graph holds `count` disjoint cliques, by bisection over all distances.
+
+    It need not be the smallest: `pack_cliques` is a heuristic, and may find fewer cliques in a graph with more edges.
+    """
     between_pairs = distance[np.triu_indices(len(distance), 1)]
     epsilons = np.unique(np.append(between_pairs, 0.0))
     low, high = 0, len(epsilons) - 1

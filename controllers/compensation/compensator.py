@@ -90,7 +90,7 @@ class Compensator:
         offers = self._collect_offers(minute, expected)
         own = self._dispatch(minute, deviation, pv_update_kw, offers, expected.switching.line_busy)
         neighbours = self._ask_neighbours(minute, offers, own)
-        set_kw = self._hold(minute, expected, offers, own.change_kw + neighbours.change_kw)
+        set_kw = self._apply(minute, expected, offers, own.change_kw + neighbours.change_kw)
 
         coverage = Coverage(
             deviation_kw=deviation.by_cluster_kw,
@@ -110,7 +110,7 @@ class Compensator:
 
         thermal = ~self._slot.stores.two_way & ~self._slot.stores.mobile
         steered = ~np.isnan(set_kw) & states.known & ~(thermal & states.guarded)
-        modulating = steered & (self._switchboard.hold_min == 0)
+        modulating = steered & (self._switchboard.blocking_min == 0)
         least_kw, most_kw = stores.feasible_kw(minutes=1.0)
         # A thermal store may run past the limits that controllers keep to, up to its own guard.
         modulated_kw = np.where(thermal, set_kw, np.clip(set_kw, least_kw, most_kw))
@@ -156,7 +156,7 @@ class Compensator:
         bidders = Bidders(
             node=self._fleet.device_home,
             kind=self._kinds,
-            hold_min=self._switchboard.hold_min,
+            blocking_min=self._switchboard.blocking_min,
             free=(expected.modulating | expected.switching.switchable) & has_promise[self._device_cluster],
             on=expected.switching.on,
             expected_kw=expected.p_kw,
@@ -211,15 +211,15 @@ class Compensator:
         change_kw[rows] = help_kw
         return _Help(change_kw=change_kw, received_kw=help_kw.sum() * own.residual_kw / total_kw)
 
-    def _hold(self, minute: Minute, expected: _Expected, offers: Offers, change_kw: FloatArray) -> FloatArray:
+    def _apply(self, minute: Minute, expected: _Expected, offers: Offers, change_kw: FloatArray) -> FloatArray:
         """The setpoints with these changes. A switch is held while the deviation should last and its store allows."""
         moved_kw = sum_by(offers.device, change_kw, len(expected.p_kw))
         set_kw = np.where(moved_kw != 0, expected.p_kw + moved_kw, expected.switching.set_kw)
         for row in np.flatnonzero(offers.switches & (change_kw != 0)):
             device = offers.device[row]
             lasting_min = self._lasting_min(minute, self._device_cluster[device])
-            hold_min = min(max(lasting_min, self._switchboard.hold_min[device]), offers.until_min[row])
-            self._switchboard.hold(device, set_kw[device], until_s=minute.time_s + 60 * hold_min)
+            override_min = min(max(lasting_min, self._switchboard.blocking_min[device]), offers.until_min[row])
+            self._switchboard.override(device, set_kw[device], until_s=minute.time_s + 60 * override_min)
         self._switchboard.occupy_lines(minute.time_s, expected.switching, set_kw)
         return set_kw
 

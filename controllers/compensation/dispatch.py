@@ -1,7 +1,7 @@
 """Which offers cover a deviation: PV first, then each kind of device in turn (the paper's section IV.D)."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,6 +85,11 @@ def batch_size(needed_kw: float, spare_kw: Sequence[float]) -> int:
     return max(round(share * len(spare_kw)), 1)
 
 
+def _batches(rows: list[int], size: int) -> Iterator[list[int]]:
+    for first in range(0, len(rows), size):
+        yield rows[first : first + size]
+
+
 class _Cover:
     """A residual while it is being covered, and what has been taken of each offer so far."""
 
@@ -105,6 +110,7 @@ class _Cover:
         rows, shares_kw = ranking
         if kind == _SHARED_BY_DISTANCE and shares_kw is not None and not self._offers.switches[rows].any():
             self._take_shares(rows, shares_kw)
+        # Also after the shares: whatever they leave of the residual is taken from what the units still have.
         self._take_best_first(rows, in_batches=kind == _TAKEN_IN_BATCHES)
 
     def _take_shares(self, rows: IntArray, shares_kw: FloatArray) -> None:
@@ -117,27 +123,26 @@ class _Cover:
         """Go down the ranking while a residual remains. The units of a batch that modulate share its work."""
         sign = self.sign
         needed_kw = abs(self.residual_kw)
-        # These are lists, since the loop reads single values.
-        spare_kw = np.abs(self._offers.high_kw[rows] - self.change_kw[rows]).tolist()
-        least_kw = np.abs(self._offers.low_kw[rows]).tolist()
-        size = batch_size(needed_kw, spare_kw) if in_batches else 1
-        for first in range(0, len(rows), size):
+        # These are lists, since the loop reads single values. Like `change_kw`, they are indexed by an offer's row.
+        spare_kw = np.abs(self._offers.high_kw - self.change_kw).tolist()
+        needs_switch = self._offers.switches.tolist()
+
+        best_first = rows.tolist()
+        size = batch_size(needed_kw, [spare_kw[row] for row in best_first]) if in_batches else 1
+        for batch in _batches(best_first, size):
             if needed_kw <= self._tolerance_kw:
                 break
-            batch = range(first, min(first + size, len(rows)))
-            modulating_kw = sum(spare_kw[place] for place in batch if not least_kw[place])
+            modulating_kw = sum(spare_kw[row] for row in batch if not needs_switch[row])
             used = min(needed_kw / max(modulating_kw, _NOTHING_KW), 1)
-            for place in batch:
-                if least_kw[place]:
-                    taken_kw = self._switch(rows[place], needed_kw, least_kw[place], spare_kw[place])
-                else:
-                    taken_kw = used * spare_kw[place]
-                self.change_kw[rows[place]] -= sign * taken_kw
+            for row in batch:
+                taken_kw = self._switch(row, needed_kw, spare_kw[row]) if needs_switch[row] else used * spare_kw[row]
+                self.change_kw[row] -= sign * taken_kw
                 needed_kw -= taken_kw
         self.residual_kw = sign * needed_kw
 
-    def _switch(self, row: int, needed_kw: float, least_kw: float, spare_kw: float) -> float:
+    def _switch(self, row: int, needed_kw: float, spare_kw: float) -> float:
         """The power taken of an offer that needs a switch: none, unless it lowers the residual and the line allows."""
+        least_kw = abs(self._offers.low_kw.item(row))
         overshoots = least_kw >= 2 * needed_kw
         if needed_kw <= self._tolerance_kw or overshoots:
             return 0.0

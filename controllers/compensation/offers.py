@@ -48,7 +48,7 @@ class Bidders:
 
     node: IntArray
     kind: NDArray[np.str_]
-    hold_min: FloatArray  # for how long a switch blocks it; 0 if it modulates
+    blocking_min: FloatArray  # for how long a switch blocks it; 0 if it modulates
     free: BoolArray  # it may be asked in this minute
     on: BoolArray
     expected_kw: FloatArray  # if it is not asked
@@ -61,13 +61,16 @@ def offers_of(stores: StoresNow, bidders: Bidders) -> Offers:
     An on/off device offers to switch only if its store lasts for as long as the switch blocks it. That stands for
     the states of Fig. 3: one that runs because comfort needs it, "on and unsatisfied", is never stopped, and one
     that is full is never started.
+
+    The paper's offers are made for an hour. These are made anew each minute, so t_L is 0. t_H is `_SUSTAIN_MIN` for a
+    device that modulates, and for any other the time until its store is at its limit.
     """
-    on_off = bidders.hold_min > 0
+    on_off = bidders.blocking_min > 0
     # These have a row for each of `_DIRECTIONS`, and a column for each device.
     target_kw = np.where(on_off, (stores.p_min_kw, stores.p_max_kw), stores.feasible_kw(_SUSTAIN_MIN))
     change_kw = target_kw - bidders.expected_kw
     lasts_min = np.where(on_off, _minutes_to_limit(stores, target_kw), _SUSTAIN_MIN)
-    made = bidders.free & (_DIRECTIONS * change_kw > _SMALLEST_KW) & (lasts_min >= bidders.hold_min)
+    made = bidders.free & (_DIRECTIONS * change_kw > _SMALLEST_KW) & (lasts_min >= bidders.blocking_min)
 
     _, device = np.nonzero(made)
     return Offers(

@@ -38,9 +38,10 @@ class _KalmanFilter:
 
 
 class KalmanForecast:
-    """y_k = a₀ + Σ aᵢ y_{k−i} η_k / η_{k−i} (Stoyanova et al., eq. 3), with coefficients for each weather class.
+    """y_k = a₀ η_k + Σ aᵢ y_{k−i} η_k / η_{k−i} (after Stoyanova et al., eq. 3), with coefficients by weather class.
 
-    η is the output expected of that minute, so the filter works on y / η. It starts as persistence.
+    η is the output expected of that minute, plus a floor of 2% of the rating. The filter works on y / η, so the
+    intercept is a₀ η_k, where the paper has a₀. It starts as persistence.
     """
 
     def __init__(self, rated_kw: float, order: int = 3) -> None:
@@ -64,7 +65,7 @@ class KalmanForecast:
         self.weather_class = _weather_class(np.array(self._ratios))
 
     def predict_kw(self, expected_kw: float) -> float:
-        """The output in the coming minute, of which `expected_kw` is η."""
+        """The output in the coming minute, of which `expected_kw` is η without its floor."""
         if not self._ratios:
             return expected_kw
         ratio = self._ratios[-1]

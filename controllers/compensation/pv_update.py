@@ -15,7 +15,7 @@ class PVUpdate:
         self._cluster_of = fleet.home_group[fleet.roof_home]
         self._forecasts = [KalmanForecast(rated_kva) for rated_kva in self._by_cluster(fleet.roof_kva)]
         self._measured_kw = np.zeros(len(fleet.roof_home))  # the latest from each roof
-        self._eta_kw = np.zeros(clusters)  # η of eq. 3
+        self._eta_kw = np.zeros(clusters)  # η of eq. 3: the smoothed forecast, to which the filter adds a floor
 
     def planned_kw(self, slot: Situation, cap_kw: FloatArray) -> FloatArray:
         """By cluster, the generation that the slot's plan counts on."""

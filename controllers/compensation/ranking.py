@@ -15,15 +15,27 @@ _NOTHING_KW = 1e-12
 _TINY = 1e-300  # keeps 0 / 0 at 0, and changes no other quotient
 
 
+def _split_by_closeness(deviation_kw: FloatArray, closeness: FloatArray, offered_kw: FloatArray) -> FloatArray:
+    """Eq. 4: unit n is asked for the share (P_n / d_mn) / Σ_k (P_k / d_mk) of deviation m.
+
+    `closeness` is 1 / d. It and the result have a row for each deviation and a column for each unit.
+    """
+    weights = offered_kw * closeness
+    return deviation_kw[:, None] * weights / np.maximum(weights.sum(axis=1, keepdims=True), _TINY)
+
+
 def shares_by_distance(deviation_kw: FloatArray, distances_m: FloatArray, offered_kw: FloatArray) -> FloatArray:
-    """Eq. 4, summed over the deviations: unit n takes the share (P_n / d_mn) / Σ_k (P_k / d_mk) of deviation m.
+    """What each unit gives by eq. 4, summed over the deviations and capped at its offer.
 
     `distances_m` has a row for each deviation and a column for each unit. All powers are positive. A unit at a
     deviation's own node serves it first. What a unit cannot give goes to the others in the next round.
     """
+    # A round exhausts a unit, or else covers all that it addresses: once the deviations with a unit at hand, and once
+    # the rest. So the loop ends by itself within this many rounds, and the bound only guards against rounding.
+    most_rounds = 2 * len(offered_kw)
     given_kw = np.zeros(len(offered_kw))
     open_kw = deviation_kw
-    for _ in range(2 * len(offered_kw)):
+    for _ in range(most_rounds):
         spare = given_kw < offered_kw - _NOTHING_KW
         if not spare.any() or open_kw.sum() < _NOTHING_KW:
             break
@@ -33,8 +45,7 @@ def shares_by_distance(deviation_kw: FloatArray, distances_m: FloatArray, offere
             closeness = np.where(at_hand, 1.0, 0.0)
         else:
             closeness = np.where(spare, 1 / np.maximum(distances_m, 1e-9), 0.0)
-        weights = offered_kw * closeness
-        asked_kw = open_kw[:, None] * weights / np.maximum(weights.sum(axis=1, keepdims=True), _TINY)
+        asked_kw = _split_by_closeness(open_kw, closeness, offered_kw)
         asked_of_unit_kw = asked_kw.sum(axis=0)
         granted = np.minimum((offered_kw - given_kw) / np.maximum(asked_of_unit_kw, _TINY), 1)
         given_kw = given_kw + granted * asked_of_unit_kw

@@ -1,4 +1,14 @@
-"""When on/off devices may switch: a few times an hour, not while blocked, and one start at a time in each cluster."""
+"""When on/off devices may switch: a few times an hour, not while blocked, and one start at a time in each cluster.
+
+Three things keep a device from switching as planned. It is *blocked* for a while after any switch, by its datasheet.
+The compensator may *override* the plan until a deviation is over. And a start waits for its *turn* on the line.
+
+Say that a start disturbs the line for 2 minutes, and that A and B have their turns at minutes 0 and 4. C has no turn,
+and wants to start from minute 3:
+
+    minute   0          1           2      3                4          5           6
+    line     A starts   disturbed   free   reserved for B   B starts   disturbed   C starts
+"""
 
 from dataclasses import dataclass
 
@@ -12,6 +22,7 @@ from controllers.stores import Datasheet, DeviceStates
 _ON_KW = 1e-6
 _DUTY_TOLERANCE = 0.02  # a plan this near to on or off means on or off
 _THERE_AND_BACK = 2  # switches
+_NO_TURN_S = -np.inf  # like a turn that is long past, so the device takes the next free minute
 
 
 @dataclass(frozen=True)
@@ -37,33 +48,33 @@ class Switchboard:
 
     def __init__(self, fleet: Fleet, clusters: int, rules: SwitchingRules, rng: np.random.Generator) -> None:
         sheets = fleet.model.sheets
-        self.hold_min = np.array([_hold_min(sheet) for sheet in sheets], float)
+        self.blocking_min = np.array([_blocking_min(sheet) for sheet in sheets], float)
         self._rules = rules
         self._rng = rng
         self._cluster_of = fleet.home_group[fleet.device_home]
         self._on_kw = np.array([sheet.p_max_kw or sheet.p_min_kw for sheet in sheets], float)  # a generator's is < 0
 
-        self._start_s = np.zeros(len(sheets))  # the turn that each was given for its planned start
-        self._held_on = np.zeros(len(sheets), bool)
-        self._held_until_s = np.zeros(len(sheets))
+        self._turn_s = np.zeros(len(sheets))  # the turn that each was given for its planned start
+        self._override_on = np.zeros(len(sheets), bool)
+        self._override_until_s = np.zeros(len(sheets))
         self._was_on = np.zeros(len(sheets), bool)
         self._switched_s = np.full((len(sheets), rules.switches_per_hour), -np.inf)  # the latest, oldest first
         self._line_free_s = np.zeros(clusters)
 
     def begin_slot(self, situation: Situation, planned_kw: FloatArray) -> None:
-        """Put the starts that the slot's plan asks for in order."""
+        """Put the starts that the slot's plan asks for in order. The paper does so once an hour."""
         states = situation.states
         starting = self._on_or_off(self._duty(planned_kw)) & _is_on(planned_kw) & ~_is_on(states.p_kw)
         slot_min = int(situation.slot_s // 60)
-        self._start_s[:] = -np.inf
+        self._turn_s[:] = _NO_TURN_S
         for cluster in np.unique(self._cluster_of[starting]):
             rows = starting & (self._cluster_of == cluster)
             ready_min = np.ceil(states.blocked_s[rows] / 60).astype(int)
             start_min = order_starts(ready_min, self._rules.method, self._rng, self._rules.disturbance_min, slot_min)
-            self._start_s[rows] = situation.time_s + 60 * start_min
+            self._turn_s[rows] = situation.time_s + 60 * start_min
 
     def follow_plan(self, now_s: float, states: DeviceStates, planned_kw: FloatArray) -> Switching:
-        """The plan with earlier switches held, and with only those changes that are allowed this minute.
+        """The plan with the compensator's overrides, and with only those changes that are allowed this minute.
 
         A device is blocked after a switch, and has only a few in an hour (the paper's section IV.D.2).
         """
@@ -72,7 +83,8 @@ class Switchboard:
         duty = self._duty(planned_kw)
         on_or_off = self._on_or_off(duty) & states.known
         unblocked = on_or_off & (states.blocked_s == 0)
-        wanted_on = np.where(now_s < self._held_until_s, self._held_on, np.round(duty) != 0)
+        overridden = now_s < self._override_until_s
+        wanted_on = np.where(overridden, self._override_on, np.round(duty) != 0)
 
         stopping = unblocked & on & ~wanted_on & (switches_left >= 1)
         # A start needs a switch in hand for the stop that a full store will force.
@@ -87,10 +99,10 @@ class Switchboard:
             line_busy=line_busy,
         )
 
-    def hold(self, device: int, set_kw: float, until_s: float) -> None:
+    def override(self, device: int, set_kw: float, until_s: float) -> None:
         """Keep a device as the compensator has switched it, whatever the plan says."""
-        self._held_on[device] = abs(set_kw) > _ON_KW
-        self._held_until_s[device] = until_s
+        self._override_on[device] = abs(set_kw) > _ON_KW
+        self._override_until_s[device] = until_s
 
     def occupy_lines(self, now_s: float, switching: Switching, set_kw: FloatArray) -> None:
         """Keep the line busy in each cluster in which these final setpoints start a device."""
@@ -102,7 +114,7 @@ class Switchboard:
 
     def _on_or_off(self, duty: FloatArray) -> BoolArray:
         """The on/off devices that are planned fully on or off. The others keep their own rhythm."""
-        return (self.hold_min > 0) & (np.abs(duty - np.round(duty)) < _DUTY_TOLERANCE)
+        return (self.blocking_min > 0) & (np.abs(duty - np.round(duty)) < _DUTY_TOLERANCE)
 
     def _count_switches(self, now_s: float, on: BoolArray) -> FloatArray:
         """Note who switched in the last minute, and return how many switches each has left for the hour."""
@@ -114,25 +126,29 @@ class Switchboard:
 
     def _admit_starts(self, now_s: float, waiting: BoolArray) -> tuple[BoolArray, BoolArray]:
         """Which of the waiting devices start now, and by cluster whether that leaves the line busy."""
-        line_busy = now_s < self._line_free_s
-        starting = waiting & (self._start_s == now_s) & ~line_busy[self._cluster_of]
+        disturbed = now_s < self._line_free_s
+        starting = waiting & (self._turn_s == now_s) & ~disturbed[self._cluster_of]
 
-        # Any other start would still disturb the line when these have their turn.
-        coming = (self._start_s >= now_s) & (self._start_s < now_s + 60 * self._rules.disturbance_min)
-        line_busy[self._cluster_of[coming]] = True
-
-        # One that has missed its turn takes the next free minute.
-        for device in np.flatnonzero(waiting & (self._start_s < now_s)):
+        # One that has missed its turn, or has none, takes the line if it is free, and then no other can.
+        line_busy = disturbed | self._reserved(now_s)
+        for device in np.flatnonzero(waiting & (self._turn_s < now_s)):
             cluster = self._cluster_of[device]
             starting[device] = not line_busy[cluster]
             line_busy[cluster] = True
         return starting, line_busy
+
+    def _reserved(self, now_s: float) -> BoolArray:
+        """By cluster, whether a turn is now, or so soon that another start would still disturb the line by then."""
+        coming = (self._turn_s >= now_s) & (self._turn_s < now_s + 60 * self._rules.disturbance_min)
+        reserved = np.zeros(len(self._line_free_s), bool)
+        reserved[self._cluster_of[coming]] = True
+        return reserved
 
 
 def _is_on(p_kw: FloatArray) -> BoolArray:
     return np.abs(p_kw) > _ON_KW
 
 
-def _hold_min(sheet: Datasheet) -> float:
+def _blocking_min(sheet: Datasheet) -> float:
     """For how long a switch blocks the device: at least a minute, but 0 if it modulates."""
     return 0 if sheet.modulating else max(sheet.min_run_min, sheet.min_rest_min, 1)

@@ -7,7 +7,10 @@ _STALE_S = 12 * 3600.0  # until then an old forecast is a better guide than none
 
 
 class Signal(TypedDict):
-    """Supply w in one kind of power: kW, or kvar for the reactive signal."""
+    """Supply w in one kind of power: kW, or kvar for the reactive signal.
+
+    `mean` and `spread` are sent as §5.2 asks. Our shaping reads neither, and works from `history` and `forecast`.
+    """
 
     rho_min: float
     history: list[float]  # slot means since the last reset, up to a window; a lost message thus heals itself

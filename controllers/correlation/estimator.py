@@ -28,7 +28,8 @@ def correlation(demand: FloatArray, supply: FloatArray, window: int, method: Met
 
     It is the covariance of eq. (9) over the root of the variances of demand, eq. (10), and of supply, eq. (11).
     `pearson` centres all samples on the window's mean. `moving_means` centres each on the mean of the window that ends
-    with it, as the paper does. Each call sums its window afresh, so no rounding builds up over a long run.
+    with it, as eq. (9) does. It does so in the variances too, whereas eq. (10) and eq. (11) use the current mean.
+    Each call sums its window afresh, so no rounding builds up over a long run.
     """
     demand, supply = np.broadcast_arrays(demand, supply)
     if demand.shape[-1] < fewest_samples(window):

@@ -146,13 +146,14 @@ class Shaper:
         return low_kw, high_kw
 
     def _window_inputs(self, need: Requirement, end: int) -> WindowInputs:
-        """For the window that ends `end` slots from now."""
+        """For the window that ends `end` slots from now. `WindowInputs` shows how these numbers make up σ_ℓ."""
         past_slots = min(len(need.past_demand_kw), len(need.past_supply_kw), self._window - end)
         past = _last(need.past_demand_kw, past_slots) / need.size_kw
         past_mean = past.mean() if past_slots else 0.0
         past_weight = np.sqrt(past_slots / self._window)
+        past_squares = ((past - past_mean) ** 2).sum()
+        # Each of the `end` planned slots is expected to miss its plan by the noise.
         noise_squares = end * (need.noise_kw / need.size_kw) ** 2
-        squares = ((past - past_mean) ** 2).sum() + noise_squares
 
         supply_kw = np.concatenate([_last(need.past_supply_kw, past_slots), need.supply_kw[:end]])
         if need.rho_min > 0 and self._rho_is_defined(supply_kw):
@@ -168,8 +169,8 @@ class Shaper:
         return WindowInputs(
             rho_min=rho_min,
             past_weight=past_weight,
-            past_mean=past_weight * past_mean,
-            past_spread=np.sqrt(squares / self._window),
+            weighted_past_mean=past_weight * past_mean,
+            fixed_spread=np.sqrt((past_squares + noise_squares) / self._window),
             past_product=past_product,
             direction=np.add.reduceat(direction[past_slots:], edges[edges < end]),
         )

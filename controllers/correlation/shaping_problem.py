@@ -46,13 +46,21 @@ class PoolInputs:
 class WindowInputs:
     """One window of J slots, made of measured past and planned future. The past enters through its sums alone.
 
-    With u the centred supply over its own norm and over √J, uᵀℓ is ρ σ_ℓ.
+    Say that n slots are past, with the mean demand m_past, and that planned block b has n_b slots. About the window's
+    mean m, the variance of eq. (10) splits into three parts:
+
+        σ_ℓ² = (Σ_past (ℓ − m_past)² + noise) / J     `fixed_spread`², which no plan changes
+             + n/J · (m_past − m)²                    (`weighted_past_mean` − `past_weight` · m)²
+             + Σ_b n_b/J · (ℓ_b − m)²                 the planned part
+
+    Metered demand will miss the plan, which widens σ_ℓ. So `noise` adds the mean square of the recent misses, once for
+    each planned slot. With u the centred supply over its own norm and over √J, uᵀℓ is ρ σ_ℓ.
     """
 
     rho_min: ScalarInput
-    past_weight: ScalarInput  # the root of the past's share of J
-    past_mean: ScalarInput  # of demand, times `past_weight`
-    past_spread: ScalarInput  # the norm of past demand about that mean, with the expected noise, over √J
+    past_weight: ScalarInput  # √(n/J)
+    weighted_past_mean: ScalarInput  # √(n/J) · m_past, as one number since cvxpy cannot multiply two parameters
+    fixed_spread: ScalarInput
     past_product: ScalarInput  # uᵀℓ over the past
     direction: ArrayInput  # u, summed over each planned block
 
@@ -117,7 +125,7 @@ def deviation(demand: cp.Variable, preferred: ArrayInput, hours: FloatArray, wei
 
 
 def price(demand: cp.Variable, relative_price: ArrayInput, hours: FloatArray, weight: float) -> Term:
-    """Ours: the energy bill, so that an aggregator can have an interest of its own."""
+    """The price information that §5.2 mentions, in our form: a bill, which gives an aggregator its own interest."""
     return Term(cost=weight * (cp.multiply(hours, relative_price) @ demand))
 
 
@@ -174,8 +182,9 @@ def correlation_at_least(
 ) -> Term:
     """The requirement ρ̂ ≥ ρ_min of §5.2, as the cone ρ_min σ_ℓ ≤ ρ σ_ℓ + slack, with σ_ℓ from eq. (10).
 
-    The slack is ours: it turns a ρ_min that is out of reach into best effort. The mean can be a free variable,
-    because the spread is least about the true mean. `window_shares` is the share of a window that each block fills.
+    σ_ℓ is the norm of the three parts that `WindowInputs` sets out, and `window_shares` is their n_b/J. The mean m can
+    be a free variable, because the spread is least about the true mean. So ρ̂ is Pearson's, and no estimator is called.
+    The slack is ours: it turns a ρ_min that is out of reach into best effort.
     """
     planned_blocks = window.direction.size
     planned = demand[:planned_blocks]
@@ -183,13 +192,13 @@ def correlation_at_least(
     spread = cp.Variable()
     slack = cp.Variable()
 
-    past_centred = window.past_mean - window.past_weight * mean
+    past_offset = window.weighted_past_mean - window.past_weight * mean
     planned_centred = cp.multiply(np.sqrt(window_shares[:planned_blocks]), planned - mean)
     rho_times_spread = window.past_product + window.direction @ planned
     return Term(
         cost=_BREACH_COST * hours.sum() * slack,
         constraints=[
-            cp.SOC(spread, cp.hstack([window.past_spread, past_centred, planned_centred])),
+            cp.SOC(spread, cp.hstack([window.fixed_spread, past_offset, planned_centred])),
             window.rho_min * spread <= rho_times_spread + slack,
             slack >= 0,
         ],
@@ -235,8 +244,8 @@ def _window_parameters(planned_blocks: int) -> WindowInputs:
     return WindowInputs(
         rho_min=cp.Parameter(),
         past_weight=cp.Parameter(),
-        past_mean=cp.Parameter(),
-        past_spread=cp.Parameter(),
+        weighted_past_mean=cp.Parameter(),
+        fixed_spread=cp.Parameter(),
         past_product=cp.Parameter(),
         direction=cp.Parameter(planned_blocks),
     )

@@ -1,6 +1,6 @@
 """Step 3, aggregator B, eq. (11): from the cleared request to each home's setpoint, for the first slot.
 
-Requests are for P alone, so the tracking in Q of eq. (11d) is left out.
+The paper sums over the horizon instead. Requests are for P alone, so the tracking in Q of eq. (11d) is left out.
 The problem's powers are in units of the mean home, by node.
 """
 
@@ -66,7 +66,7 @@ class _Problem:
 
 
 def distance_from_nominal(power: cp.Variable, given: PowerInputs, weight: ArrayInput) -> Term:
-    """The cost of eq. (11a), in P or in Q."""
+    """The cost of eq. (11a), in P or in Q. The nominal is aggregator A's, or in P the plan of shaping."""
     return Term(cost=weight @ cp.square(power) - given.pull @ power + given.constant)
 
 

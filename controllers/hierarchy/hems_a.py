@@ -132,8 +132,17 @@ def _inverters_kvar(problem: HemsAProblem, solution: Solution, band_slots: int) 
 class _ScaledStores:
     """Stores in the problem's units, by store and slot.
 
-    A state counts from where the store would be if it were idle, in units of its range. Dividing by its decay then
-    turns each store into a plain sum of what is put in.
+    A store follows E' = retention · E + Δt (η P − drain), where η is `Stores.gain`. The problem's state is
+
+        x = (E − E_idle) / (decay · span)
+
+    - Taking away E_idle, the energy that the store would have at no power, removes the drain and the present energy.
+    - Dividing by decay, the retention over all slots so far, removes the leak.
+    - Dividing by span, the store's range in kWh, brings all stores to one size.
+
+    The problem's power is for one household: p = P / households. What remains is a plain sum over the slots so far,
+
+        x = Σ state_per_kw · p,   with state_per_kw = Δt · η · households / (decay · span).
     """
 
     def __init__(self, stores: Stores, households: FloatArray) -> None:
@@ -141,30 +150,31 @@ class _ScaledStores:
         self.span_kwh = (stores.high_kwh - stores.low_kwh).max(axis=1, keepdims=True).clip(1e-9)
         self.decay = stores.decay()
         self._idle_kwh = stores.play(np.zeros_like(stores.gain))
-        self.gain = stores.slot_h * stores.gain * self.households / self.decay / self.span_kwh
+        self.state_per_kw = stores.slot_h * stores.gain * self.households / self.decay / self.span_kwh
 
         low_kwh, high_kwh = stores.limits_kwh()
-        at_least_power = np.cumsum(self.gain * stores.p_min_kw / self.households, axis=1)
+        state_at_p_min = np.cumsum(self.state_per_kw * stores.p_min_kw / self.households, axis=1)
         self.low = self._state(low_kwh)
-        self.high = np.maximum(self._state(high_kwh), at_least_power)
+        self.high = np.maximum(self._state(high_kwh), state_at_p_min)
         self.preferred = self._state(stores.preferred_kwh[:, None])
 
     def _state(self, energy_kwh: FloatArray) -> FloatArray:
+        """x for this E."""
         return (energy_kwh - self._idle_kwh) / self.decay / self.span_kwh
 
 
 def _store_inputs(stores: Stores, scaled: _ScaledStores, blocks: Blocks, weights: HemsWeights) -> StoreInputs:
-    block_gain = blocks.sums(scaled.gain)
+    block_state_per_kw = blocks.sums(scaled.state_per_kw)
     hours = stores.slot_h * blocks.lengths
     thermal = ~(stores.two_way | stores.mobile)
     comfort_weight = np.where(thermal[:, None], weights.comfort * hours * blocks.ends(scaled.decay) ** 2, 0.0)
     return StoreInputs(
-        gain=block_gain,
+        gain=block_state_per_kw,
         low=blocks.ends(scaled.low) - INTERIOR,
         high=blocks.ends(scaled.high) + INTERIOR,
         # A block's limit is the steady power that adds as much as the limits of its slots would.
-        p_min=blocks.sums(scaled.gain * stores.p_min_kw) / block_gain / scaled.households - INTERIOR,
-        p_max=blocks.sums(scaled.gain * stores.p_max_kw) / block_gain / scaled.households + INTERIOR,
+        p_min=blocks.sums(scaled.state_per_kw * stores.p_min_kw) / block_state_per_kw / scaled.households - INTERIOR,
+        p_max=blocks.sums(scaled.state_per_kw * stores.p_max_kw) / block_state_per_kw / scaled.households + INTERIOR,
         comfort_weight=comfort_weight,
         comfort_pull=2 * comfort_weight * blocks.ends(scaled.preferred),
         q_per_p=np.where(stores.inverter_kva == 0, stores.q_per_p, 0.0),
@@ -184,10 +194,18 @@ def _battery_inputs(
     may_discharge = (scaled.low <= 0).all(axis=1, keepdims=True)
     lowest_price_per_kwh = np.maximum(price_per_kwh.min(axis=1), 0)
     return BatteryInputs(
-        discharge_loss=blocks.sums(scaled.gain * (1 / stores.gain**2 - 1)),
+        discharge_loss=blocks.sums(_discharge_loss(scaled.state_per_kw, efficiency=stores.gain)),
         left_over_eur=LEFT_OVER_WORTH * lowest_price_per_kwh * (scaled.span_kwh / scaled.households)[:, 0],
         charging_q_per_p=np.where(may_charge, q_per_p, 0.0),
         discharging_q_per_p=np.where(may_discharge, q_per_p, 0.0),
         chord_slope=chord_slope,
         chord_intercept=chord_slope * stores.inverter_kva[:, None] / scaled.households + INTERIOR,
     )
+
+
+def _discharge_loss(state_per_kw: FloatArray, efficiency: FloatArray) -> FloatArray:
+    """The state that one kW of discharge takes, beyond `state_per_kw`.
+
+    Delivering d takes d / η from a battery, of which `state_per_kw` counts only η d. The rest is η d · (1/η² − 1).
+    """
+    return state_per_kw * (1 / efficiency**2 - 1)

@@ -20,7 +20,7 @@ SMOOTHING_EUR = 0.002  # an hour for each kW²
 
 @dataclass(frozen=True, kw_only=True)
 class StoreInputs:
-    gain: ArrayInput  # the state that one kW adds over the block
+    gain: ArrayInput  # the state that one kW adds over the block; not the efficiency `Stores.gain`
     low: ArrayInput  # limits on the state at the end of the block
     high: ArrayInput
     p_min: ArrayInput
@@ -149,7 +149,11 @@ def nominal_within_limits(stores: StoreVariables, given: StoreInputs) -> Term:
 
 
 def trajectories_in_order(stores: StoreVariables, given: StoreInputs) -> Term:
-    """The order of eq. (6c), for each device and not only for the home: every path between the edges is feasible."""
+    """The order in P of eq. (6c), for each device and not only for the home: every path between the edges is feasible.
+
+    The order in Q needs no constraint here. At a fixed power factor Q follows P. An inverter has Q = 0 on the nominal,
+    and `battery_reactive_range` keeps its edges on either side of that.
+    """
     nominal = stores.nominal[:, stores.band]
     return Term(
         constraints=[

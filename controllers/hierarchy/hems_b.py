@@ -1,4 +1,7 @@
-"""Step 4, HEMS B, eq. (7): from a home's setpoint to its devices'. It meets P first, and Q with what that leaves."""
+"""Step 4, HEMS B, eq. (7): from a home's setpoint to its devices'. It meets P first, and Q with what that leaves.
+
+The paper sums over the horizon, and this solves the first slot alone.
+"""
 
 from dataclasses import dataclass
 from functools import cache

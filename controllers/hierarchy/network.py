@@ -12,7 +12,11 @@ from controllers.hierarchy.messages import Measured, Network
 
 @dataclass
 class Limits:
-    """per_kw · p + per_kvar · q ≤ bound, with factors by row and node. Each row's largest factor is 1."""
+    """per_kw · p + per_kvar · q ≤ bound, with factors by row and node. Each row's largest factor is 1.
+
+    That scaling puts every row in kW, a voltage's too: an excess of 1 is mended by 1 kW (or kvar) at the node that
+    moves the row most.
+    """
 
     per_kw: FloatArray
     per_kvar: FloatArray
@@ -50,7 +54,12 @@ class LinearNetwork:
         self.per_kvar = np.reshape(message["per_kvar"], (-1, nodes))
         self.ratings_kva = np.array(message["ratings_kva"])
         self.voltage_count = len(message["voltages"])
-        self._limited = self.voltage_count + len(self.ratings_kva)  # voltages and P have limits, and Q has none
+        first_kvar = self.voltage_count + len(self.ratings_kva)
+        # The parts of the state:
+        self._squared_voltages = slice(self.voltage_count)
+        self._branch_kw = slice(self.voltage_count, first_kvar)
+        self._branch_kvar = slice(first_kvar, None)
+        self._limited = slice(first_kvar)  # voltages and P have limits, and Q has none
         self._shares = np.array(message["shares"])
 
         self._state = np.array(message["idle"])  # as last measured
@@ -88,7 +97,14 @@ class LinearNetwork:
         return -0.5 * float(by_p + by_q)
 
     def limits(self, vm_min_pu: float, vm_max_pu: float) -> Limits:
-        """A row for the upper limit of each voltage and each branch's P, and then one for each lower limit."""
+        """Eq. (8a) within limits, which is how it reaches the optimisers. For each squared voltage and branch's P:
+
+             R p + X q  ≤  own + share · (highest − measured)
+            −R p − X q  ≤ −own + share · (measured − lowest)
+
+        `own` is the R p + X q of its homes when the state was measured. So they may add to that this aggregator's
+        share of the headroom. All upper limits come first, and then all lower ones.
+        """
         per_kw = self._both_ways(self.per_kw)
         per_kvar = self._both_ways(self.per_kvar)
         bound = self._both_ways(self._own) + self._own_headroom(vm_min_pu, vm_max_pu)
@@ -97,19 +113,25 @@ class LinearNetwork:
         return Limits(per_kw=per_kw / scale[:, None], per_kvar=per_kvar / scale[:, None], bound_kw=bound / scale)
 
     def _both_ways(self, by_state: FloatArray) -> FloatArray:
-        limited = by_state[: self._limited]
+        """The rows for the upper limits, and the same with the other sign for the lower."""
+        limited = by_state[self._limited]
         return np.concatenate([limited, -limited])
 
     def _own_headroom(self, vm_min_pu: float, vm_max_pu: float) -> FloatArray:
-        """Its share of each row's headroom. A voltage beyond its limit is each aggregator's to mend in full."""
-        # Ratings are currents, so they carry less at the lowest voltage; and Q takes its part first.
-        branch_kvar = self._state[self._limited :]
-        room_kw = np.sqrt(np.maximum((vm_min_pu * self.ratings_kva) ** 2 - branch_kvar**2, 0))
-        highest = np.concatenate([np.full(self.voltage_count, vm_max_pu**2), room_kw])
-        lowest = np.concatenate([np.full(self.voltage_count, vm_min_pu**2), -room_kw])
-        state = self._state[: self._limited]
-        headroom = np.concatenate([highest - state, state - lowest])
+        """share · (highest − measured) for each upper limit, and then share · (measured − lowest) for each lower."""
+        squared_voltages = self._state[self._squared_voltages]
+        voltage_may_rise = self._own_voltage_headroom(vm_max_pu**2 - squared_voltages)
+        voltage_may_fall = self._own_voltage_headroom(squared_voltages - vm_min_pu**2)
 
-        is_voltage = np.tile(np.arange(self._limited) < self.voltage_count, 2)
-        shares = np.tile(self._shares[: self._limited], 2)
-        return np.where(is_voltage & (headroom < 0), 1, shares) * headroom
+        branch_kw = self._state[self._branch_kw]
+        branch_kvar = self._state[self._branch_kvar]
+        # Ratings are currents, so they carry less at the lowest voltage; and Q takes its part first.
+        most_kw = np.sqrt(np.maximum((vm_min_pu * self.ratings_kva) ** 2 - branch_kvar**2, 0))
+        shares = self._shares[self._branch_kw]
+        may_rise_kw = shares * (most_kw - branch_kw)
+        may_fall_kw = shares * (branch_kw + most_kw)
+        return np.concatenate([voltage_may_rise, may_rise_kw, voltage_may_fall, may_fall_kw])
+
+    def _own_voltage_headroom(self, headroom: FloatArray) -> FloatArray:
+        """Its share. But a voltage beyond its limit is each aggregator's to mend in full."""
+        return np.where(headroom < 0, headroom, self._shares[self._squared_voltages] * headroom)

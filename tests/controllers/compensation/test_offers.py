@@ -13,7 +13,7 @@ def test_a_full_or_empty_buffer_offers_only_the_way_back():
         bidders = Bidders(
             node=np.zeros(1, int),
             kind=np.array(["heat_pump"]),
-            hold_min=np.full(1, 15.0),
+            blocking_min=np.full(1, 15.0),
             free=np.ones(1, bool),
             on=np.full(1, present_kw > 0),
             expected_kw=present_kw * stores.p_max_kw[:, 0],
