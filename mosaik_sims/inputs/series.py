@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
+from mosaik_sims._account import Entry
 from mosaik_sims.models.clock import DAY_S, FloatArray, check_span, means_between, repeat_days
 
 _TYPICAL_SMOOTHING_S = 2 * 3600
@@ -21,6 +22,7 @@ class Series:
     step_s: int
     values: FloatArray
     notes: list[str] = field(default_factory=list)
+    account: list[Entry] = field(default_factory=list)
 
     @property
     def step_count(self) -> int:

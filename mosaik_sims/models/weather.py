@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
+from mosaik_sims._account import Entry
 from mosaik_sims.models.clock import DAY_MIN, DAY_S, FloatArray, MinuteSeries, check_span, random_stream, repeat_days
 from mosaik_sims.models.downscaling import (
     Intervals,
@@ -131,6 +132,7 @@ class WeatherRecord:
     solar_time: bool = False  # irradiance is stamped in true solar time
     irradiance_shift_s: float = 0.0  # by which irradiance is later than its stamps
     notes: tuple[str, ...] = ()
+    account: tuple[Entry, ...] = ()
 
     @property
     def end_s(self) -> float:

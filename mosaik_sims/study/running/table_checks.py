@@ -1,5 +1,6 @@
 """Read each of a scenario's tables before the run, to find its faults early."""
 
+from mosaik_sims._account import Entry
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.inputs.table import read_series
 from mosaik_sims.inputs.units import POWER, PRICE, Quantity
@@ -22,6 +23,7 @@ class TableChecks:
         self._households = [home.site.households for home in homes]
         self._objections = objections
         self.notes: list[str] = []
+        self.account: list[Entry] = []
 
     def count_home_columns(self, key: str, table: TableSpec | None) -> int:
         """Check a table whose columns the homes take in turn. It counts as one column if absent or faulty."""
@@ -49,5 +51,6 @@ class TableChecks:
                 series = read_series(table, quantity, time.clock.timezone, max_value, single)
                 series.check_covers(*time.span_s, time.clock.timezone)
                 self.notes += series.notes
+                self.account += series.account
                 columns = len(series.names)
         return columns

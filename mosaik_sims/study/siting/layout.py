@@ -5,6 +5,7 @@ They refer to each other by their rows in the layout's lists.
 
 from dataclasses import dataclass, field
 
+from mosaik_sims._account import Entry
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.models.generation import PVSpec, WindSpec
 from mosaik_sims.study.scenario.parties import Contract
@@ -54,6 +55,7 @@ class Layout:
     other_buses: list[int] = field(default_factory=list)  # whose P, then Q, are the rows of `other_table`
     other_table: TableSpec | None = None
     notes: list[str] = field(default_factory=list)
+    account: list[Entry] = field(default_factory=list)
 
     def recorded_phases(self, phases: int | None) -> list[str]:
         """The connections at which each bus's voltage is recorded, in a grid of so many phases."""
