@@ -30,6 +30,7 @@ class Cells:
     path: Path
     frame: pd.DataFrame
     point_is_decimal: bool  # as in a file that commas separate
+    preamble: tuple[str, ...] = ()  # the lines above the header that are not empty, comments included
 
     def fault(self, line: Hashable, text: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {text}")

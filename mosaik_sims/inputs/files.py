@@ -81,11 +81,17 @@ def _from_parquet(path: Path) -> Cells:
 def _from_workbook(path: Path, sheet_name: str | None) -> Cells:
     sheet = _chosen_sheet(path, _read_sheets(path), sheet_name)
     sample = sheet.head(_SAMPLE_ROWS).map(lambda cell: "" if pd.isna(cell) else str(cell))
-    header = find_header(path, sample.to_numpy().tolist())
+    rows = sample.to_numpy().tolist()
+    header = find_header(path, rows)
+    preamble = _filled([",".join(row).rstrip(",") for row in rows[: header.first_row]])
     frame = sheet.iloc[header.first_data_row :].set_axis(header.names, axis=1)
     frame = frame.map(lambda cell: cell.isoformat() if isinstance(cell, date | time) else cell).infer_objects()
     frame.index += 1
-    return Cells(path=path, frame=frame, point_is_decimal=False)
+    return Cells(path=path, frame=frame, point_is_decimal=False, preamble=preamble)
+
+
+def _filled(lines: list[str]) -> tuple[str, ...]:
+    return tuple(line.strip() for line in lines if line.strip())
 
 
 def _read_sheets(path: Path) -> dict[str, pd.DataFrame]:
@@ -115,7 +121,7 @@ def _from_text(path: Path, text: str, decimal: str | None) -> Cells:
     sample = text[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_ROWS]
     delimiter = _find_delimiter(sample)
     try:
-        names, lines_above = _text_header(path, sample, delimiter)
+        names, preamble, lines_above = _text_header(path, sample, delimiter)
         _check_size(path, text.count("\n") * len(names))
         body = text.split("\n", lines_above)[-1]
         frame = _split_rows(body, delimiter, len(names), surely_points=delimiter == "," and decimal != ",")
@@ -125,7 +131,7 @@ def _from_text(path: Path, text: str, decimal: str | None) -> Cells:
     frame = frame.iloc[:, :-1]
     frame.index += lines_above + 1
     frame = _without_comments(frame).set_axis(names, axis=1)
-    return Cells(path=path, frame=frame, point_is_decimal=delimiter == ",")
+    return Cells(path=path, frame=frame, point_is_decimal=delimiter == ",", preamble=preamble)
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -138,16 +144,17 @@ def _find_delimiter(lines: list[str]) -> str:
     return ","
 
 
-def _text_header(path: Path, lines: list[str], delimiter: str) -> tuple[list[str], int]:
-    """The names of the columns, and the number of lines above the data. A quoted cell may span several lines."""
+def _text_header(path: Path, lines: list[str], delimiter: str) -> tuple[list[str], tuple[str, ...], int]:
+    """The names of the columns, the preamble, and the number of lines above the data. A cell may span lines."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows = []
-    last_line_of_row = []
+    lines_above_row = [0]
     for row in reader:
         rows.append(row)
-        last_line_of_row.append(reader.line_num)
+        lines_above_row.append(reader.line_num)
     header = find_header(path, rows)
-    return header.names, last_line_of_row[header.first_data_row - 1]
+    preamble = _filled(lines[: lines_above_row[header.first_row]])
+    return header.names, preamble, lines_above_row[header.first_data_row]
 
 
 def _split_rows(body: str, delimiter: str, column_count: int, surely_points: bool) -> pd.DataFrame:

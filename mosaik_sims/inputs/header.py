@@ -18,7 +18,8 @@ _DEEPEST_HEADER_UNDER_DATA = 5
 @dataclass(frozen=True)
 class Header:
     names: list[str]  # joined with their units, where those have a row of their own
-    first_data_row: int  # as an index of the rows that were searched
+    first_row: int  # the header's own, as an index of the rows that were searched
+    first_data_row: int
 
 
 def find_header(path: Path, rows: list[list[str]]) -> Header:
@@ -27,7 +28,12 @@ def find_header(path: Path, rows: list[list[str]]) -> Header:
     if rows_above_data is None:
         raise InputError(f"{path}: found no header above rows of data. Add a first row like: time,power [kW]")
     names = _column_names([rows[index] for index in filled[:rows_above_data]])
-    return Header(names=[" ".join(name.split()) for name in names], first_data_row=filled[rows_above_data])
+    row_count = 1 if names is rows[filled[rows_above_data - 1]] else 2
+    return Header(
+        names=[" ".join(name.split()) for name in names],
+        first_row=filled[rows_above_data - row_count],
+        first_data_row=filled[rows_above_data],
+    )
 
 
 def _has_content(row: list[str]) -> bool:
