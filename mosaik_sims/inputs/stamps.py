@@ -1,11 +1,12 @@
 """The time of each row of a table: which columns hold it, and in which form."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from mosaik_sims._account import Entry
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.cells import DATE_LIKE, Cells
 from mosaik_sims.inputs.dates import dates_from, parse_times
@@ -30,10 +31,20 @@ _NO_TIME = "the row has no time. Add it, or remove the row."
 @dataclass(frozen=True)
 class Stamps:
     epoch_s: np.ndarray  # whole seconds since 1970 for each row, in the order of the file
-    columns: list[str]  # that they came from
+    columns: list[str]  # all that hold time, and so no values
+    marks_ends: bool = False  # of the intervals, rather than their starts
+    account: tuple[Entry, ...] = ()  # how time was read, and what became of each of `columns`
+    notes: tuple[str, ...] = ()
 
 
 def read_stamps(cells: Cells, options: TableOptions, default_timezone: str) -> Stamps:
+    stamps = _read_times(cells, options, default_timezone)
+    use = f"Gives the {options.stamps} of each interval."
+    account = tuple(Entry(cells.path.name, column, use) for column in stamps.columns)
+    return replace(stamps, marks_ends=options.stamps == "end", account=account)
+
+
+def _read_times(cells: Cells, options: TableOptions, default_timezone: str) -> Stamps:
     """The time is in one of three forms: a column for each of its parts, written dates, or a counter."""
     timezone = options.timezone or default_timezone
     has_parts = len(_columns_named(cells, _DATE_PARTS)) == len(_DATE_PARTS)

@@ -73,7 +73,7 @@ def open_table(path: Path, options: TableOptions, timezone: str) -> Table:
     columns = [name for name in cells.frame if name not in stamps.columns]
     if not columns:
         raise InputError(f"{path}: there is no column beside the time. Check the separators.")
-    timeline = make_timeline(cells, stamps, stamps_mark_ends=options.stamps == "end")
+    timeline = make_timeline(cells, stamps)
     return Table(cells=cells, timeline=timeline, columns=columns, options=options)
 
 

@@ -19,6 +19,7 @@ class Timeline:
     order: np.ndarray  # the row's position in the file
     lines: pd.Index  # its line number, for messages
     steps: np.ndarray  # the number of its interval, which jumps where rows are missing
+    stamps: Stamps
 
     @property
     def step_count(self) -> int:
@@ -42,7 +43,7 @@ class Timeline:
         return self.lines[repeated[0]] if len(repeated) else None
 
 
-def make_timeline(cells: Cells, stamps: Stamps, stamps_mark_ends: bool) -> Timeline:
+def make_timeline(cells: Cells, stamps: Stamps) -> Timeline:
     order = np.argsort(stamps.epoch_s, kind="stable")
     lines = cells.frame.index[order]
     times_s = stamps.epoch_s[order]
@@ -53,8 +54,8 @@ def make_timeline(cells: Cells, stamps: Stamps, stamps_mark_ends: bool) -> Timel
     value_columns = len(cells.frame.columns) - len(stamps.columns)
     if steps[-1] * value_columns > MAX_CELLS:
         raise cells.fault(lines[int(gaps_s.argmax()) + 1], "the time jumps by years. Correct it.")
-    start_s = times_s[0] - step_s if stamps_mark_ends else times_s[0]
-    return Timeline(start_s=float(start_s), step_s=step_s, order=order, lines=lines, steps=steps)
+    start_s = times_s[0] - step_s if stamps.marks_ends else times_s[0]
+    return Timeline(start_s=float(start_s), step_s=step_s, order=order, lines=lines, steps=steps, stamps=stamps)
 
 
 def _common_step_s(cells: Cells, lines: pd.Index, gaps_s: np.ndarray) -> int:
