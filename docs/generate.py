@@ -179,10 +179,10 @@ def _way(port: Port) -> str:
 def _results_page() -> Blocks:
     yield "# Results"
     yield (
-        "A result folder holds `summary.json` (format, completeness, versions, notes and scores), `scenario.toml` with "
-        "every default filled in, `grid.json` or `grid.dss`, `population.parquet`, `report.html`, and a folder of "
-        "Parquet tables for each control. Times are UTC and mark the start of a step. Consumption is positive, but "
-        "in `plants` and in columns named supply."
+        "A result folder holds `summary.json` (format, completeness, versions, notes, the account of the inputs, and "
+        "scores), `scenario.toml` with every default filled in, `grid.json` or `grid.dss`, `population.parquet`, "
+        "`report.html`, and a folder of Parquet tables for each control. Times are UTC and mark the start of a step. "
+        "Consumption is positive, but in `plants` and in columns named supply."
     )
     yield "## Scores"
     yield _table(["Score", "Unit", "Meaning"], [(f"`{name}`", one.unit, one.meaning) for name, one in SCORES.items()])

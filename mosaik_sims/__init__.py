@@ -6,6 +6,7 @@ so that the command starts at once.
 
 import importlib
 import importlib.util
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -74,14 +75,22 @@ def __dir__() -> list[str]:
     return __all__
 
 
-def _refuse_hidden_packages() -> None:
-    for name in ("controllers", "grids"):
-        spec = importlib.util.find_spec(name)
-        found = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
-        if found and Path(found).resolve() != (Path(__file__).parents[1] / name / "__init__.py").resolve():
+def _secure_package(name: str) -> None:
+    """See that this name means our package, which lies beside this one, and nothing in the user's folder."""
+    ours = (Path(__file__).parents[1] / name / "__init__.py").resolve()
+    found = importlib.util.find_spec(name)
+    if found and found.origin:
+        if Path(found.origin).resolve() != ours:
             raise ImportError(
-                f"{found} hides the package `{name}` of mosaik-sims. Rename it, for example to my_{name}."
+                f"{found.origin} hides the package `{name}` of mosaik-sims. Rename it, for example to my_{name}."
             )
+        return
+    # Python takes any folder of that name for a package, and finds it before that of an editable install.
+    spec = importlib.util.spec_from_file_location(name, ours)
+    assert spec and spec.loader
+    sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules[name])
 
 
-_refuse_hidden_packages()
+_secure_package("controllers")
+_secure_package("grids")

@@ -1,7 +1,7 @@
 """The arguments and options that commands share, and the reading of their text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,7 +42,7 @@ def parse_assignments(assignments: list[str] | None) -> dict[str, Any]:
     return settings
 
 
-def parse_variations(assignments: Iterable[str]) -> dict[str, list[Any]]:
+def parse_variations(assignments: Iterable[str]) -> dict[str, Sequence[Any]]:
     """Each is `key=a,b,c`, where whole numbers may be a range like 1-10."""
     variations = {}
     for assignment in assignments:
@@ -56,10 +56,10 @@ def parse_variations(assignments: Iterable[str]) -> dict[str, list[Any]]:
     return plain_values(variations)
 
 
-def _parse_values(text: str) -> list[Any]:
-    span = re.fullmatch(r"(?P<first>\d{1,5})-(?P<last>\d{1,5})", text)
+def _parse_values(text: str) -> Sequence[Any]:
+    span = re.fullmatch(r"(?P<first>\d{1,18})-(?P<last>\d{1,18})", text)
     if span:
-        return list(range(int(span["first"]), int(span["last"]) + 1))
+        return range(int(span["first"]), int(span["last"]) + 1)  # no list, since the sweep may yet refuse its size
     as_toml = _parse_value(f"[{text}]")
     if isinstance(as_toml, list):
         return as_toml

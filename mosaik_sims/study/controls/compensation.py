@@ -29,6 +29,7 @@ CONTROL = Control(
     name="compensation",
     summary="Day-ahead schedules, held each minute",
     wire=wire,
+    reads=("compensation",),
     needs_network_model=True,
     acts_each_minute=True,
     report_sections=("compensation",),

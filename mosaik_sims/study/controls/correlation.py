@@ -34,6 +34,7 @@ CONTROL = Control(
     name="correlation",
     summary="Aggregators shape demand to an operator's ρ_min",
     wire=wire,
+    reads=("aggregators.shaping",),
     operator_sets_reactive_power=True,
     bound_by_rho_min=True,
 )

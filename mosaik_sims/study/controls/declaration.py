@@ -45,6 +45,14 @@ class Control:
     find_notes: Callable[[Scenario, list[str]], Iterable[str]] = lambda scenario, compared: ()
     """Remarks on keys that it ignores. It is asked once, with the names of all its variants that are compared."""
 
+    # What it reads. A key that some control reads, and none of those compared, is named in a note.
+    reads: tuple[str, ...] = ()
+    """The keys and tables of a scenario that matter only to controls like this one."""
+    ignores: tuple[str, ...] = ()
+    """Keys within those tables that it does not read."""
+    classes: Callable[[Scenario], Iterable[str]] = lambda scenario: ()
+    """The names of the classes that it builds, each with its keywords from `control.parameters`."""
+
     # How it runs.
     runs_after: str | None = None
     """The control whose scores it reads, as `rig.earlier_scores`. That one must be compared too."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from mosaik_sims.study.controls import compensation, correlation, hierarchy, schedule
 from mosaik_sims.study.controls.declaration import Control
-from mosaik_sims.study.controls.user_class import add_class, class_settings
+from mosaik_sims.study.controls.user_class import add_class, class_settings, name_of
 from mosaik_sims.study.wiring.steering import Steering
 
 if TYPE_CHECKING:
@@ -69,6 +69,41 @@ def _operator_settings(layers: Layers, scenario: Scenario) -> dict[str, Any]:
     return settings
 
 
+def _replaceable(layers: Layers) -> list[str]:
+    """The names under `[full.layers]` that take effect. Without the HEMS, shaping is `correlation`'s own."""
+    names = ["operator"] if layers else []
+    names += [layer for layer in ("hems", "compensation") if layer in layers]
+    if "hems" in layers:
+        names += [layer for layer in ("network", "shaping") if layer in layers]
+    return names
+
+
+def _keys_read(layers: Layers) -> tuple[str, ...]:
+    keys = [f"full.layers.{name}" for name in _replaceable(layers)]
+    if "hems" in layers:
+        keys += ["full.band_slots", "hierarchy.hems", "hierarchy.aggregator", "simulators.communities"]
+    if "shaping" in layers:
+        keys += correlation.CONTROL.reads
+    if "compensation" in layers:
+        keys += ["full.order", *compensation.CONTROL.reads]
+    if _plans_by_schedule(layers):
+        keys += schedule.CONTROL.reads
+    return tuple(keys)
+
+
+def _keys_ignored(layers: Layers) -> tuple[str, ...]:
+    replaced = ("hierarchy.hems.band_slots", "compensation.order")  # by those under `[full]`
+    return replaced if _plans_by_schedule(layers) else (*replaced, *schedule.CONTROL.reads)
+
+
+def _plans_by_schedule(layers: Layers) -> bool:
+    return not layers & {"hems", "shaping"}
+
+
+def _classes(layers: Layers, scenario: Scenario) -> list[str]:
+    return [name_of(reference) for name, reference in scenario.full.layers.items() if name in _replaceable(layers)]
+
+
 def _find_notes(scenario: Scenario, compared: list[str]) -> Iterator[str]:
     by_feedback = [name for name in compared if "feedback" in (_layers_of(name) or ())]
     default = type(scenario.operator)().rho_min
@@ -99,6 +134,9 @@ def _declare(name: str, layers: Layers) -> Control:
         needs_network_model=True,
         acts_each_minute=bool(layers),
         find_notes=_find_notes,
+        reads=_keys_read(layers),
+        ignores=_keys_ignored(layers),
+        classes=partial(_classes, layers),
         slow=True,
         operator_settings=partial(_operator_settings, layers),
         operator_sets_reactive_power=bool(layers),

@@ -21,4 +21,6 @@ def wire(rig: Rig) -> Steering:
     return Steering([rig.mirror(simulator, clusters)], promises=clusters)
 
 
-CONTROL = Control(name="schedule", summary="The same schedules, without compensation", wire=wire)
+CONTROL = Control(
+    name="schedule", summary="The same schedules, without compensation", wire=wire, reads=("compensation.upper_grid",)
+)

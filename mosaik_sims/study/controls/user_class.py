@@ -27,6 +27,7 @@ def users_control(reference: str) -> Control:
         name=name_of(reference),
         summary="Your own",
         wire=lambda rig: add_class(rig, Steering(), reference),
+        classes=lambda scenario: [name_of(reference)],
         find_faults=lambda scenario: _find_faults(reference, scenario),
     )
 

@@ -1,6 +1,6 @@
 """The report of one run."""
 
-from mosaik_sims.study.report import comfort, comparison, events, feeder, physics
+from mosaik_sims.study.report import account, comfort, comparison, events, feeder, physics
 from mosaik_sims.study.report.methods import method_sections
 from mosaik_sims.study.report.parts import Page, Section
 from mosaik_sims.study.report.view import View
@@ -11,23 +11,24 @@ from mosaik_sims.study.results.verdict import bounds_of, find_breaches, unjudged
 
 def render_result(result: StoredResult) -> str:
     alarms = _alarms(result)
+    sections = [comparison.section(result), *_sections_by_time(View(result)), account.section(result)]
     page = Page(
         title=f"{result.summary['name']}: {', '.join(result.controls)}",
         subtitle=_subtitle(result),
         alarms=alarms,
         passes=[] if alarms else _passes(result),
         findings=findings(result),
-        sections=[comparison.section(result), *_sections_by_time(View(result))],
+        sections=[section for section in sections if section is not None],
         footer=_footer(result),
     )
     return page.render()
 
 
-def _sections_by_time(view: View) -> list[Section]:
-    """All that needs steps to draw. A section with nothing to show is left out."""
+def _sections_by_time(view: View) -> list[Section | None]:
+    """All that needs steps to draw. A section with nothing to show is None."""
     if not view.controls:
         return []
-    sections = [
+    return [
         physics.power(view),
         feeder.section(view),
         physics.voltages(view),
@@ -36,7 +37,6 @@ def _sections_by_time(view: View) -> list[Section]:
         comfort.section(view),
         events.section(view),
     ]
-    return [section for section in sections if section is not None]
 
 
 def _subtitle(result: StoredResult) -> str:

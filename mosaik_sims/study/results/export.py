@@ -17,7 +17,7 @@ from mosaik_sims.study.results.stored import StoredResult
 _SHEET_ROWS = 1_048_575  # the most that Excel holds below a header
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 _WITH_APOSTROPHE = r"'\1"
-_SUMMARY = "summary"  # the name of the workbook with the scores and the population
+_SUMMARY = "summary"  # the name of the workbook with the scores, the population and the account
 Tables = dict[str, Iterable[pd.DataFrame]]  # by name, each in chunks
 
 
@@ -25,7 +25,11 @@ def export(result: StoredResult, kind: str, out: Path | None, only: list[str] | 
     """Write the tables named in `only`, or all, as "csv" or "xlsx". Returns their folder."""
     _check_names(result, only or [])
     folder = new_folder("", out or result.folder / kind)
-    summary: Tables = {"scores": [result.scores.reset_index()], "population": [result.population]}
+    summary: Tables = {
+        "scores": [result.scores.reset_index()],
+        "population": [result.population],
+        "account": [result.account],
+    }
     by_control = {_file_name(control): _tables_of(result, control, only) for control in result.controls}
     if kind == "xlsx":
         _write_workbook(folder / f"{_SUMMARY}.xlsx", summary)

@@ -59,6 +59,7 @@ def write_summary(folder: Path, study: Study, statuses: dict[str, Status]) -> No
         name=study.name,
         versions={"python": platform.python_version()} | {package: version(package) for package in _PACKAGES},
         notes=study.layout.notes,
+        account=[entry._asdict() for entry in study.layout.account],
         contracts_kw={plan.name: plan.coalition_kw for plan in aggregators if plan.coalition_kw is not None},
         controls={name: scores_of(folder, study, name, status) for name, status in statuses.items()},
         runs=runs,

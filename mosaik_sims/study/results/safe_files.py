@@ -1,16 +1,33 @@
 """Folders and files that never replace an earlier result."""
 
 import json
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 from mosaik_sims.errors import InputError
+
+_ATTEMPTS = 40
+_PAUSE_S = 0.05
+_Answer = TypeVar("_Answer")
 
 
 def write_json(path: Path, content: object) -> None:
     """Whole or not at all, even if the process is killed."""
     unfinished = path.with_suffix(".tmp")
     unfinished.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-    unfinished.replace(path)
+    patiently(lambda: unfinished.replace(path))
+
+
+def patiently(action: Callable[[], _Answer]) -> _Answer:
+    """Windows refuses to replace a file that is being read, and to read one that is being replaced. Both soon pass."""
+    for _ in range(_ATTEMPTS - 1):
+        try:
+            return action()
+        except PermissionError:
+            time.sleep(_PAUSE_S)
+    return action()
 
 
 def check_free(out: Path | None) -> None:

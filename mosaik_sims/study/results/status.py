@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Literal, Self
 
-from mosaik_sims.study.results.safe_files import write_json
+from mosaik_sims.study.results.safe_files import patiently, write_json
 
 
 @dataclass
@@ -25,4 +25,4 @@ class Status:
         """A run that has not written its file yet has only just begun."""
         if not path.exists():
             return cls()
-        return cls(**json.loads(path.read_text(encoding="utf-8")))
+        return cls(**json.loads(patiently(path.read_bytes)))

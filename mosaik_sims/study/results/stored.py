@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from mosaik_sims._account import Entry
 from mosaik_sims._base.parquet import read_chunks, read_table, table_names
 from mosaik_sims.errors import InputError, suggest
 from mosaik_sims.study.results.summary import Summary
@@ -75,6 +76,11 @@ class StoredResult:
     def population(self) -> pd.DataFrame:
         """A row for each home, device and plant."""
         return pd.read_parquet(self.folder / "population.parquet")
+
+    @property
+    def account(self) -> pd.DataFrame:
+        """How each file was read, and what became of each column, element and key: `source`, `item` and `use`."""
+        return pd.DataFrame(self.summary.get("account", []), columns=list(Entry._fields))
 
     @property
     def grid_file(self) -> Path:

@@ -1,6 +1,6 @@
 """The content of `summary.json`."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from mosaik_sims.study.scores.scoring import Scores
 
@@ -20,6 +20,7 @@ class Summary(TypedDict):
     name: str  # of the scenario
     versions: dict[str, str]  # by package
     notes: list[str]
+    account: NotRequired[list[dict[str, str]]]  # each an `Entry`; the first release stored none
     contracts_kw: dict[str, float]  # by coalition
     controls: dict[str, Scores]  # with the scores that were declared when it was written
     runs: dict[str, RunSummary]  # by control

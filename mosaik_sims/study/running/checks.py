@@ -1,5 +1,6 @@
 """Checks across a scenario's sections: whether its controls, simulators and faults fit together."""
 
+import difflib
 from collections import Counter
 from collections.abc import Iterator
 
@@ -17,6 +18,8 @@ from mosaik_sims.study.siting.study import Study
 from mosaik_sims.study.wiring.foreign import port_map
 from mosaik_sims.study.wiring.our_simulators import SIMULATORS
 from mosaik_sims.study.wiring.starting import simulator_class
+
+_NEARLY_THE_SAME = 0.8  # by difflib's measure
 
 
 def find_controls(scenario: Scenario, objections: Objections) -> list[Control]:
@@ -37,6 +40,7 @@ def check_keys(scenario: Scenario, controls: list[Control], objections: Objectio
         with objections.at(f"full.layers.{layer}"):
             build_controller(reference, parameters_of(scenario, reference), LAYER_METHODS[layer])
     objections.extend(_unclear_names(scenario))
+    objections.extend(_misspelt_classes(scenario, controls))
     objections.extend(_unmet_needs(scenario, controls))
     objections.extend(_unmet_request(scenario))
     for role, swap in scenario.simulators.swaps.items():
@@ -69,6 +73,23 @@ def _unclear_names(scenario: Scenario) -> Iterator[str]:
     for name in scenario.limits.controls or ():
         if name not in names:
             yield f"limits.controls: {name} is not compared. {suggest(name, names)}"
+
+
+def _misspelt_classes(scenario: Scenario, controls: list[Control]) -> Iterator[str]:
+    """Keywords may wait for a class that is left out of this run, but not under nearly the name of one that runs."""
+    parameters = scenario.control.parameters
+    running = [name for control in controls for name in control.classes(scenario)]
+    without_keywords = {name.casefold(): name for name in running if name not in parameters}
+    for name in parameters:
+        if name in running:
+            continue
+        alike = difflib.get_close_matches(name.casefold(), without_keywords, n=1, cutoff=_NEARLY_THE_SAME)
+        if alike:
+            meant = without_keywords[alike[0]]
+            yield (
+                f"control.parameters.{name} names no class that runs. Did you mean {meant}? "
+                f"If {meant} is to run without keywords, add control.parameters.{meant} = {{}}."
+            )
 
 
 def _unmet_needs(scenario: Scenario, controls: list[Control]) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """Runs parcels on Dask distributed, or one after another."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
@@ -9,7 +8,8 @@ from types import ModuleType
 from typing import Any
 
 from mosaik_sims.errors import InputError
-from mosaik_sims.study.running.shipping import Outcome, Parcel, run_parcel
+from mosaik_sims.study.running.machine import code_version, usable_cores
+from mosaik_sims.study.running.shipping import Outcome, Parcel, other_version, run_parcel
 
 Outcomes = Iterator[tuple[str, Outcome]]  # each with its parcel's key, as they finish
 _CONNECT_S = 20
@@ -72,13 +72,34 @@ def _client_of(distributed: ModuleType, scheduler: str | None, workers: int | No
             raise InputError(
                 f"no Dask scheduler answers at {scheduler} ({error}). Start one with: dask scheduler"
             ) from None
+        _check_workers(client)
         yield client
+
+
+def _check_workers(client: Any) -> None:
+    """Those that are there now. One that joins later is checked by each parcel that it gets."""
+
+    def version_there() -> str:  # defined here, so that Dask sends its code and the worker needs nothing of ours
+        try:
+            from mosaik_sims.study.running.machine import code_version
+        except ImportError:
+            return "none, or an older one"
+        return code_version()
+
+    versions = client.run(version_there)
+    faults = [
+        other_version(f"the Dask worker at {address}", version, code_version())
+        for address, version in versions.items()
+        if version != code_version()
+    ]
+    if faults:
+        raise InputError(*faults)
 
 
 def _local_cluster(distributed: ModuleType, workers: int | None) -> Any:
     # Threads do, since each run simulates in a process of its own; nor do they import the user's script again.
     return distributed.LocalCluster(
-        n_workers=workers or os.cpu_count(),
+        n_workers=workers or usable_cores(),
         threads_per_worker=1,
         processes=False,
         dashboard_address=_LOOPBACK,

@@ -10,6 +10,7 @@ from mosaik_sims.models.weather import WeatherRecord
 from mosaik_sims.study.controls.declaration import Control
 from mosaik_sims.study.running import checks
 from mosaik_sims.study.running.idle_keys import notes_on_idle_keys
+from mosaik_sims.study.running.key_account import account_for_keys
 from mosaik_sims.study.running.objections import Objections
 from mosaik_sims.study.running.prepare_grid import adopt_the_rest, check_as_given, with_phases
 from mosaik_sims.study.running.prepare_homes import prepare_homes
@@ -18,6 +19,7 @@ from mosaik_sims.study.scenario.files import Draft
 from mosaik_sims.study.scenario.keys import FORMAT, Scenario
 from mosaik_sims.study.siting.aggregators import assign_operators, group_homes, plan_aggregators
 from mosaik_sims.study.siting.coalition_groups import coalition_groups
+from mosaik_sims.study.siting.layout import Layout
 from mosaik_sims.study.siting.simbench_profiles import SimBenchYear
 from mosaik_sims.study.siting.study import Study
 
@@ -25,7 +27,8 @@ from mosaik_sims.study.siting.study import Study
 def prepare(draft: Draft) -> Study:
     """Raises one `InputError` with every fault that can be found."""
     objections = Objections()
-    scenario = _parse_leniently(draft.values, objections)
+    written = _parse_leniently(draft.values, objections)
+    scenario = written.with_keys("time", **written.time.in_whole_slots())
     scenario, weather = prepare_weather(scenario, objections)
     net = None
     with objections.at("grid.source"):
@@ -39,6 +42,7 @@ def prepare(draft: Draft) -> Study:
             _organise(study, weather, controls, objections)
     if objections or study is None:
         raise InputError(*(f"{draft.origin}: {objection}" for objection in objections))
+    _account_for_keys(written, controls, study.layout)
     return study
 
 
@@ -75,6 +79,17 @@ def _populate(
     with objections.at("grid"):
         adopt_the_rest(net, scenario, layout)
     return Study(name, scenario, net, layout, profiles)
+
+
+def _account_for_keys(written: Scenario, controls: list[Control], layout: Layout) -> None:
+    keys = account_for_keys(written, controls, layout)
+    layout.account += keys.entries
+    layout.notes += keys.notes
+    for name, days in written.time.in_whole_slots().items():
+        asked = getattr(written.time, name)
+        layout.notes.append(
+            f"time.{name} = {asked:g} is no whole number of slots, and is run as {1440 * days:g} minutes."
+        )
 
 
 def _organise(study: Study, weather: WeatherRecord | None, controls: list[Control], objections: Objections) -> None:

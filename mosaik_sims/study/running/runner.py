@@ -1,6 +1,5 @@
 """Runs a study's controls side by side, each in a process of its own."""
 
-import os
 import tempfile
 import time
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ from mosaik_sims.study.result import Result
 from mosaik_sims.study.results import folder as result_folder
 from mosaik_sims.study.results.status import Status
 from mosaik_sims.study.running.job import Job
+from mosaik_sims.study.running.machine import usable_cores
 from mosaik_sims.study.running.progress_bars import ShowProgress
 from mosaik_sims.study.running.worker_process import WorkerProcess
 from mosaik_sims.study.siting.study import Study
@@ -28,7 +28,7 @@ def execute(
     with tempfile.TemporaryDirectory() as scratch:
         batch = _Batch(study, folder, grid_file, Path(scratch))
         result_folder.write_summary(folder, study, batch.statuses)
-        interrupted = batch.run(workers or os.cpu_count() or 1, progress)
+        interrupted = batch.run(workers or usable_cores(), progress)
     result_folder.write_summary(folder, study, batch.statuses)
     result = Result(folder)
     if report:

@@ -5,7 +5,6 @@ import json
 import tempfile
 from dataclasses import dataclass
 from functools import lru_cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -13,6 +12,7 @@ from grids.dss_files import from_file, script_of
 from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.inputs.text import check_file
 from mosaik_sims.study.results.summary import Summary
+from mosaik_sims.study.running.machine import code_version
 from mosaik_sims.study.running.prepare import prepare
 from mosaik_sims.study.running.runner import execute
 from mosaik_sims.study.scenario.files import Draft
@@ -33,12 +33,13 @@ class Parcel:
     name: str
     values: dict[str, Any]
     files: dict[str, bytes]
+    code_version: str  # of the sender
 
     @property
     def key(self) -> str:
         """Equal for two runs only if they must give equal results."""
         digests = {name: _digest(content) for name, content in self.files.items()}
-        return _digest(json.dumps([version("mosaik-sims"), self.values, digests], sort_keys=True).encode())[:20]
+        return _digest(json.dumps([self.code_version, self.values, digests], sort_keys=True).encode())[:20]
 
 
 @lru_cache(maxsize=256)
@@ -66,7 +67,7 @@ class Packer:
             return label if path.is_dir() else f"{label}/{path.name}"
 
         values = map_paths(draft.values, add)
-        return Parcel(draft.name, values, files)
+        return Parcel(draft.name, values, files, code_version())
 
     def _content(self, path: Path) -> bytes:
         if path not in self._contents:
@@ -89,6 +90,8 @@ def _files_to_send(path: Path, simulator_settings: str) -> list[Path]:
 
 def run_parcel(parcel: Parcel) -> Outcome:
     """A fault of the run itself is part of the outcome, and not raised."""
+    if parcel.code_version != code_version():
+        return Outcome(error=other_version("its worker", code_version(), parcel.code_version), controls={})
     with tempfile.TemporaryDirectory() as scratch:
         try:
             study = prepare(_unpack(parcel, Path(scratch)))
@@ -98,6 +101,10 @@ def run_parcel(parcel: Parcel) -> Outcome:
         except InputError as error:
             return Outcome(error=str(error), controls={})
         return _outcome_of(result.summary)
+
+
+def other_version(worker: str, there: str, here: str) -> str:
+    return f"{worker} has another mosaik-sims ({there}) than this machine ({here}). Install the same one there."
 
 
 def _unpack(parcel: Parcel, folder: Path) -> Draft:

@@ -5,6 +5,7 @@ It reports in a JSON file beside that one, and stops when its standard input clo
 
 import os
 import pickle
+import select
 import signal
 import sys
 import threading
@@ -13,7 +14,10 @@ from pathlib import Path
 
 from mosaik_sims.study.running.simulation import Overdue, Simulation
 
-if sys.platform != "win32":
+if sys.platform == "win32":
+    import _winapi
+    import msvcrt
+else:
     import resource
 
 _REPORT_EVERY_S = 0.25
@@ -24,7 +28,6 @@ def main() -> None:
     status_file = job_file.with_suffix(".json")
     simulation = Simulation(pickle.loads(job_file.read_bytes()))
     _handle_signals(simulation)
-    threading.Thread(target=_stop_when_input_ends, args=(simulation,), daemon=True).start()
     watchdog = threading.Thread(target=_look_after, args=(simulation, status_file), daemon=True)
     watchdog.start()
 
@@ -47,18 +50,28 @@ def _handle_signals(simulation: Simulation) -> None:
     signal.signal(signal.SIGTERM, on_signal)
 
 
-def _stop_when_input_ends(simulation: Simulation) -> None:
-    """The runner closes the pipe to stop us, and so does its death."""
-    while os.read(sys.stdin.fileno(), 1):
-        pass
-    simulation.supervisor.stop_requested = True
+def _input_has_ended() -> bool:
+    """The runner closes the pipe to stop us, and so does its death. It never writes to it.
+
+    This only looks, since on Windows a thread that waits on standard input hangs the loading of native libraries.
+    """
+    if sys.platform == "win32":
+        try:
+            _winapi.PeekNamedPipe(msvcrt.get_osfhandle(sys.stdin.fileno()), 0)
+        except BrokenPipeError:
+            return True
+        return False
+    readable, _, _ = select.select([sys.stdin], [], [], 0)
+    return bool(readable)
 
 
 def _look_after(simulation: Simulation, status_file: Path) -> None:
-    """Report progress, and break off a simulator of this process that hangs."""
+    """Report progress, stop when told to, and break off a simulator of this process that hangs."""
     supervisor = simulation.supervisor
     status = simulation.status
     while status.outcome == "running":
+        if _input_has_ended():
+            supervisor.stop_requested = True
         call = supervisor.local_call
         if call and time.perf_counter() - call.began_s > supervisor.settings.timeout_s and not status.error:
             status.error = str(supervisor.failure(call.sid, supervisor.overdue()))

@@ -23,7 +23,7 @@ class TimeSection(Settings):
     start: Annotated[str, AfterValidator(_valid_start)] = _defaults.START
     """Of the scored period, in local time; a time of day may follow, as in 2025-04-15T06:00."""
     days: Annotated[float, Field(gt=0, le=3660)] = 1.0
-    """On the local calendar."""
+    """On the local calendar. Like the lead-in, it is rounded to whole slots."""
     lead_in_days: Annotated[float, Field(ge=0, le=366)] = 1.0
     """Simulated before the start, and not scored."""
     timezone: Annotated[str, AfterValidator(_valid_zone)] | None = None
@@ -37,11 +37,17 @@ class TimeSection(Settings):
     def _aligned(self) -> Self:
         if self.slot_s % self.step_s:
             raise ValueError(f"step_s = {self.step_s} does not divide the slot of {self.slot_s} s. Try 60.")
+        return self
+
+    def in_whole_slots(self) -> dict[str, float]:
+        """For each of the two lengths that is no whole number of slots, the nearest that is, in days."""
+        rounded = {}
         for name in ("days", "lead_in_days"):
             slots = getattr(self, name) * DAY_S / self.slot_s
-            if abs(slots - round(slots)) > 1e-6:
-                raise ValueError(f"{name} = {getattr(self, name):g} is no whole number of slots. Try 0.25, 0.5 or 1.")
-        return self
+            whole_slots = max(round(slots), 1) if name == "days" else round(slots)
+            if abs(slots - whole_slots) > 1e-6:
+                rounded[name] = whole_slots * self.slot_s / DAY_S
+        return rounded
 
     @property
     def slot_s(self) -> int:

@@ -115,6 +115,10 @@ def _filled(value: Any, known: Mapping[str, Any], place: str) -> Any:
         name = placeholder[1]
         if name not in known:
             raise InputError(f"{place}: {placeholder[0]} is no placeholder. {suggest(name, known)}")
+        if known[name] is None:
+            raise InputError(
+                f"{place}: {placeholder[0]} has no value for {known['name']}. Set that key, or write a number."
+            )
         return known[name]
 
     whole = _PLACEHOLDER.fullmatch(value)

@@ -70,12 +70,13 @@ def _add_home(wiring: Wiring, stand_ins: StandIns, simulator: Simulator, row: in
     household = stand_ins.from_simulator("household", plan.site.bus, plan.name, plan.spec)
     given_base = household or _base_from_table(wiring, stand_ins, row)
     spec = plan.spec.without(KINDS) if household else plan.spec  # the user's household includes all devices
-    foreign = _foreign_devices(stand_ins, plan, spec)
+    sheets = datasheets(spec)
+    foreign = _foreign_devices(stand_ins, plan, spec, sheets)
     home = simulator.Home(name=plan.name, **spec.without(foreign).as_params())
 
     ours = {child.eid.removeprefix(f"{plan.name}-"): child for child in home.children}
     devices = []
-    for kind, sheet in datasheets(spec).items():
+    for kind, sheet in sheets.items():
         entity = foreign.get(kind) or ours[kind]
         devices.append(DeviceEnd(name=f"{plan.name}-{kind}", home=row, sheet=sheet, state=entity, steered=entity))
     building = ours.get("building")
@@ -90,12 +91,15 @@ def _base_from_table(wiring: Wiring, stand_ins: StandIns, row: int) -> Entity | 
     return stand_ins.from_table(table, table_row) if table and table_row is not None else None
 
 
-def _foreign_devices(stand_ins: StandIns, plan: HomePlan, spec: HomeSpec) -> dict[str, Foreign]:
+def _foreign_devices(
+    stand_ins: StandIns, plan: HomePlan, spec: HomeSpec, sheets: dict[str, dict[str, Any]]
+) -> dict[str, Foreign]:
     """By kind."""
     foreign = {}
     for kind in spec.kinds:
         name = f"{plan.name}-{kind.name}"
-        entity = stand_ins.from_simulator(kind.name, plan.site.bus, name, spec.device(kind).spec)
+        power_kw = max(sheets[kind.name]["p_max_kw"], -sheets[kind.name]["p_min_kw"])
+        entity = stand_ins.from_simulator(kind.name, plan.site.bus, name, spec.device(kind).spec, power_kw=power_kw)
         if entity:
             foreign[kind.name] = entity
     return foreign

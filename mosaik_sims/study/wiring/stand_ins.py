@@ -23,11 +23,15 @@ class StandIns:
         self._foreign = foreign
         self._zone = zone
 
-    def from_simulator(self, role: str, bus: int, name: str, settings: Settings) -> Foreign | None:
-        """The user's entity in place of our thing with these settings, or None where ours stays."""
+    def from_simulator(self, role: str, bus: int, name: str, settings: Settings, **worked_out: float) -> Foreign | None:
+        """The user's entity in place of our thing with these settings, or None where ours stays.
+
+        `worked_out` has the values of settings that were left to us, such as a heat pump's size.
+        """
         if role not in self._foreign or not self._foreign[role].replaces(bus):
             return None
-        entity = self._foreign[role].create(name, settings.as_params() | {"bus": bus})
+        unset = dict.fromkeys(type(settings).model_fields)
+        entity = self._foreign[role].create(name, unset | worked_out | settings.as_params() | {"bus": bus})
         self._wiring.link([self._zone], [entity], *SKY)
         return entity
 

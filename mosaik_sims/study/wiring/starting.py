@@ -96,10 +96,21 @@ class Supervised(Starter):
 
 def _spawn(command: str, address: str, cwd: str | None) -> Child:
     # Split first, so that a space in a path stays within its argument. No shell is involved.
-    words = shlex.split(command, posix=sys.platform != "win32")
+    words = split_command(command, on_windows=sys.platform == "win32")
     words = [word.replace("%(addr)s", address).replace("%(python)s", sys.executable) for word in words]
     output = tempfile.TemporaryFile()  # noqa: SIM115 (`Child.end` closes it)
     return Child(subprocess.Popen(words, cwd=cwd, stdin=subprocess.DEVNULL, stdout=output, stderr=output), output)
+
+
+def split_command(command: str, on_windows: bool) -> list[str]:
+    """Quotes hold an argument together, and are removed. On Windows a backslash is part of a path, and no escape."""
+    words = shlex.shlex(command, posix=True)
+    words.whitespace_split = True
+    words.commenters = ""
+    if on_windows:
+        words.escape = ""
+        words.quotes = '"'  # an apostrophe may be part of a folder's name
+    return list(words)
 
 
 def simulator_class(reference: str) -> type:

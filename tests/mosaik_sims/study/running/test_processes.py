@@ -150,3 +150,16 @@ def test_every_simulator_gives_the_same_results_in_its_own_process(tmp_path, mon
     )
     for control in apart.controls:
         assert_same(apart, together, control)
+
+
+def test_a_placeholder_has_the_size_that_we_worked_out_and_an_unset_key_is_named(tmp_path):
+    ports = {"P_set[MW]": "heard", "P[MW]": {"name": "out", "unit": "kW"}, "soc": "out"}
+    swap = {"python": f"{FILE}:Constant", "model": "Constant", "params": {"value": "{power_kw}"}, "ports": ports}
+    settings = hours(0.25) | {"simulators.heat_pump": swap, "homes.spread": 0.0, "homes.heat_pump.buffer_share": 0.0}
+    pumps = simulate(tmp_path / "sized", ["local"], settings)["local"].devices.query("kind == 'heat_pump'")
+    # 220 W/K from −12 to 21 °C, at a COP of 3.9 times the 0.688 of a lift of 47 K.
+    np.testing.assert_allclose(pumps.p_kw, 0.220 * 33 / (3.9 * 0.688))
+
+    unset = settings | {"simulators.heat_pump.params.value": "{buffer}"}
+    error = simulate(tmp_path / "unset", ["local"], unset, complete=False).summary["runs"]["local"]["error"]
+    assert "{buffer} has no value for home-" in error

@@ -105,3 +105,8 @@ def test_a_cluster_gives_the_serial_table_although_the_command_and_a_worker_are_
         *(t.drop(columns="wall_s") for t in (pd.read_parquet("out/sweep.parquet"), serial)), check_exact=True
     )
     assert serial.cost_eur.tolist() == pytest.approx(0.5 * serial.demand_kwh)
+
+
+def test_a_huge_range_of_seeds_is_refused_for_its_size():
+    status, output = command("sweep", "--seeds", "1-100000000")
+    assert status == 2 and "100,000,000 runs are over the limit" in output
