@@ -9,9 +9,9 @@ class TableOptions(Settings):
     unit: str | None = None
     """Of columns whose header names none, such as kW, or kWh for energy in each interval."""
     timezone: str | None = None
-    """Of times without an offset; by default the header's, or else the scenario's."""
-    stamps: Literal["start", "end"] = "start"
-    """Which end of its interval a row's time marks."""
+    """Of times without an offset; by default what the file states, or else the scenario's."""
+    stamps: Literal["start", "end", "always_start"] = "start"
+    """Which end of its interval a row's time marks. "start" yields to a file that says it marks ends, as by 24:00."""
     date_order: Literal["dmy", "mdy"] | None = None
     """For dates like 01/02/2025."""
     decimal: Literal[".", ","] | None = None
@@ -25,7 +25,7 @@ class TableOptions(Settings):
     start: str | None = None
     """Time of the first row, for a table that only counts its rows."""
     step_min: Positive | None = None
-    """Minutes between rows, for a table that only counts its rows."""
+    """Minutes between rows, for a table that only counts its rows, or the periods of less than a day."""
     max_gap_min: NonNegative = 60.0
     """Gaps up to this long are interpolated and reported; longer ones are refused."""
     max_value: Positive | None = None

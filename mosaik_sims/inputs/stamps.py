@@ -1,6 +1,5 @@
-"""The time of each row of a table: which columns hold it, and in which form."""
+"""The time of each row of a table, in whichever form the table states it."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,171 +7,235 @@ import pandas as pd
 
 from mosaik_sims._account import Entry
 from mosaik_sims.errors import InputError
-from mosaik_sims.inputs.cells import DATE_LIKE, Cells
-from mosaik_sims.inputs.dates import dates_from, parse_times
-from mosaik_sims.inputs.numbers import read_numbers
+from mosaik_sims.inputs import periods
+from mosaik_sims.inputs.cells import Cells
+from mosaik_sims.inputs.counters import counted_from_start_s
+from mosaik_sims.inputs.dates import WrittenTimes
+from mosaik_sims.inputs.ends import Marking, choose_marking, notes_on_looks, with_midnights_in_order
+from mosaik_sims.inputs.moments import numbers_in, read_source
 from mosaik_sims.inputs.options import TableOptions
-from mosaik_sims.inputs.zones import local_to_epoch_s, written_to_epoch_s
-from mosaik_sims.models.clock import DAY_MIN, Clock, FloatArray
+from mosaik_sims.inputs.ranges import interval_lengths_s
+from mosaik_sims.inputs.time_columns import Kind, TimeSource, find_time_columns
+from mosaik_sims.inputs.time_rows import Rows
+from mosaik_sims.inputs.time_words import Side, part_named, side_named
+from mosaik_sims.inputs.zone_names import Zone, choose_zone, named_zone, zone_of_columns
+from mosaik_sims.inputs.zones import ends_on_old_clock_s, ends_to_epoch_s, wall_clock_at, written_to_epoch_s
 
-# Names of columns, in lower case.
-_DATE_PARTS = ("year", "month", "day")
-_TIME_PARTS = ("hour", "minute", "period")
-_COUNTER_UNIT_MIN = {"minute": 1, "minutes": 1, "min": 1, "hour": 60, "hours": 60}
-_COUNTERS = ("time", "timestamp", "datetime", "date", "step", "index", "t", "column 1", *_COUNTER_UNIT_MIN)
-
-# No count of rows is this large, so a counter above these is a time since 1970.
-_LEAST_EPOCH_S = 3e8
-_LEAST_EPOCH_MS = 1e11
-
-_NO_TIME = "the row has no time. Add it, or remove the row."
+_WIDEST_OFFSET = pd.Timedelta(hours=14)
+_SUMMER_TIME = pd.Timedelta(hours=1)
+_NUMBER_FORMS = {Kind.UNIX: "Unix time", Kind.DAY_COUNT: "a spreadsheet's count of days"}
+_SIDE_OF_SETTING: dict[str, Side] = {"end": "end", "always_start": "start"}
 
 
 @dataclass(frozen=True)
 class Stamps:
-    epoch_s: np.ndarray  # whole seconds since 1970 for each row, in the order of the file
+    """`rows`, `epoch_s` and `lengths_s` are in the order of the file. They lack blank rows at times that never were."""
+
+    rows: np.ndarray  # the position in the table
+    epoch_s: np.ndarray  # whole seconds since 1970
+    lengths_s: np.ndarray | None  # of the intervals, where the table states them
+    marks_ends: bool  # of the intervals, rather than their starts
     columns: list[str]  # all that hold time, and so no values
-    marks_ends: bool = False  # of the intervals, rather than their starts
-    account: tuple[Entry, ...] = ()  # how time was read, and what became of each of `columns`
+    timezone: str | None  # the place whose clock the file or its settings name, like Europe/Berlin
+    zone_is_assumed: bool  # only the scenario's zone placed the times
+    account: tuple[Entry, ...]  # how time was read, and what became of `columns`
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Written:
+    """One source of time as the file has it."""
+
+    source: TimeSource
+    times: WrittenTimes
+    ends: WrittenTimes | None
+
+    @property
+    def has_offsets(self) -> bool:
+        return bool(self.times.zone.notna().all())
+
+
+@dataclass(frozen=True)
+class _Reading:
+    epoch_s: pd.Series  # by the row's position
+    marking: Marking
+    form: str | None = None  # for the account
+    lengths_s: pd.Series | None = None
     notes: tuple[str, ...] = ()
 
 
 def read_stamps(cells: Cells, options: TableOptions, default_timezone: str) -> Stamps:
-    stamps = _read_times(cells, options, default_timezone)
-    use = f"Gives the {options.stamps} of each interval."
-    account = tuple(Entry(cells.path.name, column, use) for column in stamps.columns)
-    return replace(stamps, marks_ends=options.stamps == "end", account=account)
+    columns = find_time_columns(cells, options)
+    rows = Rows(cells, columns.names)
+    if not columns.sources:
+        zone = choose_zone(replace(cells, preamble=()), [], options.timezone, default_timezone)
+        reading = _from_counter(rows, columns.counter, options, zone)
+        return _stamps(rows, [columns.counter] if columns.counter else [], reading, zone)
+
+    written = _choose_source(rows, columns.sources, options)
+    stamp = written.source.stamp
+    own_zone = None if written.has_offsets else choose_zone(cells, stamp.headers, options.timezone, default_timezone)
+    if written.ends:
+        reading = _from_ranges(rows, written.times, written.ends, own_zone, options)
+    elif stamp.numbers:
+        reading = _from_numbers(rows, written, own_zone, options)
+    else:
+        reading = _from_stamps(rows, written, own_zone, options, default_timezone)
+    reading = replace(reading, notes=reading.notes + _notes_on_unused_keys(rows, options, bool(stamp.numbers)))
+    stamps = _stamps(rows, written.source.names, reading, own_zone)
+    return replace(stamps, timezone=options.timezone or stamps.timezone)
 
 
-def _read_times(cells: Cells, options: TableOptions, default_timezone: str) -> Stamps:
-    """The time is in one of three forms: a column for each of its parts, written dates, or a counter."""
-    timezone = options.timezone or default_timezone
-    has_parts = len(_columns_named(cells, _DATE_PARTS)) == len(_DATE_PARTS)
-    if has_parts and not options.time_column:
-        columns = _columns_named(cells, _DATE_PARTS + _TIME_PARTS)
-        return _from_parts(cells, columns, options, timezone)
+def _choose_source(rows: Rows, sources: list[TimeSource], options: TableOptions) -> _Written:
+    """Of several, one whose zone is known; or else year, month and day; or else any, if all agree."""
 
-    columns = [cells.find(options.time_column)] if options.time_column else _date_and_time_columns(cells)
-    if columns and _is_dated(cells.frame[columns[0]]):
-        return _from_dates(cells, columns, options, default_timezone)
+    def read(source: TimeSource) -> _Written:
+        return _Written(source, *read_source(rows, source, options))
 
-    counters = columns or _columns_named(cells, _COUNTERS)
-    return _from_counter(cells, counters[0] if counters else None, options, timezone)
-
-
-def _columns_named(cells: Cells, names: tuple[str, ...]) -> list[str]:
-    """Those of `names` that the table has, in that order and in the table's letter case."""
-    by_lower_case = {column.lower(): column for column in cells.frame}
-    return [by_lower_case[name] for name in names if name in by_lower_case]
-
-
-def _first_cell(column: pd.Series) -> str:
-    filled = column.dropna()
-    return "" if filled.empty else str(filled.iloc[0]).strip()
-
-
-def _is_dated(column: pd.Series) -> bool:
-    return bool(DATE_LIKE.match(_first_cell(column)))
+    if len(sources) == 1:
+        return read(sources[0])
+    in_parts = [source for source in sources if source.stamp.is_in_parts]
+    try:
+        others = [read(source) for source in sources if source not in in_parts]
+    except InputError:
+        if len(in_parts) != 1:
+            raise
+        others = []
+    zoned = [written for written in others if _has_known_zone(rows, written, options.timezone)]
+    if len(in_parts) == 1 and not zoned:
+        return read(in_parts[0])
+    if zoned and all(_differs_by_a_zone(zoned[0], other) for other in others):
+        return zoned[0]
+    if others and all(other.times.wall_clock.equals(others[0].times.wall_clock) for other in others):
+        return others[0]
+    names = [source.stamp.headers[-1] for source in sources]
+    raise InputError(
+        f"{rows.cells.path}: the columns {names} all hold times. Set `time_column`, or remove the spare ones."
+    )
 
 
-def _date_and_time_columns(cells: Cells) -> list[str]:
-    """The column of dates, followed by that of the times of day if they are apart. Empty if there is neither."""
-    dated = [name for name in cells.frame if _is_dated(cells.frame[name])]
-    times_of_day = [name for name in dated if re.match(r"\d\d?:\d\d", _first_cell(cells.frame[name]))]
-    dates = [name for name in dated if name not in times_of_day]
-    if len(dates) > 1 or len(times_of_day) > 1:
+def _has_known_zone(rows: Rows, written: _Written, setting: str | None) -> bool:
+    """The setting `timezone` would overrule a header, and so must agree with it."""
+    if written.has_offsets:
+        return True
+    zone = zone_of_columns(rows.cells, written.source.stamp.headers)
+    return zone is not None and zone.is_certain and (not setting or zone.keeps_time_with(named_zone(setting)))
+
+
+def _differs_by_a_zone(one: _Written, other: _Written) -> bool:
+    ahead = other.times.wall_clock - one.times.wall_clock
+    return ahead.abs().max() <= _WIDEST_OFFSET and ahead.max() - ahead.min() <= _SUMMER_TIME
+
+
+def _from_stamps(
+    rows: Rows, written: _Written, zone: Zone | None, options: TableOptions, default_timezone: str
+) -> _Reading:
+    stamp = written.source.stamp
+    times = with_midnights_in_order(written.times)
+    marking = choose_marking(rows, options.stamps, stamp.side, times)
+    epoch_s = _placed_s(rows, times, zone, marking)
+    notes: tuple[str, ...] = ()
+    if marking.reason is None:
+        notes = notes_on_looks(rows, times.wall_clock, wall_clock_at(epoch_s, named_zone(default_timezone)))
+    return _Reading(epoch_s, marking, form=_NUMBER_FORMS.get(stamp.kind), notes=notes)
+
+
+def _placed_s(rows: Rows, times: WrittenTimes, zone: Zone | None, marking: Marking) -> pd.Series:
+    if marking.marks_ends:
+        return ends_to_epoch_s(rows, times, zone)
+    try:
+        return written_to_epoch_s(rows, times, zone)
+    except InputError as error:
+        if marking.reason or ends_on_old_clock_s(rows, times, zone) is None:
+            raise
         raise InputError(
-            f"{cells.path}: the columns {dated} all hold times. Set `time_column`, or remove the spare ones."
-        )
-    if times_of_day and not dates:
-        raise InputError(f"{cells.path}: {times_of_day[0]} has times of day but no dates. Add the date to it.")
-    return dates + times_of_day
+            f'{error} But the times fit the clock as ends of their intervals: if they are, set only stamps = "end".'
+        ) from None
 
 
-def _from_parts(cells: Cells, columns: list[str], options: TableOptions, timezone: str) -> Stamps:
-    """Year, month and day, with any of hour, minute and the number of a period within the day."""
-    numbers = read_numbers(cells, columns, decimal=None)
-    parts = pd.DataFrame(numbers.T, index=cells.frame.index, columns=[name.lower() for name in columns])
-    minutes = _minutes_into_day(parts, stamps_mark_starts=options.stamps == "start")
-    wall_clock = dates_from(parts["year"], parts["month"], parts["day"]) + pd.to_timedelta(minutes, "min")
-    if wall_clock.isna().any():
-        raise cells.fault(wall_clock.isna().idxmax(), f"{', '.join(columns)} make no date. Correct the row.")
-    return Stamps(epoch_s=local_to_epoch_s(cells, wall_clock, timezone), columns=columns)
+def _from_ranges(
+    rows: Rows, starts: WrittenTimes, ends: WrittenTimes, zone: Zone | None, options: TableOptions
+) -> _Reading:
+    epoch_s = written_to_epoch_s(rows, starts, zone)
+    marking = Marking(marks_ends=False, reason="the table states the end as well")
+    lengths_s = interval_lengths_s(rows, starts, ends, epoch_s, zone)
+    notes: tuple[str, ...] = ()
+    if options.stamps == "end":
+        notes = (f'{rows.file_name}: stamps = "end" is not used, since each row states its start and its end.',)
+    return _Reading(epoch_s, marking, lengths_s=lengths_s, notes=notes)
 
 
-def _minutes_into_day(parts: pd.DataFrame, stamps_mark_starts: bool) -> pd.Series:
-    """Periods, and hours from 1 to 24, count from one, and so name the end of their interval."""
-    if "period" in parts:
-        periods = parts["period"] - 1 if stamps_mark_starts else parts["period"]
-        return periods * DAY_MIN / parts["period"].max()
-    zero = pd.Series(0, index=parts.index)
-    hours = parts.get("hour", zero)
-    counts_from_one = hours.min() >= 1 and hours.max() == 24
-    if counts_from_one and stamps_mark_starts:
-        hours = hours - 1
-    return parts.get("minute", zero) + 60 * hours
+def _from_numbers(rows: Rows, written: _Written, zone: Zone | None, options: TableOptions) -> _Reading:
+    stamp = written.source.stamp
+    names = {str(part_named(name)): name for name in stamp.numbers}
+    values = {part: numbers_in(rows, name) for part, name in names.items()}
+    numbers = periods.day_numbers(rows, written.times.day, names, values, options.step_min)
+    named = side_named(numbers.column)
+    numbered = periods.numbered_times(rows, written.times, numbers, zone, _SIDE_OF_SETTING.get(options.stamps, named))
+    times = periods.without_surplus(rows, numbered.times, zone, numbered.side)
+    notes = numbered.notes
+    if numbered.side:
+        marking = Marking(marks_ends=numbered.side == "end", reason="its numbers name whole intervals")
+    else:
+        times = with_midnights_in_order(times)
+        marking = choose_marking(rows, options.stamps, named, periods.unless_on_long_days(times, zone))
+    if marking.reason is None and not notes:
+        notes = notes_on_looks(rows, times.wall_clock, times.wall_clock)
+    periods.check_within_days(rows, times, zone, numbered.side)
+    epoch_s = periods.elapsed_to_epoch_s(rows, times, zone, marking.marks_ends)
+    if epoch_s is None:
+        epoch_s = _placed_s(rows, times, zone, marking)
+    return _Reading(epoch_s, marking, form=numbered.how, notes=notes)
 
 
-def _from_dates(cells: Cells, columns: list[str], options: TableOptions, default_timezone: str) -> Stamps:
-    """The header may tell the order of day and month, and the zone."""
-    header = " ".join(columns)
-    times = parse_times(cells, _joined_text(cells, columns), options.date_order or _date_order_in(header))
-    epoch_s = written_to_epoch_s(cells, times, header, options.timezone, default_timezone)
-    return Stamps(epoch_s=epoch_s, columns=columns)
-
-
-def _joined_text(cells: Cells, columns: list[str]) -> pd.Series:
-    """Each row's date and time as one text."""
-    lacks_time = cells.frame[columns].isna().any(axis=1)
-    if lacks_time.any():
-        raise cells.fault(lacks_time.idxmax(), _NO_TIME)
-    texts = [cells.frame[name].astype(str).str.strip() for name in columns]
-    if len(texts) == 1:
-        return texts[0]
-    dates, times_of_day = texts
-    dates = dates.str.replace(r"[T ]00:00:00$", "", regex=True)  # a workbook stores a date as its midnight
-    return dates + " " + times_of_day
-
-
-def _date_order_in(header: str) -> str | None:
-    if re.search("MM.DD", header.upper()):
-        return "mdy"
-    if re.search("DD.MM", header.upper()):
-        return "dmy"
-    return None
-
-
-def _from_counter(cells: Cells, column: str | None, options: TableOptions, timezone: str) -> Stamps:
+def _from_counter(rows: Rows, column: str | None, options: TableOptions, zone: Zone) -> _Reading:
     """A column of numbers, or without one the number of the row."""
     if column is None:
-        columns = []
-        counts = np.arange(len(cells.frame), dtype=float)
+        counts = np.arange(len(rows.cells.frame), dtype=float)
     else:
-        columns = [column]
-        [counts] = read_numbers(cells, columns, options.decimal)
-    if np.isnan(counts).any():
-        raise cells.fault(cells.frame.index[np.isnan(counts).argmax()], _NO_TIME)
-
-    if options.start or counts.min() <= _LEAST_EPOCH_S:
-        unit_min = _COUNTER_UNIT_MIN.get(column.lower()) if column else None
-        epoch_s = _counted_from_start_s(cells, counts, unit_min, options, timezone)
-    elif counts.min() > _LEAST_EPOCH_MS:
-        epoch_s = counts / 1000
-    else:
-        epoch_s = counts
-    return Stamps(epoch_s=np.round(epoch_s).astype(np.int64), columns=columns)
+        counts = numbers_in(rows, column, options.decimal).to_numpy()
+    epoch_s = pd.Series(counted_from_start_s(rows.cells, column, counts, options, zone.name))
+    marking = Marking(marks_ends=options.stamps == "end", reason=None)
+    return _Reading(epoch_s, marking, form=f"counted from `start`, {options.start}")
 
 
-def _counted_from_start_s(
-    cells: Cells, counts: FloatArray, unit_min: float | None, options: TableOptions, timezone: str
-) -> FloatArray:
-    """`unit_min` is the length of one count, where the column's name gives it. The setting `step_min` comes first."""
-    minutes_per_count = unit_min
-    if options.step_min:
-        strides = np.abs(np.diff(counts))
-        minutes_per_count = options.step_min / strides[strides != 0].min(initial=np.inf)
-    if not options.start or minutes_per_count is None:
-        needed = "`start`" if unit_min else "`start` and `step_min`"
-        raise InputError(f"{cells.path}: found no column of dates. Add one like 2025-04-15 06:00, or set {needed}.")
-    minutes = (counts - counts[0]) * minutes_per_count
-    return Clock.starting(options.start, timezone).start_s + 60 * minutes
+def _notes_on_unused_keys(rows: Rows, options: TableOptions, has_periods: bool) -> tuple[str, ...]:
+    given = {"start": options.start, "step_min": None if has_periods else options.step_min}
+    return tuple(
+        f"{rows.file_name}: `{key}` is not used, since the table has dates." for key, value in given.items() if value
+    )
+
+
+def _stamps(rows: Rows, used: list[str], reading: _Reading, zone: Zone | None) -> Stamps:
+    """`zone` is None where every row has an offset."""
+    notes = reading.marking.notes + reading.notes + (zone.notes if zone else ())
+    left_out = np.setdiff1d(np.arange(len(rows.cells.frame)), reading.epoch_s.index)
+    if len(left_out):
+        notes += (
+            f"{rows.file_name}: {len(left_out)} blank rows, from line {rows.line(left_out[0])} on, were left out, "
+            "since their day has no such time.",
+        )
+    spare = [name for name in rows.time_columns if name not in used]
+    account = [Entry(rows.file_name, ", ".join(used), _how_read(reading, zone))]
+    if spare:
+        account.append(Entry(rows.file_name, ", ".join(spare), "Not used: the time is taken from elsewhere."))
+    return Stamps(
+        rows=reading.epoch_s.index.to_numpy(),
+        epoch_s=reading.epoch_s.to_numpy(np.int64),
+        lengths_s=None if reading.lengths_s is None else reading.lengths_s.to_numpy(),
+        marks_ends=reading.marking.marks_ends,
+        columns=rows.time_columns,
+        timezone=zone.name if zone and not zone.is_assumed and "/" in zone.name else None,
+        zone_is_assumed=bool(zone and zone.is_assumed),
+        account=tuple(account),
+        notes=notes,
+    )
+
+
+def _how_read(reading: _Reading, zone: Zone | None) -> str:
+    marking = reading.marking
+    form = f" ({reading.form})" if reading.form else ""
+    clock = f"in {zone.name}, as {zone.origin} says" if zone else "with its own offset from UTC"
+    side = "end" if marking.marks_ends else "start"
+    reason = f", since {marking.reason}" if marking.reason else ""
+    return f"The time{form}, {clock}. It marks the {side} of each interval{reason}."

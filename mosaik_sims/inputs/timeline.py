@@ -12,7 +12,10 @@ from mosaik_sims.models.clock import FloatArray
 
 @dataclass(frozen=True)
 class Timeline:
-    """`order`, `lines` and `steps` have an entry for each row, from the earliest to the latest."""
+    """`order`, `lines` and `steps` have an entry for each row, from the earliest to the latest.
+
+    A row that states a longer interval than the step has an entry for each step that it covers.
+    """
 
     start_s: float  # of the first interval, since 1970
     step_s: int
@@ -37,29 +40,44 @@ class Timeline:
         return self.lines[row]
 
     def first_coarser_line(self) -> int | None:
-        """Where rows follow at a longer step: the same jump twice running, which a gap is unlikely to give."""
+        """Where rows follow at a longer step: as they state, or by the same jump twice running, unlike a gap."""
+        if self.stamps.lengths_s is not None:
+            longer = np.flatnonzero(np.diff(self.order) == 0)
+            return self.lines[longer[0]] if len(longer) else None
         jumps = np.diff(self.steps)
         repeated = np.flatnonzero((jumps[1:] > 1) & (jumps[1:] == jumps[:-1]))
         return self.lines[repeated[0]] if len(repeated) else None
 
 
 def make_timeline(cells: Cells, stamps: Stamps) -> Timeline:
-    order = np.argsort(stamps.epoch_s, kind="stable")
+    by_time = np.argsort(stamps.epoch_s, kind="stable")
+    order = stamps.rows[by_time]
     lines = cells.frame.index[order]
-    times_s = stamps.epoch_s[order]
+    times_s = stamps.epoch_s[by_time]
     gaps_s = np.diff(times_s)
-    step_s = _common_step_s(cells, lines, gaps_s)
+    _check_no_repeats(cells, lines, gaps_s)
+    lengths_s = None if stamps.lengths_s is None else stamps.lengths_s[by_time]
+    step_s = _common_step_s(cells, lines, gaps_s, lengths_s)
     steps = (times_s - times_s[0]) // step_s
+    spans = np.ones_like(steps) if lengths_s is None else lengths_s // step_s
 
     value_columns = len(cells.frame.columns) - len(stamps.columns)
-    if steps[-1] * value_columns > MAX_CELLS:
+    if (steps[-1] + spans[-1]) * value_columns > MAX_CELLS:
         raise cells.fault(lines[int(gaps_s.argmax()) + 1], "the time jumps by years. Correct it.")
-    start_s = times_s[0] - step_s if stamps.marks_ends else times_s[0]
-    return Timeline(start_s=float(start_s), step_s=step_s, order=order, lines=lines, steps=steps, stamps=stamps)
+    steps_into_row = np.arange(spans.sum()) - np.repeat(spans.cumsum() - spans, spans)
+    return Timeline(
+        start_s=float(times_s[0] - step_s if stamps.marks_ends else times_s[0]),
+        step_s=step_s,
+        order=np.repeat(order, spans),
+        lines=lines.repeat(spans),
+        steps=np.repeat(steps, spans) + steps_into_row,
+        stamps=stamps,
+    )
 
 
-def _common_step_s(cells: Cells, lines: pd.Index, gaps_s: np.ndarray) -> int:
-    """The most frequent gap between rows, of which every other must be a multiple."""
+def _check_no_repeats(cells: Cells, lines: pd.Index, gaps_s: np.ndarray) -> None:
+    if len(gaps_s) == 0:
+        raise cells.fault(lines[0], "this is the only row with a time. A table needs at least two.")
     if (gaps_s == 0).any():
         row = int(np.argmin(gaps_s))
         raise cells.fault(
@@ -67,7 +85,11 @@ def _common_step_s(cells: Cells, lines: pd.Index, gaps_s: np.ndarray) -> int:
             f"the time repeats that of line {lines[row]}. "
             "Remove one; or, if the clock changed there, set `timezone` to the file's, like Europe/Berlin.",
         )
-    step_s = int(pd.Series(gaps_s).mode().iloc[0])
+
+
+def _common_step_s(cells: Cells, lines: pd.Index, gaps_s: np.ndarray, lengths_s: np.ndarray | None) -> int:
+    """The most frequent gap between rows, of which every other must be a multiple; or what divides stated lengths."""
+    step_s = int(pd.Series(gaps_s).mode().iloc[0] if lengths_s is None else np.gcd.reduce(lengths_s))
     off_step = gaps_s % step_s != 0
     if off_step.any():
         row = int(off_step.argmax())

@@ -1,79 +1,105 @@
-"""From the times on a wall clock to whole seconds since 1970."""
+"""From the times on a wall clock to whole seconds since 1970.
 
-import re
+A result is indexed by the row's position, and lacks the blank rows that stand for an hour that the clock skips.
+"""
 
 import numpy as np
 import pandas as pd
 
 from mosaik_sims.errors import InputError
-from mosaik_sims.inputs.cells import Cells
 from mosaik_sims.inputs.dates import WrittenTimes
-from mosaik_sims.models.clock import time_zone
-
-_OFFSETS_H = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EST": -5, "MST": -7, "PST": -8}
-_NUMERIC_OFFSET = re.compile(r"(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?$")
-# Zones in a header, as words of their own.
-_FIXED_ZONE = re.compile(r"(?<![A-Z])((?:UTC|GMT) ?[-+] ?\d\d?(?::\d\d)?|UTC|GMT|MST|EST|PST)(?![A-Z])")
-_CENTRAL_EUROPE = re.compile(r"(?<![A-Z])(CES?T|MES?Z)(?![A-Z])")
+from mosaik_sims.inputs.time_rows import Rows
+from mosaik_sims.inputs.zone_names import Zone, offset_s
 
 
-def written_to_epoch_s(
-    cells: Cells, times: WrittenTimes, header: str, timezone: str | None, default_timezone: str
-) -> np.ndarray:
-    """The first of these that names a zone holds: the rows, the setting `timezone`, the header, and the default."""
-    if times.zone.notna().any():
-        return _whole_seconds(times.wall_clock) - _row_offsets_s(cells, times)
-    if timezone:
-        return local_to_epoch_s(cells, times.wall_clock, timezone)
-    fixed_zone = _FIXED_ZONE.search(header.upper())
-    if fixed_zone:
-        return _whole_seconds(times.wall_clock) - int(_offset_s(fixed_zone[0].replace(" ", "")))
-    if _CENTRAL_EUROPE.search(header.upper()):
-        raise InputError(
-            f"{cells.path}: the header does not tell whether its Central European clock changes in summer. "
-            "Set `timezone` to Europe/Berlin if it does, or to Etc/GMT-1 if it stays at UTC+1."
+def written_to_epoch_s(rows: Rows, times: WrittenTimes, zone: Zone | None) -> pd.Series:
+    """Without `zone`, every row has an offset. With it, rows that have one must agree, as near a clock change."""
+    offsets_s = row_offsets_s(rows, times.zone)
+    by_offsets_s = whole_seconds(times.wall_clock) - offsets_s
+    if zone is None:
+        return by_offsets_s.astype(np.int64)
+    epoch_s = local_to_epoch_s(rows, times.wall_clock, zone)
+    disagrees = (by_offsets_s - epoch_s).fillna(0) != 0
+    if disagrees.any():
+        raise rows.fault(
+            offsets_s.isna().idxmax(),
+            f"the time has no offset from UTC, and that of line {rows.line(disagrees.idxmax())} is not {zone.name}'s. "
+            "Give every row one like +01:00, or set `timezone` to the file's.",
         )
-    return local_to_epoch_s(cells, times.wall_clock, default_timezone)
+    return epoch_s
 
 
-def local_to_epoch_s(cells: Cells, wall_clock: pd.Series, timezone: str) -> np.ndarray:
+def ends_to_epoch_s(rows: Rows, times: WrittenTimes, zone: Zone | None) -> pd.Series:
+    """Of times that end their intervals. The moment at which the clock changes may be written on either clock."""
+    try:
+        epoch_s = written_to_epoch_s(rows, times, zone)
+    except InputError:
+        on_old_clock_s = ends_on_old_clock_s(rows, times, zone)
+        if on_old_clock_s is None:
+            raise
+        return on_old_clock_s
+    on_old_clock_s = None if epoch_s.is_unique else ends_on_old_clock_s(rows, times, zone)
+    return epoch_s if on_old_clock_s is None else on_old_clock_s
+
+
+def ends_on_old_clock_s(rows: Rows, times: WrittenTimes, zone: Zone | None) -> pd.Series | None:
+    """As if each end were written on the clock of its start: 02:00 in spring, not 03:00. None if that does not fit."""
+    step_s = usual_step_s(times.wall_clock)
+    if zone is None or times.zone.notna().any() or step_s is None:
+        return None
+    try:
+        starts_s = local_to_epoch_s(rows, times.wall_clock - pd.Timedelta(seconds=step_s), zone)
+    except InputError:
+        return None
+    return starts_s + step_s if starts_s.is_unique else None
+
+
+def local_to_epoch_s(rows: Rows, wall_clock: pd.Series, zone: Zone) -> pd.Series:
     """An hour that the clock repeats must be there twice, and is read in the order of the file."""
-    zone = time_zone(timezone)
     oldest_first = wall_clock.iloc[0] <= wall_clock.iloc[-1]
     is_earlier_of_two = ~wall_clock.duplicated(keep="first" if oldest_first else "last").to_numpy()
-    local = wall_clock.dt.tz_localize(zone, ambiguous=is_earlier_of_two, nonexistent="NaT")
+    local = wall_clock.dt.tz_localize(zone.rules, ambiguous=is_earlier_of_two, nonexistent="NaT")
 
-    cure = 'If the file keeps one offset all year, set timezone = "UTC", or "Etc/GMT-1" for UTC+1.'
-    if local.isna().any():
-        line = local.isna().idxmax()
-        raise cells.fault(line, f"the clock skips {wall_clock[line]} in {timezone}. {cure}")
-    clock_repeats = wall_clock.dt.tz_localize(zone, ambiguous="NaT").isna()
+    cure = f'If the file keeps one offset all year, set timezone = "UTC", or "{zone.standard_name}" for winter time.'
+    skipped = local.index[local.isna()].to_numpy()
+    if len(skipped) and not rows.are_placeholders(skipped):
+        raise rows.fault(
+            skipped[0],
+            f"the clock skips {wall_clock[skipped[0]]} in {zone.name}. {cure} "
+            "If it follows the clock, remove the rows of that hour.",
+        )
+    clock_repeats = wall_clock.dt.tz_localize(zone.rules, ambiguous="NaT", nonexistent="shift_forward").isna()
     lacks_twin = clock_repeats & ~wall_clock.duplicated(keep=False)
     if lacks_twin.any():
-        line = lacks_twin.idxmax()
-        raise cells.fault(line, f"the clock repeats {wall_clock[line]} in {timezone}, but the file has it once. {cure}")
-    return _whole_seconds(local.dt.tz_convert("UTC").dt.tz_localize(None))
-
-
-def _row_offsets_s(cells: Cells, times: WrittenTimes) -> np.ndarray:
-    offset_of_zone_s = {zone: _offset_s(zone) for zone in times.zone.dropna().unique()}
-    offsets_s = times.zone.map(offset_of_zone_s)
-    if offsets_s.isna().any():
-        line = offsets_s.isna().idxmax()
-        raise cells.fault(
-            line, f"{times.text[line]!r} has no known offset from UTC. Give every row one like +01:00, or none."
+        row = lacks_twin.idxmax()
+        raise rows.fault(
+            row,
+            f"the clock repeats {wall_clock[row]} in {zone.name}, but the file has it once. {cure} "
+            "If it follows the clock, add the missing rows, whose values may be empty.",
         )
-    return offsets_s.to_numpy(np.int64)
+    return whole_seconds(local.dropna().dt.tz_convert(None))
 
 
-def _offset_s(zone: str) -> float:
-    """How far a zone like "+01:00", "UTC-7" or "CET" is ahead of UTC. NaN for a name that is not known."""
-    offset = _NUMERIC_OFFSET.search(zone)
-    if not offset:
-        return 3600 * _OFFSETS_H.get(zone.upper(), np.nan)
-    size_s = 3600 * int(offset["hours"]) + 60 * int(offset["minutes"] or 0)
-    return -size_s if offset["sign"] == "-" else size_s
+def row_offsets_s(rows: Rows, zones: pd.Series) -> pd.Series:
+    """NaN for a row that names no zone."""
+    known = {zone: offset_s(zone) for zone in zones.dropna().unique()}
+    offsets_s = zones.map(known).astype(float)
+    is_unknown = zones.notna() & offsets_s.isna()
+    if is_unknown.any():
+        row = is_unknown.idxmax()
+        raise rows.fault(row, f"{zones[row]!r} is no known offset from UTC. Give every row one like +01:00, or none.")
+    return offsets_s
 
 
-def _whole_seconds(times: pd.Series) -> np.ndarray:
-    return times.dt.round("s").to_numpy("datetime64[s]").astype(np.int64)
+def wall_clock_at(epoch_s: pd.Series, zone: Zone) -> pd.Series:
+    return pd.to_datetime(epoch_s, unit="s", utc=True).dt.tz_convert(zone.rules).dt.tz_localize(None)
+
+
+def whole_seconds(times: pd.Series) -> pd.Series:
+    return pd.Series(times.to_numpy("datetime64[s]").astype(np.int64), index=times.index)
+
+
+def usual_step_s(wall_clock: pd.Series) -> int | None:
+    """None if all times are the same."""
+    gaps_s = np.diff(np.unique(whole_seconds(wall_clock)))
+    return int(pd.Series(gaps_s).mode().iloc[0]) if len(gaps_s) else None
