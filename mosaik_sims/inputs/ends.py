@@ -7,13 +7,12 @@ It therefore yields to a file that says otherwise, while the two other choices d
 import re
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from mosaik_sims.inputs.dates import WrittenTimes
 from mosaik_sims.inputs.time_rows import Rows
 from mosaik_sims.inputs.time_words import Side
-from mosaik_sims.inputs.zones import usual_step_s, whole_seconds
+from mosaik_sims.inputs.zones import runs_forward, usual_step_s, whole_seconds
 from mosaik_sims.models.clock import DAY_S
 
 # In the lines above a header. "Report for the period ending 30 April" says nothing of the rows.
@@ -73,15 +72,14 @@ def notes_on_looks(rows: Rows, wall_clock: pd.Series, local_clock: pd.Series) ->
     if written_s == 0 or step_s not in (written_s, local_s):
         return ()
     return (
-        f"{rows.file_name}: its times begin one step after midnight, as if they ended their intervals, but were read as "
-        'starts. If they are ends, set stamps = "end"; if not, stamps = "always_start" drops this note.',
+        f"{rows.file_name}: its times begin one step after midnight, as if they ended their intervals, but were "
+        'read as starts. If they are ends, set stamps = "end"; if not, stamps = "always_start" drops this note.',
     )
 
 
 def with_midnights_in_order(times: WrittenTimes) -> WrittenTimes:
     """Some exports close a day with 00:00 under its own date, and others open it with 24:00. The order tells."""
-    oldest_first = np.sign(times.wall_clock.diff().dt.total_seconds()).sum() >= 0
-    earlier, later = (1, -1) if oldest_first else (-1, 1)
+    earlier, later = (1, -1) if runs_forward(times.wall_clock) else (-1, 1)
     closes = (
         (times.seconds == 0) & (times.day.shift(earlier) == times.day) & (times.seconds.shift(earlier) >= DAY_S / 2)
     )

@@ -15,6 +15,7 @@ from mosaik_sims.inputs.time_columns import Kind, Moment, TimeSource
 from mosaik_sims.inputs.time_rows import Rows
 from mosaik_sims.inputs.time_words import date_order_named
 from mosaik_sims.inputs.zone_names import zone_of_columns
+from mosaik_sims.inputs.zones import row_offsets_s
 from mosaik_sims.models.clock import DAY_S
 
 # A workbook stores a date as its midnight, and a time of day as a date or a duration.
@@ -33,15 +34,18 @@ def read_source(rows: Rows, source: TimeSource, options: TableOptions) -> tuple[
     if end:
         end_text = _time_text(rows, end.time) if end.time and end.date == stamp.date else _text(rows, end)
     order = options.date_order or date_order_named(" ".join(source.names))
-    if end_text is None or are_times_of_day(end_text):
-        times = _with_zone_column(rows, parse_times(rows, text, order), stamp)
-        ends = None if end_text is None else _ends_within_a_day(rows, times, end_text)
+    if end_text is None:
+        return _with_zone_column(rows, parse_times(rows, text, order), stamp), None
+    lacks_date = are_times_of_day(end_text)
+    if lacks_date:
+        starts = parse_times(rows, text, order)
+        ends = WrittenTimes(starts.day, *parse_times_of_day(rows, end_text))
     else:
-        times, ends = _both(rows, text, end_text, order)
-        times = _with_zone_column(rows, times, stamp)
-    if ends and end and end.zone != stamp.zone:
+        starts, ends = _both(rows, text, end_text, order)
+    starts = _with_zone_column(rows, starts, stamp)
+    if end and end.zone != stamp.zone:
         ends = _with_zone_column(rows, ends, end)
-    return times, ends
+    return starts, _after(rows, starts, ends) if lacks_date else ends
 
 
 def numbers_in(rows: Rows, name: str, decimal: str | None = None) -> pd.Series:
@@ -99,14 +103,11 @@ def _with_zone_column(rows: Rows, times: WrittenTimes, moment: Moment) -> Writte
     return replace(times, zone=_cell_texts(rows, moment.zone))
 
 
-def _ends_within_a_day(rows: Rows, starts: WrittenTimes, text: pd.Series) -> WrittenTimes:
-    """An end that is not after its start is on the next day."""
-    seconds, zone = parse_times_of_day(rows, text)
-    days_later = (seconds <= starts.seconds).astype(int)
-    is_explained_by_zone = (
-        zone.notna() & starts.zone.notna() & (zone != starts.zone) & (starts.seconds - seconds < 3600)
-    )
-    return WrittenTimes(starts.day, seconds + DAY_S * days_later.mask(is_explained_by_zone, 0), zone)
+def _after(rows: Rows, starts: WrittenTimes, ends: WrittenTimes) -> WrittenTimes:
+    """An end without a date of its own is on the next day, if it is not after its start."""
+    change_s = (row_offsets_s(rows, ends.zone) - row_offsets_s(rows, starts.zone)).fillna(0)
+    is_next_day = ends.seconds - change_s <= starts.seconds
+    return replace(ends, seconds=ends.seconds + np.where(is_next_day, DAY_S, 0))
 
 
 def _both(rows: Rows, starts: pd.Series, ends: pd.Series, order: str | None) -> tuple[WrittenTimes, WrittenTimes]:

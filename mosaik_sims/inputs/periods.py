@@ -94,7 +94,7 @@ def _periods(rows: Rows, days: pd.Series, column: str, period: pd.Series, step_m
 def numbered_times(
     rows: Rows, dates: WrittenTimes, numbers: Numbers, zone: Zone | None, hint: Side | None
 ) -> NumberedTimes:
-    """`hint` is the side that the header or the settings name. It decides numbers that show neither 0 nor a day's last."""
+    """`hint`, the side that the settings or the header name, decides numbers that show neither 0 nor a day's last."""
     count = numbers.count
     is_whole = (count % 1 == 0).all()
     fills_a_day = (count * numbers.length_min * 60 >= np.minimum(_day_lengths_s(dates.day, zone), DAY_S)).any()

@@ -18,6 +18,8 @@ _BETWEEN = (
 _HYPHEN_BEFORE_TIME = re.compile(r"(?<=:\d\d)-(?=\d\d?:\d\d(?::\d\d)?$)")
 _HYPHEN_BETWEEN_HOURS = re.compile(r"(?:(?<= \d)|(?<= \d\d))-(?=\d\d?$)")
 _TIME_ALONE = re.compile(r"\d\d?[AB]?(:|\s|$|[AaPp][Mm]|\.\d\d$)(?!\s*[^\W\d]{3,}\.?,? \d)")
+_CLOCK_CHANGE_S = 3600
+_EXCESSES_OF_A_CHANGE_S = (_CLOCK_CHANGE_S, DAY_S - _CLOCK_CHANGE_S)  # forward, and back
 _INCLUSIVE_SHORTFALLS_S = (1, 60, DAY_S)  # of ends like 00:14:59, 00:14, and the last day of a month
 
 
@@ -71,18 +73,20 @@ def _across_clock_changes(
     lengths_s: pd.Series, starts_s: pd.Series, offsets_s: pd.Series, zone: Zone | None, is_settled: pd.Series
 ) -> pd.Series:
     """An end may be written on the new clock, as in 01:45-03:00. The row then lasts until the next, or as is usual."""
-    usual_s = pd.Series(lengths_s.mode().iloc[0], index=lengths_s.index)
-    is_open = ~is_settled[lengths_s.index]
+    usual_s = pd.Series(lengths_s[lengths_s > 0].mode().min(), index=lengths_s.index)
+    is_ordinary = (lengths_s == usual_s) & (usual_s <= _CLOCK_CHANGE_S)
+    is_open = ~is_settled[lengths_s.index] & ~is_ordinary
     for likely_s in ((-starts_s.diff(-1)).fillna(usual_s), usual_s):
+        excess_s = (lengths_s - likely_s) % DAY_S
         if zone is None:
-            change_s = (-offsets_s.diff(-1)).fillna(0)
+            change_s = -offsets_s.diff(-1)
+            fits = (excess_s == change_s % DAY_S) | (change_s.isna() & excess_s.isin(_EXCESSES_OF_A_CHANGE_S))
         else:
-            ends_s = starts_s + likely_s
-            change_s = whole_seconds(wall_clock_at(ends_s, zone)) - ends_s - offsets_s
-        fits = is_open & (likely_s > 0) & (change_s != 0) & ((likely_s + change_s - lengths_s) % DAY_S == 0)
-        is_plain = is_open & (lengths_s == usual_s) & (usual_s < DAY_S)
-        lengths_s = lengths_s.mask(fits & ~(is_plain & (likely_s > lengths_s) & (usual_s <= 3600)), likely_s)
-        is_open &= ~fits
+            ends_s = starts_s + likely_s.fillna(0)
+            fits = excess_s == (whole_seconds(wall_clock_at(ends_s, zone)) - ends_s - offsets_s) % DAY_S
+        is_mended = is_open & fits & (excess_s != 0) & (likely_s > 0)
+        lengths_s = lengths_s.mask(is_mended, likely_s)
+        is_open &= ~is_mended
     return lengths_s
 
 

@@ -212,8 +212,8 @@ def _stamps(rows: Rows, used: list[str], reading: _Reading, zone: Zone | None) -
     left_out = np.setdiff1d(np.arange(len(rows.cells.frame)), reading.epoch_s.index)
     if len(left_out):
         notes += (
-            f"{rows.file_name}: {len(left_out)} blank rows, from line {rows.line(left_out[0])} on, were left out, "
-            "since their day has no such time.",
+            f"{rows.file_name}: blank rows at times that their day does not have were left out: "
+            f"{len(left_out)}, from line {rows.line(left_out[0])} on.",
         )
     spare = [name for name in rows.time_columns if name not in used]
     account = [Entry(rows.file_name, ", ".join(used), _how_read(reading, zone))]

@@ -96,7 +96,7 @@ def choose_zone(cells: Cells, columns: list[str], setting: str | None, default: 
 def zone_of_columns(cells: Cells, columns: list[str]) -> Zone | None:
     """What the file says of just these columns: in their headers, or above them like "time in UTC"."""
     if any(name.upper() in _COLUMNS_IN_UTC for name in columns):
-        return named_zone("UTC", "the header, which is DWD's,")
+        return named_zone("UTC", "DWD's format")
     header = " ".join(columns)
     zone = _zone_by_name(header) or _zone_by_letters(spaced(header).upper())
     if zone:
@@ -161,7 +161,7 @@ def _zone_by_letters(text: str) -> Zone | None:
 
 
 def _check_clock_is_the_scenarios(cells: Cells, stated: Zone, default: Zone) -> None:
-    """A file whose zone is uncertain may be read on the scenario's clock, if that is one of the two that it can mean."""
+    """A file whose zone is uncertain may be read on the scenario's clock, if that is one that it can mean."""
     is_cet_header = stated.name == _CENTRAL_EUROPE and stated.origin == "the header"  # as often fixed as not
     if is_cet_header or not stated.keeps_time_with(default):
         raise InputError(

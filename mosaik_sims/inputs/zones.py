@@ -56,8 +56,7 @@ def ends_on_old_clock_s(rows: Rows, times: WrittenTimes, zone: Zone | None) -> p
 
 def local_to_epoch_s(rows: Rows, wall_clock: pd.Series, zone: Zone) -> pd.Series:
     """An hour that the clock repeats must be there twice, and is read in the order of the file."""
-    oldest_first = wall_clock.iloc[0] <= wall_clock.iloc[-1]
-    is_earlier_of_two = ~wall_clock.duplicated(keep="first" if oldest_first else "last").to_numpy()
+    is_earlier_of_two = ~wall_clock.duplicated(keep="first" if runs_forward(wall_clock) else "last").to_numpy()
     local = wall_clock.dt.tz_localize(zone.rules, ambiguous=is_earlier_of_two, nonexistent="NaT")
 
     cure = f'If the file keeps one offset all year, set timezone = "UTC", or "{zone.standard_name}" for winter time.'
@@ -93,6 +92,11 @@ def row_offsets_s(rows: Rows, zones: pd.Series) -> pd.Series:
 
 def wall_clock_at(epoch_s: pd.Series, zone: Zone) -> pd.Series:
     return pd.to_datetime(epoch_s, unit="s", utc=True).dt.tz_convert(zone.rules).dt.tz_localize(None)
+
+
+def runs_forward(wall_clock: pd.Series) -> bool:
+    """Whether most rows are later than the one before."""
+    return bool(np.sign(np.diff(whole_seconds(wall_clock))).sum() >= 0)
 
 
 def whole_seconds(times: pd.Series) -> pd.Series:
