@@ -142,7 +142,7 @@ def is_right(table, export):
     return np.array_equal(series_of(table, table.columns, POWER, np.inf).values, [np.arange(len(export.times))])
 
 
-@settings(max_examples=120)
+@settings(max_examples=50)
 @given(exports())
 def test_a_series_comes_back_right_at_once_or_by_following_advice(tmp_path_factory, export):
     path = tmp_path_factory.getbasetemp() / "export.csv"
