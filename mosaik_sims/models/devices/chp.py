@@ -31,7 +31,7 @@ class CHPSpec(HeatSourceSpec):
 
 class CHPSection(CHPSpec, Ownership):
     share: Fraction = 0.1
-    """Of homes that have one, among those without a heat pump."""
+    """Of homes that have one, among those without a heat pump. If it is not set, it gives way to theirs."""
 
 
 def _datasheet(device: Device[CHPSpec]) -> Datasheet:

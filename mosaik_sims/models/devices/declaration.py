@@ -47,6 +47,8 @@ class Drawing:
     """The scenario's `[homes.KIND]`: a class that inherits the spec, and then `Ownership`."""
     sizes: tuple[str, ...]
     """The keys, also of nested tables, that grow with the number of households that a home stands for."""
+    rating: str | None = None
+    """The size by which an inventory lists it, in a column like `battery_kwh`; by default the first."""
     standard_size: bool = False
     """The sizes do not vary from home to home with `homes.spread`."""
     goes_with: str | None = None

@@ -242,6 +242,7 @@ KIND = DeviceKind(
     drawing=Drawing(
         section=EVSection,
         sizes=("capacity_kwh", "power_kw", "trip_kwh"),
+        rating="power_kw",
         standard_size=True,
         individualise=_with_own_habits,
         three_phase=True,

@@ -63,7 +63,7 @@ class HeatPumpSpec(HeatSourceSpec):
 
 class HeatPumpSection(HeatPumpSpec, Ownership):
     share: Fraction = 0.5
-    """Of homes that have one."""
+    """Of homes that have one. If it is not set, it gives way to that of micro-CHPs."""
     buffer: BufferSpec = BufferSpec()
     """Of those that have one; the others use the room as their store."""
     buffer_share: Fraction = 0.5

@@ -2,12 +2,12 @@
 
 from mosaik_sims._account import Entry
 from mosaik_sims.inputs.options import TableSpec
+from mosaik_sims.inputs.series import Series
 from mosaik_sims.inputs.table import read_series
 from mosaik_sims.inputs.units import POWER, PRICE, Quantity
 from mosaik_sims.study.running.objections import Objections
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import PlantPlan
-from mosaik_sims.study.siting.population import HomePlan
 
 # A value beyond these is taken for a wrong unit.
 _HOUSEHOLD_MAX_KW = 100.0
@@ -18,15 +18,15 @@ _PRICE_MAX_EUR_KWH = 20.0
 class TableChecks:
     """Faults go to `objections`, and what the readers remark gathers in `notes`."""
 
-    def __init__(self, scenario: Scenario, homes: list[HomePlan], objections: Objections) -> None:
+    def __init__(self, scenario: Scenario, households: list[float], objections: Objections) -> None:
         self._scenario = scenario
-        self._households = [home.site.households for home in homes]
+        self._households = households  # of each home
         self._objections = objections
         self.notes: list[str] = []
         self.account: list[Entry] = []
 
-    def count_home_columns(self, key: str, table: TableSpec | None) -> int:
-        """Check a table whose columns the homes take in turn. It counts as one column if absent or faulty."""
+    def read_home_columns(self, key: str, table: TableSpec | None) -> Series | None:
+        """A table with columns for homes, unless it is absent or faulty."""
         max_kw = _HOUSEHOLD_MAX_KW * max(self._households, default=1.0)
         return self._check(key, table, POWER, max_kw, single=False)
 
@@ -43,14 +43,13 @@ class TableChecks:
 
     def _check(
         self, key: str, table: TableSpec | None, quantity: Quantity, max_value: float, single: bool = True
-    ) -> int:
+    ) -> Series | None:
         time = self._scenario.time
-        columns = 1
         if table:
             with self._objections.at(key):
                 series = read_series(table, quantity, time.clock.timezone, max_value, single)
                 series.check_covers(*time.span_s, time.clock.timezone)
                 self.notes += series.notes
                 self.account += series.account
-                columns = len(series.names)
-        return columns
+                return series
+        return None

@@ -1,6 +1,6 @@
 """The scenario's `[homes]`, `[[wind]]` and `[[pv]]`."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -19,7 +19,19 @@ class Roofs(PVSpec, Ownership):
     share: Fraction = 0.6
     """Of homes that have PV."""
     table: TableSpec | None = None
-    """Available power in place of our model. Roofs take its columns in turn."""
+    """Available power in place of our model. Its columns go to roofs as those of `homes.demand` go to homes."""
+
+
+class InventorySpec(Settings):
+    file: str
+    """CSV, Excel or Parquet, with a row for each real house: `bus`, and any of `name`, `phase`, `annual_kwh`, `pv_kw`,
+    `battery_kwh`, `heat_pump_kw`, `ev_kw`, `meter` and the other settings of a home."""
+    sheet: str | None = None
+    """Of a workbook in which several have a column `bus`."""
+    decimal: Literal[".", ","] | None = None
+    """For numbers like 1.234."""
+    encoding: str | None = None
+    """Of a text file that is neither Unicode nor Windows-1252, such as cp1250."""
 
 
 class _HomesWithoutDevices(DemandSpec):
@@ -36,7 +48,10 @@ class _HomesWithoutDevices(DemandSpec):
     spread: Annotated[float, Field(ge=0, le=0.9)] = 0.3
     """Sizes vary by up to this share, by seed; and roofs and habits with it."""
     demand: TableSpec | None = None
-    """Base load in place of our model. Homes take its columns in turn."""
+    """Base load in place of our model. A column goes to the home, meter or bus that it names; if none names any,
+    homes take them in turn."""
+    inventory: InventorySpec | None = None
+    """The houses that are really there. All that it leaves open is drawn."""
     building: BuildingSpec = BuildingSpec()
     pv: Roofs = Roofs()
 
@@ -63,6 +78,22 @@ class HomesSection(_HomesWithDevices):
         """The table of "pv", or of a kind of device."""
         return getattr(self, name)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_give_way(cls, values: Any) -> Any:
+        """A share that is not set shrinks to what a rival's leaves. A stored scenario then holds it as set."""
+        if not isinstance(values, dict):
+            return values
+        values = dict(values)
+        for first, second in RIVALS:
+            for name, rival in ((second, first), (first, second)):
+                table = values.get(name, {})
+                is_open = isinstance(table, dict) and "share" not in table and table.get("buses") is None
+                left = _share_left_by(values.get(rival))
+                if is_open and left < cls.model_fields[name].default.share:
+                    values[name] = table | {"share": left}
+        return values
+
     @model_validator(mode="after")
     def _rivals_fit(self) -> Self:
         for first, second in RIVALS:
@@ -75,6 +106,14 @@ class HomesSection(_HomesWithDevices):
             if set(one.buses or ()) & set(other.buses or ()):
                 raise ValueError(f"a bus is listed under both {first} and {second}, but a home has only one of them.")
         return self
+
+
+def _share_left_by(table: Any) -> float:
+    """`table` is not checked yet. One that sets no sound share leaves all."""
+    if not isinstance(table, dict) or table.get("buses") is not None:
+        return 1.0
+    share = table.get("share")
+    return round(1.0 - share, 12) if isinstance(share, int | float) and 0 <= share <= 1 else 1.0
 
 
 class Siting(Settings):

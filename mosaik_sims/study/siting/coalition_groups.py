@@ -98,21 +98,28 @@ def _pv_kw(scenario: Scenario, layout: Layout, weather: Weather, past: _Past) ->
     """Homes by steps."""
     pv_kw = np.zeros((len(layout.homes), past.steps))
     roofs = [plant for plant in layout.plants if plant.home is not None]
-    rows = np.array([roof.home for roof in roofs], int)
-    if scenario.homes.pv.table:
-        table_rows = np.array([roof.table_row for roof in roofs], int)
-        pv_kw[rows] = past.table_kw(scenario.homes.pv.table)[table_rows]
-    elif roofs:
-        available = available_series(weather, [roof.spec for roof in roofs])
-        pv_kw[rows] = available.means(past.clock.start_s, _STEP_S, past.steps)
+    measured = [roof for roof in roofs if roof.table]
+    if measured and scenario.homes.pv.table:
+        table_kw = past.table_kw(scenario.homes.pv.table)
+        pv_kw[np.array([roof.home for roof in measured], int)] = table_kw[[roof.table_row for roof in measured]]
+    modelled = [roof for roof in roofs if not roof.table]
+    if modelled:
+        available = available_series(weather, [roof.spec for roof in modelled])
+        pv_kw[np.array([roof.home for roof in modelled], int)] = available.means(
+            past.clock.start_s, _STEP_S, past.steps
+        )
     return pv_kw
 
 
 def _given_base_kw(scenario: Scenario, layout: Layout, past: _Past) -> FloatArray:
     """Homes by steps; NaN where our own model gives the base load."""
+    base_kw = np.full((len(layout.homes), past.steps), np.nan)
     if scenario.homes.demand:
-        return past.table_kw(scenario.homes.demand)[np.array(layout.demand_rows, int)]
-    return np.full((len(layout.homes), past.steps), np.nan)
+        table_kw = past.table_kw(scenario.homes.demand)
+        for row, table_row in enumerate(layout.demand_rows):
+            if table_row is not None:
+                base_kw[row] = table_kw[table_row]
+    return base_kw
 
 
 def _demand_kw(

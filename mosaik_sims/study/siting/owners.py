@@ -1,6 +1,8 @@
 """Which homes have PV and each kind of device. Each has a random stream of its own, so none shifts another."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +11,17 @@ from mosaik_sims.models.clock import BoolArray, random_stream
 from mosaik_sims.models.devices.declaration import DeviceKind
 from mosaik_sims.models.devices.registry import KINDS
 from mosaik_sims.study.scenario.homes import HomesSection
+from mosaik_sims.study.siting.houses import House
 from mosaik_sims.study.siting.sites import Site
 
 _NO_CANDIDATE_RANK = 3  # behind every lot, since those lie between -1 and 1
+
+
+class Listed(NamedTuple):
+    """A house of the inventory, and where it stands."""
+
+    site: Site
+    house: House
 
 
 @dataclass(frozen=True)
@@ -22,29 +32,95 @@ class Belongings:
     devices: dict[str, set[str]]  # for each of its kinds, the options that its device has
 
 
-def draw_belongings(homes: HomesSection, sites: list[Site], seed: int) -> list[Belongings]:
-    lottery = _Lottery(homes, sites, seed)
-    owners = {"pv": lottery.owners("pv", free=np.ones(len(sites), bool))}
-    for name, kind in KINDS.items():
-        first = owners[kind.drawing.goes_with] if kind.drawing.goes_with else None
-        owners[name] = lottery.owners(name, free=lottery.free_of_rivals(kind, owners), first=first)
+def draw_belongings(
+    homes: HomesSection, sites: list[Site], seed: int, listed: Mapping[int, Listed]
+) -> dict[int, Belongings]:
+    """By row. All `sites` take part in the draw, so that a house of the inventory shifts nothing for the others."""
+    _check_buses(homes, {site.bus for site in sites} | {one.site.bus for one in listed.values()})
+    drawn = _Lottery(homes, sites, seed).belongings(known={})
+    belongings = dict(enumerate(drawn))
+    # The draw knew nothing of further houses, nor of those that replace a home of many households.
+    as_drawn = [row for row, one in listed.items() if row < len(sites) and _are_alike(one.site, sites[row])]
+    for rows in (sorted(as_drawn), sorted(listed.keys() - as_drawn)):
+        if rows:
+            before = [drawn[row] for row in rows] if rows[0] in as_drawn else None
+            belongings.update(zip(rows, _of_houses(homes, [listed[row] for row in rows], seed, before), strict=True))
+    return belongings
 
-    belongings = [Belongings(pv=bool(has_pv), devices={}) for has_pv in owners["pv"]]
+
+def _are_alike(one: Site, other: Site) -> bool:
+    return one.stands_for_many == other.stands_for_many
+
+
+def _check_buses(homes: HomesSection, inhabited: set[int]) -> None:
+    for name in ("pv", *KINDS):
+        homeless = set(homes.ownership(name).buses or ()) - inhabited
+        if homeless:
+            bus = homeless.pop()
+            raise InputError(f"homes.{name}.buses: bus {bus} has no home. `mosaik-sims check` lists the homes.")
+
+
+def _of_houses(
+    homes: HomesSection, listed: list[Listed], seed: int, before: list[Belongings] | None
+) -> list[Belongings]:
+    """What the inventory says. For the other kinds, what was drawn `before`, or else a draw among these houses."""
+    given = {name: np.array([one.house.has[name] for one in listed]) for name in listed[0].house.has}
+    lottery = _Lottery(homes, [one.site for one in listed], seed, prefix="inventory ")
+    if before is None:
+        return lottery.belongings(known=given)
+    had = {name: np.array([name in one.devices for one in before]) for name in KINDS}
+    had["pv"] = np.array([one.pv for one in before])
+    owners = {"pv": had["pv"]} | given
     for name, kind in KINDS.items():
-        options = {option: lottery.with_option(name, option, owners[name]) for option in kind.drawing.options}
-        for row in np.flatnonzero(owners[name]):
-            belongings[row].devices[name] = {option for option, has in options.items() if has[row]}
+        if name not in given:
+            owners[name] = lottery.owners_again(kind, had, owners)
+    belongings = lottery.belongings(known=owners)
+    for new, old in zip(belongings, before, strict=True):
+        new.devices.update({name: options for name, options in old.devices.items() if name in new.devices})
     return belongings
 
 
 class _Lottery:
     """Every array has an entry for each site."""
 
-    def __init__(self, homes: HomesSection, sites: list[Site], seed: int) -> None:
+    def __init__(self, homes: HomesSection, sites: list[Site], seed: int, prefix: str = "") -> None:
         self._homes = homes
         self._seed = seed
+        self._prefix = prefix  # of its random streams
         self._buses = np.array([site.bus for site in sites])
         self._many = np.array([site.stands_for_many for site in sites], bool)
+
+    def belongings(self, known: dict[str, BoolArray]) -> list[Belongings]:
+        """`known` has the owners of the kinds that are not drawn."""
+        owners = dict(known)
+        if "pv" not in owners:
+            owners["pv"] = self.owners("pv", free=np.ones(len(self._buses), bool))
+        for name, kind in KINDS.items():
+            if name not in owners:
+                first = owners[kind.drawing.goes_with] if kind.drawing.goes_with else None
+                owners[name] = self.owners(name, free=self.free_of_rivals(kind, owners), first=first)
+
+        belongings = [Belongings(pv=bool(has_pv), devices={}) for has_pv in owners["pv"]]
+        for name, kind in KINDS.items():
+            options = {option: self.with_option(name, option, owners[name]) for option in kind.drawing.options}
+            for row in np.flatnonzero(owners[name]):
+                belongings[row].devices[name] = {option for option, has in options.items() if has[row]}
+        return belongings
+
+    def owners_again(self, kind: DeviceKind, had: dict[str, BoolArray], owners: dict[str, BoolArray]) -> BoolArray:
+        """Those who `had` one keep it, but for a rival; and a battery follows the PV to where that really is."""
+        free = np.ones(len(self._buses), bool)
+        for rival in filter(kind.excludes, KINDS.values()):
+            free &= ~owners.get(rival.name, np.zeros_like(free))
+        kept = had[kind.name] & free
+        partner = kind.drawing.goes_with
+        if partner is None or self._homes.ownership(kind.name).buses is not None:
+            return kept
+        stranded = kept & had[partner] & ~owners[partner] & ~self._many
+        wanting = free & ~kept & owners[partner] & ~self._many
+        moves = min(stranded.sum(), wanting.sum())
+        leaving = self._draw(kind.name, moves, candidates=stranded)
+        return (kept & ~leaving) | self._draw(kind.name, moves, candidates=wanting)
 
     def free_of_rivals(self, kind: DeviceKind, drawn: dict[str, BoolArray]) -> BoolArray:
         """The homes that have none of its rivals so far, and are not listed for one that is drawn later."""
@@ -60,7 +136,7 @@ class _Lottery:
         """A home of many households takes no part in the draw: it has the device, sized by the share."""
         section = self._homes.ownership(name)
         if section.buses is not None:
-            return self._at_buses(name, section.buses)
+            return np.isin(self._buses, section.buses) & free
         single = ~self._many
         drawn = self._draw(name, section.share * int(single.sum()), candidates=free & single, first=first)
         if section.share == 0:
@@ -71,16 +147,9 @@ class _Lottery:
         share = getattr(self._homes.ownership(name), f"{option}_share")
         return self._draw(option, share * int(owners.sum()), candidates=owners)
 
-    def _at_buses(self, name: str, buses: list[int]) -> BoolArray:
-        homeless = set(buses) - set(self._buses)
-        if homeless:
-            bus = homeless.pop()
-            raise InputError(f"homes.{name}.buses: bus {bus} has no home. `mosaik-sims check` lists the homes.")
-        return np.isin(self._buses, buses)
-
     def _draw(self, stream: str, count: float, candidates: BoolArray, first: BoolArray | None = None) -> BoolArray:
         """Exactly that many, rounded, as far as the candidates go. Those marked `first` come before the others."""
-        rank = random_stream(self._seed, stream).random(len(candidates))
+        rank = random_stream(self._seed, self._prefix + stream).random(len(candidates))
         if first is not None:
             rank[first] -= 1
         rank[~candidates] += _NO_CANDIDATE_RANK

@@ -1,0 +1,295 @@
+"""Read an inventory: a table with a row for each real house."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mosaik_sims._account import Entry
+from mosaik_sims.errors import InputError
+from mosaik_sims.inputs.records import Cell, Records, Row, read_records
+from mosaik_sims.study.scenario.homes import InventorySpec
+from mosaik_sims.study.siting.houses import House, listed
+from mosaik_sims.study.siting.inventory_cells import Marks, as_text, find_marks, read_cell
+from mosaik_sims.study.siting.inventory_columns import (
+    BUS_COLUMNS,
+    EQUIPMENT,
+    LABELS,
+    Column,
+    Heading,
+    Key,
+    all_columns,
+    find_heading,
+    is_remark,
+    read_heading,
+)
+
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
+_ROWS_THAT_WOULD_SHOW_L2 = 5
+_MOST_FAULTS = 50
+_heading_of = cache(find_heading)  # the search for the header asks for the same cells under each delimiter
+
+
+@dataclass
+class Inventory:
+    """Its houses, and what there is to say about it. Later steps add to that."""
+
+    path: Path
+    houses: list[House] = field(default_factory=list)
+    bus_column: str = "bus"
+    faults: list[tuple[int, str]] = field(default_factory=list)  # each with its line
+    notes: list[str] = field(default_factory=list)
+    account: list[Entry] = field(default_factory=list)
+
+    def fault(self, line: int, text: str) -> None:
+        self.faults.append((line, text))
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.path.name}: {text}")
+
+    def enter(self, item: str, use: str) -> None:
+        self.account.append(Entry(self.path.name, item, use))
+
+    def raise_faults(self) -> None:
+        """All at once, in the order of the file."""
+        ordered = sorted(dict.fromkeys(self.faults), key=lambda fault: fault[0])
+        texts = [f"{self.path}, line {line}: {text}" for line, text in ordered]
+        if len(texts) > _MOST_FAULTS:
+            texts[_MOST_FAULTS:] = [f"{self.path}: {len(texts) - _MOST_FAULTS:,} more faults follow these."]
+        if texts:
+            raise InputError(*texts)
+
+
+@dataclass(frozen=True)
+class _Field:
+    """A column of the file."""
+
+    position: int
+    header: str
+    heading: Heading
+
+    @property
+    def column(self) -> Column:
+        return self.heading.column
+
+    def cell(self, row: Row) -> Cell:
+        return _cell_at(row, self.position)
+
+
+def read_inventory(spec: InventorySpec) -> Inventory:
+    """Raises only for a file that holds no table. Other faults gather in the inventory, without their cells."""
+    inventory = Inventory(Path(spec.file))
+    records = read_records(inventory.path, _rank_as_header, spec.sheet, spec.encoding)
+    headers, rows = _with_unit_row(records)
+    rows = _rows_of_houses(inventory, rows, records.header)
+    fields = _find_fields(inventory, Row(records.header.line, headers), rows)
+    numeric = [one.cell(row) for one in fields if one.column.type is float for row in rows]
+    marks = find_marks(numeric, spec.decimal, records.point_is_decimal)
+
+    reader = _HouseReader(inventory, fields, marks)
+    inventory.houses = [reader.house(row) for row in rows if _fits_header(inventory, row, records.header)]
+    reader.note_unused_cells()
+    _check_phase_digits(inventory, fields, rows)
+    if not rows:
+        inventory.fault(records.header.line, "there is no row below the header. Add one for each house.")
+    whole = f"Read as {records.form}, with the header in line {records.header.line}. Houses: {len(rows):,}."
+    inventory.account.insert(0, Entry(inventory.path.name, "", whole))
+    return inventory
+
+
+def _rank_as_header(cells: list[str]) -> int:
+    """The number of known columns, with a bus counting double. A cell of data may be called like a column."""
+    headings = [_heading_of(cell) for cell in cells if re.match(r"[A-Za-z]", cell)]
+    names = {heading.column.name for heading in headings if heading}
+    if names.intersection(BUS_COLUMNS):
+        return len(names) + 1
+    return len(names) if len(names) > 1 else 0
+
+
+def _cell_at(row: Row, position: int) -> Cell:
+    return row.cells[position] if position < len(row.cells) else ""
+
+
+def _with_unit_row(records: Records) -> tuple[list[str], list[Row]]:
+    """The headers with their units, where those have a row of their own; and the rows below."""
+    headers = records.header.cells
+    if not records.rows:
+        return headers, []
+    units = [str(_cell_at(records.rows[0], position)).strip("[]()-") for position in range(len(headers))]
+    joined = [f"{header} [{unit}]" if unit else header for header, unit in zip(headers, units, strict=True)]
+    with_units = [header for header, unit in zip(joined, units, strict=True) if unit]
+    has_numbers = any(unit[:1].isdigit() for unit in units)
+    has_bus = any(unit and header.casefold().startswith("bus") for header, unit in zip(headers, units, strict=True))
+    if not has_numbers and not has_bus and any(map(_heading_of, with_units)):
+        return joined, records.rows[1:]
+    return headers, records.rows
+
+
+def _rows_of_houses(inventory: Inventory, rows: list[Row], header: Row) -> list[Row]:
+    """Without comments, totals and repetitions of the header."""
+    headings = [_heading_of(text) for text in header.cells]
+    bus_positions = [place for place, one in enumerate(headings) if one and one.column.name in BUS_COLUMNS]
+    houses = []
+    skipped = []
+    for row in rows:
+        texts = [str(cell) for cell in row.cells if cell != ""]
+        buses = [str(_cell_at(row, position)) for position in bus_positions]
+        is_comment = texts[0].startswith("# ") or (texts[0].startswith("#") and len(texts) == 1)
+        is_total = _TOTAL.fullmatch(texts[0]) and all(bus in ("", texts[0]) for bus in buses)
+        if is_comment or is_total or row.cells == header.cells:
+            skipped.append(row.line)
+        else:
+            houses.append(row)
+    if skipped:
+        inventory.note(f"these lines hold a comment, a total or the header again, and no house: {listed(skipped)}.")
+    return houses
+
+
+def _fits_header(inventory: Inventory, row: Row, header: Row) -> bool:
+    if any(cell != "" for cell in row.cells[len(header.cells) :]):
+        cure = "Quote cells that hold the separator, such as decimal commas."
+        inventory.fault(row.line, f"the row has more cells than the header. {cure}")
+        return False
+    return True
+
+
+def _find_fields(inventory: Inventory, header: Row, rows: list[Row]) -> list[_Field]:
+    fields: dict[Key, _Field] = {}
+    for position, text in enumerate(header.cells):
+        cells = [as_text(_cell_at(row, position)) for row in rows]
+        try:
+            heading = _heading_or_none(inventory, position, text, cells)
+        except InputError as error:
+            inventory.fault(header.line, str(error))
+            continue
+        if heading is None:
+            continue
+        key = ("bus",) if heading.column.name in BUS_COLUMNS else heading.column.key
+        if key in fields:
+            inventory.fault(header.line, f"{fields[key].header!r} and {text!r} are the same column. Remove one.")
+            continue
+        fields[key] = _Field(position, text, heading)
+        inventory.enter(text, _use_of(heading))
+    if ("bus",) in fields:
+        inventory.bus_column = fields["bus",].column.name
+    else:
+        inventory.fault(header.line, "there is no column `bus`. Start with a header like: bus,name,pv_kw")
+    return list(fields.values())
+
+
+def _heading_or_none(inventory: Inventory, position: int, header: str, cells: list[str]) -> Heading | None:
+    """None for a column that is not meant to be read."""
+    if is_remark(header):
+        inventory.enter(header, "Your own remarks; not read.")
+        return None
+    if header and not header.startswith("Unnamed: "):
+        return read_heading(header)
+    if not any(cells):
+        return None
+    if position == 0 and all(cell.isdecimal() for cell in cells):
+        inventory.enter("column 1", "Numbers the rows, and has no header; not read.")
+        return None
+    raise InputError(f"column {position + 1} has cells but no header. Name it, or head it with # to keep it unread.")
+
+
+def _use_of(heading: Heading) -> str:
+    column = heading.column
+    if column.name in LABELS:
+        return f"Each house's {column.name.replace('pv_', 'PV ').replace('_', ' ')}."
+    if column.is_part:
+        return f"Whether a house has a {'.'.join(column.key)}."
+    scale = "" if heading.factor == 1 else f", times {heading.factor}"
+    decides = f" Where it is empty or 0, the house has no {column.equipment}." if column.is_rating else ""
+    return f"Sets {'.'.join(column.key)}{scale}.{decides}"
+
+
+def _check_phase_digits(inventory: Inventory, fields: list[_Field], rows: list[Row]) -> None:
+    """A 3 is L3, but some lists count a house's phases."""
+    cells = [as_text(one.cell(row)) for one in fields if one.column.name == "phase" for row in rows]
+    written = [cell for cell in cells if cell]
+    if "3" not in written or "2" in written:
+        return
+    if set(written) <= {"1", "3"} and len(written) >= _ROWS_THAT_WOULD_SHOW_L2:
+        cure = "Write L3 or abc for a 3, and L1 or nothing for a 1."
+        inventory.fault(rows[cells.index("3")].line, f"phase holds only 1 and 3, and so may count the phases. {cure}")
+    else:
+        inventory.note("phase 3 is read as L3. For a house on all three phases, write abc.")
+
+
+class _HouseReader:
+    def __init__(self, inventory: Inventory, fields: list[_Field], marks: Marks) -> None:
+        self._inventory = inventory
+        self._fields = fields
+        self._marks = marks
+        self._keys = {one.column.key for one in fields}
+        self._lines_without: dict[str, list[int]] = defaultdict(list)  # by a device or part whose figures they give
+
+    def house(self, row: Row) -> House:
+        values = self._values(row)
+        labels = {label: values.pop((label,), None) for label in LABELS}
+        bus = labels[self._inventory.bus_column]
+        named = [name for name in EQUIPMENT if any(key[0] == name for key in self._keys)]
+        has = {name: self._settle((name,), values, row.line) for name in named}
+        for key, column in all_columns().items():
+            if column.is_part and len(key) > 1 and has.get(key[0]) and self._keys_within(key):
+                values[key] = self._settle(key, values, row.line)
+        return House(
+            line=row.line,
+            bus=bus or "",
+            name=labels["name"],
+            phase=labels["phase"],
+            meter=labels["meter"],
+            pv_meter=labels["pv_meter"],
+            has=has,
+            settings=values,
+        )
+
+    def note_unused_cells(self) -> None:
+        for name, lines in self._lines_without.items():
+            self._inventory.note(
+                f"these lines have no {name}, so their other figures of it are unused: {listed(lines)}."
+            )
+
+    def _values(self, row: Row) -> dict[Key, Any]:
+        """Of the cells that are neither empty nor faulty."""
+        values = {}
+        for one in self._fields:
+            try:
+                value = read_cell(one.cell(row), one.heading, self._marks)
+            except InputError as error:
+                self._inventory.fault(row.line, f"{one.header} = {str(one.cell(row))!r} {error}")
+                continue
+            if value is not None:
+                values[one.column.key] = value
+            elif one.column.name in BUS_COLUMNS:
+                self._inventory.fault(row.line, "the row has no bus. Give one; or, for a remark, start it with '# '.")
+        return values
+
+    def _keys_within(self, part: Key) -> list[Key]:
+        return [key for key in self._keys if key[: len(part)] == part]
+
+    def _settle(self, part: Key, values: dict[Key, Any], line: int) -> bool:
+        """Whether the house has this device or part. Only the figures of one that it has stay in `values`."""
+        columns = all_columns()
+        deciding = [key for key in self._keys_within(part) if key == part or columns[key].is_rating]
+        answers = {bool(values[key]) for key in deciding if key in values}
+        if len(answers) > 1:
+            names = " and ".join(sorted(columns[key].name for key in deciding))
+            self._inventory.fault(line, f"{names} contradict each other. Correct one, or empty it.")
+        figures = [key for key in self._keys_within(part) if key in values and key not in deciding]
+        described = any(_implies_one(columns[key], values[key]) for key in figures)
+        has = True in answers if deciding else described
+        if described and not has:
+            self._lines_without[".".join(part)].append(line)
+        for key in self._keys_within(part):
+            is_answer = key in deciding and (isinstance(values.get(key), bool) or not values.get(key))
+            if is_answer or not has:
+                values.pop(key, None)
+        return has
+
+
+def _implies_one(column: Column, value: Any) -> bool:
+    """A no, or a size of 0, is what a sheet holds for a device that is not there."""
+    return bool(value) if column.type is bool or column.is_size else True
