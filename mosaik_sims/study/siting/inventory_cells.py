@@ -9,7 +9,7 @@ from typing import Any
 
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.records import Cell
-from mosaik_sims.study.siting.inventory_columns import Heading
+from mosaik_sims.study.siting.inventory_columns import EQUIPMENT, Heading, all_columns
 
 _EMPTY = {"", "-", "--", "–", "—", "na", "n/a", "nan", "null", "none"}
 _YES = {"yes", "y", "true", "x", "✓", "✔", "ja", "j", "wahr", "oui", "vrai", "si", "sí", "1", "1.0", "1,0"}
@@ -93,9 +93,11 @@ def _phase(text: str) -> str:
 def _yes_or_no(text: str, heading: Heading) -> bool:
     if text.casefold() in _YES | _NO:
         return text.casefold() in _YES
-    is_device = len(heading.column.key) == 1
-    cure = f"For sizes, add their unit to the header, as in {heading.column.name} [kW]." if is_device else "Write one."
-    raise InputError(f"is neither yes nor no. {cure}")
+    name = heading.column.name
+    if name not in EQUIPMENT:
+        raise InputError("is neither yes nor no. Write one of the two.")
+    rating = all_columns()[name, EQUIPMENT[name].rating]
+    raise InputError(f"is neither yes nor no. For sizes, put their unit in the header, as in {rating.name}.")
 
 
 def _whole_number(cell: Cell, text: str) -> int:

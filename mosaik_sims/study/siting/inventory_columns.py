@@ -185,7 +185,7 @@ def read_heading(header: str) -> Heading:
         return heading
     bracketed = _BRACKETED.fullmatch(header)
     stem = _squeezed(bracketed["stem"] if bracketed else header)
-    for spelling, column in _by_spelling().items():
+    for spelling, column in sorted(_by_spelling().items(), key=lambda item: not item[1].is_rating):
         if column.unit and stem in (spelling, spelling.removesuffix(_squeezed(column.unit))):
             problem = "has a unit that does not fit" if bracketed else "has no unit"
             raise InputError(f"the column {header!r} {problem}. Name it {column.name}, with its values in that unit.")

@@ -63,3 +63,9 @@ def test_it_is_in_the_reference():
     assert '`"freezer"`' in keys  # among the kinds that a user's controller may steer
     assert "### Freezer" in ports
     assert "| `freezer` |" in ports
+
+
+def test_an_inventory_has_columns_for_it(tmp_path):
+    (tmp_path / "houses.csv").write_text("bus,name,Freezer [W],freezer.leak_kw\n2,A,300,0.04\n", encoding="utf-8")
+    [house] = [home for home in homes_of({"homes.inventory.file": tmp_path / "houses.csv"}) if home.name == "A"]
+    assert (house.spec.freezer.power_kw, house.spec.freezer.leak_kw) == (0.3, 0.04)
