@@ -5,9 +5,12 @@ Its cells stay as they were written: 007 is not 7, a name may be NA, and a sprea
 
 import csv
 import io
+import re
+import unicodedata
 import zipfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,7 +42,28 @@ class Records:
     header: Row  # of texts
     rows: list[Row]  # those below it that are not empty; they may be shorter or longer than it
     form: str  # how the file was read, for the account
-    point_is_decimal: bool  # as in a file that commas separate
+    delimiter: str | None  # of a text file
+    guessed_code_page: bool
+
+    @property
+    def point_is_decimal(self) -> bool:
+        return self.delimiter == ","
+
+    def misfit(self, row: Row) -> str | None:
+        """Why the row's cells may be under the wrong headers, with the cure."""
+        width = len(self.header.cells)
+        surplus = row.cells[width:]
+        # A decimal comma shifts the cells after it, of which the last may be empty.
+        is_shifted = bool(surplus) and self.delimiter == "," and not self._all_end_alike
+        if is_shifted or any(cell != "" for cell in surplus):
+            return "the row has more cells than the header. Quote cells that hold the separator, as decimal commas do."
+        if self.delimiter == " " and len(row.cells) < width:
+            return "the row has fewer cells than the header, and spaces do not show which. Write - in an empty cell."
+        return None
+
+    @cached_property
+    def _all_end_alike(self) -> bool:
+        return len(self.rows) > 1 and len({len(row.cells) for row in self.rows}) == 1
 
 
 class _Reading(NamedTuple):
@@ -47,7 +71,8 @@ class _Reading(NamedTuple):
 
     form: str
     rows: list[Row]
-    point_is_decimal: bool = False
+    delimiter: str | None = None
+    guessed_code_page: bool = False
 
 
 class _Header(NamedTuple):
@@ -70,8 +95,17 @@ def read_records(path: Path, rank: HeaderRank, sheet: str | None = None, encodin
     elif signature == _WORKBOOK:
         reading = _from_workbook(path, sheet, rank)
     else:
-        reading = _from_text(path, read_text(path, encoding), rank)
+        text = read_text(path, encoding)
+        reading = _from_text(path, text, rank)._replace(guessed_code_page=not encoding and _is_guessed(path, text))
     return _below_header(path, reading, rank)
+
+
+def _is_guessed(path: Path, text: str) -> bool:
+    """Whether it has letters beyond ASCII, and they came from one byte each."""
+    letters = "".join(letter for letter in text if not letter.isascii())
+    raw = path.read_bytes()
+    is_utf_16 = b"\0" in raw
+    return bool(letters) and not is_utf_16 and sum(byte > 127 for byte in raw) == len(letters)
 
 
 def _below_header(path: Path, reading: _Reading, rank: HeaderRank) -> Records:
@@ -80,7 +114,7 @@ def _below_header(path: Path, reading: _Reading, rank: HeaderRank) -> Records:
         raise InputError(f"{path}: it is empty. Write a header, and rows below it.")
     position = _find_header(rows, rank).position
     header = Row(rows[position].line, [" ".join(str(cell).split()) for cell in rows[position].cells])
-    return Records(header, rows[position + 1 :], reading.form, reading.point_is_decimal)
+    return Records(header, rows[position + 1 :], reading.form, reading.delimiter, reading.guessed_code_page)
 
 
 def _find_header(rows: list[Row], rank: HeaderRank) -> _Header:
@@ -100,11 +134,14 @@ def _filled(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
 def _tidied(cell: Any) -> Cell:
     if cell is None or cell != cell:  # the second is NaN
         return ""
-    return cell.strip().strip("\ufeff\u200b") if isinstance(cell, str) else cell
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
+    return cell
 
 
 def _from_text(path: Path, text: str, rank: HeaderRank) -> _Reading:
     """With the delimiter that gives the best header."""
+    text = re.sub(r"(?m)^```\w*$", "", text)  # the fence around what was copied from Markdown
     start = "\n".join(text.split("\n", _DEEPEST_HEADER)[:_DEEPEST_HEADER])
     candidates = [delimiter for delimiter in _DELIMITERS if delimiter in start and delimiter != " "]
     try:
@@ -114,7 +151,7 @@ def _from_text(path: Path, text: str, rank: HeaderRank) -> _Reading:
     except csv.Error as error:
         raise InputError(f"{path}: {error}. Check the separators and quotes.") from None
     _check_quotes(path, text, delimiter)
-    return _Reading(f"text separated by {_DELIMITERS[delimiter]}", rows, point_is_decimal=delimiter == ",")
+    return _Reading(f"text separated by {_DELIMITERS[delimiter]}", rows, delimiter)
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
@@ -139,7 +176,7 @@ def _from_parquet(path: Path) -> _Reading:
         raise InputError(f"{path}: this Parquet file is damaged ({error}). Write it again.") from None
     table = table.drop_columns([name for name in table.column_names if name.startswith("__index_level_")])
     rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
-    return _Reading("Parquet", _filled(enumerate([table.column_names, *rows])), point_is_decimal=True)
+    return _Reading("Parquet", _filled(enumerate([table.column_names, *rows])))
 
 
 def _from_workbook(path: Path, wanted: str | None, rank: HeaderRank) -> _Reading:
@@ -175,7 +212,7 @@ def _read_sheets(path: Path) -> dict[str, list[Row]]:
 
 def _rows_of_sheet(values: Any, formulas: Any) -> list[Row]:
     """Cells that are merged downwards all have the value that they show."""
-    rows = [[_shown(cell, formulas[cell.coordinate]) for cell in row] for row in values.iter_rows()]
+    rows = [list(map(_shown, *pair)) for pair in zip(values.iter_rows(), formulas.iter_rows(), strict=True)]
     for merged in values.merged_cells.ranges:
         column = merged.min_col - 1
         for row in rows[merged.min_row : merged.max_row]:

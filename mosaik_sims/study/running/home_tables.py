@@ -42,6 +42,14 @@ class HomeTables:
         if has_profiles and any(("annual_kwh",) in house.settings for house in inventory.houses):
             inventory.note("a house in place of a SimBench load keeps that load's profile, whatever its annual_kwh.")
 
+    def notes_on_bus_numbers(self, inventory: Inventory | None) -> list[str]:
+        """MATPOWER counts buses from 1, so its own numbers would put every home at a neighbour's bus."""
+        in_inventory = inventory is not None and inventory.bus_column == "bus"
+        in_tables = any(table.names_buses for table in (self._demand, self._pv) if table)
+        if Path(self._scenario.grid.source).suffix.lower() in (".m", ".mat") and (in_inventory or in_tables):
+            return ["Your tables' buses are read as `mosaik-sims check` lists them: MATPOWER's numbers less one."]
+        return []
+
     def feed_homes(self, homes: list[HomePlan], buses: BusNames) -> Feeds:
         if self._demand:
             with self._objections.at("homes.demand"):

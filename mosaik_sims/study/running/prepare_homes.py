@@ -52,6 +52,7 @@ def prepare_homes(scenario: Scenario, net: Net, objections: Objections) -> tuple
         plants=plants,
         demand_table=section.demand,
         demand_rows=[demand.column_of.get(row) for row in range(len(homes))],
+        notes=tables.notes_on_bus_numbers(inventory),
     )
     for part in (inventory, checks, demand, roofs):
         if part:

@@ -6,15 +6,16 @@ from typing import Literal
 
 from grids.flow import Net, is_opendss
 from mosaik_sims.errors import suggest
+from mosaik_sims.study.siting.inventory_cells import as_text
 
 By = Literal["index", "name"]
-_NUMBERED = re.compile(r"(?:bus[\s_:#-]*)?(\d{1,18})(?:[.,]0)?", re.IGNORECASE)
+_NUMBERED = re.compile(r"(?:bus[\s_:#-]*)?(\d{1,18})", re.IGNORECASE)
 
 
 class BusNames:
     def __init__(self, net: Net) -> None:
         self._indices = {int(index) for index in net.bus.index}
-        self._name_of = {int(index): " ".join(str(name).split()) for index, name in net.bus["name"].dropna().items()}
+        self._name_of = {int(index): as_text(name) for index, name in net.bus["name"].dropna().items()}
         self._named: dict[str, list[int]] = defaultdict(list)
         for index, name in self._name_of.items():
             self._named[name.casefold()].append(index)
@@ -29,8 +30,13 @@ class BusNames:
         return [int(numbered[1])] if numbered and int(numbered[1]) in self._indices else []
 
     def likeliest(self, text: str) -> list[int]:
-        first: By = self.numbers_by if text.isdecimal() else "name"
-        return self.find(text, first) or self.find(text, "name") or self.find(text, "index")
+        """A name that is no bare number comes first. Otherwise "bus 17" is the same as 17."""
+        numbered = _NUMBERED.fullmatch(text)
+        named = self.find(text, "name")
+        if not numbered or (named and not text.isdecimal()):
+            return named
+        number = numbered[1]
+        return self.find(number, self.numbers_by) or self.find(number, "name") or self.find(number, "index")
 
     def is_twofold(self, text: str) -> bool:
         """Whether it is the index of one bus and the name of another."""

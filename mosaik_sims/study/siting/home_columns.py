@@ -1,6 +1,7 @@
 """Which column of a table of demand or PV feeds which home."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from mosaik_sims.study.siting.houses import listed
 from mosaik_sims.study.siting.population import HomePlan
 
 _AT_BUS = re.compile(r"bus(?:[\s_:#-]+|(?=\d))(?P<bus>.+)", re.IGNORECASE)
+_BUS_NUMBER = re.compile(r"bus[\s_:#-]*\d+", re.IGNORECASE)
 _DRAWN_NAME = re.compile(r"home-\d+", re.IGNORECASE)
 _COUNTED = re.compile(r"home[ _]?(\d{1,9})", re.IGNORECASE)
 _OF_A_ROOF = re.compile(r"^pv[\s_-]+|[\s_-]+pv$", re.IGNORECASE)
@@ -38,8 +40,9 @@ class Names:
 
 
 def _spellings(name: str) -> tuple[str, str, str]:
-    words = re.findall(r"\d+|[^\W\d_]+", name.casefold())
-    return name, name.casefold(), " ".join(word.lstrip("0") or "0" for word in words) or name
+    folded = unicodedata.normalize("NFC", name).casefold()
+    words = re.findall(r"\d+|[^\W\d_]+", folded)
+    return name, folded, " ".join(word.lstrip("0") or "0" for word in words) or name
 
 
 @dataclass
@@ -60,24 +63,26 @@ class HomeTable:
         self._of_roofs = of_roofs
         self._names = Names(columns)
 
+    @property
+    def names_buses(self) -> bool:
+        return any(map(_BUS_NUMBER.fullmatch, self.columns))
+
     def column_of_meter(self, meter: str) -> int | None:
-        column = self._names.find(meter)
-        return self._names.find(POWER.split(meter).name) if column is None else column
+        """It may be written with the column's unit, or with the .0 that pandas gives a number."""
+        columns = map(self._names.find, (meter, POWER.split(meter).name, meter.removesuffix(".0")))
+        return next((column for column in columns if column is not None), None)
 
     def named_homes(self, homes: Sequence[HomePlan], buses: BusNames) -> Feeds:
         """The homes that a column names: by their meter, their name or their bus. Raises where that is ambiguous."""
         feeds = Feeds(column_of=self._by_meter(homes))
         metered = set(feeds.column_of.values())
-        home_names = Names([] if self._only_count(homes) else [home.name for home in homes])
-        rows_at = defaultdict(list)
-        for row, home in enumerate(homes):
-            rows_at[home.site.bus].append(row)
+        finder = _HomeFinder(homes, buses, self._of_roofs, by_drawn_names=not self._only_count)
         faults = []
         for column, header in enumerate(self.columns):
             if column in metered:
                 continue
             try:
-                named = self._home_named(header, homes, home_names, buses, rows_at, feeds)
+                named = finder.row_of(header)
                 if named is not None:
                     self._give(feeds, column, named, homes[named])
             except InputError as error:
@@ -86,6 +91,7 @@ class HomeTable:
             faults += self._astray(homes)
         if faults:
             raise InputError(*faults)
+        feeds.notes += finder.doubts[:1]
         return feeds
 
     def feed(self, homes: Sequence[HomePlan], named: Feeds) -> Feeds:
@@ -116,35 +122,12 @@ class HomeTable:
                 column_of[row] = column
         return column_of
 
-    def _only_count(self, homes: Sequence[HomePlan]) -> bool:
+    @property
+    def _only_count(self) -> bool:
         """Headers like home 1, home 2, … number the columns, and do not mean our home-1 and home-2."""
         matches = [_COUNTED.fullmatch(header) for header in self.columns]
         numbers = [int(match[1]) for match in matches if match]
-        counts = numbers in (list(range(len(matches))), list(range(1, len(matches) + 1)))
-        return counts and all(_DRAWN_NAME.fullmatch(home.name) for home in homes)
-
-    def _home_named(
-        self,
-        header: str,
-        homes: Sequence[HomePlan],
-        home_names: Names,
-        buses: BusNames,
-        rows_at: dict[int, list[int]],
-        feeds: Feeds,
-    ) -> int | None:
-        for text in dict.fromkeys([header, _OF_A_ROOF.sub("", header) if self._of_roofs else header]):
-            row = home_names.find(text)
-            if row is not None:
-                return row
-            rows = [row for bus in _buses_named(text, buses, feeds) for row in rows_at[bus]]
-            if self._of_roofs and len(rows) > 1:
-                rows = [row for row in rows if homes[row].house.has.get("pv", True)] or rows
-            if len(rows) > 1:
-                names = listed([homes[row].name for row in rows])
-                raise InputError(f"names a bus with several homes: {names}. Head it with the name of one.")
-            if rows:
-                return rows[0]
-        return None
+        return numbers in (list(range(len(matches))), list(range(1, len(matches) + 1)))
 
     def _give(self, feeds: Feeds, column: int, row: int, home: HomePlan) -> None:
         if row not in feeds.column_of:
@@ -156,7 +139,7 @@ class HomeTable:
 
     def _astray(self, homes: Sequence[HomePlan]) -> list[str]:
         """Columns that are meant for certain homes must not go to others in turn."""
-        aimed = [name for name in self.columns if _DRAWN_NAME.fullmatch(name) or re.fullmatch(r"(?i)bus\W?_?\d+", name)]
+        aimed = [name for name in self.columns if _DRAWN_NAME.fullmatch(name) or _BUS_NUMBER.fullmatch(name)]
         if not aimed or not homes:
             return []
         return [
@@ -212,17 +195,51 @@ class HomeTable:
         return suggest(meter, self.columns)
 
 
-def _buses_named(header: str, buses: BusNames, feeds: Feeds) -> list[int]:
-    """By "bus 17", or by a bus's own name. A bare number or letter only counts the columns."""
-    at_bus = _AT_BUS.fullmatch(header)
-    is_a_name = not header.isdecimal() and len(header) > 1 and buses.find(header, "name")
-    if not is_a_name and not at_bus:
-        return []
-    text = at_bus["bus"] if at_bus and not is_a_name else header
-    found = buses.likeliest(text)
-    if buses.is_twofold(text) and not feeds.notes:
-        feeds.notes.append(
-            f"{header!r} could be the index of one bus or the name of another, and goes to bus "
-            f"{buses.described(found[0])}. To be sure, head such columns with the homes' names."
+class _HomeFinder:
+    """The home that a header names, by its own name or by its bus."""
+
+    def __init__(self, homes: Sequence[HomePlan], buses: BusNames, of_roofs: bool, by_drawn_names: bool) -> None:
+        self._homes = homes
+        self._buses = buses
+        self._of_roofs = of_roofs
+        self._names = Names(
+            home.name if by_drawn_names or not _DRAWN_NAME.fullmatch(home.name) else "" for home in homes
         )
-    return found
+        self._rows_at: dict[int, list[int]] = defaultdict(list)
+        for row, home in enumerate(homes):
+            self._rows_at[home.site.bus].append(row)
+        self.doubts: list[str] = []
+
+    def row_of(self, header: str) -> int | None:
+        """The header of a roof may start or end with PV."""
+        for text in dict.fromkeys([header, _OF_A_ROOF.sub("", header) if self._of_roofs else header]):
+            row = self._names.find(text)
+            if row is None:
+                row = self._row_at_bus(text)
+            if row is not None:
+                return row
+        return None
+
+    def _row_at_bus(self, header: str) -> int | None:
+        rows = [row for bus in self._buses_named(header) for row in self._rows_at[bus]]
+        if self._of_roofs:
+            rows = [row for row in rows if self._homes[row].house.has.get("pv", True)] or rows
+        if len(rows) > 1:
+            names = listed([self._homes[row].name for row in rows])
+            raise InputError(f"names a bus with several homes: {names}. Head it with the name of one.")
+        return rows[0] if rows else None
+
+    def _buses_named(self, header: str) -> list[int]:
+        """By "bus 17", or by a name that only one bus has. A bare number or letter only counts the columns."""
+        at_bus = _AT_BUS.fullmatch(header)
+        is_a_name = not header.isdecimal() and len(header) > 1 and len(self._buses.find(header, "name")) == 1
+        if not is_a_name and not at_bus:
+            return []
+        text = at_bus["bus"] if at_bus and not is_a_name else header
+        found = self._buses.likeliest(text)
+        if self._buses.is_twofold(text):
+            self.doubts.append(
+                f"{header!r} could be the index of one bus or the name of another, and goes to bus "
+                f"{self._buses.described(found[0])}. To be sure, head such columns with the homes' names."
+            )
+        return found

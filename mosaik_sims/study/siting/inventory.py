@@ -12,7 +12,7 @@ from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.records import Cell, Records, Row, read_records
 from mosaik_sims.study.scenario.homes import InventorySpec
 from mosaik_sims.study.siting.houses import House, listed
-from mosaik_sims.study.siting.inventory_cells import Marks, as_text, find_marks, read_cell
+from mosaik_sims.study.siting.inventory_cells import NOT_AVAILABLE, Marks, as_text, find_marks, read_cell
 from mosaik_sims.study.siting.inventory_columns import (
     BUS_COLUMNS,
     EQUIPMENT,
@@ -84,19 +84,32 @@ def read_inventory(spec: InventorySpec) -> Inventory:
     records = read_records(inventory.path, _rank_as_header, spec.sheet, spec.encoding)
     headers, rows = _with_unit_row(records)
     rows = _rows_of_houses(inventory, rows, records.header)
+    _check_form(inventory, records, rows)
     fields = _find_fields(inventory, Row(records.header.line, headers), rows)
     numeric = [one.cell(row) for one in fields if one.column.type is float for row in rows]
     marks = find_marks(numeric, spec.decimal, records.point_is_decimal)
 
     reader = _HouseReader(inventory, fields, marks)
-    inventory.houses = [reader.house(row) for row in rows if _fits_header(inventory, row, records.header)]
+    inventory.houses = [reader.house(row) for row in rows if not records.misfit(row)]
     reader.note_unused_cells()
     _check_phase_digits(inventory, fields, rows)
-    if not rows:
-        inventory.fault(records.header.line, "there is no row below the header. Add one for each house.")
-    whole = f"Read as {records.form}, with the header in line {records.header.line}. Houses: {len(rows):,}."
-    inventory.account.insert(0, Entry(inventory.path.name, "", whole))
+    _note_unknown_cells(inventory, fields, rows)
     return inventory
+
+
+def _check_form(inventory: Inventory, records: Records, rows: list[Row]) -> None:
+    line = records.header.line
+    inventory.enter("", f"Read as {records.form}, with the header in line {line}. Houses: {len(rows):,}.")
+    if records.guessed_code_page:
+        inventory.note(
+            "it is not UTF-8, and is read as Windows-1252. If names look wrong, set homes.inventory.encoding."
+        )
+    if not rows:
+        inventory.fault(line, "there is no row below the header. Add one for each house.")
+    for row in rows:
+        misfit = records.misfit(row)
+        if misfit:
+            inventory.fault(row.line, misfit)
 
 
 def _rank_as_header(cells: list[str]) -> int:
@@ -147,14 +160,6 @@ def _rows_of_houses(inventory: Inventory, rows: list[Row], header: Row) -> list[
     return houses
 
 
-def _fits_header(inventory: Inventory, row: Row, header: Row) -> bool:
-    if any(cell != "" for cell in row.cells[len(header.cells) :]):
-        cure = "Quote cells that hold the separator, such as decimal commas."
-        inventory.fault(row.line, f"the row has more cells than the header. {cure}")
-        return False
-    return True
-
-
 def _find_fields(inventory: Inventory, header: Row, rows: list[Row]) -> list[_Field]:
     fields: dict[Key, _Field] = {}
     for position, text in enumerate(header.cells):
@@ -203,6 +208,18 @@ def _use_of(heading: Heading) -> str:
     scale = "" if heading.factor == 1 else f", times {heading.factor}"
     decides = f" Where it is empty or 0, the house has no {column.equipment}." if column.is_rating else ""
     return f"Sets {'.'.join(column.key)}{scale}.{decides}"
+
+
+def _note_unknown_cells(inventory: Inventory, fields: list[_Field], rows: list[Row]) -> None:
+    """Such a cell may mean that there is no device, or that nobody knows."""
+    places = [
+        f"{one.header} in line {row.line}"
+        for row in rows
+        for one in fields
+        if one.column.type is not str and str(one.cell(row)).casefold() in NOT_AVAILABLE
+    ]
+    if places:
+        inventory.note(f"cells like n/a are read as empty, which for a device means none: {listed(places)}.")
 
 
 def _check_phase_digits(inventory: Inventory, fields: list[_Field], rows: list[Row]) -> None:

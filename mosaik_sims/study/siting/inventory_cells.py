@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -9,9 +10,10 @@ from typing import Any
 
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.records import Cell
-from mosaik_sims.study.siting.inventory_columns import EQUIPMENT, Heading, all_columns
+from mosaik_sims.study.siting.inventory_columns import BUS_COLUMNS, EQUIPMENT, Heading, all_columns
 
-_EMPTY = {"", "-", "--", "–", "—", "na", "n/a", "nan", "null", "none"}
+NOT_AVAILABLE = {"na", "n/a", "nan", "null"}
+_EMPTY = {"", "-", "--", "–", "—", "none", *NOT_AVAILABLE}
 _YES = {"yes", "y", "true", "x", "✓", "✔", "ja", "j", "wahr", "oui", "vrai", "si", "sí", "1", "1.0", "1,0"}
 _NO = {"no", "n", "false", "nein", "nee", "falsch", "non", "faux", "0", "0.0", "0,0"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0 ]+[!?])|#{3,}")
@@ -60,6 +62,8 @@ def read_cell(cell: Cell, heading: Heading, marks: Marks) -> Any:
         return None
     if column.name == "phase":
         return _phase(text)
+    if column.name in BUS_COLUMNS:
+        return re.sub(r"^(\d+)[.,]0$", r"\1", text)  # as pandas writes a column of whole numbers with a gap
     if column.type is str:
         return text.casefold() if column.name == "base_load" else text
     if column.type is int:
@@ -80,7 +84,7 @@ def as_text(cell: Cell) -> str:
 
 
 def _phase(text: str) -> str:
-    words = text.casefold()
+    words = unicodedata.normalize("NFKC", text).casefold()
     if _THREE_PHASES.fullmatch(words):
         return "abc"
     conductors = re.sub(r"^phase|[.,]0$|n$|l(?=[123])|[\s.,+/&-]", "", words).translate(_PHASE_LETTERS)
@@ -128,7 +132,8 @@ def _number(cell: Cell, heading: Heading, marks: Marks) -> float:
 
 def _compact(text: str) -> str:
     """With a plain minus sign, and without the spaces or apostrophes that mark thousands or precede a unit."""
-    text = re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text.replace("−", "-"))
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    text = re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text)
     return re.sub(r"(?<=\d)\s+(?=\D)", "", text)
 
 

@@ -69,7 +69,7 @@ def _check_names(scenario: Scenario, home_count: int, placed: Mapping[int, Liste
             inventory.fault(line, f"the name {name!r} is that of the {part} of {owners[home]}. Choose another.")
         elif _OURS.fullmatch(name) or name in scenario.aggregators.members:
             inventory.fault(line, f"the name {name!r} is kept for a plant, aggregator or operator. Choose another.")
-        elif not name.isprintable():
+        elif re.search(r"[\x00-\x1f\x7f-\x9f]", name):
             inventory.fault(line, f"the name {name!r} holds a control character. Remove it.")
 
 

@@ -91,7 +91,7 @@ def test_a_name_that_several_buses_have_is_refused(tmp_path):
 
 
 def test_an_opendss_circuit_goes_by_its_names_and_its_wires(tmp_path):
-    settings = inventory(tmp_path, "bus,name,ev_kw", "1,A,7", "YARD,B,7", "shop,C,")
+    settings = inventory(tmp_path, "bus,name,ev_kw", "Bus 1,A,7", "YARD,B,7", "shop,C,")
     study = study_of(settings, circuit(tmp_path))
     places = [(study.net.bus.name[home.site.bus], home.site.phase) for home in study.layout.homes]
     assert places == [("1", "b"), ("yard", "c"), ("shop", "a")]

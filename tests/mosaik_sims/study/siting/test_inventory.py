@@ -157,6 +157,14 @@ def test_one_row_in_any_kind_of_file(tmp_path, form):
     assert house.has == {"pv": True, "battery": False, "ev": True}
 
 
+def test_a_guessed_code_page_has_a_note_whose_advice_gives_the_name(tmp_path):
+    path = tmp_path / "houses.csv"
+    path.write_text("bus,name\n1,Мельница\n", encoding="cp1251")
+    assert "set homes.inventory.encoding" in notes_of({"homes.inventory.file": str(path)})
+    assert houses_in(path, encoding="cp1251")[0].name == "Мельница"
+    assert notes_of(inventory(tmp_path, "bus,name", "1,Мельница")) == ""
+
+
 def test_a_workbooks_merged_cells_percent_and_other_sheets(tmp_path):
     book = workbook(tmp_path, ["bus", "battery.soc [%]"], [7, 0.8], [None, 30])
     book.active.merge_cells("A2:A3")
@@ -221,6 +229,8 @@ def test_all_faults_come_at_once_each_with_its_file_line_and_cure(tmp_path):
         (["bus,annual", "1,5"], "has no unit. Name it annual_kwh"),
         (["bus,name", '1,"A', "2,B"], "line 2: a quote is never closed"),
         (["bus,seed", "1,4.61169E+18"], "all its digits"),
+        (["bus,pv_kw,ev_kw", "1,5,5,", "2,4,"], "line 2: the row has more cells"),
+        (["bus pv_kw ev_kw", "1       11"], "fewer cells"),
         (["bus,,pv_kw", "1,4,5"], "no header"),
     ],
 )
@@ -235,9 +245,11 @@ def test_refusals(tmp_path, lines, words):
         (["bus,phase", "1,L1"], {"grid.phases": 1}, "set grid.phases = 3"),
         (["bus,pv_kw,pv.tilt_deg", "1,,30"], {}, "no pv, so their other figures of it are unused: 2"),
         (["bus,pv_kw", "1,5500"], {}, "pv_kw is unusual for a house: 5500 in line 2"),
+        (["bus,pv_kw", "1,n/a"], {}, "means none: pv_kw in line 2"),
         (["bus,seed", "1,5", "2,5"], {}, "repeat an earlier seed"),
         (["bus,ev_kw", "1,"], {"homes.ev.buses": [1]}, "homes.ev.buses lists their bus"),
         (["bus,ev_kw", "1,"], {"homes.ev.share": 1, "homes.placement": "none"}, "homes.ev.share is not used"),
+        (["bus", "1"], {"grid.source": "street.m"}, "MATPOWER's numbers less one"),
         (["bus,meter", "1,M1"], {}, "Set homes.demand.file"),
     ],
 )

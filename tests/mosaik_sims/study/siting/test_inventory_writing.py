@@ -136,7 +136,7 @@ def test_users_names_pass_through_a_controlled_run_and_its_report(tmp_path):
     result = simulate(tmp_path / "out", ["local", "full"], settings)
     assert result.population.query("kind == 'home'").name.tolist() == names
     assert set(result["full"].homes.home) == set(names)
-    assert "<b>Mill" not in result.report().read_text(encoding="utf-8")
+    assert "<b>Mill" not in result.write_report().read_text(encoding="utf-8")
 
 
 def test_check_never_replaces_a_file(tmp_path):
@@ -164,4 +164,4 @@ def test_the_worked_example_gives_the_same_tables_from_its_written_inventory(tmp
     meters = pd.read_csv(tmp_path / "meters.csv", dtype={"meter": str}, index_col=["meter", "start"])
     half_hour_kwh = meters.loc["0041002", "2025-04-15 09:00"].item()
     assert first["local"].homes.query("home == 'Mill Lane 2'").base_kw.iloc[0] == pytest.approx(2 * half_hour_kwh)
-    assert "houses.xlsx" in first.report().read_text(encoding="utf-8")
+    assert "houses.xlsx" in first.write_report().read_text(encoding="utf-8")
