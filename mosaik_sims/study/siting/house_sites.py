@@ -31,7 +31,7 @@ def site_houses(net: Net, homes: HomesSection, sites: list[Site], inventory: Inv
     loads_kw = _loads_kw(net)
     freed = _take_loads_at(net, homes, houses_at.keys() - rows_at.keys())
 
-    placed = {}
+    placed: dict[int, Listed] = {}
     further = []
     for bus, houses in houses_at.items():
         taken = _take_homes(houses, {row: sites[row] for row in rows_at[bus]})

@@ -23,7 +23,7 @@ _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 
 # The units that end a key, longest first, and the other spellings and multiples of some.
 _UNITS = ("kj_k_m2", "w_k", "kwh", "kw", "deg", "m2", "min", "hour", "c", "l")
-_MULTIPLES = {
+_MULTIPLES: dict[str, dict[str, int | str]] = {
     "kw": {"kwp": 1, "kwpeak": 1, "kwel": 1, "w": "0.001", "wp": "0.001", "mw": 1000, "mwp": 1000},
     "kwh": {"wh": "0.001", "mwh": 1000, "kwha": 1, "kwhyr": 1, "kwhyear": 1, "mwha": 1000},
     "w_k": {"kwk": 1000},
