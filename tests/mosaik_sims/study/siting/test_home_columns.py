@@ -95,6 +95,7 @@ def test_the_account_of_many_columns_is_short(tmp_path):
     assert [entry.item for entry in feeding] == ["101 columns"]
 
 
+@pytest.mark.peers
 def test_a_run_with_coalitions_plays_each_column_at_its_home(tmp_path):
     tables = table(tmp_path, "home-5", "home-2") | table(tmp_path, "home-3", key="homes.pv.table")
     coalitions = {"by": "coalition", "coalition": {"count": 1, "history_days": 2, "p_min_kw": 0.0, "hours": "11-14"}}

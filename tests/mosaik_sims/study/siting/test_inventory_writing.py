@@ -129,6 +129,7 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     assert pd.read_csv(tmp_path / "out.csv").name[0] == "'=1+1"
 
 
+@pytest.mark.peers
 def test_users_names_pass_through_a_controlled_run_and_its_report(tmp_path):
     names = ["No. 1.a", "<b>Mill</b> & Co", "=1+1", "007"]
     houses = inventory(tmp_path, "bus,name,pv_kw,battery_kwh", *(f"2,{name},5,5" for name in names))
