@@ -3,16 +3,22 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 from mosaik_sims.errors import InputError
-from mosaik_sims.inputs.cells import DATE_LIKE, MISSING
+from mosaik_sims.inputs.cells import DATE_LIKE, GAP_MARKS, NUMBER_LIKE, TOTAL
+from mosaik_sims.inputs.units import POWER, PRICE
 
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?")
-_UNIT = re.compile(r"[\[(]?([kM]?Wh?(/m.?2?²?)?|°?[CFK]|m/s|km/h|.{1,3}/[kM]Wh)[\])]?", re.IGNORECASE)
-_COMMENT_STARTS = ("#", "sep=")  # the second is Excel's hint at the delimiter
-# In a file that starts like data, a wordy row further down than this is a faulty row and not the header.
-_DEEPEST_HEADER_UNDER_DATA = 5
+SAMPLE_ROWS = 200  # the header is looked for among these
+
+_UNIT = re.compile(r"[kM]?Wh?(/m.?2?²?)?|°?[CFK]|m/s|km/h|.{1,3}/[kM]Wh|k?(V|VA|var)h?|%|-", re.IGNORECASE)
+_HASH_THAT_IS_DATA = re.compile(r"#\d+|#+")  # an id, or a cell that was too narrow for its number
+_DECIMAL_NUMBER = re.compile(r"[-+]?\d+[.,]\d+")
+# Below more rows of data than this, a row that is none is faulty, and not the header.
+_MOST_ROWS_OF_DATA_ABOVE = 4
+
+Rows = list[list[str]]
 
 
 @dataclass(frozen=True)
@@ -22,62 +28,112 @@ class Header:
     first_data_row: int
 
 
-def find_header(path: Path, rows: list[list[str]]) -> Header:
+def find_header(path: Path, rows: Rows, key_column: str | None = None) -> Header:
+    """`key_column` is a name that the header has, in a table whose rows may be as wordy as its header."""
     filled = [index for index, row in enumerate(rows) if _has_content(row)]
-    rows_above_data = _count_rows_above_data([_word_count(rows[index]) for index in filled])
-    if rows_above_data is None:
-        raise InputError(f"{path}: found no header above rows of data. Add a first row like: time,power [kW]")
-    names = _column_names([rows[index] for index in filled[:rows_above_data]])
-    row_count = 1 if names is rows[filled[rows_above_data - 1]] else 2
-    return Header(
-        names=[" ".join(name.split()) for name in names],
-        first_row=filled[rows_above_data - row_count],
-        first_data_row=filled[rows_above_data],
-    )
+    content = [[" ".join(cell.split()) for cell in rows[index]] for index in filled]
+    last = _last_row_by_key(content, key_column) if key_column else _last_row_above_data(content)
+    if last is None:
+        example = f"{key_column},name" if key_column else "time,power [kW]"
+        raise InputError(f"{path}: found no header above rows of data. Add a first row like: {example}")
+    if last > 0 and _are_names_and_units(content[last - 1], content[last]):
+        names = [_with_unit(name, unit) for name, unit in zip_longest(*content[last - 1 : last + 1], fillvalue="")]
+        return Header(names=names, first_row=filled[last - 1], first_data_row=filled[last] + 1)
+    return Header(names=content[last], first_row=filled[last], first_data_row=filled[last] + 1)
+
+
+def is_comment(first_cell: str) -> bool:
+    text = first_cell.strip()
+    return text.startswith("#") and text.lower() not in GAP_MARKS and not _HASH_THAT_IS_DATA.fullmatch(text)
 
 
 def _has_content(row: list[str]) -> bool:
-    return bool("".join(row).strip()) and not row[0].startswith(_COMMENT_STARTS)
-
-
-def _word_count(row: list[str]) -> int:
-    return sum(_is_word(cell.strip()) for cell in row)
+    if not any(cell.strip(" \t#-=") for cell in row):  # empty, or a rule
+        return False
+    return not (is_comment(row[0]) or row[0].startswith("sep="))  # the second is Excel's hint at the delimiter
 
 
 def _is_word(cell: str) -> bool:
-    return not (cell.lower() in MISSING or _NUMBER.fullmatch(cell) or DATE_LIKE.match(cell))
+    return not (cell.lower() in GAP_MARKS or NUMBER_LIKE.fullmatch(cell) or DATE_LIKE.match(cell))
 
 
-def _count_rows_above_data(word_counts: list[int]) -> int | None:
-    """The header is the last wordy row before the data settles: two rows follow it with no more words than usual."""
-    if not word_counts:
+def _width(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _last_row_by_key(rows: Rows, key_column: str) -> int | None:
+    """The widest row that has the key, or else the first of the widest rows; or the row of units below it."""
+    if not rows:
         return None
+    keyed = [index for index, row in enumerate(rows) if key_column.casefold() in map(str.casefold, row)]
+    names = max(keyed or range(len(rows)), key=lambda index: _width(rows[index]))
+    has_unit_row = names + 1 < len(rows) and not rows[names + 1][0] and _are_names_and_units(*rows[names : names + 2])
+    return names + 1 if has_unit_row else names
+
+
+def _last_row_above_data(rows: Rows) -> int | None:
+    """Of the rows that data follows, the wordiest. Lines like "From,01.04.2025" may pass for data above it."""
+    word_counts = [sum(map(_is_word, row)) for row in rows]
+    is_data = _are_dated(rows) or _are_plain(word_counts)
+    candidates = [
+        index
+        for index in range(len(rows) - 1)
+        if is_data[index + 1] and not is_data[index] and sum(is_data[:index]) <= _most_data_above(is_data)
+    ]
+    candidates = [_above_faulty_rows(rows, index) for index in candidates]
+    headers = [index for index in candidates if not _has_values(rows[index])]
+    return max(headers, key=lambda index: (word_counts[index], _width(rows[index])), default=None)
+
+
+def _most_data_above(is_data: list[bool]) -> int:
+    """Under a title, any number of lines may look like data."""
+    return _MOST_ROWS_OF_DATA_ABOVE if all(is_data[:2]) else len(is_data)
+
+
+def _are_dated(rows: Rows) -> list[bool] | None:
+    """Whether each row has a date where most of the lower rows have one. None if there is no such column."""
+    lower_half = rows[len(rows) // 2 :]
+    dates = Counter(column for row in lower_half for column, cell in enumerate(row[:20]) if DATE_LIKE.match(cell))
+    columns = [column for column, count in dates.items() if count >= len(lower_half) / 2]
+    if not columns:
+        return None
+    return [len(row) > columns[0] and bool(DATE_LIKE.match(row[columns[0]])) for row in rows]
+
+
+def _are_plain(word_counts: list[int]) -> list[bool]:
+    """Whether each row has no more words than is usual among the lower rows."""
     lower_half = word_counts[len(word_counts) // 2 :]
-    [(usual, _)] = Counter(reversed(lower_half)).most_common(1)  # reversed, so that a tie goes to the last row
-    for count in range(1, len(word_counts)):
-        follows_wordy_row = word_counts[count - 1] > usual
-        data_settles = max(word_counts[count : count + 2]) <= usual
-        if follows_wordy_row and data_settles:
-            starts_like_data = max(word_counts[:2]) <= usual
-            return None if starts_like_data and count > _DEEPEST_HEADER_UNDER_DATA else count
-    return None
+    usual = max(reversed(lower_half), key=lower_half.count, default=0)  # reversed, so that a tie goes to the last row
+    return [count <= usual for count in word_counts]
 
 
-def _column_names(rows_above_data: list[list[str]]) -> list[str]:
-    """The last row, unless that holds only units and the one above has a name for each."""
-    last = rows_above_data[-1]
-    if len(rows_above_data) == 1 or not _is_unit_row(last):
-        return last
-    names = rows_above_data[-2][: len(last)]
-    if len(names) < len(last) or not all(name.strip() for name in names[1:]):
-        return last
-    return [_with_unit(name, unit) for name, unit in zip(names, last, strict=True)]
+def _above_faulty_rows(rows: Rows, index: int) -> int:
+    """A total, or a row with a word in place of its time or a value, may stand between the header and the data."""
+    while index > 0 and _has_values(rows[index]):
+        index -= 1
+    return index
 
 
-def _is_unit_row(row: list[str]) -> bool:
+def _has_values(row: list[str]) -> bool:
+    """Columns may be named by whole numbers, but not by fractions, and the time is not."""
+    numbers = [cell for cell in row if NUMBER_LIKE.fullmatch(cell)]
+    if not numbers:
+        return False
+    starts_like_data = row[0] in numbers or bool(TOTAL.fullmatch(row[0].strip(":")))
+    has_fractions = any(_DECIMAL_NUMBER.fullmatch(cell) for cell in numbers)
+    return starts_like_data or (has_fractions and not re.search("time|date|zeit|datum", row[0], re.IGNORECASE))
+
+
+def _are_names_and_units(names: list[str], units: list[str]) -> bool:
     """The first cell, under the time, may hold anything."""
-    return len(row) > 1 and all(_UNIT.fullmatch(cell.strip()) for cell in row[1:] if cell.strip())
+    named_units = [(name, unit) for name, unit in zip_longest(names[1:], units[1:], fillvalue="") if unit]
+    return bool(named_units) and all(name and _is_unit(unit) for name, unit in named_units)
+
+
+def _is_unit(cell: str) -> bool:
+    unit = cell.strip(" []()")
+    return bool(_UNIT.fullmatch(unit)) or POWER.knows(unit) or PRICE.knows(unit)
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return f"{name} [{unit.strip(' []()')}]" if unit.strip() else name
+    return f"{name} [{unit.strip(' []()')}]" if unit.strip(" -") else name

@@ -26,6 +26,8 @@ class TableOptions(Settings):
     """Time of the first row, for a table that only counts its rows."""
     step_min: Positive | None = None
     """Minutes between rows, for a table that only counts its rows, or the periods of less than a day."""
+    where: dict[str, str | int | list[str | int]] | None = None
+    """Reads only the rows with these labels, such as { channel = "import", meter = ["007", "012"] }."""
     max_gap_min: NonNegative = 60.0
     """Gaps up to this long are interpolated and reported; longer ones are refused."""
     max_value: Positive | None = None
@@ -37,3 +39,5 @@ class TableSpec(TableOptions):
     """CSV, Excel or Parquet."""
     column: str | None = None
     """The one column to use, where there are several."""
+    cumulative: bool | None = None
+    """Whether values are a meter's readings, whose differences are the use. By default a name must say so."""

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from mosaik_sims._account import Entry
+from mosaik_sims.errors import InputError
 from mosaik_sims.models.clock import DAY_S, FloatArray, check_span, means_between, repeat_days
 
 _TYPICAL_SMOOTHING_S = 2 * 3600
@@ -23,6 +24,7 @@ class Series:
     values: FloatArray
     notes: list[str] = field(default_factory=list)
     account: list[Entry] = field(default_factory=list)
+    cut_by: str = ""  # a sentence on the columns or meters that leave it shorter than its file
 
     @property
     def step_count(self) -> int:
@@ -39,7 +41,12 @@ class Series:
 
     def check_covers(self, start_s: float, end_s: float, timezone: str) -> None:
         own_end_s = self.start_s + self.step_s * self.step_count
-        check_span(self.source, (self.start_s, own_end_s), (start_s, end_s), timezone)
+        try:
+            check_span(self.source, (self.start_s, own_end_s), (start_s, end_s), timezone)
+        except InputError as error:
+            if self.cut_by:
+                raise InputError(f"{error} Only the time that all its series cover counts: {self.cut_by}") from None
+            raise
 
     def means(self, start_s: float, step_s: float, count: int) -> FloatArray:
         """Names by `count` steps from `start_s`, resampled so that energy is kept.

@@ -1,32 +1,26 @@
 """The one reader of time-series tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mosaik_sims.errors import InputError
-from mosaik_sims.inputs.cells import Cells
-from mosaik_sims.inputs.files import read_cells
-from mosaik_sims.inputs.numbers import read_numbers
+from mosaik_sims.inputs.choice import column_named, tell_of_labels, value_columns, without_totals
+from mosaik_sims.inputs.conversion import check_plausible, converted, holds_readings, tell_of_units, units_of
+from mosaik_sims.inputs.gaps import on_common_span, with_gaps_filled, without_codes, without_empty
+from mosaik_sims.inputs.layouts import Table, any_table, plain_table
 from mosaik_sims.inputs.options import TableOptions, TableSpec
+from mosaik_sims.inputs.readings import use_between_readings
+from mosaik_sims.inputs.remarks import Remarks, listed
 from mosaik_sims.inputs.series import Series
-from mosaik_sims.inputs.stamps import read_stamps
-from mosaik_sims.inputs.timeline import Timeline, make_timeline
-from mosaik_sims.inputs.units import Quantity, normalised
-from mosaik_sims.models.clock import FloatArray
+from mosaik_sims.inputs.stated_units import unit_columns
+from mosaik_sims.inputs.tracks import Track, read_tracks
+from mosaik_sims.inputs.units import Quantity
 
-
-@dataclass(frozen=True)
-class Table:
-    """A file whose times have been read. `columns` are the others."""
-
-    cells: Cells
-    timeline: Timeline
-    columns: list[str]
-    options: TableOptions
+__all__ = ["SharedTables", "Table", "open_table", "read_series", "series_of"]
 
 
 def read_series(
@@ -37,143 +31,133 @@ def read_series(
     single: bool = False,
     default_unit: str | None = None,
 ) -> Series:
-    """The table's columns in the unit of `quantity`. With `single`, there must be only one.
+    """The table's columns or meters in the unit of `quantity`. With `single`, there must be only one.
 
     `timezone`, `max_value` and `default_unit` hold where neither the file nor `spec` says otherwise.
     """
-    table = open_table(Path(spec.file), spec, timezone)
-    columns = [_column_named(table, spec.column, quantity)] if spec.column else table.columns
-    if single and len(columns) > 1:
-        raise InputError(
-            f"{spec.file}: it has {len(columns)} columns of values. Set `column` to one, like {columns[0]!r}."
-        )
-    return series_of(table, columns, quantity, max_value, default_unit)
+    remarks = Remarks(Path(spec.file).name)
+    table = any_table(spec, timezone, remarks)
+    remarks.account += table.timeline.stamps.account
+    remarks.notes += table.timeline.stamps.notes
+    tracks = _chosen_tracks(table, spec, quantity, remarks)
+    if single:
+        _check_single(table, tracks)
+
+    units = units_of(table, tracks, quantity, default_unit)
+    are_readings = holds_readings(tracks, units, quantity, spec.cumulative)
+    if are_readings:
+        tracks = use_between_readings(tracks, spec.max_gap_min, remarks)
+    tracks = converted(tracks, units, quantity, are_readings)
+    tracks = without_totals(tracks, remarks)
+    tracks, cut = on_common_span(tracks, longest_gap_steps=60 * spec.max_gap_min / table.timeline.step_s)
+    if cut:
+        remarks.note(f"only the time that all its series cover is used: {cut}")
+    check_plausible(tracks, units, quantity, limit=spec.max_value or max_value)
+    tell_of_units(tracks, units, quantity, are_readings, remarks)
+
+    series = _as_series(table, tracks, quantity, remarks)
+    # A reading is taken at its time, and closes the interval before that.
+    is_a_step_late = are_readings and not table.timeline.stamps.marks_ends
+    return replace(series, start_s=series.start_s - (series.step_s if is_a_step_late else 0), cut_by=cut)
 
 
 class SharedTables:
     """The tables of one simulator. Each is read once, however many entities take a row of it."""
 
     def __init__(self) -> None:
-        self._by_settings: dict[str, Series] = {}
+        self._by_request: dict[tuple[str, ...], Series] = {}
 
     def __iter__(self) -> Iterator[Series]:
-        return iter(self._by_settings.values())
+        return iter(self._by_request.values())
 
     def read(self, settings: Mapping[str, Any], quantity: Quantity, timezone: str) -> Series:
         """`settings` has the keys of a `TableSpec`."""
-        key = repr(settings)
-        if key not in self._by_settings:
-            self._by_settings[key] = read_series(TableSpec.parse(settings), quantity, timezone, max_value=np.inf)
-        return self._by_settings[key]
+        key = (repr(settings), quantity.unit, timezone)
+        if key not in self._by_request:
+            self._by_request[key] = read_series(TableSpec.parse(settings), quantity, timezone, max_value=np.inf)
+        return self._by_request[key]
 
 
-def open_table(path: Path, options: TableOptions, timezone: str) -> Table:
-    cells = read_cells(path, options)
-    stamps = read_stamps(cells, options, timezone)
-    columns = [name for name in cells.frame if name not in stamps.columns]
-    if not columns:
-        raise InputError(f"{path}: there is no column beside the time. Check the separators.")
-    timeline = make_timeline(cells, stamps)
-    return Table(cells=cells, timeline=timeline, columns=columns, options=options)
+def open_table(path: Path, options: TableOptions, timezone: str, remarks: Remarks | None = None) -> Table:
+    """A table with a row for each time, whose columns the caller chooses."""
+    return plain_table(path, options, timezone, remarks or Remarks(path.name))
 
 
 def series_of(
     table: Table, columns: Sequence[str], quantity: Quantity, max_value: float, default_unit: str | None = None
 ) -> Series:
-    """Some columns of a table in the unit of `quantity`, checked, and with their short gaps filled."""
-    path = table.cells.path
+    """Some columns over the table's whole span in the unit of `quantity`, checked, and with short gaps filled."""
+    remarks = Remarks(table.cells.path.name)
+    tracks = _tracks(table, columns, remarks)
+    units = units_of(table, tracks, quantity, default_unit)
+    tracks = converted(tracks, units, quantity, are_readings=False)
+    check_plausible(tracks, units, quantity, limit=table.options.max_value or max_value)
+    return _as_series(table, tracks, quantity, remarks)
+
+
+def _tracks(table: Table, columns: Sequence[str], remarks: Remarks) -> list[Track]:
+    tracks = read_tracks(table.cells, table.timeline, table.meters, columns, table.options.decimal)
+    return without_codes(tracks, remarks)
+
+
+def _chosen_tracks(table: Table, spec: TableSpec, quantity: Quantity, remarks: Remarks) -> list[Track]:
+    """In long form, `column` may name a meter, as it would in the same table with a column for each."""
+    names_a_meter = table.meters is not None and spec.column in table.meters.names and spec.column not in table.columns
+    columns = _chosen_columns(table, None if names_a_meter else spec.column, quantity, remarks)
+    told_elsewhere = [*columns, *unit_columns(table.cells), *map(table.cells.find, spec.where or {})]
+    labels = {name: label for name, label in table.labels.items() if name not in told_elsewhere}
+    tell_of_labels(table.cells, labels, remarks, with_notes=not spec.column)
+    tracks = _tracks(table, columns, remarks)
+    if names_a_meter:
+        remarks.tell("", f"`column` chooses the meter {spec.column}, and no other.")
+        tracks = [track for track in tracks if track.meter in (spec.column, None)]
+    return without_empty(tracks, remarks)
+
+
+def _chosen_columns(table: Table, wanted: str | None, quantity: Quantity, remarks: Remarks) -> list[str]:
+    if wanted:
+        column = column_named(table.cells, table.columns, wanted, quantity)
+        others = [name for name in table.columns if name != column and name not in table.labels]
+        if others:
+            remarks.tell(listed(others), "Not used: `column` names another.")
+        return [column]
+    columns = value_columns(table.cells.path, table.columns, table.labels, quantity, remarks)
+    if table.meters and len(table.meters.names) > 1 and len(columns) > 1:
+        example = max(columns, key=lambda name: quantity.split(name).unit is not None)
+        raise InputError(
+            f"{table.cells.path}: each meter has {len(columns)} columns of values: {listed(columns)}. "
+            f"Set `column` to one, like {example!r}."
+        )
+    return columns
+
+
+def _check_single(table: Table, tracks: list[Track]) -> None:
+    if len(tracks) > 1 and tracks[0].meter and table.meters:
+        key = table.meters.columns[0]
+        cure = f'where = {{ "{key}" = "{tracks[0].meter}" }}' if len(table.meters.columns) == 1 else "`where`"
+        raise InputError(f"{table.cells.path}: it has {len(tracks)} series of values. Choose one with {cure}.")
+    if len(tracks) > 1:
+        raise InputError(
+            f"{table.cells.path}: it has {len(tracks)} columns of values. "
+            f"Set `column` to one, like {tracks[0].column!r}."
+        )
+
+
+def _as_series(table: Table, tracks: list[Track], quantity: Quantity, remarks: Remarks) -> Series:
     timeline = table.timeline
-    numbers = read_numbers(table.cells, list(columns), table.options.decimal)
-    values = np.empty((len(columns), timeline.step_count))
-    notes = []
-    for row, name in enumerate(columns):
-        unit = _unit_of(table, name, quantity, default_unit)
-        _check_one_step(table, name, unit, quantity)
-        converted = quantity.convert(numbers[row, timeline.order], unit, interval_h=timeline.step_s / 3600)
-        _check_plausible(table, name, converted, unit, quantity, limit=table.options.max_value or max_value)
-        values[row] = timeline.spread(converted)
-        missing_count = np.isnan(values[row]).sum()
-        if missing_count:
-            values[row] = _with_gaps_filled(table, name, values[row])
-            notes.append(f"{path.name}: {missing_count} missing values of {name} were interpolated.")
-    names = _series_names(columns, quantity)
+    values = with_gaps_filled(tracks, table.options.max_gap_min, remarks)
     return Series(
-        source=str(path), names=names, start_s=timeline.start_s, step_s=timeline.step_s, values=values, notes=notes
+        source=str(table.cells.path),
+        names=_series_names(tracks, quantity),
+        start_s=timeline.start_s + timeline.step_s * tracks[0].first_step,
+        step_s=timeline.step_s,
+        values=values,
+        notes=remarks.notes,
+        account=remarks.account,
     )
 
 
-def _column_named(table: Table, name: str, quantity: Quantity) -> str:
-    """The name may be given with or without its unit."""
-    matches = [column for column in table.columns if quantity.split(column).name.casefold() == name.casefold()]
-    return matches[0] if len(matches) == 1 else table.cells.find(name)
-
-
-def _series_names(columns: Sequence[str], quantity: Quantity) -> list[str]:
-    """The headers without their units, unless only the units tell some apart."""
-    names = [quantity.split(column).name for column in columns]
-    return names if len(set(names)) == len(names) else list(columns)
-
-
-def _unit_of(table: Table, name: str, quantity: Quantity, default_unit: str | None) -> str:
-    """The unit in the header, or else the setting's, or else the default."""
-    path = table.cells.path
-    setting = table.options.unit
-    unit = quantity.split(name).unit or setting or default_unit
-    if unit is None:
-        raise InputError(f'{path}: {name} has no unit. Write "{name} [{quantity.unit}]" in the header, or set `unit`.')
-    if not quantity.knows(unit):
-        known = ", ".join(quantity.known_units)
-        raise InputError(f"{path}: {name} is in {unit!r}, which is none of {known}. Correct the header or `unit`.")
-    # A name like flat_1_w may end like a unit by chance, so only a unit in brackets overrules the setting.
-    setting_differs = setting and quantity.knows(setting) and normalised(setting) != normalised(unit)
-    if setting_differs and not name.endswith(("]", ")")):
-        raise InputError(
-            f"{path}: {name} ends like the unit {unit}, but `unit` is {setting}. "
-            f'Write the right one in brackets, as in "{name} [{setting}]".'
-        )
-    return unit
-
-
-def _check_one_step(table: Table, name: str, unit: str, quantity: Quantity) -> None:
-    """An amount for each interval, such as kWh, can be converted only if all intervals are equally long."""
-    if not quantity.is_per_interval(unit):
-        return
-    line = table.timeline.first_coarser_line()
-    if line is not None:
-        raise table.cells.fault(
-            line,
-            f"rows are further apart here than the table's step of {table.timeline.step_s} s, so {name} in {unit} is "
-            "ambiguous. Resample the table to one step.",
-        )
-
-
-def _check_plausible(table: Table, name: str, values: FloatArray, unit: str, quantity: Quantity, limit: float) -> None:
-    """`values` has an entry for each row, earliest first, and was converted from `unit`."""
-    if (np.abs(values) > limit).any():
-        worst = int(np.nanargmax(np.abs(values)))
-        raise table.cells.fault(
-            table.timeline.lines[worst],
-            f"{name} is {values[worst]:g} {quantity.unit}, beyond the plausible {limit:g}. "
-            f"If the column is not in {unit}, correct its header or `unit`; if it is, raise `max_value`.",
-        )
-
-
-def _with_gaps_filled(table: Table, name: str, values: FloatArray) -> FloatArray:
-    """`values` has an entry for each interval, and at least one is NaN. A long gap is refused."""
-    missing = np.isnan(values)
-    if missing.all():
-        raise InputError(f"{table.cells.path}: {name} is empty. Remove the column.")
-    gap_edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
-    gap_starts = gap_edges[::2]
-    gap_lengths = gap_edges[1::2] - gap_starts
-    longest = int(gap_lengths.argmax())
-    longest_min = gap_lengths[longest] * table.timeline.step_s / 60
-    if longest_min > table.options.max_gap_min:
-        raise table.cells.fault(
-            table.timeline.line_from(gap_starts[longest]),
-            f"{name} has a gap of {longest_min:g} minutes. "
-            f"Fill it, or set max_gap_min = {longest_min:g} to have it interpolated.",
-        )
-    filled = values.copy()
-    filled[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), values[~missing])
-    return filled
+def _series_names(tracks: list[Track], quantity: Quantity) -> list[str]:
+    """The meters' ids, or the headers without their units, unless only the units tell some apart."""
+    names = [track.meter or quantity.split(track.column).name for track in tracks]
+    return names if len(set(names)) == len(names) else [track.meter or track.column for track in tracks]

@@ -1,11 +1,17 @@
 """Files as text, however they were saved."""
 
 import codecs
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from mosaik_sims.errors import InputError
 
 MAX_FILE_BYTES = 2_000_000_000
+_BLOCK_BYTES = 10_000_000
+_FALLBACK = "cp1252"
 # Byte order marks. UTF-32 is first, since its mark starts like that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,28 +33,60 @@ def check_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> None:
 def read_text(path: Path, encoding: str | None = None, max_bytes: int = MAX_FILE_BYTES) -> str:
     """With `\\n` line ends. What is neither marked nor UTF-8 is read as Windows-1252, which affects only names."""
     check_file(path, max_bytes)
+    with _opened(path, encoding) as file:
+        text = file.read()
+    text = text.lstrip("\ufeff")  # a second byte order mark
+    return text.rstrip("\x1a")  # DOS's end of file
+
+
+@contextmanager
+def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
+    """The text that `read_text` gives. A large file is decoded as it is read, and never held whole."""
+    if path.stat().st_size <= _BLOCK_BYTES:
+        yield io.StringIO(read_text(path, encoding))
+    else:
+        with _opened(path, encoding) as file:
+            yield file
+
+
+def find_encoding(path: Path, encoding: str | None = None) -> str:
+    """A byte order mark overrules `encoding`."""
+    with _worded_errors(path), path.open("rb") as file:
+        head = file.read(400)
+        known = _marked_encoding(head) or encoding or _unmarked_utf16(head)
+        return known or ("utf-8" if _is_utf8(path) else _FALLBACK)
+
+
+@contextmanager
+def _opened(path: Path, encoding: str | None) -> Iterator[TextIO]:
+    found = find_encoding(path, encoding)
+    with _worded_errors(path), path.open(encoding=found, errors="replace" if found == _FALLBACK else "strict") as file:
+        if "\0" in file.read(10_000):
+            raise InputError(f"{path}: this is no text file. Save it as UTF-8 text.")
+        file.seek(0)
+        yield file
+
+
+@contextmanager
+def _worded_errors(path: Path) -> Iterator[None]:
     try:
-        raw = path.read_bytes()
-        text = _decode(raw, encoding)
+        yield
     except OSError as error:
         raise InputError(f"{path}: it cannot be read ({error.strerror}). Check its permissions.") from None
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{path}: {error}. Save it as UTF-8, or correct `encoding`.") from None
-    if "\0" in text[:10_000]:
-        raise InputError(f"{path}: this is no text file. Save it as UTF-8 text.")
-    text = text.lstrip("\ufeff")  # a second byte order mark
-    text = text.rstrip("\x1a")  # DOS's end of file
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(raw: bytes, encoding: str | None) -> str:
-    known = _marked_encoding(raw) or encoding or _unmarked_utf16(raw)
-    if known:
-        return raw.decode(known)
+def _is_utf8(path: Path) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        return raw.decode("utf-8")
+        with path.open("rb") as file:
+            while block := file.read(_BLOCK_BYTES):
+                decoder.decode(block)
+        decoder.decode(b"", final=True)
     except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        return False
+    return True
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -58,9 +96,8 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _unmarked_utf16(raw: bytes) -> str | None:
+def _unmarked_utf16(head: bytes) -> str | None:
     """In UTF-16, every second byte of digits and Latin letters is zero. Which of the two tells the byte order."""
-    head = raw[:400]
     if head.count(0) <= len(head) / 4:
         return None
     zeros_come_second = head[1::2].count(0) > head[::2].count(0)
