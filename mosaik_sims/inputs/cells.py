@@ -65,6 +65,10 @@ class Cells:
         """Those at these positions, or where a mask is true."""
         return replace(self, frame=self.frame.iloc[chosen])
 
+    def without(self, columns: list[str]) -> "Cells":
+        kept = {name: column for name, column in self.frame.items() if name not in columns}
+        return replace(self, frame=pd.DataFrame(kept, copy=False))
+
     def unpacked(self) -> "Cells":
         """With plain columns in place of categorical ones, in which a large file is held."""
         packed = [name for name, dtype in self.frame.dtypes.items() if isinstance(dtype, pd.CategoricalDtype)]

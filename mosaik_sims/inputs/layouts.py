@@ -60,7 +60,8 @@ def any_table(spec: TableSpec, timezone: str, remarks: Remarks) -> Table:
     if meters is None:
         _check_repeats(cells, times.count, columns)
         return _with_timeline(cells, spec, timezone, labels)
-    timeline, rows = lay_out(cells, times, meters, lambda sample: read_stamps(sample, spec, timezone), remarks)
+    unlabelled = cells.without([*labels, *meters.columns])
+    timeline, rows = lay_out(unlabelled, times, meters, lambda sample: read_stamps(sample, spec, timezone), remarks)
     remarks.tell(listed(meters.columns), f"Tells whose each row is: {listed(meters.names)}.")
     columns = [name for name in columns if name not in meters.columns]
     labels = {name: label for name, label in labels.items() if name in columns}

@@ -44,11 +44,13 @@ class _Grid:
 def lay_out(
     cells: Cells, times: Grouping, meters: Meters, read_stamps: Callable[[Cells], Stamps], remarks: Remarks
 ) -> tuple[Timeline, MeterRows]:
+    """`cells` has only the columns of time and of values."""
     check_size(cells.path, meters.rows.count * times.count)
     grid = _grid(times, meters.rows)
     columns, samples = _a_row_for_each_time(cells, grid.rows)
     stamps = read_stamps(samples)
-    epoch_s = stamps.epoch_s[np.argsort(columns)]
+    epoch_s = np.full(len(columns), np.nan)  # for each of the grid's columns
+    epoch_s[columns[stamps.rows]] = stamps.epoch_s
     copies = _merge_copies(cells, grid, epoch_s, remarks)
     _order_repeated_hours(cells, grid, epoch_s)
     if copies:
@@ -78,10 +80,34 @@ def _grid(times: Grouping, meters: Grouping) -> _Grid:
 
 
 def _a_row_for_each_time(cells: Cells, rows: np.ndarray) -> tuple[np.ndarray, Cells]:
-    """The grid's columns, and the first row of each, in the order of the file."""
+    """The grid's columns, and the first row of each, in the order in which the meters have them."""
     firsts = rows.view(np.uint32).min(axis=0)  # unsigned, NO_ROW is the largest
-    columns = np.argsort(firsts)
+    columns = _merged_order(rows)
     return columns, cells.rows(firsts[columns].astype(int)).unpacked()
+
+
+def _merged_order(rows: np.ndarray) -> np.ndarray:
+    """That of the fullest meter, with each further time next to its neighbours in a meter that has it."""
+    is_there = rows != NO_ROW
+    ranks = np.full(rows.shape[1], np.nan)
+    for meter in np.argsort(-is_there.sum(axis=1), kind="stable"):
+        if not np.isnan(ranks[is_there[meter]]).any():
+            continue
+        own = np.flatnonzero(is_there[meter])
+        own = own[np.argsort(rows[meter, own])]
+        ranks[own] = _with_ranks_between(ranks[own], last=np.count_nonzero(~np.isnan(ranks)))
+        ranks = pd.Series(ranks).rank(method="first").to_numpy(copy=True)
+    return np.argsort(ranks)
+
+
+def _with_ranks_between(ranks: np.ndarray, last: int) -> np.ndarray:
+    """A NaN goes just behind the rank before it, or else just ahead of the first, or else behind the `last`."""
+    known = np.flatnonzero(~np.isnan(ranks))
+    positions = np.arange(len(ranks))
+    if not len(known):
+        return last + 1.0 + positions
+    anchors = known[np.maximum(np.searchsorted(known, positions, side="right") - 1, 0)]
+    return ranks[anchors] + (positions - anchors) / (2 * len(ranks))
 
 
 def _merge_copies(cells: Cells, grid: _Grid, epoch_s: np.ndarray, remarks: Remarks) -> list[int]:
@@ -115,7 +141,7 @@ def _may_be_a_clock_change(epoch_s: np.ndarray) -> bool:
 
 def _order_repeated_hours(cells: Cells, grid: _Grid, epoch_s: np.ndarray) -> None:
     """A meter's own order tells which of its two rows is the earlier hour. A row without its twin may be either."""
-    twins = [(first, second) for first, second in grid.twins if epoch_s[first] != epoch_s[second]]
+    twins = [(first, second) for first, second in grid.twins if abs(epoch_s[first] - epoch_s[second]) > 0]
     if not twins:
         return
     rows = grid.rows
