@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-SPEED = ("grid_speed", "hierarchy_speed", "dispatch:speed", "coalitions:speed", "study_speed")
+SPEED = ("grid_speed", "hierarchy_speed", "dispatch:speed", "coalitions:speed", "study_speed", "meter_files")
 STUDIES = ("village_year", "correlation", "ieee37", "dispatch", "ruhr", "coalitions", "seasons", "layers", "long_runs")
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -67,8 +67,9 @@ def lay_out(
 def _grid(times: Grouping, meters: Grouping) -> _Grid:
     positions = np.arange(len(times.codes), dtype=np.int32)
     rows = np.full((meters.count, times.count), NO_ROW, dtype=np.int32)
-    rows[meters.codes[::-1], times.codes[::-1]] = positions[::-1]  # backwards, so that the first of several stays
-    again = np.flatnonzero(rows[meters.codes, times.codes] != positions)
+    places = meters.codes * np.int32(times.count) + times.codes
+    np.minimum.at(rows.ravel().view(np.uint32), places, positions.view(np.uint32))  # unsigned, NO_ROW is the largest
+    again = np.flatnonzero(rows.ravel()[places] != positions)
     if not len(again):
         return _Grid(rows=rows, originals=again)
     repeats = pd.DataFrame({"meter": meters.codes[again], "time": times.codes[again]})
@@ -81,7 +82,7 @@ def _grid(times: Grouping, meters: Grouping) -> _Grid:
 
 def _a_row_for_each_time(cells: Cells, rows: np.ndarray) -> tuple[np.ndarray, Cells]:
     """The grid's columns, and the first row of each, in the order in which the meters have them."""
-    firsts = rows.view(np.uint32).min(axis=0)  # unsigned, NO_ROW is the largest
+    firsts = rows.view(np.uint32).min(axis=0)
     columns = _merged_order(rows)
     return columns, cells.rows(firsts[columns].astype(int)).unpacked()
 

@@ -89,7 +89,7 @@ def _check_denominator(cells: Cells, name: str, setting: str) -> None:
 def _unit_above_header(cells: Cells, name: str, quantity: Quantity) -> StatedUnit | None:
     """From lines like "Unit: kWh" or "electricity in kW", if they agree."""
     subject = rf"{re.escape(name)}|units?|einheit|values|werte"
-    pattern = re.compile(rf"(?<!\w)(?:{subject})(?:\s+in\s+|[\s\"]*[:=,;\t][\s\":,;]*)([^\s\",;]+)", re.IGNORECASE)
+    pattern = re.compile(rf"(?<!\w)(?:{subject})(?:\s+in\s+|[\s\"]*[:=,;\t][\s\":,;]*)(?=([^\s\",;]+))", re.IGNORECASE)
     found = [unit.strip(".[]()") for line in cells.preamble for unit in pattern.findall(line)]
     known = {normalised(unit): unit for unit in found if quantity.knows(unit)}
     if len(known) != 1:

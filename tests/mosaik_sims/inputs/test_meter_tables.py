@@ -316,7 +316,9 @@ def test_readings_in_long_form_with_an_empty_house_and_a_net_meter(read):
 # Missing values, labels and totals
 
 
-@pytest.mark.parametrize("code", [-9999, -999, -999.9, -99_999, -32_768, 65_535, "9.97e36", "?", "-", "Null", "#DIV/0!"])
+@pytest.mark.parametrize(
+    "code", [-9999, -999, -999.9, -99_999, -32_768, 65_535, "9.97e36", "?", "-", "Null", "#DIV/0!"]
+)
 @pytest.mark.parametrize("row", [1, 14])
 def test_a_code_for_a_missing_value_is_a_gap(read, code, row):
     watts = list(1000 * KW)
