@@ -137,10 +137,10 @@ def test_channels_never_become_homes(read, name, first, second, meters):
 def test_channels_in_columns_need_column_unless_they_measure_something_else(read):
     frame = long_form({"a": KW, "b": 2 * KW}).assign(**{"U [V]": 230.5})
     assert_holds(read(frame), {"a": KW, "b": 2 * KW})
-    with pytest.raises(InputError, match="each meter has 2 columns.*`column`"):
+    with pytest.raises(InputError, match=r"each meter has 2 columns.*`column`"):
         read(frame.assign(pv_kw=1.5))
     assert_holds(read(frame.assign(pv_kw=1.5), column="p"), {"a": KW, "b": 2 * KW})
-    with pytest.raises(InputError, match="two directions.*`column`"):
+    with pytest.raises(InputError, match=r"two directions.*`column`"):
         read(hourly(import_kw=KW, export_kw=0.5))
 
 
@@ -149,7 +149,7 @@ def test_one_meter_is_chosen_by_where_or_by_column(read):
     assert_holds(read(frame, **advice_of(read, frame, "2 series", single=True)), {"007": KW})
     assert_holds(read(frame, column="8"), {"8": 2 * KW})
     assert_holds(read(frame, where={"METER": [8]}), {"8": 2 * KW})
-    with pytest.raises(InputError, match="no row has '7' as its meter.*007"):
+    with pytest.raises(InputError, match=r"no row has '7' as its meter.*007"):
         read(frame, where={"meter": 7})
 
 
@@ -170,7 +170,7 @@ def test_a_copied_row_counts_once_and_a_conflicting_one_is_refused(read):
 def test_an_hourly_meter_among_quarter_hours_is_not_read_fourfold(read):
     quarters = pd.date_range(HOURS[0], periods=24, freq="15min")
     frame = long_form({"a": KW, "b": np.where(np.arange(24) % 4, np.nan, KW)}, quarters)
-    with pytest.raises(InputError, match="line 26: .* of b in kWh is ambiguous"):
+    with pytest.raises(InputError, match=r"line 26: .* of b in kWh is ambiguous"):
         read(frame.rename(columns={"p [kW]": "e [kWh]"}))
 
 
@@ -278,7 +278,7 @@ def test_readings_that_do_not_say_so_are_asked_about(read, level):
 def test_use_is_not_taken_for_readings(read):
     assert_holds(read(hourly(reading_kwh=KW)), {"reading": KW})
     assert_holds(read(hourly(e_kwh=np.sort(KW)), cumulative=False), {"e": np.sort(KW)})
-    with pytest.raises(InputError, match="line 3: .*falls too often"):
+    with pytest.raises(InputError, match=r"line 3: .*falls too often"):
         read(hourly(e_kwh=KW), cumulative=True)
 
 
@@ -445,7 +445,7 @@ def test_a_price_stays_in_its_currency_in_the_main_unit(read, header, per_kwh, i
 
 
 def test_no_one_unit_is_advised_and_none_that_is_off_is_taken(read):
-    with pytest.raises(InputError, match="no unit.*EUR/kWh, ct/kWh or EUR/MWh"):
+    with pytest.raises(InputError, match=r"no unit.*EUR/kWh, ct/kWh or EUR/MWh"):
         read(hourly(price=10 * KW), PRICE)
     with pytest.raises(InputError, match="is per MWh, but `unit` is EUR/kWh"):
         read(hourly(**{"price (thalers/MWh)": KW}), PRICE, unit="EUR/kWh")
