@@ -42,20 +42,18 @@ class _Outline:
     first_rows: Rows  # of data
 
 
-def read_delimited(path: Path, encoding: str | None, decimal: str | None, key_column: str | None) -> Cells:
+def read_delimited(path: Path, encoding: str | None, decimal: str | None) -> Cells:
     encoding = find_encoding(path, encoding)
-    converts = path.stat().st_size >= _LEAST_BYTES_CONVERTED and not key_column
+    converts = path.stat().st_size >= _LEAST_BYTES_CONVERTED
     with open_text(path, encoding) as file:
-        cells = parse_delimited(path, file, decimal, key_column, converts)
+        cells = parse_delimited(path, file, decimal, converts)
     return replace(cells, form=f"{cells.form} Its encoding is {encoding}.")
 
 
-def parse_delimited(
-    path: Path, file: TextIO, decimal: str | None, key_column: str | None = None, converts: bool = False
-) -> Cells:
+def parse_delimited(path: Path, file: TextIO, decimal: str | None, converts: bool = False) -> Cells:
     """With `converts`, columns that evidently hold fractions become numbers as they are read."""
     try:
-        outline = _outline(path, _first_lines(file), key_column)
+        outline = _outline(path, _first_lines(file))
         frame, mark = _read_body(file, outline, decimal, converts)
     except (csv.Error, pd.errors.ParserError) as error:
         raise _worded(path, error) from None
@@ -86,7 +84,7 @@ def _first_lines(file: TextIO) -> list[str]:
     return text.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
 
 
-def _outline(path: Path, lines: list[str], key_column: str | None) -> _Outline:
+def _outline(path: Path, lines: list[str]) -> _Outline:
     delimiter = _find_delimiter(lines)
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     rows = []
@@ -94,7 +92,7 @@ def _outline(path: Path, lines: list[str], key_column: str | None) -> _Outline:
     for row in reader:
         rows.append(row)
         lines_above_row.append(reader.line_num)
-    header = find_header(path, rows, key_column)
+    header = find_header(path, rows)
     lines_above_header = lines_above_row[header.first_row]
     return _Outline(
         delimiter=delimiter,

@@ -26,9 +26,8 @@ _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _LEAST_BYTES_KEPT = 200_000  # a smaller file is soon parsed again
 
 
-def read_cells(path: Path, options: TableOptions, key_column: str | None = None) -> Cells:
-    """A table of mostly text needs `key_column`: the header is then the first row that has this name."""
-    return read_packed_cells(path, options, key_column).unpacked()
+def read_cells(path: Path, options: TableOptions) -> Cells:
+    return read_packed_cells(path, options).unpacked()
 
 
 def cells_from_text(path: Path, text: str, options: TableOptions) -> Cells:
@@ -36,14 +35,14 @@ def cells_from_text(path: Path, text: str, options: TableOptions) -> Cells:
     return _tidied(parse_delimited(path, io.StringIO(text), options.decimal)).unpacked()
 
 
-def read_packed_cells(path: Path, options: TableOptions, key_column: str | None = None) -> Cells:
+def read_packed_cells(path: Path, options: TableOptions) -> Cells:
     """With categorical columns of text. A large file is parsed once, and its frame is shared: do not change it."""
     check_file(path)
     status = path.stat()
     if status.st_size < _LEAST_BYTES_KEPT:
-        return _parsed(path, options.encoding, options.sheet, options.decimal, key_column)
+        return _parsed(path, options.encoding, options.sheet, options.decimal)
     version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    return _parsed_once(version, path, options.encoding, options.sheet, options.decimal, key_column)
+    return _parsed_once(version, path, options.encoding, options.sheet, options.decimal)
 
 
 @lru_cache(maxsize=8)
@@ -51,17 +50,17 @@ def _parsed_once(_version: tuple[int, ...], path: Path, *settings: str | None) -
     return _parsed(path, *settings)
 
 
-def _parsed(path: Path, encoding: str | None, sheet: str | None, decimal: str | None, key_column: str | None) -> Cells:
+def _parsed(path: Path, encoding: str | None, sheet: str | None, decimal: str | None) -> Cells:
     with path.open("rb") as file:
         signature = file.read(4)
     if signature == _PARQUET:
         cells = _from_parquet(path)
     elif signature == _WORKBOOK:
-        cells = _from_workbook(path, sheet, key_column)
+        cells = _from_workbook(path, sheet)
     elif signature == _OLD_WORKBOOK:
         raise InputError(f"{path}: this is Excel's old format. Save it as .xlsx or CSV.")
     else:
-        cells = read_delimited(path, encoding, decimal, key_column)
+        cells = read_delimited(path, encoding, decimal)
     return _tidied(cells)
 
 
@@ -99,12 +98,12 @@ def _from_parquet(path: Path) -> Cells:
     return Cells(path=path, frame=frame, point_is_decimal=True, form="Parquet.")
 
 
-def _from_workbook(path: Path, wanted_sheet: str | None, key_column: str | None) -> Cells:
+def _from_workbook(path: Path, wanted_sheet: str | None) -> Cells:
     sheets = _read_sheets(path)
     sheet_name = _chosen_sheet(path, sheets, wanted_sheet)
     sheet = sheets[sheet_name]
     rows = [["" if pd.isna(cell) else str(cell) for cell in row] for row in sheet.head(SAMPLE_ROWS).to_numpy()]
-    header = find_header(path, rows, key_column)
+    header = find_header(path, rows)
     preamble = tuple(",".join(row).strip(", ") for row in rows[: header.first_row] if any(row))
     frame = sheet.iloc[header.first_data_row :].set_axis(header.names, axis=1)
     frame = frame.map(lambda cell: cell.isoformat() if isinstance(cell, date | time) else cell).infer_objects()

@@ -28,14 +28,12 @@ class Header:
     first_data_row: int
 
 
-def find_header(path: Path, rows: Rows, key_column: str | None = None) -> Header:
-    """`key_column` is a name that the header has, in a table whose rows may be as wordy as its header."""
+def find_header(path: Path, rows: Rows) -> Header:
     filled = [index for index, row in enumerate(rows) if _has_content(row)]
     content = [[" ".join(cell.split()) for cell in rows[index]] for index in filled]
-    last = _last_row_by_key(content, key_column) if key_column else _last_row_above_data(content)
+    last = _last_row_above_data(content)
     if last is None:
-        example = f"{key_column},name" if key_column else "time,power [kW]"
-        raise InputError(f"{path}: found no header above rows of data. Add a first row like: {example}")
+        raise InputError(f"{path}: found no header above rows of data. Add a first row like: time,power [kW]")
     if last > 0 and _are_names_and_units(content[last - 1], content[last]):
         names = [_with_unit(name, unit) for name, unit in zip_longest(*content[last - 1 : last + 1], fillvalue="")]
         return Header(names=names, first_row=filled[last - 1], first_data_row=filled[last] + 1)
@@ -59,16 +57,6 @@ def _is_word(cell: str) -> bool:
 
 def _width(row: list[str]) -> int:
     return sum(map(bool, row))
-
-
-def _last_row_by_key(rows: Rows, key_column: str) -> int | None:
-    """The widest row that has the key, or else the first of the widest rows; or the row of units below it."""
-    if not rows:
-        return None
-    keyed = [index for index, row in enumerate(rows) if key_column.casefold() in map(str.casefold, row)]
-    names = max(keyed or range(len(rows)), key=lambda index: _width(rows[index]))
-    has_unit_row = names + 1 < len(rows) and not rows[names + 1][0] and _are_names_and_units(*rows[names : names + 2])
-    return names + 1 if has_unit_row else names
 
 
 def _last_row_above_data(rows: Rows) -> int | None:

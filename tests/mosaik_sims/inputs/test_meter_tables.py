@@ -469,8 +469,8 @@ def test_shared_tables_tell_quantities_apart(tmp_path):
         tables.read(settings, PRICE, BERLIN)
 
 
-def test_a_table_of_text_keeps_its_cells_and_its_preamble(tmp_path):
-    (tmp_path / "a.csv").write_text("# survey\nElm Road\nname,bus,meter\nMiller,north,007\n")
-    cells = files.read_cells(tmp_path / "a.csv", TableOptions(), key_column="bus")
-    assert cells.frame.to_dict("index") == {4: {"name": "Miller", "bus": "north", "meter": "007"}}
+def test_cells_are_kept_as_written_with_their_preamble(tmp_path):
+    (tmp_path / "a.csv").write_text("# survey\nElm Road\nmeter,date\n007,2025-05-13\n")
+    cells = files.read_cells(tmp_path / "a.csv", TableOptions())
+    assert cells.frame.to_dict("index") == {4: {"meter": "007", "date": "2025-05-13"}}
     assert cells.preamble == ("# survey", "Elm Road")
