@@ -1,6 +1,11 @@
 """What a study makes of each element of a network, in words."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+
+from grids.flow import Net
+
+_MOST_NAMED = 5
 
 
 @dataclass
@@ -9,3 +14,27 @@ class NetworkAccount:
     """A sentence for each element, or for each group of elements that are treated alike."""
     notes: list[str] = field(default_factory=list)
     """What the user may not expect, such as a large load that stays constant."""
+
+    def add(self, item: str, use: str, *, surprising: bool = False) -> None:
+        """Say what becomes of an item. What is surprising is a note as well."""
+        self.uses[item] = f"{self.uses[item]} {use}" if item in self.uses else use
+        if surprising:
+            self.notes.append(f"Grid, {item}: {use}" if item else f"Grid: {use}")
+
+    def extend(self, other: "NetworkAccount") -> None:
+        for item, use in other.uses.items():
+            self.add(item, use)
+        self.notes += other.notes
+
+
+def remarks_on(net: Net) -> NetworkAccount:
+    """What readers and checks have to say of a network. It travels with the network, and is not saved."""
+    remarks: NetworkAccount = net.setdefault("_remarks", NetworkAccount())
+    return remarks
+
+
+def named(table: str, indices: Iterable[object]) -> str:
+    """Rows of a table in words, such as "load 1, 2, 3, 4, 5 and 7 more"."""
+    labels = [str(index) for index in indices]
+    rest = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
+    return f"{table} {', '.join(labels[:_MOST_NAMED])}{rest}"

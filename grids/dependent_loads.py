@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from grids.elements import table_kva
-from grids.flow import ALL_PHASES, ComplexArray, FloatArray, Flow, Net, NoSolution, Solve, bus_rows
+from grids.elements import as_mask, table_kva
+from grids.flow import ALL_PHASES, DELTA, ComplexArray, FloatArray, Flow, Net, NoSolution, Solve, bus_rows
+from grids.options import loads_follow_voltage
 
 _TOLERANCE_PU = 1e-8
 _MAX_ITERATIONS = 50
@@ -23,7 +24,8 @@ class VoltageDependentLoads:
         self._current_kva = _part_kva(net, "const_i")
         self._impedance_kva = _part_kva(net, "const_z")
         self._rows = bus_rows(net, net.load.bus)
-        self._present = bool(self._current_kva.any() or self._impedance_kva.any())
+        self._is_delta = as_mask(net.load.type == "delta")
+        self._present = loads_follow_voltage(net) and bool(self._current_kva.any() or self._impedance_kva.any())
 
     def settle(self, solve: Solve, injections_kva: ComplexArray) -> Flow:
         """Solve, inject what the loads draw beyond their nominal power, and repeat until the voltages rest."""
@@ -32,13 +34,19 @@ class VoltageDependentLoads:
             return flow
         for _ in range(_MAX_ITERATIONS):
             excess_kva = self._excess_kva(flow.vm_pu)
-            corrected_kva = injections_kva.copy()
-            np.add.at(corrected_kva[:, ALL_PHASES], self._rows, excess_kva)
             previous_pu = flow.voltage_pu
-            flow = solve(corrected_kva)
+            flow = solve(self._with_excess(injections_kva, excess_kva))
             if np.nanmax(np.abs(flow.voltage_pu - previous_pu)) < _TOLERANCE_PU:
                 return _booked_to_loads(flow, excess_kva)
         raise NoSolution("the voltage-dependent loads did not settle")
+
+    def _with_excess(self, injections_kva: ComplexArray, excess_kva: ComplexArray) -> ComplexArray:
+        """Each load's excess is connected as the load is."""
+        total_kva = injections_kva.copy()
+        delta = self._is_delta
+        np.add.at(total_kva[:, ALL_PHASES], self._rows[~delta], excess_kva[~delta])
+        np.add.at(total_kva[:, DELTA], self._rows[delta], excess_kva[delta, None] / 3)
+        return total_kva
 
     def _excess_kva(self, vm_pu: FloatArray) -> ComplexArray:
         """What each load draws beyond its nominal power, at the mean voltage of its phases."""

@@ -1,5 +1,6 @@
 """Edits to a network's tables: making them, and noticing those that others have made."""
 
+import numpy as np
 import pandas as pd
 
 from grids.elements import CARRIER
@@ -66,8 +67,12 @@ def _changed_cells(name: str, old: pd.DataFrame, new: pd.DataFrame) -> list[Chan
     old = old.reindex_like(new)
     changes = []
     for column in new:
-        # Empty cells are filled, since NaN would differ from itself.
-        differs = new[column].astype(object).fillna("") != old[column].astype(object).fillna("")
+        differs = _comparable(new[column]) != _comparable(old[column])
         for index, value in new[column][differs].items():
             changes.append(Change(element=name, index=int(index), column=column, value=value))
     return changes
+
+
+def _comparable(cells: pd.Series) -> np.ndarray:
+    """Empty cells are filled, since NaN would differ from itself."""
+    return np.where(cells.isna(), "", cells.to_numpy(object))

@@ -18,6 +18,10 @@ from grids.flow import (
 
 # Loads of this name carry the co-simulation's injections into pandapower.
 CARRIER = "mosaik-sims injection"
+CONSUMER_TABLES = ("load", "asymmetric_load", "motor", "storage", "ward", "xward")
+GENERATOR_TABLES = ("sgen", "asymmetric_sgen", "gen")
+POWER_TABLES = (*CONSUMER_TABLES, *GENERATOR_TABLES)
+BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _CONSUMPTION_SIGNS = {"load": 1, "sgen": -1}
 
 
@@ -94,10 +98,53 @@ def constant_impedance_kva(net: Net) -> ComplexArray:
     shunt = net.shunt
     bus_kv = net.bus.vn_kv.loc[shunt.bus].to_numpy()
     over_rated_voltage = (bus_kv / shunt.vn_kv.astype(float)).fillna(1.0)
-    shunt_mva = (shunt.p_mw + 1j * shunt.q_mvar) * shunt.step * over_rated_voltage**2
+    shunt_mva = _shunt_mva_at_step(net) * over_rated_voltage**2
     ward = net.ward
     ward_mva = ward.pz_mw + 1j * ward.qz_mvar
 
     mva = np.concatenate([np.where(shunt.in_service, shunt_mva, 0), np.where(ward.in_service, ward_mva, 0)])
     rows = np.concatenate([bus_rows(net, shunt.bus), bus_rows(net, ward.bus)])
     return sum_by_row(rows, 1000 * mva.astype(complex), len(net.bus))
+
+
+def _shunt_mva_at_step(net: Net) -> pd.Series:
+    """At its rated voltage: so many equal steps, or what its characteristic gives for that step."""
+    shunt = net.shunt
+    mva = (shunt.p_mw + 1j * shunt.q_mvar) * shunt.step
+    if "shunt_characteristic_table" not in net or "step_dependency_table" not in shunt:
+        return mva
+    steps = net.shunt_characteristic_table
+    for row in shunt[as_mask(shunt.step_dependency_table)].itertuples():
+        at_step = steps[(steps.id_characteristic == row.id_characteristic_table) & (steps.step == row.step)]
+        mva[row.Index] = at_step.p_mw.sum() + 1j * at_step.q_mvar.sum()
+    return mva
+
+
+def phase_columns(quantity: str) -> list[str]:
+    """The three columns of an asymmetric element's "p" or "q"."""
+    unit = "mw" if quantity == "p" else "mvar"
+    return [f"{quantity}_{phase}_{unit}" for phase in PHASES]
+
+
+def nominal_kw(net: Net, name: str) -> pd.Series:
+    """The active power of each row of one of `POWER_TABLES`, in the table's own sign. It is 0 out of service."""
+    table = net[name]
+    if name == "motor":
+        return pd.Series(motor_kva(net).real, table.index)
+    if name.endswith("ward"):
+        mw = table.ps_mw + table.pz_mw
+    elif name.startswith("asymmetric"):
+        mw = table[phase_columns("p")].sum(axis=1) * table.scaling
+    else:
+        mw = table.p_mw * table.scaling
+    return 1000 * mw.astype(float).where(as_mask(table.in_service), 0.0)
+
+
+def drop_carriers(net: Net) -> int:
+    """Remove the carrier loads of a network that was saved during a run, and count them."""
+    count = 0
+    for name in ("load", "asymmetric_load"):
+        is_carrier = as_mask(net[name]["name"] == CARRIER)
+        net[name].drop(net[name].index[is_carrier], inplace=True)
+        count += int(is_carrier.sum())
+    return count

@@ -85,8 +85,13 @@ def _voltage_pu(case: _Case, node_count: int) -> ComplexArray:
 
 
 def _node_of_bus(net: Net, node_count: int) -> IntArray:
-    nodes = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
+    nodes = node_labels(net)
     return np.where((nodes >= 0) & (nodes < node_count), nodes, -1)
+
+
+def node_labels(net: Net) -> IntArray:
+    """For each bus, a number that it shares with those that closed switches fuse with it. Call after a solution."""
+    return np.asarray(net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()])
 
 
 def _branch_of_row(net: Net, case: _Case) -> IntArray:
@@ -109,7 +114,9 @@ def forget_recycled(net: Net) -> None:
 def input_tables(net: Net) -> list[str]:
     """The names of the tables that describe the network, without its results and pandapower's private ones."""
     return [
-        name for name, table in net.items() if isinstance(table, pd.DataFrame) and not name.startswith(("_", "res_"))
+        name
+        for name, table in net.items()
+        if isinstance(table, pd.DataFrame) and not name.startswith(("_", "res_")) and name != "output_writer"
     ]
 
 

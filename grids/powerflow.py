@@ -8,6 +8,7 @@ from grids.edits import EditWatch
 from grids.fast import FastEngine, unrepresented
 from grids.flow import Change, ComplexArray, FloatArray, Flow, GridError, Net, NoSolution
 from grids.guards import check_finite, check_power_balance
+from grids.net_controllers import notes_on_profiles
 from grids.reference import BalancedReference, ThreePhaseReference
 from grids.three_phase import prepare_three_phase
 
@@ -51,6 +52,8 @@ class PowerFlow:
         self._runs_controllers = run_control and bool(net.controller.in_service.any())
         if self._runs_controllers and phases == 3:
             raise GridError("pandapower's controllers read balanced results. Remove them, or use phases = 1.")
+        if self._runs_controllers:
+            self.notes += notes_on_profiles(net)
         self._reference = ThreePhaseReference(net) if phases == 3 else BalancedReference(net, run_control)
         self._fast: FastEngine | None = None
         self._fast_allowed = engine == "auto"

@@ -1,15 +1,16 @@
 """Power flow by pandapower itself: the referee, and the engine for whatever the fast one cannot represent."""
 
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
-from pandapower.auxiliary import ControllerNotConverged, LoadflowNotConverged, NetCalculationNotConverged
+from pandapower.auxiliary import LoadflowNotConverged, NetCalculationNotConverged
 
 from grids.elements import CARRIER, as_mask, constant_impedance_kva, constant_power_kva, supplied_elements_kva
+from grids.faulty_data import data_faults
 from grids.flow import (
     BRANCH_TABLES,
     DELTA,
@@ -27,11 +28,11 @@ from grids.flow import (
     sum_by_row,
     wye_part,
 )
-from grids.internals import forget_recycled
+from grids.internals import forget_recycled, node_labels
+from grids.net_controllers import run_controllers
+from grids.solvers import run_balanced, run_three_phase
 
-MAX_ITERATIONS_BALANCED = 30
-MAX_ITERATIONS_THREE_PHASE = 100
-_NOT_CONVERGED = (LoadflowNotConverged, ControllerNotConverged, NetCalculationNotConverged)
+_NOT_CONVERGED = (LoadflowNotConverged, NetCalculationNotConverged)
 _LOSSY_TABLES = (*BRANCH_TABLES, "impedance", "tcsc")
 
 
@@ -49,14 +50,11 @@ class BalancedReference:
         injected_mva = injections_kva.sum(axis=1) / 1000
         net.load.loc[carriers, "p_mw"] = injected_mva.real
         net.load.loc[carriers, "q_mvar"] = injected_mva.imag
-        _run(
-            pp.runpp,
-            net,
-            run_control=self._run_control and len(net.controller) > 0,
-            voltage_depend_loads=False,  # `VoltageDependentLoads` sees to them
-            lightsim2grid=False,
-            max_iteration=MAX_ITERATIONS_BALANCED,
-        )
+        with our_errors(net):
+            if self._run_control and net.controller.in_service.any():
+                run_controllers(net)
+            else:
+                run_balanced(net)
         return self._read(carriers)
 
     def _carriers(self) -> pd.Index:
@@ -125,7 +123,8 @@ class ThreePhaseReference:
         forget_recycled(net)
         # Asking to recycle is the only way to have pandapower keep its matrices.
         keep_matrices = {"Ybus": True, "bus_pq": False, "gen": False}
-        _run(pp.runpp_3ph, net, max_iteration=MAX_ITERATIONS_THREE_PHASE, recycle=keep_matrices)
+        with our_errors(net):
+            run_three_phase(net, recycle=keep_matrices)
         return self._read(injections_kva)
 
     def _carriers(self) -> pd.Index:
@@ -179,11 +178,12 @@ class ThreePhaseReference:
         return constant_impedance_kva(self._net) * (sequences_pu[:, POSITIVE_SEQUENCE:] ** 2).sum(axis=1)
 
     def _source_kva(self, constant_kva: ComplexArray) -> ComplexArray:
-        """Each source's power. pandapower's figure leaves out the constant power that the source's own bus draws."""
+        """Each source's power. pandapower's figure leaves out the constant power that is drawn at its own node."""
         net = self._net
         sent_kva = _kva_by_phase(net.res_ext_grid_3ph).sum(axis=1)
-        at_own_bus_kva = constant_kva[bus_rows(net, net.ext_grid.bus)]
-        return np.where(net.ext_grid.in_service, sent_kva + at_own_bus_kva, 0)
+        nodes = node_labels(net)
+        is_at_own_node = nodes[bus_rows(net, net.ext_grid.bus), None] == nodes  # (source, bus)
+        return np.where(net.ext_grid.in_service, sent_kva + is_at_own_node @ constant_kva, 0)
 
 
 def three_phase_voltages_pu(net: Net) -> ComplexArray:
@@ -191,16 +191,20 @@ def three_phase_voltages_pu(net: Net) -> ComplexArray:
     return _phasors(_by_phase(net.res_bus_3ph, "vm_{}_pu"), _by_phase(net.res_bus_3ph, "va_{}_degree"))
 
 
-def _run(solver: Callable[..., None], net: Net, **options: Any) -> None:
-    """Call one of pandapower's solvers, and raise our errors in place of its own."""
+@contextmanager
+def our_errors(net: Net) -> Iterator[None]:
+    """Around one of pandapower's solvers: raises `NoSolution` or `GridError` in place of its errors."""
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # a diverging step warns of singular matrices before it raises
-            solver(net, numba=pp.NUMBA_INSTALLED, **options)
+            yield
+    except (GridError, NoSolution):
+        raise
     except _NOT_CONVERGED as error:
         raise NoSolution("pandapower did not converge") from error
-    except (UserWarning, ValueError, KeyError, IndexError, FloatingPointError, NotImplementedError) as error:
-        raise GridError(f"pandapower cannot solve this network: {error}") from error
+    except Exception as error:  # on bad data, pandapower raises whatever its arithmetic does
+        cause = " ".join(data_faults(net)) or error
+        raise GridError(f"pandapower cannot solve this network: {cause}") from error
 
 
 def _carriers_in(loads: pd.DataFrame) -> pd.Index:

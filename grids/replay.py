@@ -1,15 +1,15 @@
 """Solving the steps of a stored run again: by stock pandapower, without the engines that ran it, or by OpenDSS."""
 
-import warnings
 from typing import Protocol
 
 import numpy as np
 import pandapower as pp
 
-from grids.dss_powerflow import DssPowerFlow
+from grids.dss_replay import DssReplay
 from grids.edits import set_cell
-from grids.flow import ALL_PHASES, DELTA, WYE, Change, ComplexArray, FloatArray, Net, is_opendss
-from grids.reference import MAX_ITERATIONS_BALANCED, MAX_ITERATIONS_THREE_PHASE, three_phase_voltages_pu
+from grids.flow import ALL_PHASES, DELTA, WYE, Change, ComplexArray, FloatArray, Net, NoSolution, is_opendss
+from grids.reference import three_phase_voltages_pu
+from grids.stock import solve_stock
 
 _ONLY_POWERS_CHANGED = {"bus_pq": True, "trafo": False, "gen": False}  # as pandapower's `recycle`
 _ASYMMETRIC_COLUMNS = ["p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar"]
@@ -25,14 +25,14 @@ class Replay(Protocol):
 
 def open_replay(net: Net, phases: int) -> Replay:
     if is_opendss(net):
-        return _DssReplay(net)
+        return DssReplay(net)
     if phases == 1:
         return _BalancedReplay(net)
     return _ThreePhaseReplay(net)
 
 
 class _BalancedReplay:
-    """Adds a load only where there is power, since pandapower lets any load change a voltage-dependent neighbour."""
+    """Adds a load at each bus that has power."""
 
     def __init__(self, net: Net) -> None:
         self._net = net
@@ -49,8 +49,8 @@ class _BalancedReplay:
         self._set_loads(injections_kva[:, ALL_PHASES] / 1000)
         recycle = _ONLY_POWERS_CHANGED if self._may_recycle else None
         try:
-            pp.runpp(net, numba=pp.NUMBA_INSTALLED, max_iteration=MAX_ITERATIONS_BALANCED, recycle=recycle)
-        except pp.LoadflowNotConverged:
+            solve_stock(net, phases=1, recycle=recycle)
+        except NoSolution:
             self._may_recycle = False
             return np.full((len(net.bus), 1), np.inf)
         self._may_recycle = True
@@ -82,10 +82,8 @@ class _ThreePhaseReplay:
         self._set_loads("wye", injections_kva[:, WYE] / 1000)
         self._set_loads("delta", injections_kva[:, DELTA] / 1000)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                pp.runpp_3ph(self._net, numba=pp.NUMBA_INSTALLED, max_iteration=MAX_ITERATIONS_THREE_PHASE)
-        except pp.LoadflowNotConverged:
+            solve_stock(self._net, phases=3)
+        except NoSolution:
             return np.full(injections_kva.shape, np.inf)
         return _by_connection(three_phase_voltages_pu(self._net))
 
@@ -99,19 +97,6 @@ class _ThreePhaseReplay:
         if load_of_row:
             mva = bus_mva[list(load_of_row)]
             net.asymmetric_load.loc[list(load_of_row.values()), _ASYMMETRIC_COLUMNS] = np.hstack([mva.real, mva.imag])
-
-
-class _DssReplay:
-    """The circuit's own controls stay off, since what they did is among the recorded changes."""
-
-    def __init__(self, net: Net) -> None:
-        self._power_flow = DssPowerFlow(net, run_control=False)
-
-    def apply(self, change: Change) -> None:
-        self._power_flow.apply(change)
-
-    def vm_pu(self, injections_kva: ComplexArray) -> FloatArray:
-        return _by_connection(self._power_flow.solve(injections_kva).voltage_pu)
 
 
 def _by_connection(voltage_pu: ComplexArray) -> FloatArray:

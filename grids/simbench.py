@@ -27,7 +27,12 @@ def network(code: str) -> Net:
     package = _package()
     if code not in package.collect_all_simbench_codes():
         raise GridError(f"{code!r} is no SimBench code. They look like 1-LV-rural1--0-sw.")
-    return package.get_simbench_net(code)
+    net = package.get_simbench_net(code)
+    # The package leaves the type of its tap changers empty, and pandapower then ignores their positions.
+    for trafos in (net.trafo, net.trafo3w):
+        untyped = trafos.tap_changer_type.isna() & trafos.tap_step_percent.notna() & trafos.tap_pos.notna()
+        trafos["tap_changer_type"] = trafos.tap_changer_type.astype(object).mask(untyped, "Ratio")
+    return net
 
 
 def profiles(net: Net) -> Profiles:

@@ -17,7 +17,9 @@ import pandapower as pp
 import pandapower.networks
 from pandapower.networks import kerber_networks
 
-from grids import dss_files, examples, ieee37, simbench
+from grids import dss_files, examples, ieee37, matpower, simbench
+from grids.account import remarks_on
+from grids.faulty_data import missing_buses
 from grids.flow import GridError, Net, is_opendss
 from grids.topology import source_buses
 
@@ -34,6 +36,13 @@ _BUILT_IN: dict[str, Callable[[], Net]] = {
     "two_branches": examples.two_branches,
     "ruhr": examples.ruhr,
 }
+# The networks of the built-in scenarios. The tests hold them against pandapower, so that no run has to.
+PROVEN_SOURCES = (
+    *_BUILT_IN,
+    f"{PANDAPOWER_PREFIX}{_EXAMPLE_FUNCTION}",
+    f"{PANDAPOWER_PREFIX}create_kerber_landnetz_kabel_1",
+    f"{PANDAPOWER_PREFIX}lv_schutterwald",
+)
 
 
 def load_network(source: str, seed: int = 1) -> Net:
@@ -46,8 +55,24 @@ def load_network(source: str, seed: int = 1) -> Net:
         net = simbench.network(source.removeprefix(SIMBENCH_PREFIX))
     else:
         net = _from_file(Path(source))
+    return _checked(net, source)
+
+
+def load_as(suffix: str, source: str, seed: int = 1) -> Net:
+    """As `load_network`, but a file of no known kind is read as if it had this suffix. JSON may be the text itself."""
+    if suffix == ".json" and source.lstrip().startswith("{"):
+        return _checked(_read_json_text(source), "the JSON text")
+    path = Path(source)
+    if path.suffix.lower() in (*_FORMATS, ".dss") or not path.is_file():
+        return load_network(source, seed)
+    return _checked(_read_as(_FORMATS[suffix], path), source)
+
+
+def _checked(net: Net, source: str) -> Net:
     if not source_buses(net):
         raise GridError(f"{source} has no external grid in service. Add one with pandapower.create_ext_grid.")
+    if faults := missing_buses(net):
+        raise GridError(f"{source}: {' '.join(faults)}")
     return net
 
 
@@ -122,17 +147,21 @@ def _read_json(path: Path) -> Net:
     return pp.from_json(io.StringIO(text))
 
 
+def _read_json_text(text: str) -> Net:
+    try:
+        net = pp.from_json(io.StringIO(text))
+    except Exception as error:  # pandapower raises whatever its parsers do
+        raise GridError(f"the text is no pandapower JSON ({error}). Write it with pandapower.to_json.") from error
+    if not isinstance(net, pp.pandapowerNet) or net.bus.empty:
+        raise GridError("the JSON text holds no network. Write it with pandapower.to_json.")
+    return net
+
+
 def _read_workbook(path: Path) -> Net:
     return pp.from_excel(str(path))
 
 
-def _read_matpower(path: Path) -> Net:
-    from pandapower.converter.matpower import from_mpc  # slow to import, and seldom needed
-
-    return from_mpc(str(path))
-
-
-_MATPOWER = _Format(description="a MATPOWER case", read=_read_matpower)
+_MATPOWER = _Format(description="a MATPOWER case", read=matpower.read_case)
 _FORMATS = {
     ".json": _Format(description="pandapower JSON", read=_read_json),
     ".xlsx": _Format(description="a pandapower workbook", read=_read_workbook),
@@ -163,8 +192,11 @@ def _read_as(file_format: _Format, path: Path) -> Net:
     description = file_format.description
     try:
         net = file_format.read(path)
+    except GridError as error:
+        raise GridError(f"{path}: {error}") from None
     except Exception as error:  # pandapower raises whatever its parsers do
         raise GridError(f"{path} does not read as {description} ({error}). Save it again as such.") from error
     if not isinstance(net, pp.pandapowerNet) or net.bus.empty:
         raise GridError(f"{path} holds no network. Save it again as {description}.")
+    remarks_on(net).add("", f"Read as {description}.")
     return net

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -16,6 +17,12 @@ _GROUNDED_GROUPS = {"dyn": "Dyn", "ynyn": "YNyn", "yzn": "Yzn"}
 _LOW_VOLTAGE_BELOW_KV = 1.0
 # runpp_3ph has a fixed tolerance in per unit. On a base of 100 MVA it stops 4e-5 pu short on a low-voltage feeder.
 _MAX_BASE_MVA = 1.0
+# Of the magnetising over the leakage impedance. At 100 times the leakage, Z0 is what vk0 says.
+_NEGLIGIBLE_MAGNETISING_PERCENT = 10_000.0
+_HV_SHARE_OF_LEAKAGE = 0.9
+_YZN_FACTOR = 1.1547  # pandapower divides a Yzn's Z0 by this, and by the network's base in MVA
+# pandapower adds these columns as it solves, which would pass for an edit.
+_TRAFO_DEFAULTS = {"k_st": 1.0, "xn_ohm": 0.0}
 
 
 @dataclass(frozen=True)
@@ -30,11 +37,14 @@ class _Assumption:
 def prepare_three_phase(net: Net) -> list[str]:
     """Mend the network in place and return what was assumed; raise where no assumption is safe."""
     _refuse_unsupported(net)
-    net.sn_mva = min(net.sn_mva, _MAX_BASE_MVA)
     _name_connections(net)
     notes = _replace_ignored_elements(net)
     notes += _normalise_vector_groups(net)
+    notes += _choose_base(net)
     notes += _fill_sequence_data(net)
+    for column, value in _TRAFO_DEFAULTS.items():
+        if column not in net.trafo:
+            net.trafo[column] = value
     return notes
 
 
@@ -48,13 +58,34 @@ def _refuse_unsupported(net: Net) -> None:
     if len(resistive):
         faults.append(f"switch {resistive.tolist()} has an impedance, which has no three-phase model")
 
-    source_buses = net.ext_grid.bus[net.ext_grid.in_service]
-    repeated = source_buses[source_buses.duplicated()]
-    if len(repeated):
-        faults.append(f"bus {repeated.tolist()} has several external grids")
+    faults += [f"bus {buses} has several external grids" for buses in _nodes_with_several_sources(net)]
 
     if faults:
         raise GridError("; ".join(faults) + ". Take these out of service, or solve with phases = 1.")
+
+
+def _nodes_with_several_sources(net: Net) -> list[list[int]]:
+    """Each as the buses that closed switches fuse."""
+    sources = net.ext_grid.bus[net.ext_grid.in_service]
+    couplers = net.switch[(net.switch.et == "b") & net.switch.closed]
+    graph = nx.Graph(zip(couplers.bus.tolist(), couplers.element.tolist(), strict=True))
+    graph.add_nodes_from(sources.tolist())
+    graph.remove_nodes_from(net.bus.index[~net.bus.in_service])
+    return [sorted(node) for node in nx.connected_components(graph) if sources.isin(node).sum() > 1]
+
+
+def _choose_base(net: Net) -> list[str]:
+    """The base of the per-unit system, on which no result should depend."""
+    given_mva = net.sn_mva
+    has_yzn = bool(_is_yzn(net).any())
+    net.sn_mva = _MAX_BASE_MVA if has_yzn else min(given_mva, _MAX_BASE_MVA)
+    if has_yzn and net.sn_mva != given_mva:
+        return [f"Solved with sn_mva = 1, not {given_mva:g}, since pandapower divides the Z0 of a Yzn trafo by it."]
+    return []
+
+
+def _is_yzn(net: Net) -> pd.Series:
+    return net.trafo.get("vector_group", pd.Series("", net.trafo.index)) == "Yzn"
 
 
 def _name_connections(net: Net) -> None:
@@ -143,9 +174,8 @@ def _typical_sequence_data(net: Net) -> dict[str, list[_Assumption]]:
         "trafo": [
             _Assumption("vk0_percent", net.trafo.vk_percent, words="vk"),
             _Assumption("vkr0_percent", net.trafo.vkr_percent, words="vkr"),
-            _Assumption("mag0_percent", 100.0, words="100"),
-            _Assumption("mag0_rx", 0.0, words="0"),
-            _Assumption("si0_hv_partial", 0.9, words="0.9"),
+            *_magnetising_data(net),
+            _Assumption("si0_hv_partial", _HV_SHARE_OF_LEAKAGE, words="0.9"),
         ],
         "ext_grid": [
             _Assumption("s_sc_max_mva", 1000.0, words="1000"),
@@ -154,3 +184,27 @@ def _typical_sequence_data(net: Net) -> dict[str, list[_Assumption]]:
             _Assumption("r0x0_max", 0.1, words="0.1"),
         ],
     }
+
+
+def _magnetising_data(net: Net) -> list[_Assumption]:
+    """Those with which the low-voltage side sees the Z0 that vk0 and vkr0 give.
+
+    In pandapower's T model, Z0 = Z_lv + Z_hv ∥ Z_mag for Dyn, and Z0 = (Z_lv + Z_mag) / 1.1547 for Yzn.
+    """
+    trafo = net.trafo
+    is_yzn = _is_yzn(net)
+    if not is_yzn.any():
+        return [
+            _Assumption("mag0_percent", _NEGLIGIBLE_MAGNETISING_PERCENT, words="10000"),
+            _Assumption("mag0_rx", 0.0, words="0"),
+        ]
+    given = trafo.reindex(columns=["vk0_percent", "vkr0_percent", "si0_hv_partial"]).astype(float)
+    vk0 = given.vk0_percent.where(given.vk0_percent > 0, trafo.vk_percent)
+    vkr0 = given.vkr0_percent.where(given.vkr0_percent > 0, trafo.vkr_percent)
+    lv_share = 1 - given.si0_hv_partial.fillna(_HV_SHARE_OF_LEAKAGE)
+    percent = (100 * (_YZN_FACTOR - lv_share)).where(is_yzn, _NEGLIGIBLE_MAGNETISING_PERCENT)
+    r_over_x = (vkr0 / (vk0**2 - vkr0**2) ** 0.5).where(is_yzn, 0.0)
+    return [
+        _Assumption("mag0_percent", percent, words="what makes Z0 equal vk0"),
+        _Assumption("mag0_rx", r_over_x, words="that of vk0 for Yzn and otherwise 0"),
+    ]

@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 
 from grids.area import Area
+from grids.diagnosis import explain_failure
 from grids.edits import has_cell, set_cell
 from grids.engines import AnyPowerFlow, open_power_flow
 from grids.flow import CONNECTIONS, Change, ComplexArray, FloatArray, Flow, GridError, Net, NoSolution, unsolved
@@ -30,7 +31,6 @@ from mosaik_sims.errors import InputError, SimulationError
 __all__ = ["GridSimulator"]
 
 _STEP_SIZE = 900  # in ticks, as in mosaik-pandapower-2
-_HEAVIEST_LISTED = 3
 
 
 class GridSimulator(PortSimulator):
@@ -214,11 +214,11 @@ class GridSimulator(PortSimulator):
         except GridError as error:
             raise InputError(str(error)) from error
         except NoSolution as error:
-            cause = f"as {error}. The heaviest injections: {_heaviest(self._net, injections_kva)}."
+            cause = explain_failure(error, power_flow, injections_kva)
             if self._on_failure == "stop":
-                advice = 'Check their units, or set on_failure = "mark" to go on.'
-                raise SimulationError(f"no power flow solution, {cause} {advice}") from error
-            self.log("unsolved", "Grid", f"No power flow solution, {cause}")
+                advice = 'To go on past such steps, set on_failure = "mark".'
+                raise SimulationError(f"no power flow solution, as {cause} {advice}") from error
+            self.log("unsolved", "Grid", f"No power flow solution, as {cause}")
             return unsolved(self._net, power_flow.phases)
 
     def _meter(self, flow: Flow) -> None:
@@ -251,15 +251,3 @@ class GridSimulator(PortSimulator):
     def finalize(self) -> None:
         if self._power_flow is not None and self._net_is_shared:
             self._power_flow.write_results()
-
-
-def _heaviest(net: Net, injections_kva: ComplexArray) -> str:
-    """The buses with the largest injections, in words."""
-    bus_kva = injections_kva.sum(axis=1)
-    rows = np.argsort(-np.abs(bus_kva))[:_HEAVIEST_LISTED]
-    listed = [
-        f"Bus-{net.bus.index[row]} {bus_kva[row].real:.4g} kW and {bus_kva[row].imag:.4g} kvar"
-        for row in rows
-        if bus_kva[row] != 0
-    ]
-    return ", ".join(listed) or "none"

@@ -1,5 +1,6 @@
 """From the parameters of a `Grid` to a network, and from the rows of its tables to entities."""
 
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -8,8 +9,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from grids.elements import BUS_COLUMNS
 from grids.flow import Net
-from grids.sources import SIMBENCH_PREFIX, from_function, load_network
+from grids.sources import SIMBENCH_PREFIX, from_function, load_as, load_network
 from mosaik_sims._defaults import SEED
 from mosaik_sims.errors import InputError
 
@@ -30,7 +32,6 @@ TABLE_OF_MODEL = {
 BRANCH_MODELS = ("Line", "Transformer", "Transformer3w")  # in the order of a `Flow`'s branches
 POWER_MODELS = ("Load", "StaticGen", "Gen")
 _SOURCE_PARAMS = ("json", "xlsx", "net", "simbench", "network_function", "source")
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,9 @@ def network_of(params: dict[str, Any]) -> Net:
         return source
     if key == "network_function":
         return from_function(source, params.get("seed"), **params.get("params", {}))
+    if key in ("json", "xlsx"):
+        text = source.read() if isinstance(source, io.TextIOBase) else str(source)
+        return load_as(f".{key}", text, params.get("seed", SEED))
     if key == "simbench":
         source = f"{SIMBENCH_PREFIX}{source}"
     return load_network(str(source), params.get("seed", SEED))
@@ -77,7 +81,7 @@ def children_of(net: Net) -> Iterator[Child]:
             yield Child(
                 model=model,
                 index=int(row.Index),
-                buses=[cells[column] for column in _BUS_COLUMNS if column in cells],
+                buses=[cells[column] for column in BUS_COLUMNS if column in cells],
                 extra_info=_extra_info(model, cells),
             )
 

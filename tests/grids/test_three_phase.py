@@ -10,6 +10,7 @@ from grids.flow import GridError, NoSolution, no_injections
 from grids.powerflow import PowerFlow
 from grids.sources import load_network
 from grids.three_phase import prepare_three_phase
+from tests.grids import small_nets
 
 
 def village():
@@ -135,3 +136,42 @@ def test_ieee37_matches_the_reference_voltages(data, case, pu, engine):
     assert len(rows) >= 36
     solved = line_to_line_pu(solve(net, engine=engine))[rows]
     np.testing.assert_allclose(solved, table[["v_ab_pu", "v_bc_pu", "v_ca_pu"]], atol=pu, rtol=0)
+
+
+@pytest.mark.parametrize(("group", "base_mva"), [("Dyn5", 1), ("Yzn5", 1), ("Yzn5", 0.1), ("Yzn5", 100)])
+def test_the_assumed_zero_sequence_impedance_is_that_of_vk(group, base_mva):
+    net = small_nets.empty()
+    net.sn_mva = base_mva
+    pp.create_buses(net, 2, [20, 0.4])
+    pp.create_ext_grid(net, 0)
+    pp.create_transformer_from_parameters(net, 0, 1, 0.25, 20, 0.4, 1.44, 6, 0, 0, shift_degree=150, vector_group=group)
+    injections = no_injections(net)
+    injections[1, 1] = 30 + 10j
+    # With Z0 = Z1, phase a has only that impedance in its way, and the other phases feel nothing.
+    z_pu = 0.0144 + 1j * np.sqrt(0.06**2 - 0.0144**2)
+    by_hand_pu = 1.0
+    for _ in range(20):
+        by_hand_pu = 1 - z_pu * np.conj((30 + 10j) / (250 / 3) / by_hand_pu)
+    assert abs(by_hand_pu) == pytest.approx(0.9875, abs=2e-4)
+    np.testing.assert_allclose(solve(net, injections).vm_pu[1], [abs(by_hand_pu), 1, 1], atol=1.5e-4)
+
+
+@pytest.mark.parametrize("engine", ["auto", "pandapower"])
+def test_a_coupler_at_the_source_and_a_dead_bus_give_the_balanced_import(engine):
+    net = small_nets.street()
+    net.bus.loc[2, "in_service"] = False
+    pp.create_switch(net, 0, pp.create_bus(net, 0.4), "b")
+    pp.create_loads(net, [1, 2, 3], [0.005, 0.1, 0.02])
+    expected = small_nets.solved(net)
+    flow = solve(net, engine=engine)
+    assert flow.import_kva == pytest.approx(1000 * complex(*expected.res_ext_grid.iloc[0]), abs=1e-3)
+    np.testing.assert_allclose(flow.mean_vm_pu, expected.res_bus.vm_pu, atol=1e-6)
+
+
+def test_an_edit_records_only_itself():
+    net = small_nets.substation()
+    power_flow = PowerFlow(net, 3)
+    power_flow.solve(no_injections(net))
+    net.trafo.loc[0, "tap_pos"] = 1
+    power_flow.solve(no_injections(net))
+    assert [change.column for change in power_flow.changes] == ["tap_pos"]

@@ -42,7 +42,7 @@ def wire(rig: Rig) -> Steering:
     rig.link([next_minute.plants[row] for row in outside_homes], plants, ("forecast", "next_minute"))
 
     nodes = [[home.site.bus, home.site.phase] for home in rig.layout.homes]
-    nodes += [[rig.layout.plants[row].bus, "abc"] for row in outside_homes]
+    nodes += [[rig.layout.plants[row].bus, rig.layout.plants[row].phase] for row in outside_homes]
     rig.link([rig.plant.grid_simulator.Area(nodes=nodes)], [centre], "network", late=True)
     return Steering([stage])
 

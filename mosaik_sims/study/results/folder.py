@@ -1,6 +1,7 @@
 """The files at the top of a result folder: what is known before the run, and the summary after it."""
 
 import platform
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -34,6 +35,8 @@ def create(study: Study, out: Path | None) -> tuple[Path, Path]:
         profiles = TableSpec(file=str(profiles_file))
         study.layout.other_table = profiles
         study.layout.demand_table = study.layout.demand_table or profiles
+        for row in study.layout.profiled_plants:
+            study.layout.plants[row] = replace(study.layout.plants[row], table=profiles)
     return folder, save_network(study.net, folder)
 
 

@@ -75,7 +75,7 @@ def _populate(
         layout.notes[:0] = weather.notes
         layout.account[:0] = weather.account
     layout.notes += notes_on_idle_keys(scenario, controls, layout.homes)
-    profiles = simbench_year.take_over(net, layout, *scenario.time.span_s) if simbench_year else None
+    profiles = simbench_year.take_over(net, layout, scenario) if simbench_year else None
     with objections.at("grid"):
         adopt_the_rest(net, scenario, layout)
     return Study(name, scenario, net, layout, profiles)

@@ -37,6 +37,9 @@ class GridSection(Settings):
     """The voltage band, for the scores and the controllers."""
     vm_max_pu: Annotated[float, Field(gt=1, lt=2)] = _defaults.VM_MAX_PU
     """Its upper end."""
+    adopt_plants: bool = True
+    """Whether the network's own PV and wind generators become plants, which follow the weather and count as supply.
+    If not, they stay constant and count as `other_kw`. SimBench's follow their profiles either way."""
 
     @property
     def voltage_band(self) -> dict[str, float]:

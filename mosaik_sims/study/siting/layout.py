@@ -54,6 +54,7 @@ class Layout:
     demand_rows: list[int | None] = field(default_factory=list)  # each home's series in it, or None for our model
     other_buses: list[int] = field(default_factory=list)  # whose P, then Q, are the rows of `other_table`
     other_table: TableSpec | None = None
+    profiled_plants: list[int] = field(default_factory=list)  # whose `table_row` is one of `other_table`
     notes: list[str] = field(default_factory=list)
     account: list[Entry] = field(default_factory=list)
 

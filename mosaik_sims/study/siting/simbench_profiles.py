@@ -1,17 +1,25 @@
 """SimBench's profiles as a study's time-varying injections."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from grids import simbench
+from grids.account import named, remarks_on
 from grids.flow import ComplexArray, FloatArray, IntArray, Net
+from grids.renewables import Kind
+from grids.topology import supplied_buses
 from mosaik_sims.models.clock import check_span
-from mosaik_sims.study.siting.layout import Layout
+from mosaik_sims.study.scenario.keys import Scenario
+from mosaik_sims.study.siting.layout import Layout, PlantPlan
+from mosaik_sims.study.siting.own_plants import spec_at_rating
 
 _MARGIN_STEPS = 96  # a day, for forecasts, either side of the run
 # The tables whose elements leave the network, and the sign that makes their power a consumption.
 _CONSUMPTION_SIGNS = {"load": 1, "sgen": -1, "storage": 1}
 _KVA_PER_UNIT = {"p_mw": 1000, "q_mvar": 1000j}
+_KIND_OF_PROFILE: dict[str, Kind] = {"PV": "PV", "WP": "wind"}  # by how a profile's name begins
 
 
 class SimBenchYear:
@@ -20,13 +28,13 @@ class SimBenchYear:
     def __init__(self, net: Net) -> None:
         self._profiles = simbench.profiles(net)
 
-    def take_over(self, net: Net, layout: Layout, start_s: float, end_s: float) -> pd.DataFrame:
+    def take_over(self, net: Net, layout: Layout, scenario: Scenario) -> pd.DataFrame:
         """Homes get their load's profile as base load; other loads, static generators and storage leave the network.
 
-        Returns a column in kW for each such home, then P and then Q for each of `layout.other_buses`. It sets
-        those, and the homes' `layout.demand_rows`.
+        Returns a column in kW for each such home, then P and then Q for each of `layout.other_buses`, then one
+        for each of `layout.profiled_plants`. It sets those, and the homes' `layout.demand_rows`.
         """
-        steps = self._steps_around(start_s, end_s)
+        steps = self._steps_around(*scenario.time.span_s)
         columns: dict[str, FloatArray] = {}
         if layout.demand_table is None:
             for row, home in enumerate(layout.homes):
@@ -34,10 +42,15 @@ class SimBenchYear:
                     layout.demand_rows[row] = len(columns)
                     columns[f"{home.name} [kW]"] = self._load_kw(home.site.load, steps)
 
+        plants = self._take_plants(net, steps) if scenario.grid.adopt_plants else []
         other_kva = self._consumption_by_bus_kva(net, steps)
         layout.other_buses = list(other_kva)
         columns |= {f"P at bus {bus} [kW]": kva.real for bus, kva in other_kva.items()}
         columns |= {f"Q at bus {bus} [kW]": kva.imag for bus, kva in other_kva.items()}
+        for plan, available_kw in plants:
+            layout.profiled_plants.append(len(layout.plants))
+            layout.plants.append(replace(plan, table_row=len(columns)))
+            columns[f"{plan.name} [kW]"] = available_kw
         _remove_profiled_elements(net)
         if ("gen", "p_mw") in self._profiles:
             layout.notes.append("SimBench's voltage-controlled generators keep their table's power, not their profile.")
@@ -58,6 +71,21 @@ class SimBenchYear:
     def _load_kw(self, load: int, steps: IntArray) -> FloatArray:
         return 1000 * self._profiles["load", "p_mw"][load].to_numpy()[steps]
 
+    def _take_plants(self, net: Net, steps: IntArray) -> list[tuple[PlantPlan, FloatArray]]:
+        """Remove the PV and wind generators from the network, and return each with its available power in kW."""
+        plants = {}
+        for sgen in net.sgen[net.sgen.in_service & net.sgen.bus.isin(supplied_buses(net))].itertuples():
+            kind = _KIND_OF_PROFILE.get(str(sgen.profile)[:2])
+            year_kw = 1000 * sgen.scaling * self._profiles["sgen", "p_mw"][sgen.Index].to_numpy()
+            if kind and year_kw.max() > 0:
+                spec = spec_at_rating(kind, float(max(1000 * sgen.scaling * sgen.p_mw, year_kw.max())))
+                plan = PlantPlan(name=f"sgen-{sgen.Index}", bus=int(sgen.bus), phase="abc", spec=spec)
+                plants[sgen.Index] = (plan, year_kw[steps])
+        net.sgen.drop(list(plants), inplace=True)
+        if plants:
+            remarks_on(net).add("sgen", f"Plants that follow their profiles, as supply: {named('sgen', plants)}.")
+        return list(plants.values())
+
     def _consumption_by_bus_kva(self, net: Net, steps: IntArray) -> dict[int, ComplexArray]:
         """Of the loads, static generators and storage that the network still has in service."""
         bus_kva: dict[int, ComplexArray] = {}
@@ -74,5 +102,7 @@ class SimBenchYear:
 
 def _remove_profiled_elements(net: Net) -> None:
     for table in _CONSUMPTION_SIGNS:
+        if len(net[table]):
+            remarks_on(net).add(table, f"At their profiles, and counted as other: {named(table, net[table].index)}.")
         net[table] = net[table].iloc[:0]
     net.pop("profiles", None)

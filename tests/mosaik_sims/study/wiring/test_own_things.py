@@ -110,9 +110,11 @@ def test_simbench_runs_with_its_profiles(tmp_path):
     )
     profiles = simbench.get_absolute_values(simbench.get_simbench_net(code), profiles_instead_of_study_cases=True)
     expected_kw = 1000 * (profiles["load", "p_mw"].loc[row].sum() - profiles["sgen", "p_mw"].loc[row].sum())
-    np.testing.assert_allclose(
-        result["local"].system.other_kw + result["local"].homes.groupby("time").base_kw.sum().to_numpy(), expected_kw
-    )
+    base_kw = result["local"].homes.groupby("time").base_kw.sum().to_numpy()
+    plants = result["local"].plants
+    own_plants_kw = plants[plants.plant.str.startswith("sgen")].groupby("time").p_kw.sum().to_numpy()
+    np.testing.assert_allclose(result["local"].system.other_kw + base_kw - own_plants_kw, expected_kw)
+    np.testing.assert_allclose(own_plants_kw, 1000 * profiles["sgen", "p_mw"].loc[row].sum())
     assert mosaik_sims.verify(result).ok.all()
 
 
