@@ -138,15 +138,15 @@ def _made_symmetric(given: Net) -> Net:
 
 
 def _solve_ours(net: Net, stock: _Stock, phases: int, engine: str) -> Flow:
-    """The second step, which the fast engine solves if it is to solve those of a run."""
+    """The second step, which is the fast engine's where it can be. With controllers the first, since they move on."""
     injections_kva = _take_loads(net)
     try:
         power_flow = PowerFlow(net, phases, engine, run_control=True)
     except GridError as error:
         raise _Unchecked(error) from error
     try:
-        power_flow.solve(injections_kva)
-        return power_flow.solve(injections_kva)
+        flow = power_flow.solve(injections_kva)
+        return flow if active_controllers(net) else power_flow.solve(injections_kva)
     except NoSolution as error:
         if np.nanmin(np.abs(stock.voltage_pu)) < _NEAR_COLLAPSE_PU:
             raise _Unchecked("they take it to the edge of voltage collapse") from error

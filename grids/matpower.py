@@ -1,5 +1,6 @@
 """MATPOWER cases: read, put in a form that pandapower converts rightly, and held against their own equations."""
 
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -166,7 +167,9 @@ def _convert(case: _Case, fields: dict[str, Any]) -> Net:
             ppc[f"{name}_name"] = names
     if np.size(fields.get("gencost", ())):
         ppc["gencost"] = np.array(fields["gencost"], float, ndmin=2)
-    net = from_ppc(ppc, check_costs=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # of pandas, about pandapower's code
+        net = from_ppc(ppc, check_costs=False)
     is_impedance = (net._from_ppc_lookups["branch"].element_type == "impedance").to_numpy()
     net.impedance["in_service"] = case.branch[is_impedance, _BRANCH_STATUS] != 0  # pandapower leaves them all on
     net.sgen["sn_mva"] = np.nan  # mBase is a base, and no rating

@@ -49,7 +49,7 @@ def account_of(net: Net, phases: int) -> NetworkAccount:
         _add_summed_phases(account, net)
     else:
         _add_low_magnetising_impedance(account, net)
-    if net.get("profiles"):
+    if len(net.get("profiles", ())):
         advice = "For SimBench's, write simbench:CODE as the source."
         account.add("profiles", f"Not played, since the file gives them no times. {advice}", surprising=True)
     account.notes += [f"Grid: {doubt}" for doubt in data_doubts(net)]

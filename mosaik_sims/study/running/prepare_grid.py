@@ -45,7 +45,6 @@ def check_as_given(net: Net, grid: GridSection) -> None:
 def adopt_the_rest(net: Net, scenario: Scenario, layout: Layout) -> None:
     """Deal with what the network still holds beside the homes, and put that in the layout's account and notes."""
     grid = scenario.grid
-    assert grid.phases
     account = NetworkAccount()
     account.extend(remarks_on(net))
     if grid.adopt_plants:
@@ -55,8 +54,7 @@ def adopt_the_rest(net: Net, scenario: Scenario, layout: Layout) -> None:
     else:
         _check_controllers(net)
         _account_for_homes(account, layout)
-        account.extend(net_account.account_of(net, grid.phases))
-        account.notes += _advice_on_constant_loads(net, scenario)
+        account.extend(_account_of_tables(net, scenario))
         account.notes += prepare_three_phase(net) if grid.phases == 3 else []
     account.notes += _check_solvable(net, grid)
     layout.account += [Entry("grid", item, use) for item, use in account.uses.items()]
@@ -95,6 +93,15 @@ def _account_for_homes(account: NetworkAccount, layout: Layout) -> None:
     others = len(layout.homes) - len(replaced)
     if others:
         account.add("homes", f"{others} stand on a phase of an asymmetric_load, which they replace, or on a free bus.")
+
+
+def _account_of_tables(net: Net, scenario: Scenario) -> NetworkAccount:
+    assert scenario.grid.phases
+    account = net_account.account_of(net, scenario.grid.phases)
+    if scenario.grid.source in PROVEN_SOURCES:  # the networks of the built-in scenarios hold no surprise
+        return NetworkAccount(uses=account.uses)
+    account.notes += _advice_on_constant_loads(net, scenario)
+    return account
 
 
 def _advice_on_constant_loads(net: Net, scenario: Scenario) -> list[str]:
