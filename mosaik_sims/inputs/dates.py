@@ -29,6 +29,14 @@ _TIME_AND_ZONE = re.compile(
     re.IGNORECASE,
 )
 
+# Rarer spellings, each with what makes it a usual one.
+_WEEKDAY = r"(?:mon?|tues?|wed(?:nes)?|thu(?:rs)?|fri?|sat?(?:ur)?|sun|di|mi|do|so)(?:day)?"
+_REWRITINGS = (
+    (re.compile(rf"(?i)^{_WEEKDAY}\.?,? +"), ""),  # Tue, 15 Apr 2025
+    (re.compile(r"^(\d\d?:\d\d(?::\d\d)?),? +(\d+[-/.]\d+[-/.]\d+)$"), r"\2 \1"),  # 06:00 15.04.2025
+    (re.compile(r"^(\d+[-/.]\d+[-/.]\d+) - (?=\d\d?:\d\d)"), r"\1 "),  # 15.04.2025 - 06:00
+)
+
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _GERMAN_MONTHS = {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
 _MONTH_NUMBERS = {name: number for number, name in enumerate(_MONTHS, start=1)} | _GERMAN_MONTHS
@@ -56,6 +64,13 @@ class WrittenTimes:
     @cached_property
     def wall_clock(self) -> pd.Series:
         return self.day + pd.to_timedelta(self.seconds.round(), "s")
+
+
+def in_usual_spelling(text: pd.Series) -> pd.Series:
+    for pattern, replacement in _REWRITINGS:
+        if pattern.match(text.iloc[0]):
+            text = text.str.replace(pattern, replacement, regex=True)
+    return text
 
 
 def parse_times(rows: Rows, text: pd.Series, date_order: str | None) -> WrittenTimes:

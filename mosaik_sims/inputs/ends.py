@@ -12,7 +12,7 @@ import pandas as pd
 from mosaik_sims.inputs.dates import WrittenTimes
 from mosaik_sims.inputs.time_rows import Rows
 from mosaik_sims.inputs.time_words import Side
-from mosaik_sims.inputs.zones import runs_forward, usual_step_s, whole_seconds
+from mosaik_sims.inputs.zones import runs_forward, usual_step_s
 from mosaik_sims.models.clock import DAY_S
 
 # In the lines above a header. "Report for the period ending 30 April" says nothing of the rows.
@@ -65,16 +65,26 @@ def _days_close_at_24(times: WrittenTimes) -> bool:
     return bool(closes.sum() > (times.seconds == 0).sum())
 
 
-def notes_on_looks(rows: Rows, wall_clock: pd.Series, local_clock: pd.Series) -> tuple[str, ...]:
-    """Times that were taken for starts look like ends if they begin one step after midnight, as written or locally."""
-    step_s = usual_step_s(wall_clock)
-    written_s, local_s = (whole_seconds(clock).min() % DAY_S for clock in (wall_clock, local_clock))
-    if written_s == 0 or step_s not in (written_s, local_s):
+def notes_on_looks(rows: Rows, wall_clock: pd.Series, local_first: pd.Timestamp | None = None) -> tuple[str, ...]:
+    """Times look like ends if they begin one step after midnight, or stop at one.
+
+    `local_first` is the earliest on the scenario's clock, since a file of local days may be written in UTC.
+    """
+    first_s = _since_midnight_s(wall_clock.min())
+    local_first_s = first_s if local_first is None else _since_midnight_s(local_first)
+    begins_late = usual_step_s(wall_clock) in (first_s, local_first_s)
+    stops_at_midnight = _since_midnight_s(wall_clock.max()) == 0
+    if first_s == 0 or not (begins_late or stops_at_midnight):
         return ()
+    looks = "begin one step after midnight" if begins_late else "stop at midnight"
     return (
-        f"{rows.file_name}: its times begin one step after midnight, as if they ended their intervals, but were "
-        'read as starts. If they are ends, set stamps = "end"; if not, stamps = "always_start" drops this note.',
+        f"{rows.file_name}: its times {looks}, as if they ended their intervals, but were read as starts. "
+        'If they are ends, set stamps = "end"; if not, stamps = "always_start" drops this note.',
     )
+
+
+def _since_midnight_s(moment: pd.Timestamp) -> float:
+    return (moment - moment.normalize()).total_seconds()
 
 
 def with_midnights_in_order(times: WrittenTimes) -> WrittenTimes:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mosaik_sims.inputs.counters import from_day_counts, from_unix
-from mosaik_sims.inputs.dates import WrittenTimes, dates_from, parse_times, parse_times_of_day
+from mosaik_sims.inputs.dates import WrittenTimes, dates_from, in_usual_spelling, parse_times, parse_times_of_day
 from mosaik_sims.inputs.numbers import read_numbers
 from mosaik_sims.inputs.options import TableOptions
 from mosaik_sims.inputs.ranges import are_times_of_day, split_ranges
@@ -49,6 +49,9 @@ def read_source(rows: Rows, source: TimeSource, options: TableOptions) -> tuple[
 
 
 def numbers_in(rows: Rows, name: str, decimal: str | None = None) -> pd.Series:
+    plain = pd.to_numeric(rows.column(name), errors="coerce")
+    if pd.api.types.is_integer_dtype(plain):  # no cell has a mark whose meaning would have to be found
+        return plain.astype(float)
     [values] = read_numbers(rows.cells, [name], decimal)
     numbers = pd.Series(values)
     rows.check_filled(numbers)
@@ -67,7 +70,10 @@ def _from_number(rows: Rows, moment: Moment, options: TableOptions) -> WrittenTi
 
 def _text(rows: Rows, moment: Moment) -> pd.Series:
     """Each row's date and time as one text."""
-    dates = _date_from_parts(rows, moment.date) if moment.is_in_parts else _cell_texts(rows, moment.date[0])
+    if moment.is_in_parts:
+        dates = _date_from_parts(rows, moment.date)
+    else:
+        dates = in_usual_spelling(_cell_texts(rows, moment.date[0]))
     if moment.time is None:
         return dates
     return _replaced(dates, _MIDNIGHT, "") + " " + _time_text(rows, moment.time)

@@ -12,11 +12,10 @@ from mosaik_sims.inputs.zones import row_offsets_s, wall_clock_at, whole_seconds
 from mosaik_sims.models.clock import DAY_S
 
 _BETWEEN = (
-    re.compile(r"\s+(?:-|to|bis)\s+|\s*[–—]\s*"),
-    re.compile(r"[-/](?=\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})(?<=\S{5}.)"),  # before a second date
+    re.compile(r"(?<=.{8})(?:\s+(?:-|to|bis)\s+|\s*[–—]\s*)(?!\d{4}(?:\s|$))"),  # not as in 15 - Apr - 2025
+    re.compile(r"(?<=.{8})[-/](?=\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})"),  # before a second date
 )
-_HYPHEN_BEFORE_TIME = re.compile(r"(?<=:\d\d)-(?=\d\d?:\d\d(?::\d\d)?$)")
-_HYPHEN_BETWEEN_HOURS = re.compile(r"(?:(?<= \d)|(?<= \d\d))-(?=\d\d?$)")
+_HYPHEN_BEFORE_TIME = re.compile(r"(?:(?<=:\d\d)|(?<= \d)|(?<= \d\d))-(?=\d\d?(?::\d\d){0,2}$)")
 _TIME_ALONE = re.compile(r"\d\d?[AB]?(:|\s|$|[AaPp][Mm]|\.\d\d$)(?!\s*[^\W\d]{3,}\.?,? \d)")
 _CLOCK_CHANGE_S = 3600
 _EXCESSES_OF_A_CHANGE_S = (_CLOCK_CHANGE_S, DAY_S - _CLOCK_CHANGE_S)  # forward, and back
@@ -37,7 +36,7 @@ def split_ranges(rows: Rows, text: pd.Series) -> tuple[pd.Series, pd.Series | No
 
 def _mark_between(text: pd.Series) -> re.Pattern[str] | None:
     first = text.iloc[0]
-    for mark in (*_BETWEEN, _HYPHEN_BETWEEN_HOURS):
+    for mark in _BETWEEN:
         if mark.search(first):
             return mark
     if not _HYPHEN_BEFORE_TIME.search(first):
@@ -82,8 +81,9 @@ def _across_clock_changes(
             change_s = -offsets_s.diff(-1)
             fits = (excess_s == change_s % DAY_S) | (change_s.isna() & excess_s.isin(_EXCESSES_OF_A_CHANGE_S))
         else:
-            ends_s = starts_s + likely_s.fillna(0)
-            fits = excess_s == (whole_seconds(wall_clock_at(ends_s, zone)) - ends_s - offsets_s) % DAY_S
+            ends_s = (starts_s + likely_s.fillna(0))[is_open]
+            end_offsets_s = (whole_seconds(wall_clock_at(ends_s, zone)) - ends_s).reindex(starts_s.index)
+            fits = excess_s == (end_offsets_s - offsets_s) % DAY_S
         is_mended = is_open & fits & (excess_s != 0) & (likely_s > 0)
         lengths_s = lengths_s.mask(is_mended, likely_s)
         is_open &= ~is_mended
@@ -92,11 +92,14 @@ def _across_clock_changes(
 
 def _check_lengths(rows: Rows, lengths_s: pd.Series, to_next_s: pd.Series) -> None:
     if (lengths_s <= 0).any():
-        raise rows.fault((lengths_s <= 0).idxmax(), "the interval does not end after it starts. Correct it.")
+        raise rows.fault(
+            (lengths_s <= 0).idxmax(), "the interval does not end after it starts. Correct it, or set `time_column`."
+        )
     overlaps = ((lengths_s > to_next_s) & (to_next_s > 0)).to_numpy()
     if overlaps.any():
         first = int(overlaps.argmax())
         next_line = rows.line(lengths_s.index[first + 1])
         raise rows.fault(
-            lengths_s.index[first], f"the interval overlaps that of line {next_line}. Correct one of them."
+            lengths_s.index[first],
+            f"the interval overlaps that of line {next_line}. Correct one, or set `time_column`.",
         )

@@ -12,17 +12,16 @@ from mosaik_sims.inputs.cells import Cells
 from mosaik_sims.inputs.counters import counted_from_start_s
 from mosaik_sims.inputs.dates import WrittenTimes
 from mosaik_sims.inputs.ends import Marking, choose_marking, notes_on_looks, with_midnights_in_order
-from mosaik_sims.inputs.moments import numbers_in, read_source
+from mosaik_sims.inputs.moments import numbers_in
 from mosaik_sims.inputs.options import TableOptions
 from mosaik_sims.inputs.ranges import interval_lengths_s
-from mosaik_sims.inputs.time_columns import Kind, TimeSource, find_time_columns
+from mosaik_sims.inputs.time_columns import Kind, find_time_columns
 from mosaik_sims.inputs.time_rows import Rows
+from mosaik_sims.inputs.time_sources import WrittenSource, choose_source
 from mosaik_sims.inputs.time_words import Side, part_named, side_named
-from mosaik_sims.inputs.zone_names import Zone, choose_zone, named_zone, zone_of_columns
+from mosaik_sims.inputs.zone_names import Zone, choose_zone, named_zone
 from mosaik_sims.inputs.zones import ends_on_old_clock_s, ends_to_epoch_s, wall_clock_at, written_to_epoch_s
 
-_WIDEST_OFFSET = pd.Timedelta(hours=14)
-_SUMMER_TIME = pd.Timedelta(hours=1)
 _NUMBER_FORMS = {Kind.UNIX: "Unix time", Kind.DAY_COUNT: "a spreadsheet's count of days"}
 _SIDE_OF_SETTING: dict[str, Side] = {"end": "end", "always_start": "start"}
 
@@ -43,19 +42,6 @@ class Stamps:
 
 
 @dataclass(frozen=True)
-class _Written:
-    """One source of time as the file has it."""
-
-    source: TimeSource
-    times: WrittenTimes
-    ends: WrittenTimes | None
-
-    @property
-    def has_offsets(self) -> bool:
-        return bool(self.times.zone.notna().all())
-
-
-@dataclass(frozen=True)
 class _Reading:
     epoch_s: pd.Series  # by the row's position
     marking: Marking
@@ -72,7 +58,7 @@ def read_stamps(cells: Cells, options: TableOptions, default_timezone: str) -> S
         reading = _from_counter(rows, columns.counter, options, zone)
         return _stamps(rows, [columns.counter] if columns.counter else [], reading, zone)
 
-    written = _choose_source(rows, columns.sources, options)
+    written = choose_source(rows, columns.sources, options)
     stamp = written.source.stamp
     own_zone = None if written.has_offsets else choose_zone(cells, stamp.headers, options.timezone, default_timezone)
     if written.ends:
@@ -86,49 +72,8 @@ def read_stamps(cells: Cells, options: TableOptions, default_timezone: str) -> S
     return replace(stamps, timezone=options.timezone or stamps.timezone)
 
 
-def _choose_source(rows: Rows, sources: list[TimeSource], options: TableOptions) -> _Written:
-    """Of several, one whose zone is known; or else year, month and day; or else any, if all agree."""
-
-    def read(source: TimeSource) -> _Written:
-        return _Written(source, *read_source(rows, source, options))
-
-    if len(sources) == 1:
-        return read(sources[0])
-    in_parts = [source for source in sources if source.stamp.is_in_parts]
-    try:
-        others = [read(source) for source in sources if source not in in_parts]
-    except InputError:
-        if len(in_parts) != 1:
-            raise
-        others = []
-    zoned = [written for written in others if _has_known_zone(rows, written, options.timezone)]
-    if len(in_parts) == 1 and not zoned:
-        return read(in_parts[0])
-    if zoned and all(_differs_by_a_zone(zoned[0], other) for other in others):
-        return zoned[0]
-    if others and all(other.times.wall_clock.equals(others[0].times.wall_clock) for other in others):
-        return others[0]
-    names = [source.stamp.headers[-1] for source in sources]
-    raise InputError(
-        f"{rows.cells.path}: the columns {names} all hold times. Set `time_column`, or remove the spare ones."
-    )
-
-
-def _has_known_zone(rows: Rows, written: _Written, setting: str | None) -> bool:
-    """The setting `timezone` would overrule a header, and so must agree with it."""
-    if written.has_offsets:
-        return True
-    zone = zone_of_columns(rows.cells, written.source.stamp.headers)
-    return zone is not None and zone.is_certain and (not setting or zone.keeps_time_with(named_zone(setting)))
-
-
-def _differs_by_a_zone(one: _Written, other: _Written) -> bool:
-    ahead = other.times.wall_clock - one.times.wall_clock
-    return ahead.abs().max() <= _WIDEST_OFFSET and ahead.max() - ahead.min() <= _SUMMER_TIME
-
-
 def _from_stamps(
-    rows: Rows, written: _Written, zone: Zone | None, options: TableOptions, default_timezone: str
+    rows: Rows, written: WrittenSource, zone: Zone | None, options: TableOptions, default_timezone: str
 ) -> _Reading:
     stamp = written.source.stamp
     times = with_midnights_in_order(written.times)
@@ -136,7 +81,8 @@ def _from_stamps(
     epoch_s = _placed_s(rows, times, zone, marking)
     notes: tuple[str, ...] = ()
     if marking.reason is None:
-        notes = notes_on_looks(rows, times.wall_clock, wall_clock_at(epoch_s, named_zone(default_timezone)))
+        [local_first] = wall_clock_at(epoch_s.nsmallest(1), named_zone(default_timezone))
+        notes = notes_on_looks(rows, times.wall_clock, local_first)
     return _Reading(epoch_s, marking, form=_NUMBER_FORMS.get(stamp.kind), notes=notes)
 
 
@@ -165,7 +111,7 @@ def _from_ranges(
     return _Reading(epoch_s, marking, lengths_s=lengths_s, notes=notes)
 
 
-def _from_numbers(rows: Rows, written: _Written, zone: Zone | None, options: TableOptions) -> _Reading:
+def _from_numbers(rows: Rows, written: WrittenSource, zone: Zone | None, options: TableOptions) -> _Reading:
     stamp = written.source.stamp
     names = {str(part_named(name)): name for name in stamp.numbers}
     values = {part: numbers_in(rows, name) for part, name in names.items()}
@@ -180,7 +126,7 @@ def _from_numbers(rows: Rows, written: _Written, zone: Zone | None, options: Tab
         times = with_midnights_in_order(times)
         marking = choose_marking(rows, options.stamps, named, periods.unless_on_long_days(times, zone))
     if marking.reason is None and not notes:
-        notes = notes_on_looks(rows, times.wall_clock, times.wall_clock)
+        notes = notes_on_looks(rows, times.wall_clock)
     periods.check_within_days(rows, times, zone, numbered.side)
     epoch_s = periods.elapsed_to_epoch_s(rows, times, zone, marking.marks_ends)
     if epoch_s is None:

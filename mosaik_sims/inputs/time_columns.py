@@ -9,7 +9,7 @@ import pandas as pd
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.cells import DATE_LIKE, Cells
 from mosaik_sims.inputs.counters import LEAST_UNIX_S, counter_column, is_day_count
-from mosaik_sims.inputs.dates import are_compact_dates
+from mosaik_sims.inputs.dates import are_compact_dates, in_usual_spelling
 from mosaik_sims.inputs.options import TableOptions
 from mosaik_sims.inputs.time_words import Side, names_time, names_zone, part_named, side_named
 from mosaik_sims.inputs.zone_names import offset_s
@@ -17,10 +17,15 @@ from mosaik_sims.inputs.zone_names import offset_s
 _SAMPLE_ROWS = 300
 _DATE_PARTS = ("year", "month", "day")
 _TIME_PARTS = ("hour", "minute", "period")
+_MAY_HAVE_FRACTIONS = ("hour", "minute", "time", "zeit", "uhrzeit")
 
 _TIME_OF_DAY = re.compile(r"\d\d?[AB]?:\d\d|\d\d? ?[AaPp][Mm]$|0 days \d|(1899-12-3\d|1900-01-01)T")
 _RANGE_OF_HOURS = re.compile(r"\d\d?\s*[-–]\s*\d\d?$")
 _COMPACT_WITH_MARKS = re.compile(r"(19|20)\d{6}([ T_]\d\d|\d{2,6}(:\d\d|Z|[-+]\d\d))")
+_PLAIN_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
+_SMALL_NUMBER = re.compile(r"\d{1,4}([.,]\d+)?")
+_SMALL_WHOLE_NUMBER = re.compile(r"\d{1,4}([.,]0+)?")
+_UNIT_OF_VALUES = re.compile(r"(?i)[\[(].*\b[km]?wh?\b")
 _GROUPED_NUMBER = re.compile(r"\d{1,3}(\.\d{3})+(,\d*)?")
 _DAY_ALONE = re.compile(
     r"(\d{1,4}[-/.] ?\d\d?[-/.] ?\d{1,4}|\d{8}|\d\d?[-. ]+[^\W\d]+[-., ]+\d{2,4}|[^\W\d]+\.? \d\d?,? \d{4})"
@@ -92,7 +97,7 @@ def find_time_columns(cells: Cells, options: TableOptions) -> TimeColumns:
     kinds = {name: kind for name in sample if (kind := _kind_of(sample, name, chosen, bool(options.start)))}
     parts = _numbered_parts(sample)
     moments = _with_zone_columns(_moments(sample, kinds, parts, chosen), kinds)
-    sources = [source for source in _paired(moments) if chosen is None or chosen in source.names]
+    sources = _paired([moment for moment in moments if chosen is None or chosen in moment.names])
     if not sources or (options.start and chosen in parts.values()):
         _check_not_only_times_of_day(cells, kinds, chosen)
         counter = chosen or counter_column(cells)
@@ -107,10 +112,11 @@ def _kind_of(sample: pd.DataFrame, name: str, chosen: str | None, has_start: boo
     may_be_numbered = is_called_time or name == sample.columns[0]
     if pd.api.types.is_numeric_dtype(sample[name]) and not may_be_numbered:
         return None
-    texts = sample[name].dropna().astype(str).str.strip()
-    if texts.empty:
+    filled = sample[name].dropna()
+    if filled.empty or (not may_be_numbered and _PLAIN_NUMBER.fullmatch(str(filled.iloc[0]))):
         return None
-    kind = _kind_of_texts(name, texts)
+    texts = filled.astype(str).str.strip()
+    kind = _kind_of_texts(name, in_usual_spelling(texts))
     if kind or not may_be_numbered:
         return kind
     numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").dropna()
@@ -150,9 +156,11 @@ def _numbered_parts(sample: pd.DataFrame) -> dict[str, str]:
     parts: dict[str, str] = {}
     for name in sample:
         part = part_named(name)
-        if not part or not re.fullmatch(r"\d{1,4}([.,]\d+)?", str(sample[name].iloc[0]).strip()):
+        if not part or _UNIT_OF_VALUES.search(name):
             continue
-        if part not in parts or name.lower() == part:
+        number = _SMALL_NUMBER if name.lower() in _MAY_HAVE_FRACTIONS else _SMALL_WHOLE_NUMBER
+        holds_numbers = sample[name].astype(str).str.strip().str.fullmatch(number).mean() > 0.5
+        if holds_numbers and (part not in parts or name.lower() == part):
             parts[part] = name
     return parts
 

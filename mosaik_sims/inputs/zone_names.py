@@ -31,6 +31,7 @@ _CHANGING_CLOCKS = {
 }
 _FIXED_ZONE = re.compile(r"\b(?:(?:UTC|GMT) ?[-+] ?\d\d?(?::?\d\d)?|UTC|GMT|MST|EST|PST|JST|AEST)\b")
 _NAMED_ZONE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US|Etc)/[\w/+-]*\w")
+_SEASONS = (datetime(2025, 1, 15), datetime(2025, 7, 15))
 _COLUMNS_IN_UTC = ("MESS_DATUM", "MESS_DATUM_BEGINN", "MESS_DATUM_ENDE")  # of DWD's station files
 
 # In the lines above a header.
@@ -49,13 +50,12 @@ class Zone:
     notes: tuple[str, ...] = ()
 
     def keeps_time_with(self, other: "Zone") -> bool:
-        seasons = (datetime(2025, 1, 15), datetime(2025, 7, 15))
-        return all(self.rules.utcoffset(day) == other.rules.utcoffset(day) for day in seasons)
+        return all(self.rules.utcoffset(day) == other.rules.utcoffset(day) for day in _SEASONS)
 
     @property
     def standard_name(self) -> str:
         """For the setting `timezone`: the zone that stays on this one's winter time."""
-        winter = min(self.rules.utcoffset(datetime(2025, month, 15)) or timedelta() for month in (1, 7))
+        winter = min(self.rules.utcoffset(day) or timedelta() for day in _SEASONS)
         hours = round(winter / timedelta(hours=1))
         return f"Etc/GMT{-hours:+d}" if hours else "UTC"  # these names have the opposite sign
 
@@ -85,10 +85,10 @@ def choose_zone(cells: Cells, columns: list[str], setting: str | None, default: 
             note = f"{cells.path.name}: {stated.origin} says {stated.name}, but `timezone` is {setting}, which holds."
             return replace(zone, notes=(note,))
         return zone
-    if stated and stated.is_certain:
-        return stated
     zone = replace(named_zone(default, "the scenario"), is_assumed=True)
-    if stated:
+    if stated and stated.is_certain:
+        return replace(stated, notes=_notes_on_winter_time(cells, stated, zone))
+    if stated and not _shares_letters(zone, stated):
         _check_clock_is_the_scenarios(cells, stated, zone)
     return replace(zone, notes=_notes_on_mentions(cells, zone, stated))
 
@@ -158,6 +158,23 @@ def _zone_by_letters(text: str) -> Zone | None:
         if has(winter) or has(summer):
             return replace(named_zone(name), is_certain=False)
     return None
+
+
+def _notes_on_winter_time(cells: Cells, stated: Zone, default: Zone) -> tuple[str, ...]:
+    """People also write EST or GMT for the clock that changes."""
+    if stated.name != default.rules.tzname(_SEASONS[0]) or stated.keeps_time_with(default):
+        return ()
+    return (
+        f"{cells.path.name}: its times were read as {stated.name} all year, as {stated.origin} says. "
+        f'If they follow summer time, set timezone = "{default.name}".',
+    )
+
+
+def _shares_letters(default: Zone, stated: Zone) -> bool:
+    """Whether two different clocks go by one name, as CST does in China and in Chicago."""
+    winter = _SEASONS[0]
+    is_another_clock = default.rules.utcoffset(winter) != stated.rules.utcoffset(winter)
+    return is_another_clock and default.rules.tzname(winter) == stated.rules.tzname(winter)
 
 
 def _check_clock_is_the_scenarios(cells: Cells, stated: Zone, default: Zone) -> None:

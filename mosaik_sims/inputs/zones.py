@@ -11,6 +11,8 @@ from mosaik_sims.inputs.dates import WrittenTimes
 from mosaik_sims.inputs.time_rows import Rows
 from mosaik_sims.inputs.zone_names import Zone, offset_s
 
+_AROUND_A_DAY = pd.Timedelta(hours=3)  # some clocks change at midnight
+
 
 def written_to_epoch_s(rows: Rows, times: WrittenTimes, zone: Zone | None) -> pd.Series:
     """Without `zone`, every row has an offset. With it, rows that have one must agree, as near a clock change."""
@@ -55,8 +57,25 @@ def ends_on_old_clock_s(rows: Rows, times: WrittenTimes, zone: Zone | None) -> p
 
 
 def local_to_epoch_s(rows: Rows, wall_clock: pd.Series, zone: Zone) -> pd.Series:
+    """Asking the zone for each row is slow, and so is done only near a clock change."""
+    which, days = pd.factorize(wall_clock.dt.normalize())
+    before_s = _offsets_s(days - _AROUND_A_DAY, zone)[which]
+    after_s = _offsets_s(days + pd.Timedelta(days=1) + _AROUND_A_DAY, zone)[which]
+    is_steady = before_s == after_s
+    steady_s = (whole_seconds(wall_clock) - before_s)[is_steady]
+    if is_steady.all():
+        return steady_s
+    changing_s = _near_changes_to_epoch_s(rows, wall_clock[~is_steady], zone, runs_forward(wall_clock))
+    return pd.concat([steady_s, changing_s]).sort_index()
+
+
+def _offsets_s(wall_clock: pd.DatetimeIndex, zone: Zone) -> np.ndarray:
+    return np.array([zone.rules.utcoffset(moment) for moment in wall_clock.to_pydatetime()], "m8[s]").astype(np.int64)
+
+
+def _near_changes_to_epoch_s(rows: Rows, wall_clock: pd.Series, zone: Zone, oldest_first: bool) -> pd.Series:
     """An hour that the clock repeats must be there twice, and is read in the order of the file."""
-    is_earlier_of_two = ~wall_clock.duplicated(keep="first" if runs_forward(wall_clock) else "last").to_numpy()
+    is_earlier_of_two = ~wall_clock.duplicated(keep="first" if oldest_first else "last").to_numpy()
     local = wall_clock.dt.tz_localize(zone.rules, ambiguous=is_earlier_of_two, nonexistent="NaT")
 
     cure = f'If the file keeps one offset all year, set timezone = "UTC", or "{zone.standard_name}" for winter time.'

@@ -147,6 +147,15 @@ FORMS = {
     "two clocks": ("HourDK;HourUTC", lambda s, e: f"{iso(s, e)};{iso_utc(s, e)}", starts(zone="Asia/Tokyo")),
     "a zone's name in the header": ("time (America/Denver)", iso, starts(zone="America/Denver")),
     "both of a zone's times": ("time GMT/BST", iso, starts(zone="Europe/London")),
+    "a weekday": ("time", lambda s, e: f"{s:%a, %d %b %Y %H:%M:%S %z}", MAY),
+    "the time first": ("time", lambda s, e: f"{s:%H:%M %d.%m.%Y}", MAY),
+    "a dash before the time": ("time", lambda s, e: f"{s:%d.%m.%Y - %H:%M}", MAY),
+    "dashes within the date": ("time", lambda s, e: f"{s:%d - %b - %Y %H:%M}", MAY),
+    "a clock that changes at midnight": (
+        "time (America/Santiago)",
+        iso,
+        starts("2025-04-04", 3, zone="America/Santiago"),
+    ),
     "pM": ("time", lambda s, e: f"{s:%F %I:%M %p}".replace("PM", "pM"), MAY),
     "p.m.": ("time", lambda s, e: f"{s:%F %I:%M} {'a.m.' if s.hour < 12 else 'p.m.'}", MAY),
     "15-Apr-99": ("time", lambda s, e: f"{s:%d-%b-%y %H:%M}", starts("1999-04-15")),
@@ -347,3 +356,21 @@ def test_hours_that_show_neither_0_nor_24_get_a_note_whose_advice_holds(tmp_path
 
 def test_keys_for_counted_rows_are_named_if_the_table_has_dates(tmp_path):
     assert "`start` is not used" in notes_of(opened(tmp_path, table("time", iso), start="2025-01-01"))
+
+
+def test_a_column_of_values_is_not_taken_for_the_hour_by_its_name(tmp_path):
+    content = table("Date;Period", elapsed).replace("p [kW]", "HH [kW]")
+    assert_intervals(opened(tmp_path, content), MAY)
+
+
+def test_time_column_sets_aside_an_end_that_is_not_the_intervals(tmp_path):
+    content = table("time;contract end", lambda s, e: f"{iso(s, e)};2030-01-01 12:00")
+    with pytest.raises(InputError, match="`time_column`"):
+        opened(tmp_path, content)
+    assert_intervals(opened(tmp_path, content, time_column="time"), MAY)
+
+
+def test_letters_that_may_mean_the_scenarios_clock_are_read_with_a_note(tmp_path):
+    times = starts(zone="Asia/Shanghai")
+    assert_intervals(opened(tmp_path, table("time (CST)", iso, times), "Asia/Shanghai"), times)
+    assert "follow summer time" in notes_of(opened(tmp_path, table("time (EST)", iso), "America/New_York"))
