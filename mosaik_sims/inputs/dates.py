@@ -15,7 +15,7 @@ _YEAR_FIRST = r"(?P<year>\d{4})(?:[-/.]|(?=\d{4}))(?P<month>\d\d?)[-/.]?(?P<day>
 # 15.04.2025 or 4/15/25: either of `left` and `middle` may be the day.
 _YEAR_LAST = r"(?P<left>\d\d?)(?P<separator>[-/.]) ?(?P<middle>\d\d?)[-/.] ?(?P<year>\d{4}|\d\d)"
 # 15-Apr-25, and April 15, 2025.
-_DAY_AND_NAME = r"(?P<day>\d\d?)[-. ]+(?P<name>[^\W\d]{3,})\.?[- ,]+(?P<year>\d{4}|\d\d)"
+_DAY_AND_NAME = r"(?P<day>\d\d?)[-./ ]*(?P<name>[^\W\d]{3,})\.?[-/ ,]*(?P<year>\d{4}|\d\d)"
 _NAME_AND_DAY = r"(?P<name>[^\W\d]{3,})\.? (?P<day>\d\d?),? (?P<year>\d{4})"
 _SPELLINGS = (_YEAR_LAST, _DAY_AND_NAME, _NAME_AND_DAY, _YEAR_FIRST)
 

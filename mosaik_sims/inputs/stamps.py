@@ -76,6 +76,7 @@ def _from_stamps(
     rows: Rows, written: WrittenSource, zone: Zone | None, options: TableOptions, default_timezone: str
 ) -> _Reading:
     stamp = written.source.stamp
+    _check_days_are_divided(rows, written)
     times = with_midnights_in_order(written.times)
     marking = choose_marking(rows, options.stamps, stamp.side, times)
     epoch_s = _placed_s(rows, times, zone, marking)
@@ -84,6 +85,16 @@ def _from_stamps(
         [local_first] = wall_clock_at(epoch_s.nsmallest(1), named_zone(default_timezone))
         notes = notes_on_looks(rows, times.wall_clock, local_first)
     return _Reading(epoch_s, marking, form=_NUMBER_FORMS.get(stamp.kind), notes=notes)
+
+
+def _check_days_are_divided(rows: Rows, written: WrittenSource) -> None:
+    repeats = written.times.day.duplicated()
+    if not written.times.seconds.any() and repeats.mean() > 0.5:
+        raise rows.fault(
+            repeats.idxmax(),
+            "the date repeats, and no column gives a time of day. Add one; or, if a column numbers the periods of "
+            "each day, set `time_column` to it.",
+        )
 
 
 def _placed_s(rows: Rows, times: WrittenTimes, zone: Zone | None, marking: Marking) -> pd.Series:
@@ -113,7 +124,7 @@ def _from_ranges(
 
 def _from_numbers(rows: Rows, written: WrittenSource, zone: Zone | None, options: TableOptions) -> _Reading:
     stamp = written.source.stamp
-    names = {str(part_named(name)): name for name in stamp.numbers}
+    names = {part_named(name) or "period": name for name in stamp.numbers}
     values = {part: numbers_in(rows, name) for part, name in names.items()}
     numbers = periods.day_numbers(rows, written.times.day, names, values, options.step_min)
     named = side_named(numbers.column)

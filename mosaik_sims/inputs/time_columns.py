@@ -12,7 +12,7 @@ from mosaik_sims.inputs.counters import LEAST_UNIX_S, counter_column, is_day_cou
 from mosaik_sims.inputs.dates import are_compact_dates, in_usual_spelling
 from mosaik_sims.inputs.options import TableOptions
 from mosaik_sims.inputs.time_words import Side, names_time, names_zone, part_named, side_named
-from mosaik_sims.inputs.zone_names import offset_s
+from mosaik_sims.inputs.zone_names import offset_s, zone_by_name
 
 _SAMPLE_ROWS = 300
 _DATE_PARTS = ("year", "month", "day")
@@ -39,7 +39,8 @@ class Kind(Enum):
     STAMP = auto()  # a date with its time of day
     DAY = auto()
     TIME_OF_DAY = auto()
-    ZONE = auto()
+    ZONE = auto()  # each row's offset, like +02:00 or CEST
+    PLACE = auto()  # the name of a zone, like Europe/Berlin
     UNIX = auto()
     DAY_COUNT = auto()  # a spreadsheet's number for a date and time
 
@@ -98,7 +99,7 @@ def find_time_columns(cells: Cells, options: TableOptions) -> TimeColumns:
     parts = _numbered_parts(sample)
     moments = _with_zone_columns(_moments(sample, kinds, parts, chosen), kinds)
     sources = _paired([moment for moment in moments if chosen is None or chosen in moment.names])
-    if not sources or (options.start and chosen in parts.values()):
+    if not sources or (options.start and chosen and chosen not in kinds):
         _check_not_only_times_of_day(cells, kinds, chosen)
         counter = chosen or counter_column(cells)
         return TimeColumns(sources=[], counter=counter, names=[name for name in sample if name in (counter, *kinds)])
@@ -113,7 +114,7 @@ def _kind_of(sample: pd.DataFrame, name: str, chosen: str | None, has_start: boo
     if pd.api.types.is_numeric_dtype(sample[name]) and not may_be_numbered:
         return None
     filled = sample[name].dropna()
-    if filled.empty or (not may_be_numbered and _PLAIN_NUMBER.fullmatch(str(filled.iloc[0]))):
+    if filled.empty or (not may_be_numbered and not names_zone(name) and _PLAIN_NUMBER.fullmatch(str(filled.iloc[0]))):
         return None
     texts = filled.astype(str).str.strip()
     kind = _kind_of_texts(name, in_usual_spelling(texts))
@@ -125,7 +126,9 @@ def _kind_of(sample: pd.DataFrame, name: str, chosen: str | None, has_start: boo
 
 def _kind_of_texts(name: str, texts: pd.Series) -> Kind | None:
     first = texts.iloc[0]
-    if names_zone(name) and offset_s(first) is not None and not first.lstrip("+-").isdecimal():
+    if names_zone(name) and zone_by_name(first):
+        return Kind.PLACE
+    if names_zone(name) and offset_s(first) is not None and not re.fullmatch(r"[-+]\d\d?", first):
         return Kind.ZONE
     if _TIME_OF_DAY.match(first) or (_RANGE_OF_HOURS.match(first) and _is_called_hours(name)):
         return Kind.TIME_OF_DAY
@@ -182,16 +185,26 @@ def _moments(sample: pd.DataFrame, kinds: dict[str, Kind], parts: dict[str, str]
         days.insert(0, Moment(Kind.DAY, date=tuple(parts[part] for part in _DATE_PARTS)))
     times_of_day = [name for name, kind in kinds.items() if kind is Kind.TIME_OF_DAY]
     stamps = single(Kind.STAMP)
-    if days and times_of_day:
+    numbers = _numbers_within_day(kinds, parts, chosen)
+    has_all_parts = bool(days and days[0].is_in_parts and numbers)
+    if has_all_parts and chosen is None:
+        timed = [replace(days[0], numbers=numbers)]
+    elif days and times_of_day and chosen not in numbers:
         timed = [replace(day, time=name) for name in times_of_day for day in _days_for(name, days)]
     else:
-        numbers = tuple(parts[part] for part in _TIME_PARTS if part in parts)
         timed = [replace(day, numbers=numbers) for day in days if numbers and _repeats(sample, day)]
     if len(stamps) == 1 and not days and stamps[0].side != "end":
         timed += [replace(stamps[0], time=name) for name in times_of_day if side_named(name) == "end"]
     ranked = [stamps + timed, single(Kind.UNIX, Kind.DAY_COUNT), days]
     with_chosen = [group for group in ranked if any(chosen in moment.names for moment in group)]
     return next(filter(None, with_chosen + ranked), [])
+
+
+def _numbers_within_day(kinds: dict[str, Kind], parts: dict[str, str], chosen: str | None) -> tuple[str, ...]:
+    """The setting `time_column` may name a column of periods whose header does not tell."""
+    if chosen and chosen not in kinds and chosen not in parts.values():
+        return (chosen,)
+    return tuple(parts[part] for part in _TIME_PARTS if part in parts)
 
 
 def _days_for(time_of_day: str, days: list[Moment]) -> list[Moment]:

@@ -48,7 +48,8 @@ def names_time(header: str) -> bool:
 
 
 def names_zone(header: str) -> bool:
-    return _has_word(header, r"(time|zeit)?zone|tz|offset")
+    """Not by "zone" alone, which may be a market's, such as WEST."""
+    return bool(re.search(r"\b((time ?|zeit)zone|tz|offset)\b", " ".join(_words(header))))
 
 
 def part_named(header: str) -> str | None:

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta, timezone, tzinfo
 
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.cells import Cells
-from mosaik_sims.inputs.time_words import spaced
+from mosaik_sims.inputs.time_words import names_zone, spaced
 from mosaik_sims.models.clock import time_zone
 
 _OFFSETS_H = {
@@ -36,7 +36,9 @@ _COLUMNS_IN_UTC = ("MESS_DATUM", "MESS_DATUM_BEGINN", "MESS_DATUM_ENDE")  # of D
 
 # In the lines above a header.
 _ABOUT_TIMES = re.compile(r"(?i)(?<![a-z])(time ?zone|tz|time(stamp)?s?|dates?|\w*zeit(en|zone|stempel|angaben)?)\b")
-_ABOUT_ONE_MOMENT = re.compile(r"(?<![-+\d:])\d\d?:\d\d|\d{4}-\d\d-\d\dT")  # such as that of the export
+_ABOUT_ONE_MOMENT = re.compile(  # such as that of the export
+    r"(?i)(?<![-+\d:])\d\d?:\d\d|\d{4}-\d\d-\d\dT|(creat|export|generat|download|erstell)[^,;]*\d{4}"
+)
 _HEDGED = re.compile(r"(?i)\b(not|nicht|local|lokal\w*|ortszeit|summer|sommer\w*|daylight|dst|from)\b|\(UTC.*\) \w")
 
 
@@ -78,7 +80,7 @@ def offset_s(zone: str) -> int | None:
 
 def choose_zone(cells: Cells, columns: list[str], setting: str | None, default: str) -> Zone:
     """The first of these that names the zone of `columns` holds: the setting, the file, and the default."""
-    stated = zone_of_columns(cells, columns) or _zone_of_all_times(cells, columns)
+    stated = zone_of_columns(cells, columns) or _zone_in_a_column(cells) or _zone_of_all_times(cells, columns)
     if setting:
         zone = named_zone(setting, "`timezone`")
         if stated and stated.is_certain and not stated.keeps_time_with(zone):
@@ -98,7 +100,7 @@ def zone_of_columns(cells: Cells, columns: list[str]) -> Zone | None:
     if any(name.upper() in _COLUMNS_IN_UTC for name in columns):
         return named_zone("UTC", "DWD's format")
     header = " ".join(columns)
-    zone = _zone_by_name(header) or _zone_by_letters(spaced(header).upper())
+    zone = zone_by_name(header) or _zone_by_letters(spaced(header).upper())
     if zone:
         return replace(zone, origin="the header")
     for line in _lines_on_zones(cells):
@@ -106,6 +108,18 @@ def zone_of_columns(cells: Cells, columns: list[str]) -> Zone | None:
             said = re.search(rf"(?i)(?<!\w)(?<!local ){re.escape(name)}\"?\s*(?:is in|in|is|[:=(])([^,;]*)", line)
             if said and (zone := _zone_stated_in(said[1])):
                 return replace(zone, origin="a line above the header")
+    return None
+
+
+def _zone_in_a_column(cells: Cells) -> Zone | None:
+    """A column like "time zone" that has a name like Europe/Berlin in its rows."""
+    for name in filter(names_zone, cells.frame):
+        first, *others = [str(cell).strip() for cell in cells.frame[name].dropna().unique()] or [""]
+        zone = zone_by_name(first)
+        if zone and not others:
+            return replace(zone, origin=f"the column {name}")
+        if zone:
+            raise InputError(f"{cells.path}: {name} has both {first} and {others[0]}. Write all times in one zone.")
     return None
 
 
@@ -120,7 +134,11 @@ def _zone_of_all_times(cells: Cells, columns: list[str]) -> Zone | None:
 
 
 def _lines_on_zones(cells: Cells) -> list[str]:
-    return [line for line in cells.preamble if _zone_in(line) and not _ABOUT_ONE_MOMENT.search(line)]
+    """Each sentence counts as a line."""
+    lines = [
+        sentence for line in cells.preamble for sentence in re.split(r"\. | \| |, (?=[Aa]ll |[Tt]ime ?zone)", line)
+    ]
+    return [line for line in lines if _zone_in(line) and not _ABOUT_ONE_MOMENT.search(line)]
 
 
 def _zone_stated_in(text: str) -> Zone | None:
@@ -132,10 +150,10 @@ def _zone_stated_in(text: str) -> Zone | None:
 
 
 def _zone_in(text: str) -> Zone | None:
-    return _zone_by_name(text) or _zone_by_letters(re.sub(r"\butc\b", "UTC", text))
+    return zone_by_name(text) or _zone_by_letters(re.sub(r"\butc\b", "UTC", text))
 
 
-def _zone_by_name(text: str) -> Zone | None:
+def zone_by_name(text: str) -> Zone | None:
     found = _NAMED_ZONE.search(text)
     try:
         return named_zone(found[0]) if found else None
