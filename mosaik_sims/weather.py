@@ -10,6 +10,7 @@ from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import FloatArray
 from mosaik_sims.models.downscaling import Irradiance
+from mosaik_sims.models.given_light import GivenLight
 from mosaik_sims.models.weather import Sky, Sun, Weather, completed_irradiance
 
 __all__ = ["WeatherSimulator"]
@@ -48,12 +49,14 @@ class WeatherSimulator(PortSimulator):
     def __init__(self) -> None:
         super().__init__()
         self._zones: list[Weather] = []
+        self._watches: list[GivenLight] = []
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
         seed = params.pop("seed", _defaults.SEED)
         spec = WeatherSpec.parse(params)
         record = read_weather(spec, self.clock.timezone)
         self._zones.append(Weather(record, seed, spec.variation))
+        self._watches.append(GivenLight(self.step_s))
         return self.add(model, extra_info={"latitude": record.latitude, "longitude": record.longitude})
 
     def advance(self) -> None:
@@ -74,8 +77,17 @@ class WeatherSimulator(PortSimulator):
     def _from_other_models(self, zenith_deg: FloatArray) -> dict[str, FloatArray]:
         """What the inputs give, NaN elsewhere. A given global irradiance brings its own direct and diffuse parts."""
         given = self.inputs["Zone"]
-        if np.isnan(given["ghi_w_m2"]).all():
-            return given
         irradiance = Irradiance(ghi_w_m2=given["ghi_w_m2"], dni_w_m2=given["dni_w_m2"], dhi_w_m2=given["dhi_w_m2"])
+        if np.isnan(irradiance).all():
+            return given
+        self._check_against_sun(irradiance, zenith_deg)
+        if np.isnan(irradiance.ghi_w_m2).all():
+            return given
         day_of_year = self.clock.local(self.time_s).timetuple().tm_yday
         return given | completed_irradiance(irradiance, zenith_deg, day_of_year)._asdict()
+
+    def _check_against_sun(self, given: Irradiance, zenith_deg: FloatArray) -> None:
+        for row, watch in enumerate(self._watches):
+            event = watch.check(Irradiance._make(column[row] for column in given), zenith_deg[row], self.time_s)
+            if event:
+                self.log("weather", self.eids["Zone"][row], event)

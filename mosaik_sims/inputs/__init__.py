@@ -11,6 +11,11 @@
     units       those numbers to the code's units
     series      the result, a `Series`, which resamples itself
 
-`weather.read_weather` reads a published format with `weather_formats`, and any other file as such a table with
-`weather_table`. Both give a `FileWeather`, which the settings complete to a `WeatherRecord`.
+`weather.read_weather` reads a published year with `weather_formats`, and other files as tables with `weather_table`.
+Both give a `FileWeather`, which the settings complete to a `WeatherRecord`:
+
+    weather_open_meteo, weather_dwd_station     what these services' tables say of their times and columns
+    weather_columns, weather_units              which column is which variable, and in what unit
+    weather_clock                               the zone in which the site's homes live
+    weather_sun, weather_check                  how irradiance fits the sun, and what to tell the user if it does not
 """

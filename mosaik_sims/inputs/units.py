@@ -153,8 +153,6 @@ def _respelt(unit: str) -> str:
     return re.sub(r"[\s^°º]|deg", "", unit)
 
 
-OCTAS_PER_TENTH = 0.8
-
 POWER = Quantity(
     unit="kW",
     factors={"w": 1e-3, "kw": 1, "mw": 1e3, "gw": 1e6},
@@ -165,15 +163,4 @@ PRICE = Quantity(
     unit="EUR/kWh",
     factors={"eur/kwh": 1, "ct/kwh": 0.01, "eur/mwh": 1e-3},
     choices="EUR/kWh, ct/kWh or EUR/MWh, or the like in another currency, such as p/kWh or USD/MWh",
-)
-IRRADIANCE = Quantity(
-    unit="W/m2",
-    factors={"w/m2": 1, "kw/m2": 1e3},
-    per_interval={"wh/m2": 1, "kwh/m2": 1e3, "j/cm2": 1e4 / 3600},
-)
-TEMPERATURE = Quantity(unit="degC", factors={"c": 1, "k": 1, "f": 5 / 9}, offsets={"k": -273.15, "f": -32})
-SPEED = Quantity(unit="m/s", factors={"m/s": 1, "km/h": 1 / 3.6, "kn": 0.514444, "knots": 0.514444, "mph": 0.44704})
-CLOUD = Quantity(
-    unit="octas",
-    factors={"octas": 1, "octa": 1, "okta": 1, "oktas": 1, "tenths": OCTAS_PER_TENTH, "%": 0.08},
 )

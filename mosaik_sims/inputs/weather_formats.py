@@ -2,13 +2,13 @@
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import pandas as pd
 import pvlib
 
-from mosaik_sims.inputs.units import OCTAS_PER_TENTH
+from mosaik_sims.inputs.weather_units import OCTAS_PER_TENTH
 from mosaik_sims.inputs.weather_variables import FileWeather
 
 TYPICAL_YEAR = 2001  # any year without a leap day would do
@@ -16,6 +16,12 @@ TYPICAL_YEAR = 2001  # any year without a leap day would do
 _LEAP_YEAR_H = 366 * 24
 # A station's place in a DWD header, like 52°23'N ... 13°04'O.
 _DWD_PLACE = re.compile(r"(?P<north>\d+)\D{1,2}(?P<north_min>\d+)'N.*?(?P<east>\d+)\D{1,2}(?P<east_min>\d+)'O")
+
+
+def _uses(headers: Iterable[str], **header_by_key: str) -> dict[str, str | None]:
+    """Each column, with the key of the variable that it gives."""
+    key_by_header = {header: key for key, header in header_by_key.items()}
+    return {header: key_by_header.get(header) for header in headers if not header.startswith("Unnamed")}
 
 
 def read_dwd(text: str) -> FileWeather:
@@ -31,6 +37,7 @@ def read_dwd(text: str) -> FileWeather:
         cloud_octas=table.N,
         utc_offset_h=1,
         timezone="Europe/Berlin",
+        uses=_uses(table, ghi="B", dhi="D", temp_air="t", wind_speed="WG", cloud="N"),
     )
     place = _DWD_PLACE.search(head)
     if not place:
@@ -57,11 +64,17 @@ def read_tmy3(text: str) -> FileWeather:
         latitude=site["latitude"],
         longitude=site["longitude"],
         utc_offset_h=site["TZ"],
+        site_offset_h=site["TZ"],
+        uses=_uses(table, ghi="ghi", dhi="dhi", temp_air="temp_air", wind_speed="wind_speed", cloud="TotCld (tenths)"),
     )
 
 
 def read_epw(text: str) -> FileWeather:
+    """A typical year, unless it is one whole leap year, which can only be a real one."""
     table, site = pvlib.iotools.read_epw(io.StringIO(text))
+    is_real = len(table) == _LEAP_YEAR_H and table.year.iloc[:-1].nunique() == 1
+    if not is_real:
+        table = table[(table.month != 2) | (table.day != 29)]
     cloud_tenths = table.total_sky_cover.where(table.total_sky_cover <= 10)  # 99 stands for a missing value
     weather = FileWeather(
         ghi_w_m2=table.ghi,
@@ -72,13 +85,16 @@ def read_epw(text: str) -> FileWeather:
         latitude=site["latitude"],
         longitude=site["longitude"],
         utc_offset_h=site["TZ"],
+        site_offset_h=site["TZ"],
+        uses=_uses(table, ghi="ghi", dhi="dhi", temp_air="temp_air", wind_speed="wind_speed", cloud="total_sky_cover"),
     )
     pvgis_offset = re.search(r"Irradiance Time Offset \(h\):\s*(-?[\d.]+)", text[:5000])
     if pvgis_offset:
         # PVGIS writes UTC rows under a local header, and the offset counts from each hour's end.
-        return replace(weather, utc_offset_h=0, irradiance_shift_s=_whole_minutes_s(float(pvgis_offset[1]) + 0.5))
-    if len(table) == _LEAP_YEAR_H:  # no typical year has a leap day, so this is a real one
-        return replace(weather, typical=False, start_s=table.index[0].timestamp())
+        weather = replace(weather, utc_offset_h=0, irradiance_shift_s=_whole_minutes_s(float(pvgis_offset[1]) + 0.5))
+    if is_real:
+        start_s = table.index[0].tz_localize(None).timestamp() - 3600 * weather.utc_offset_h
+        return replace(weather, typical=False, start_s=start_s)
     return weather
 
 
@@ -86,7 +102,8 @@ def read_pvgis(text: str) -> FileWeather:
     """A typical year in UTC. Its values are instants, each of which stands for the hour around it."""
     # pvlib's reader takes a fixed number of header lines, which differs between PVGIS versions.
     rows = re.findall(r"^(?:time\(UTC\)|\d{8}:\d{4}),.*$", text, re.MULTILINE)
-    table = pd.read_csv(io.StringIO("\n".join(rows)))
+    without_leap_day = [row for row in rows if row[4:8] != "0229"]
+    table = pd.read_csv(io.StringIO("\n".join(without_leap_day)))
     latitude = _pvgis_header_value(text, "Latitude")
     longitude = _pvgis_header_value(text, "Longitude")
     offset_h = _pvgis_header_value(text, "Irradiance Time Offset") or 0.0
@@ -98,6 +115,7 @@ def read_pvgis(text: str) -> FileWeather:
         latitude=latitude,
         longitude=longitude,
         irradiance_shift_s=_whole_minutes_s(offset_h - 0.5),
+        uses=_uses(table, ghi="G(h)", dhi="Gd(h)", temp_air="T2m", wind_speed="WS10m"),
     )
 
 
@@ -129,10 +147,12 @@ def read_nsrdb(text: str) -> FileWeather:
         wind_m_s=table["Wind Speed"],
         latitude=site.get("latitude"),
         longitude=site.get("longitude"),
-        utc_offset_h=site.get("local time zone", rows_offset_h),
+        utc_offset_h=rows_offset_h,
+        site_offset_h=float(site.get("local time zone", rows_offset_h)),
         start_s=first.timestamp() - 3600 * rows_offset_h - 60 * half_step_min,
         step_s=step_s,
         typical=typical,
+        uses=_uses(table, ghi="GHI", dhi="DHI", temp_air="Temperature", wind_speed="Wind Speed"),
     )
 
 
@@ -144,7 +164,7 @@ class Format:
     comma_separated: bool = True
 
     def read(self, text: str) -> FileWeather:
-        return self.parse(_as_published(text) if self.comma_separated else text)
+        return self.parse(as_published(text) if self.comma_separated else text)
 
 
 FORMATS = (
@@ -164,7 +184,7 @@ def format_of(text: str) -> Format | None:
     return None
 
 
-def _as_published(text: str) -> str:
+def as_published(text: str) -> str:
     """Undo what a spreadsheet does to a comma-separated format: another delimiter, and decimal commas."""
     text = text.strip()
     lines = text.split("\n")

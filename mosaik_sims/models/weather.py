@@ -58,6 +58,9 @@ _OVERCAST_OCTAS = 8  # records also have 9, for a sky that cannot be seen
 _OVERCAST_LOSS = 0.75
 _CLOUD_EXPONENT = 3.4
 
+_SOLAR_CONSTANT_W_M2 = 1361
+_TWILIGHT_COS = 0.01
+
 _CLOUD_MEMORY_MIN = 3.0
 _CLOUD_CONTRAST = 1.5  # soft edges: a whole village is rarely in or out of shadow at once
 _GUST_MEMORY_MIN = 5.0
@@ -97,6 +100,11 @@ def _cloud_from_irradiance(times_s: FloatArray, ghi_w_m2: FloatArray, clear_w_m2
 def clear_sky_w_m2(cos_zenith: FloatArray) -> FloatArray:
     """Global horizontal irradiance without cloud (Haurwitz)."""
     return 1098 * np.maximum(cos_zenith, 0) * np.exp(-0.059 / np.maximum(cos_zenith, 1e-3))
+
+
+def ceiling_w_m2(cos_zenith: FloatArray) -> FloatArray:
+    """The most global irradiance that there can be: what arrives above the air, and a little twilight."""
+    return _SOLAR_CONSTANT_W_M2 * np.maximum(cos_zenith + _TWILIGHT_COS, 0)
 
 
 def completed_irradiance(given: Irradiance, zenith_deg: FloatArray, day_of_year: int) -> Irradiance:

@@ -10,6 +10,7 @@ from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import DAY_S, Clock
 from mosaik_sims.models.generation import PVSpec, available_series
 from mosaik_sims.models.weather import GHI, TEMPERATURE, WIND, Readings, Weather, sun_series
+from tests.mosaik_sims.inputs import known_weather as known
 
 TMY3 = (files("pvlib") / "data" / "723170TYA.CSV").read_text()
 DWD = (files("demandlib") / "vdi" / "resources_weather" / "TRY2010_04_Jahr.dat").read_text(encoding="utf-8")
@@ -68,6 +69,32 @@ def test_a_damaged_year_is_refused(tmp_path, content, message):
     (tmp_path / "weather.csv").write_text(content)
     with pytest.raises(InputError, match=message):
         read_weather(WeatherSpec(source=str(tmp_path / "weather.csv")))
+
+
+def test_a_leap_year_from_pvgis_is_a_real_year_in_utc(tmp_path):
+    comment = "Irradiance Time Offset (h):-0.5"
+    record = known.read(known.write_epw(tmp_path / "w.epw", known.BERLIN, 1, rows_h=0, year=2020, comment=comment))
+    hours = known.days("2020-02-29", 1)
+    ghi_w_m2 = Weather(record, 1).means(hours[0].timestamp(), 3600, 24)[GHI]
+    np.testing.assert_allclose(ghi_w_m2, known.means(known.BERLIN, hours).ghi, atol=3)
+    assert (record.typical, record.timezone) == (False, "Etc/GMT-1")
+
+
+def test_a_typical_year_with_a_leap_february_loses_the_leap_day(tmp_path):
+    path = tmp_path / "w.epw"
+    known.write_epw(path, known.BERLIN, 1, year=2020)
+    path.write_text(path.read_text().replace("\n2020,1,", "\n2011,1,"))
+    record = known.read(str(path))
+    assert record.typical and record.values.shape[1] == 8760
+
+
+def test_a_published_file_accounts_for_its_columns_and_for_keys_that_it_does_without(tmp_path):
+    (tmp_path / "w.csv").write_text(TMY3)
+    record = known.read(str(tmp_path / "w.csv"), wind_m_s=3.0)
+    items = {entry.use: entry.item for entry in record.account}
+    assert items["Gives the cloud cover."] == "TotCld (tenths)"
+    assert "albedo" in items["Not used as weather."]
+    assert record.notes == ("w.csv is no plain table, and so does without weather.wind_m_s.",)
 
 
 @pytest.mark.samples
