@@ -7,7 +7,17 @@ from typing import TypedDict
 import numpy as np
 
 from grids.engines import AnyPowerFlow
-from grids.flow import CONNECTIONS, PHASES, ComplexArray, FloatArray, Flow, GridError, Net, bus_rows, no_injections
+from grids.flow import (
+    CONNECTIONS,
+    SINGLE_CONNECTIONS,
+    ComplexArray,
+    FloatArray,
+    Flow,
+    GridError,
+    Net,
+    bus_rows,
+    no_injections,
+)
 from grids.linear import Node, sensitivities
 from grids.topology import cable_distances_m
 from grids.watched import Watched, choose_watched
@@ -153,6 +163,6 @@ def _as_injections(net: Net, homes: Sequence[tuple[int, str, float]]) -> Complex
 
 
 def _voltage_labels(power_flow: AnyPowerFlow, watched: Watched) -> list[list[int | str]]:
-    phase_names = ["abc"] if power_flow.phases == 1 else list(PHASES)
+    phase_names = ["abc"] if power_flow.phases == 1 else list(SINGLE_CONNECTIONS)
     buses = power_flow.net.bus.index
     return [[int(buses[place.row]), phase_names[place.phase]] for place in watched.voltages.places]

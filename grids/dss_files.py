@@ -1,99 +1,96 @@
 """OpenDSS circuits as networks.
 
-The circuit itself stays a script. The pandapower tables around it are the skeleton of `dss_skeleton`.
-Beside its tables, such a network has:
+The circuit itself stays a script. The pandapower tables around it are the skeleton of `dss_skeleton`, with the rows
+of `dss_houses`. Beside its tables, such a network has:
 
 - `net["dss"]`: the whole circuit as one script, which needs no other file.
-- `net["dss_loads"]`: the names of the loads that the skeleton had at first.
-- `net["three_wire"]`: whether all loads are between phases, so that the circuit has no neutral.
+- `net["dss_wiring"]`: the `BusWiring` of each bus, by its name.
+- `net["dss_rows"]`: for `asymmetric_load` and `sgen`, the elements of each row that it had at first, by the row's name.
+- `net["dss_inverter_controls"]`: the elements that each such control steers.
+- `net["dss_contents"]` and `net["dss_notes"]`: what the account is made of.
+- `net["three_wire"]`: whether all loads are between phases, so that the circuit needs no neutral.
 """
 
-import re
 import tempfile
 from pathlib import Path
 
-from grids.dss_engine import UNNAMED, Dss, Origin, new_engine, run, switch_commands
-from grids.dss_skeleton import bus_coordinates, skeleton
+from grids.dss_account import read_contents
+from grids.dss_commands import ScriptRunner
+from grids.dss_controls import CONTROLS_OFF, failure_in_words
+from grids.dss_customers import read_customers
+from grids.dss_engine import UNNAMED, Dss, Origin, new_engine, run
+from grids.dss_guard import check_against_original
+from grids.dss_houses import add_customers
+from grids.dss_powerflow import MAX_CONTROL_ROUNDS, MAX_ITERATIONS
+from grids.dss_rated import rated_buses
+from grids.dss_script import check_settings, inverter_controls, saved_script, script_of, setting
+from grids.dss_skeleton import base_volts, skeleton
+from grids.dss_wiring import is_three_wire, wire_buses
 from grids.flow import GridError, Net
 
-_SAVED_WITHIN_PU = 5e-4  # each solution stops at 1e-4
-_REDIRECT = re.compile(r'(?i)\s*redirect\s+"?(?P<file>[^"!]+)"?')
-_COORDINATES_OR_COMMENT = re.compile(r"(?i)\s*(buscoords|!)")
+__all__ = ["from_file", "from_script", "script_of"]
 
 
 def from_file(path: Path) -> Net:
-    return from_script(f'Redirect "{path.resolve()}"', path)
+    return _load(path.resolve(), path)
 
 
 def from_script(script: str, origin: Origin = UNNAMED) -> Net:
-    """Let OpenDSS run the script and save the circuit, and refuse it if the saved one solves differently."""
+    return _load(script, origin)
+
+
+def _load(source: Path | str, origin: Origin) -> Net:
+    """Let OpenDSS run the script, and refuse the circuit if it solves differently in the form that we hold."""
     dss = new_engine()
-    saved = _solve_and_save(dss, script, origin)
-    net = skeleton(dss)
-    net["dss"] = "\n".join([saved, *_unsaved_commands(dss, net), ""])
-    net["dss_loads"] = net.asymmetric_load["name"].tolist()
-    _check_saved(dss, net["dss"], origin)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        runner = ScriptRunner(dss, Path(scratch))
+        if isinstance(source, Path):
+            runner.run_file(source)
+        else:
+            runner.run_text(source, origin)
+        if dss.Basic.NumCircuits() == 0:
+            raise GridError(f"{origin} defines no circuit. Give the master file, which has New Circuit.")
+        check_settings(dss, origin)
+        notes = _solve_snapshot(dss, origin)
+        net = _network_of(dss, runner, origin)
+    run(dss, "Clear")  # the package never frees an instance
+    net["dss_notes"] += notes
     return net
 
 
-def script_of(net: Net) -> str:
-    """The circuit, without the loads that have left the skeleton."""
-    gone = sorted(set(net["dss_loads"]) - set(net.asymmetric_load["name"]))
-    return net["dss"] + "".join(f"Edit Load.{name} enabled=no\n" for name in gone)
+def _network_of(dss: Dss, runner: ScriptRunner, origin: Origin) -> Net:
+    script, settings = saved_script(dss, origin)
+    customers = read_customers(dss)
+    net = skeleton(dss, wire_buses(rated_buses(script, origin), base_volts(dss), customers))
+    add_customers(net, dss, customers)
+    net["dss"] = script
+    net["dss_inverter_controls"] = inverter_controls(dss)
+    net["three_wire"] = is_three_wire(customers)
+    net["dss_contents"] = read_contents(dss, customers, settings, runner)
+    check_against_original(dss, net, customers, origin)
+    return net
 
 
-def _solve_and_save(dss: Dss, script: str, origin: Origin) -> str:
-    """The circuit as OpenDSS saves it, in one script. `dss` keeps the solved circuit."""
-    with tempfile.TemporaryDirectory() as folder:
-        commands = [
-            f'Set DataPath="{folder}"',  # the script's own Show and Export commands then write here, and nowhere else
-            script,
-            "Set Mode=Snap",
-            "Solve",
-            f'Save Circuit Dir="{folder}/saved"',
-        ]
-        run(dss, "\n".join(commands), origin)
-        return _inlined(Path(folder, "saved", "Master.dss"))
-
-
-def _inlined(path: Path) -> str:
-    """A saved script, with the text of each file that it redirects to in the place of that command."""
-    lines = []
-    for line in path.read_text(encoding="utf-8", errors="replace").splitlines():
-        redirect = _REDIRECT.match(line)
-        if redirect:
-            lines.append(_inlined(path.parent / redirect["file"].strip()))
-        elif line.strip() and not _COORDINATES_OR_COMMENT.match(line):
-            lines.append(line)
-    return "\n".join(lines)
-
-
-def _unsaved_commands(dss: Dss, net: Net) -> list[str]:
-    """OpenDSS saves neither the buses' base voltages nor which lines are open, and its coordinates are no script."""
-    commands = []
-    for bus, kv in zip(net.bus["name"], net.bus.vn_kv, strict=True):
-        commands.append(f"SetkVBase bus={bus} kVLL={kv!r}")
-    for line in net.line["name"][~net.line.in_service]:
-        commands += switch_commands(line, closed=False)
-    for bus, (x, y) in bus_coordinates(dss).items():
-        commands.append(f"SetBusXY bus={bus} x={x} y={y}")
-    return commands
-
-
-def _check_saved(original: Dss, saved_script: str, origin: Origin) -> None:
-    copy = new_engine()
-    run(copy, f"{saved_script}Solve", f"its own saved form of {origin}")
-    before_pu = _node_vm_pu(original)
-    after_pu = dict.fromkeys(before_pu, 0.0) | _node_vm_pu(copy)  # a node that is lost has no voltage
-    gaps_pu = {node: abs(vm_pu - after_pu[node]) for node, vm_pu in before_pu.items()}
-    worst = max(gaps_pu, key=lambda node: gaps_pu[node])
-    if gaps_pu[worst] > _SAVED_WITHIN_PU:
+def _solve_snapshot(dss: Dss, origin: Origin) -> list[str]:
+    """Solve the circuit once, and let its controls settle. Returns notes on the settings that this overrides."""
+    notes = []
+    mode = setting(dss, "Mode")
+    if mode != "Snap":
+        notes.append(f"Set Mode={mode} is not used: the scenario sets the time, and each step is one snapshot.")
+        run(dss, "Set Mode=Snap", origin)
+    control_mode = setting(dss, "ControlMode")
+    if control_mode != "Static" and dss.Solution.ControlMode() != CONTROLS_OFF:
+        notes.append(f"Set ControlMode={control_mode} is not used: the circuit's controls settle within each step.")
+        run(dss, "Set ControlMode=Static", origin)
+    solution = dss.Solution
+    solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
+    solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ROUNDS))
+    try:
+        solution.Solve()
+    except dss.DSSException as error:
+        raise GridError(f"OpenDSS cannot solve {origin}: {failure_in_words(dss, error)}") from None
+    if not solution.Converged():
         raise GridError(
-            f"{origin} changes when OpenDSS saves it: "
-            f"node {worst} goes from {before_pu[worst]:.4f} to {after_pu[worst]:.4f} pu. "
-            "Put what its commands set, such as LoadMult, into the elements themselves."
+            f"OpenDSS finds no solution of {origin} with its own loads. Check their kW and kV, and the lines' units."
         )
-
-
-def _node_vm_pu(dss: Dss) -> dict[str, float]:
-    return dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True))
+    return notes

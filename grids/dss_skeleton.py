@@ -1,137 +1,177 @@
-"""The skeleton of an OpenDSS circuit: its buses, branches and loads as pandapower tables, in order of their names.
+"""The skeleton of an OpenDSS circuit: its buses and branches as pandapower tables, in order of their names.
 
 It serves for placing homes and for drawing. It is never solved, and its impedances are not the circuit's.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+import copy
+from collections import Counter
+from functools import cache
 
 import numpy as np
 import pandapower as pp
 
-from grids.dss_engine import LINE_TERMINALS, Dss, bus_of, phases_of
-from grids.flow import GridError, Net
+from grids.dss_controls import is_open, switchgear
+from grids.dss_engine import (
+    BRANCH_CLASSES,
+    TRANSFORMER_CLASSES,
+    Dss,
+    ask,
+    ask_list,
+    enabled_elements,
+    listed,
+    name_of,
+    terminals_of,
+)
+from grids.dss_wiring import BusWiring
+from grids.flow import Net
 
-# By OpenDSS's number for a unit of length.
 _KM_PER_UNIT = {
-    0: 0.0,  # none given
-    1: 1.609344,  # mile
-    2: 0.3048,  # 1000 feet
-    3: 1.0,  # km
-    4: 1e-3,  # m
-    5: 0.3048e-3,  # foot
-    6: 2.54e-5,  # inch
-    7: 1e-5,  # cm
-    8: 1e-6,  # mm
+    "mi": 1.609344,
+    "kft": 0.3048,
+    "km": 1.0,
+    "m": 1e-3,
+    "ft": 0.3048e-3,
+    "in": 2.54e-5,
+    "cm": 1e-5,
+    "mm": 1e-6,
 }
 _MIN_LINE_KM = 1e-3
-_ANY_CONDUCTOR = 0
-# Of a load in delta, pandapower calls the power between a and b "a", and so on.
-_NAME_OF_PAIR = {frozenset("ab"): "a", frozenset("bc"): "b", frozenset("ca"): "c"}
+_JOINING_CLASSES = [kind for kind in BRANCH_CLASSES if kind not in ("Line", *TRANSFORMER_CLASSES)]
+
+_IndexOfBus = dict[str, int]
 
 
-@dataclass(frozen=True)
-class _Element:
-    name: str
-    buses: list[int]  # the skeleton's bus at each of its terminals
+def base_volts(dss: Dss) -> dict[str, float]:
+    """Of each bus, from a phase to the star point."""
+    base_v = {}
+    for name in sorted(dss.Circuit.AllBusNames()):
+        dss.Circuit.SetActiveBus(name)
+        base_v[name] = 1000 * dss.Bus.kVBase()
+    return base_v
 
 
-def skeleton(dss: Dss) -> Net:
-    """Of the circuit that `dss` has solved. Each kind of element has a function that adds the active one."""
-    net = pp.create_empty_network(name=dss.Circuit.Name())
-    index_of_bus = _add_buses(net, dss)
-    kinds = (
-        (dss.Vsources, _add_source),
-        (dss.Lines, _add_line),
-        (dss.Transformers, _add_transformer),
-        (dss.Reactors, _add_reactor),
-        (dss.Loads, _add_load),
-    )
-    for kind, add in kinds:
-        for name in _activate_each(kind):
-            if dss.CktElement.Enabled():
-                buses = [index_of_bus[bus_of(terminal)] for terminal in dss.CktElement.BusNames()]
-                add(net, dss, _Element(name=name, buses=buses))
-    net["three_wire"] = _is_three_wire(dss)
+def skeleton(dss: Dss, wiring: dict[str, BusWiring]) -> Net:
+    """Of the circuit that `dss` has solved, as yet without loads."""
+    net = copy.deepcopy(_empty_network())
+    net["name"] = dss.Circuit.Name()
+    net["dss_wiring"] = wiring
+    net["dss_notes"] = []
+    index_of_bus = {name: _add_bus(net, dss, name) for name in wiring}
+    net.bus["may_trip"] = bool(switchgear(dss))  # whether the circuit can cut a bus off of its own accord
+    for source in enabled_elements(dss, "Vsource"):
+        pp.create_ext_grid(net, index_of_bus[terminals_of(dss, source)[0].bus], name=name_of(source))
+    _add_lines(net, dss, index_of_bus)
+    _add_transformers(net, dss, index_of_bus)
+    for element in enabled_elements(dss, *_JOINING_CLASSES):
+        _add_joint(net, dss, element, _buses_of(dss, element, index_of_bus))
     return net
 
 
-def bus_coordinates(dss: Dss) -> dict[str, tuple[float, float]]:
-    """The x and y of each bus that has them, by its name."""
-    coordinates = {}
-    for name in dss.Circuit.AllBusNames():
-        dss.Circuit.SetActiveBus(name)
-        if dss.Bus.Coorddefined():
-            coordinates[name] = (dss.Bus.X(), dss.Bus.Y())
-    return coordinates
+@cache
+def _empty_network() -> Net:
+    """Far slower to make than to copy."""
+    return pp.create_empty_network()
 
 
-def _activate_each(kind: Any) -> Iterator[str]:
-    """Make each element of a kind, such as `dss.Lines`, the active one in turn, and yield its name."""
-    if kind.Count() == 0:
-        return
-    for name in sorted(kind.AllNames()):
-        kind.Name(name)
-        yield name
+def _buses_of(dss: Dss, element: str, index_of_bus: _IndexOfBus) -> list[int]:
+    return [index_of_bus[terminal.bus] for terminal in terminals_of(dss, element)]
 
 
-def _add_buses(net: Net, dss: Dss) -> dict[str, int]:
-    """Returns the index of each bus by its name. The column `phases` has the letters of a bus's phases."""
-    coordinates = bus_coordinates(dss)
-    index_of_bus = {}
-    for name in sorted(dss.Circuit.AllBusNames()):
-        dss.Circuit.SetActiveBus(name)
-        phase_kv = dss.Bus.kVBase()
-        if not phase_kv:
-            raise GridError(
-                f"bus {name} has no base voltage. End the circuit with Set VoltageBases=[...] and CalcVoltageBases."
-            )
-        index_of_bus[name] = pp.create_bus(
-            net,
-            vn_kv=np.sqrt(3) * phase_kv,
-            name=name,
-            geodata=coordinates.get(name),
-            phases=phases_of(sorted(dss.Bus.Nodes())),
-        )
-    return index_of_bus
-
-
-def _add_source(net: Net, dss: Dss, source: _Element) -> None:
-    pp.create_ext_grid(net, source.buses[0], name=source.name)
-
-
-def _add_line(net: Net, dss: Dss, line: _Element) -> None:
-    from_bus, to_bus = line.buses
-    length_km = dss.Lines.Length() * _KM_PER_UNIT[dss.Lines.Units()]
-    is_open = any(dss.CktElement.IsOpen(terminal, _ANY_CONDUCTOR) for terminal in LINE_TERMINALS)
-    pp.create_line_from_parameters(
+def _add_bus(net: Net, dss: Dss, name: str) -> int:
+    """Returns its index. The column `phases` has the letters of its phases, and `spread` where "abc" goes."""
+    wiring = net["dss_wiring"][name]
+    dss.Circuit.SetActiveBus(name)
+    return pp.create_bus(
         net,
-        from_bus,
-        to_bus,
-        name=line.name,
-        length_km=max(length_km, _MIN_LINE_KM),
-        max_i_ka=dss.Lines.NormAmps() / 1000,
-        in_service=not is_open,
-        # Placeholders, which pandapower requires.
-        r_ohm_per_km=1,
-        x_ohm_per_km=1,
-        c_nf_per_km=0,
+        vn_kv=np.sqrt(3) * dss.Bus.kVBase(),
+        name=name,
+        geodata=(dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else None,
+        phases="".join(wiring.nodes),
+        spread=" ".join(wiring.even),
     )
 
 
-def _add_transformer(net: Net, dss: Dss, transformer: _Element) -> None:
-    """Between the buses of its first two windings, with the rating of the first."""
-    hv_bus, lv_bus = transformer.buses[:2]
-    dss.Transformers.Wdg(1)
+def _rated_ka(dss: Dss, line: str) -> float:
+    """Infinite for a line without a rating, such as one whose wires have none."""
+    amperes = float(ask(dss, line, "NormAmps"))
+    return amperes / 1000 if amperes > 0 else np.inf
+
+
+def _add_lines(net: Net, dss: Dss, index_of_bus: _IndexOfBus) -> None:
+    for line, length_km in _lengths_km(dss, net["dss_notes"]).items():
+        from_bus, to_bus = _buses_of(dss, line, index_of_bus)
+        pp.create_line_from_parameters(
+            net,
+            from_bus,
+            to_bus,
+            name=name_of(line),
+            length_km=max(length_km, _MIN_LINE_KM),
+            max_i_ka=_rated_ka(dss, line),
+            in_service=not is_open(dss, line),
+            # Placeholders, which pandapower requires.
+            r_ohm_per_km=1,
+            x_ohm_per_km=1,
+            c_nf_per_km=0,
+        )
+    unrated = net.line["name"][np.isinf(net.line.max_i_ka)]
+    if len(unrated) > 0:
+        net["dss_notes"].append(f"Line {listed(unrated)} has no rating, so its loading reads 0. Give it NormAmps.")
+
+
+def _lengths_km(dss: Dss, notes: list[str]) -> dict[str, float]:
+    """Only distances depend on them. Where nothing gives a line's unit, it is taken to be that of most others."""
+    lines = enabled_elements(dss, "Line")
+    units = {line: _length_unit(dss, line) for line in lines if ask(dss, line, "switch") != "Yes"}
+    known = Counter(unit for unit in units.values() if unit in _KM_PER_UNIT)
+    usual = known.most_common(1)[0][0] if known else "km"
+    unknown = [line for line, unit in units.items() if unit not in _KM_PER_UNIT]
+    if unknown:
+        notes.append(
+            f"The length of {listed(unknown)} has no unit, and is taken in {usual} for the distances between homes. "
+            "Power flows do not depend on that. To say otherwise, end each such line with units=."
+        )
+    units |= dict.fromkeys(unknown, usual)
+    return {line: float(ask(dss, line, "length")) * _KM_PER_UNIT[units[line]] if line in units else 0 for line in lines}
+
+
+def _length_unit(dss: Dss, line: str) -> str:
+    """Without one of its own, a length is in the unit that the line's impedance is given for."""
+    unit = ask(dss, line, "units")
+    if unit in _KM_PER_UNIT:
+        return unit
+    if ask(dss, line, "geometry") or ask(dss, line, "spacing"):
+        return "m"
+    code = ask(dss, line, "linecode")
+    return ask(dss, f"LineCode.{code}", "units") if code else unit
+
+
+def _add_transformers(net: Net, dss: Dss, index_of_bus: _IndexOfBus) -> None:
+    """A row from each one's first winding to its second, and after all those a row to each further bus."""
+    net.trafo["element"] = ""  # which transformer a row belongs to
+    transformers = enabled_elements(dss, *TRANSFORMER_CLASSES)
+    buses = {transformer: _buses_of(dss, transformer, index_of_bus) for transformer in transformers}
+    for transformer in transformers:
+        _add_winding(net, dss, transformer, buses[transformer], winding=2)
+    for transformer in transformers:
+        for winding, bus in enumerate(buses[transformer], 1):
+            if winding > 2 and bus not in buses[transformer][: winding - 1]:
+                _add_winding(net, dss, transformer, buses[transformer], winding)
+
+
+def _add_winding(net: Net, dss: Dss, transformer: str, buses: list[int], winding: int) -> None:
+    """The first row stands for the whole transformer, and so has the rating of the first winding."""
+    is_first_row = winding == 2
+    rated_kva = ask_list(dss, transformer, "kVAs")[0 if is_first_row else winding - 1]
     pp.create_transformer_from_parameters(
         net,
-        hv_bus,
-        lv_bus,
-        name=transformer.name,
-        sn_mva=dss.Transformers.kVA() / 1000,
-        vn_hv_kv=net.bus.vn_kv[hv_bus],
-        vn_lv_kv=net.bus.vn_kv[lv_bus],
+        buses[0],
+        buses[winding - 1],
+        name=name_of(transformer) if is_first_row else f"{name_of(transformer)} (winding {winding})",
+        element=transformer,
+        sn_mva=float(rated_kva) / 1000,
+        vn_hv_kv=net.bus.vn_kv[buses[0]],
+        vn_lv_kv=net.bus.vn_kv[buses[winding - 1]],
+        in_service=not is_open(dss, transformer, terminals=(1, winding)),
         # Placeholders, which pandapower requires.
         vkr_percent=1,
         vk_percent=4,
@@ -140,25 +180,7 @@ def _add_transformer(net: Net, dss: Dss, transformer: _Element) -> None:
     )
 
 
-def _add_reactor(net: Net, dss: Dss, reactor: _Element) -> None:
-    """A reactor in series joins two buses, as a closed switch does. One in shunt is left out."""
-    first_bus = reactor.buses[0]
-    last_bus = reactor.buses[-1]
-    if first_bus != last_bus:
-        pp.create_switch(net, first_bus, last_bus, et="b", name=reactor.name)
-
-
-def _add_load(net: Net, dss: Dss, load: _Element) -> None:
-    """With its active power spread evenly over its phases, or over its pairs of phases."""
-    phases = phases_of(dss.CktElement.NodeOrder())
-    # A load of one phase is between two phases if its terminal says so, whatever its `conn`.
-    is_delta = bool(dss.Loads.IsDelta()) or (dss.Loads.Phases() == 1 and len(phases) == 2)
-    letters = _NAME_OF_PAIR.get(frozenset(phases), "abc") if is_delta else phases
-    powers = {f"p_{letter}_mw": dss.Loads.kW() / 1000 / len(letters) for letter in letters}
-    pp.create_asymmetric_load(net, load.buses[0], name=load.name, type="delta" if is_delta else "wye", **powers)
-
-
-def _is_three_wire(dss: Dss) -> bool:
-    """Judged by all loads, also those that are disabled because homes have replaced them."""
-    in_delta = [bool(dss.Loads.IsDelta()) for _ in _activate_each(dss.Loads)]
-    return len(in_delta) > 0 and all(in_delta)
+def _add_joint(net: Net, dss: Dss, element: str, buses: list[int]) -> None:
+    """A reactor or capacitor in series joins two buses, as a switch does. One in shunt is left out."""
+    if buses[0] != buses[-1]:
+        pp.create_switch(net, buses[0], buses[-1], et="b", name=name_of(element), closed=not is_open(dss, element))

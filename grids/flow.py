@@ -19,7 +19,8 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 Net: TypeAlias = Any  # a pandapowerNet, whose tables have no static types
 
 PHASES = "abc"
-SINGLE_CONNECTIONS = ("a", "b", "c", "ab", "bc", "ca")  # on one phase, or between two
+PAIRS = ("ab", "bc", "ca")
+SINGLE_CONNECTIONS = (*PHASES, *PAIRS)  # on one phase, or between two
 CONNECTIONS = ("abc", *SINGLE_CONNECTIONS)
 ALL_PHASES = 0  # the column of power that is spread evenly over the phases
 WYE = slice(1, 4)  # the columns of power between a phase and the neutral
@@ -61,6 +62,8 @@ class Flow:
     losses_kw: float
     other_kw: float  # the network's own loads, generators, storage and shunts
     engine: str  # empty for a step without a solution
+    # (bus, pair); between phases, over the nominal of that pair. None where this follows from `voltage_pu`.
+    pair_voltage_pu: ComplexArray | None = None
 
     @property
     def solved(self) -> bool:
@@ -74,6 +77,13 @@ class Flow:
     def vm_pu(self) -> FloatArray:
         """Voltage magnitudes, of shape (bus, phase)."""
         return np.abs(self.voltage_pu)
+
+    @cached_property
+    def terminal_vm_pu(self) -> FloatArray:
+        """`vm_pu`, followed by a column for each pair of phases if the engine gives those."""
+        if self.pair_voltage_pu is None:
+            return self.vm_pu
+        return np.hstack([self.vm_pu, np.abs(self.pair_voltage_pu)])
 
     @cached_property
     def supplied(self) -> BoolArray:
@@ -105,6 +115,8 @@ class Flow:
 
     def connection_vm_pu(self, connection: str) -> FloatArray:
         """Each bus's voltage magnitude on one phase, |Va|, or between two, |Va − Vb| / √3."""
+        if connection in PAIRS and self.pair_voltage_pu is not None:
+            return np.abs(self.pair_voltage_pu[:, PAIRS.index(connection)])
         voltage_pu = self.voltage_pu
         if self.phases == 1:
             voltage_pu = voltage_pu * TO_PHASES[:, POSITIVE_SEQUENCE]
@@ -119,6 +131,10 @@ class Flow:
         """Each bus's negative- over positive-sequence voltage."""
         if self.phases == 1:
             return np.where(self.supplied, 0.0, np.nan)
+        if self.pair_voltage_pu is not None:
+            # A circuit may number its phases in either order, so the larger sequence is the positive one.
+            turning_pu = np.abs(self.pair_voltage_pu @ TO_SEQUENCES.T)[:, POSITIVE_SEQUENCE:]
+            return 100 * turning_pu.min(axis=1) / turning_pu.max(axis=1)
         sequences_pu = np.abs(self.voltage_pu @ TO_SEQUENCES.T)
         return 100 * sequences_pu[:, NEGATIVE_SEQUENCE] / sequences_pu[:, POSITIVE_SEQUENCE]
 

@@ -25,7 +25,7 @@ class Node(NamedTuple):
 class Sensitivities:
     """The change for each kW and each kvar that each node consumes."""
 
-    v2_per_kw: FloatArray  # R, of shape (bus, phase, node)
+    v2_per_kw: FloatArray  # R, of shape (bus, column of `Flow.terminal_vm_pu`, node)
     v2_per_kvar: FloatArray  # X, likewise
     branch_per_kw: ComplexArray  # of the complex power into each branch: (branch, phase, node)
     branch_per_kvar: ComplexArray
@@ -38,7 +38,7 @@ def sensitivities(solve: Solve, idle_kva: ComplexArray, nodes: Sequence[Node]) -
     Asking the engine, and not its matrix, also covers generators that hold a voltage and OpenDSS circuits.
     """
     idle = solve(idle_kva)
-    by_bus = (*idle.voltage_pu.shape, len(nodes))
+    by_bus = (*idle.terminal_vm_pu.shape, len(nodes))
     by_branch = (*idle.branch_kva.shape, len(nodes))
     model = Sensitivities(
         v2_per_kw=np.zeros(by_bus),
@@ -59,6 +59,6 @@ def _slopes(solve: Solve, idle_kva: ComplexArray, node: Node, direction: complex
     step_kva[node.bus_row, CONNECTIONS.index(node.connection)] = direction * _PROBE_KVA
     more = solve(idle_kva + step_kva)
     less = solve(idle_kva - step_kva)
-    v2_change = np.nan_to_num(more.vm_pu**2) - np.nan_to_num(less.vm_pu**2)
+    v2_change = np.nan_to_num(more.terminal_vm_pu**2) - np.nan_to_num(less.terminal_vm_pu**2)
     branch_change_kva = more.branch_kva - less.branch_kva
     return v2_change / (2 * _PROBE_KVA), branch_change_kva / (2 * _PROBE_KVA)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grids.flow import PHASES, ComplexArray, FloatArray, Flow, IntArray
+from grids.flow import PAIRS, PHASES, SINGLE_CONNECTIONS, ComplexArray, FloatArray, Flow, IntArray
 from grids.linear import Node, Sensitivities
 
 _MIN_CARRIED_SHARE = 0.05  # a branch matters to a node if it carries more than this share of the node's power
@@ -43,7 +43,7 @@ class Watched:
 
     def state(self, flow: Flow) -> FloatArray:
         """The state of a solved network. An unsupplied bus counts as being at its nominal voltage."""
-        vm_pu = self.voltages.pick(flow.vm_pu)
+        vm_pu = self.voltages.pick(flow.terminal_vm_pu)
         kva = self.branches.pick(flow.branch_kva)
         return np.concatenate([np.where(np.isnan(vm_pu), 1.0, vm_pu**2), kva.real, kva.imag])
 
@@ -67,9 +67,15 @@ def choose_watched(
 
 
 def _own_voltages(node: Node, idle: Flow) -> list[Place]:
-    """The phases that a node is connected to, as far as they have a voltage."""
-    phases = [0] if idle.phases == 1 else [PHASES.index(letter) for letter in node.connection]
-    return [Place(node.bus_row, phase) for phase in phases if np.isfinite(idle.voltage_pu[node.bus_row, phase])]
+    """The columns of `Flow.terminal_vm_pu` that a node is connected to, as far as they have a voltage."""
+    if idle.phases == 1:
+        columns = [0]
+    elif node.connection in PAIRS and idle.pair_voltage_pu is not None:
+        columns = [SINGLE_CONNECTIONS.index(node.connection)]
+    else:
+        columns = [PHASES.index(letter) for letter in node.connection]
+    vm_pu = idle.terminal_vm_pu[node.bus_row]
+    return [Place(node.bus_row, column) for column in columns if np.isfinite(vm_pu[column])]
 
 
 def _weakest_branches(model: Sensitivities, ratings_kva: FloatArray, own_branches: IntArray) -> list[Place]:

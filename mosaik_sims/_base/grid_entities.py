@@ -32,6 +32,7 @@ TABLE_OF_MODEL = {
 BRANCH_MODELS = ("Line", "Transformer", "Transformer3w")  # in the order of a `Flow`'s branches
 POWER_MODELS = ("Load", "StaticGen", "Gen")
 _SOURCE_PARAMS = ("json", "xlsx", "net", "simbench", "network_function", "source")
+_OPENDSS_BUS_COLUMNS = ("spread", "may_trip")
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ def _extra_info(model: str, cells: dict[str, Any]) -> dict[str, JsonScalar]:
     info = {"name": json_scalar(cells["name"]), "index": int(cells["Index"])}
     if model == "Bus":
         info["nominal voltage [kV]"] = float(cells["vn_kv"])
+        info |= {column: json_scalar(cells[column]) for column in _OPENDSS_BUS_COLUMNS if column in cells}
     elif model in POWER_MODELS:
         info |= {column: json_scalar(cells[column]) for column in ("bus", "profile") if column in cells}
     return info

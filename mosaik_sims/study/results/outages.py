@@ -4,30 +4,53 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.arrays import BoolArray
+from controllers.arrays import BoolArray, FloatArray
+from grids.flow import PHASES
 from mosaik_sims.study.siting.layout import Layout
-from mosaik_sims.study.wiring.readings import PlantReadings, StepReadings
+from mosaik_sims.study.wiring.readings import Catalogue, PlantReadings, StepReadings
+
+
+class _Connections:
+    """Where some homes or plants are. At a bus of an OpenDSS circuit, single phases can be cut off."""
+
+    def __init__(self, places: list[tuple[int, str]], catalogue: Catalogue) -> None:
+        row_of_bus = {bus: row for row, bus in enumerate(catalogue.buses)}
+        self._bus_rows = np.array([row_of_bus[bus] for bus, _ in places], int)
+        self._by_phase = bool(catalogue.spreads)
+        # Each is served in up to three equal parts, and each part needs its phases.
+        self._shares = np.zeros((len(places), 3))  # (place, part)
+        self._needs = np.zeros((len(places), 3, len(PHASES)), bool)  # (place, part, phase)
+        for row, (bus, connection) in enumerate(places):
+            parts = catalogue.spreads.get(bus, PHASES) if connection == "abc" else [connection]
+            for column, part in enumerate(parts):
+                self._shares[row, column] = 1 / len(parts)
+                self._needs[row, column] = [phase in part for phase in PHASES]
+
+    def served_shares(self, step: StepReadings) -> FloatArray:
+        if not (self._by_phase and step.system.solved):
+            return step.buses.supplied[self._bus_rows].astype(float)
+        dead = np.isnan(step.buses.vm_pu[self._bus_rows, None, : len(PHASES)])
+        return (self._shares * ~(self._needs & dead).any(axis=2)).sum(axis=1)
 
 
 class Outages:
     """A home or plant that is cut off learns of it a step later, but the grid serves it nothing from the first."""
 
-    def __init__(self, layout: Layout, buses: list[int]) -> None:
-        row_of_bus = {bus: row for row, bus in enumerate(buses)}
-        self._home_rows = np.array([row_of_bus[home.site.bus] for home in layout.homes], int)
-        self._plant_rows = np.array([row_of_bus[plant.bus] for plant in layout.plants], int)
+    def __init__(self, layout: Layout, catalogue: Catalogue) -> None:
+        self._homes = _Connections([(home.site.bus, home.site.phase) for home in layout.homes], catalogue)
+        self._plants = _Connections([(plant.bus, plant.phase) for plant in layout.plants], catalogue)
 
     def homes_supplied(self, step: StepReadings) -> BoolArray:
-        return step.buses.supplied[self._home_rows]
+        """On all their phases."""
+        return self._homes.served_shares(step) == 1
 
     def as_served(self, step: StepReadings) -> StepReadings:
         """The step with no power at the homes and plants that are cut off."""
-        if step.buses.supplied.all():
+        # Factors, so that a power that nobody measures stays NaN.
+        home_served = self._homes.served_shares(step)
+        plant_served = self._plants.served_shares(step)
+        if home_served.min(initial=1) == 1 and plant_served.min(initial=1) == 1:
             return step
-        # A factor of 0 or 1, so that a power that nobody measures stays NaN.
-        served = step.buses.supplied.astype(float)
-        home_served = served[self._home_rows]
-        plant_served = served[self._plant_rows]
         homes = replace(
             step.homes,
             demand_kw=step.homes.demand_kw * home_served,

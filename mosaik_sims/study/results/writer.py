@@ -45,7 +45,7 @@ class ResultWriter:
         self._end_s = scenario.time.end_s
         self._previous: StepReadings | None = None
 
-        self._outages = Outages(layout, catalogue.buses)
+        self._outages = Outages(layout, catalogue)
         self._aggregator_meters = AggregatorMeters(layout)
         self._indicator_meter = IndicatorMeter(layout, catalogue, self._outages)
         self._voltage_quality = VoltageQuality(catalogue.buses, self._step_s)

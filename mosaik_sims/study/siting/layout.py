@@ -62,7 +62,8 @@ class Layout:
         """The connections at which each bus's voltage is recorded, in a grid of so many phases."""
         if phases != 3:
             return ["abc"]
-        if any(len(home.site.phase) == 2 for home in self.homes):
+        connections = [*(home.site.phase for home in self.homes), *(plant.phase for plant in self.plants)]
+        if any(len(connection) == 2 for connection in connections):
             return ["a", "b", "c", "ab", "bc", "ca"]
         return ["a", "b", "c"]
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from grids.elements import table_kva
-from grids.flow import Net
+from grids.flow import Net, is_opendss
 from grids.topology import source_buses, supplied_buses
 from mosaik_sims.study.scenario.homes import HomesSection
 
@@ -79,18 +79,52 @@ def _household_sized(loads: list[_Load], net: Net, max_load_kw: float) -> list[_
     return [load for load in loads if (load.table, load.index) not in too_large]
 
 
+def connections_at(net: Net, bus: int) -> tuple[str, ...]:
+    """Where a new home of one phase goes at this bus: on any of its phases, or between them if it has no neutral.
+
+    On a split-phase service it goes across the two legs.
+    """
+    if not is_opendss(net):
+        return _WYE
+    wiring = net["dss_wiring"][net.bus["name"][bus]]
+    return (wiring.legs,) if wiring.legs else wiring.even
+
+
+def can_connect(net: Net, bus: int, phase: str) -> bool:
+    """Whether the bus has the conductors for this connection. "abc" is spread over whatever it has."""
+    if not is_opendss(net):
+        return True
+    connections = net["dss_wiring"][net.bus["name"][bus]].nominal_v
+    return bool(connections) if phase == "abc" else phase in connections
+
+
 def _free_sites(net: Net, supplied: set[int], sites: list[Site]) -> list[Site]:
     """One for each bus, or bus phase, that has no home and no source."""
     taken = {(site.bus, site.phase) for site in sites}
-    taken_whole = {site.bus for site in sites if not site.phase}
-    wired = net.bus.get("phases", {})
-    phases = _usual_phases(sites)
+    taken_whole = {site.bus for site in sites if not site.phase or _is_split_phase(net, site.bus)}
+    usual = _usual_phases([site for site in sites if not _is_split_phase(net, site.bus)])
     return [
         Site(bus=bus, phase=phase)
         for bus in sorted(supplied - set(source_buses(net)) - taken_whole)
-        for phase in phases
-        if (bus, phase) not in taken and set(phase) <= set(wired.get(bus, "abc"))
+        for phase in _phases_to_fill(net, bus, usual)
+        if (bus, phase) not in taken
     ]
+
+
+def _is_split_phase(net: Net, bus: int) -> bool:
+    return is_opendss(net) and bool(net["dss_wiring"][net.bus["name"][bus]].legs)
+
+
+def _phases_to_fill(net: Net, bus: int, usual: tuple[str, ...]) -> tuple[str, ...]:
+    """The `usual` ones, unless the bus is wired for others."""
+    if not is_opendss(net):
+        return usual
+    own = connections_at(net, bus)
+    if usual == ("",) and own == _WYE:
+        return usual
+    if usual == _DELTA and not _is_split_phase(net, bus):
+        return tuple(pair for pair in usual if can_connect(net, bus, pair))
+    return own
 
 
 def _usual_phases(sites: list[Site]) -> tuple[str, ...]:

@@ -14,6 +14,9 @@ _OF_THE_PLANT = ("tripped_plant", "forecast_bias", "switched_line")
 def add_faults(wiring: Wiring, grid: GridEnds, homes: list[Entity], plants: list[Entity]) -> dict[int, Entity]:
     """Returns, by the plant's row, the signals of bias that its forecast is still to be linked to."""
     scenario = wiring.scenario
+    may_trip = any((bus.extra_info or {}).get("may_trip") for bus in grid.buses.values())
+    if may_trip:
+        _link_outages(wiring, grid, homes + plants)
     if not any(fault.kind in _OF_THE_PLANT for fault in scenario.faults):
         return {}
     simulator = wiring.start("faults", wiring.step_s, _FAULTS)
@@ -24,10 +27,15 @@ def add_faults(wiring: Wiring, grid: GridEnds, homes: list[Entity], plants: list
     if switched:
         edits = [edit for fault in switched for edit in _edits(fault, scenario.time.lead_in_s)]
         wiring.link([simulator.Switching(edits=edits)], [grid.grid], "edits")
-        # Homes and plants learn from their buses that they have lost their supply.
-        buses = [plan.site.bus for plan in wiring.layout.homes] + [plan.bus for plan in wiring.layout.plants]
-        wiring.link([grid.buses[bus] for bus in buses], homes + plants, "outage", late=True)
+        if not may_trip:
+            _link_outages(wiring, grid, homes + plants)
     return biases
+
+
+def _link_outages(wiring: Wiring, grid: GridEnds, homes_and_plants: list[Entity]) -> None:
+    """They learn from their buses that they have lost their supply."""
+    buses = [plan.site.bus for plan in wiring.layout.homes] + [plan.bus for plan in wiring.layout.plants]
+    wiring.link([grid.buses[bus] for bus in buses], homes_and_plants, "outage", late=True)
 
 
 def _signals(wiring: Wiring, simulator: Simulator, kind: str) -> dict[int, Entity]:

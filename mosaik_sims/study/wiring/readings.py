@@ -5,7 +5,7 @@ layout. NaN stands for what was not measured.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypedDict
 
 from controllers.arrays import BoolArray, FloatArray
@@ -31,6 +31,7 @@ class Catalogue:
     buses: list[int]
     branches: list[str]
     devices: list[RecordedDevice]
+    spreads: dict[int, list[str]] = field(default_factory=dict)  # by an OpenDSS bus: the connections that share "abc"
 
 
 class Event(TypedDict):

@@ -26,7 +26,9 @@ def catalogue(plant: Plant) -> Catalogue:
         RecordedDevice(name=device.name, sheet=Datasheet(**device.sheet), foreign=isinstance(device.state, Foreign))
         for device in plant.devices
     ]
-    return Catalogue(buses=list(plant.buses), branches=list(plant.branches), devices=devices)
+    infos = {bus: entity.extra_info or {} for bus, entity in plant.buses.items()}
+    spreads = {bus: info["spread"].split() for bus, info in infos.items() if info.get("spread")}
+    return Catalogue(buses=list(plant.buses), branches=list(plant.branches), devices=devices, spreads=spreads)
 
 
 def add_recording(wiring: Wiring, plant: Plant, information: Information, control: Steering, writer: Sink) -> None:
