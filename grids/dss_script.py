@@ -15,7 +15,12 @@ KEPT_SETTINGS = (
     *("NormVminpu", "NormVmaxpu", "EmergVminpu", "EmergVmaxpu"),
 )
 # Properties that the saved script may not restore, since they come from a setting or from the order of the commands.
-_FRAGILE_PROPERTIES = {"Line": ("EarthModel", "NormAmps"), "Transformer": ("XSCArray",)}
+_FRAGILE_PROPERTIES = {
+    "Line": ("EarthModel", "NormAmps"),
+    "Transformer": ("XSCArray",),
+    "Load": ("kW", "kvar"),
+    "Generator": ("kW", "kvar"),
+}
 # By the setting, the only value that a study can have, and the other one.
 _REFUSED_SETTINGS = {
     ("LoadModel", "PowerFlow", "Admittance"): (
@@ -87,13 +92,13 @@ def inverter_controls(dss: Dss) -> dict[str, list[str]]:
 
 
 def _property_commands(dss: Dss, copy: Dss) -> list[str]:
-    return [
-        f'Edit "{element}" {name}={ask(dss, element, name)}'
-        for kind, names in _FRAGILE_PROPERTIES.items()
-        for element in enabled_elements(dss, kind)
-        for name in names
-        if ask(dss, element, name) != ask(copy, element, name)
-    ]
+    commands = []
+    for kind, names in _FRAGILE_PROPERTIES.items():
+        for element in enabled_elements(dss, kind):
+            given, saved = (" ".join(f"{name}={ask(one, element, name)}" for name in names) for one in (dss, copy))
+            if given != saved:
+                commands.append(f'Edit "{element}" {given}')
+    return commands
 
 
 def _held_position_commands(dss: Dss, copy: Dss) -> list[str]:

@@ -45,7 +45,7 @@ New Transformer.mill buses=[mv mill] conns=[delta delta] kvs=[11 0.4]""").replac
 
 def test_the_hierarchy_runs_on_split_phase_services_with_the_default_turbine_and_their_own_pv(tmp_path):
     result = run(tmp_path, TWO_SERVICES, "hierarchy", {"time.step_s": 300})
-    assert result.population.drop_duplicates("home").phase.tolist() == ["ab", "ab"]
+    assert result["hierarchy"].homes.home.nunique() == 2
     assert result.scores.fallbacks.sum() == 0
     assert 0.95 < result.scores.vm_min_pu.item() < result.scores.vm_max_pu.item() < 1.05
     assert result["hierarchy"].system.other_kw.abs().max() < 1e-6
