@@ -56,6 +56,11 @@ class Matrices:
         return np.stack([self.from_node, self.to_node])
 
 
+def has_matrices(net: Net, phases: int) -> bool:
+    """Whether the last solution has left its matrices. The backward/forward sweep leaves none."""
+    return phases == 3 or sparse.issparse(net._ppc["internal"].get("Ybus"))
+
+
 def read_matrices(net: Net, phases: int) -> Matrices:
     """Call right after `runpp`, or after `runpp_3ph` with `recycle={"Ybus": True, ...}`."""
     cases = [net._ppc] if phases == 1 else [net._ppc0, net._ppc1, net._ppc2]

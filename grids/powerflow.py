@@ -8,6 +8,7 @@ from grids.edits import EditWatch
 from grids.fast import FastEngine, unrepresented
 from grids.flow import Change, ComplexArray, FloatArray, Flow, GridError, Net, NoSolution
 from grids.guards import check_finite, check_power_balance
+from grids.internals import has_matrices
 from grids.net_controllers import notes_on_profiles
 from grids.reference import BalancedReference, ThreePhaseReference
 from grids.three_phase import prepare_three_phase
@@ -140,6 +141,8 @@ class PowerFlow:
             self._note_once(f"pandapower solves this network, since the fast engine has no {' or '.join(obstacles)}.")
             return
         if self._fast is None:
+            if not has_matrices(self.net, self.phases):
+                return
             self._fast = FastEngine(self.net, self.phases)
         try:
             flow = self._fast.solve(injections_kva)

@@ -180,10 +180,14 @@ class ThreePhaseReference:
     def _source_kva(self, constant_kva: ComplexArray) -> ComplexArray:
         """Each source's power. pandapower's figure leaves out the constant power that is drawn at its own node."""
         net = self._net
-        sent_kva = _kva_by_phase(net.res_ext_grid_3ph).sum(axis=1)
+        source_rows = bus_rows(net, net.ext_grid.bus)
+        is_live = as_mask(net.ext_grid.in_service) & as_mask(net.bus.in_service)[source_rows]
+        # pandapower writes the live sources to the first rows of its results, whichever rows they have.
+        sent_kva = np.zeros(len(is_live), complex)
+        sent_kva[is_live] = _kva_by_phase(net.res_ext_grid_3ph).sum(axis=1)[: is_live.sum()]
         nodes = node_labels(net)
-        is_at_own_node = nodes[bus_rows(net, net.ext_grid.bus), None] == nodes  # (source, bus)
-        return np.where(net.ext_grid.in_service, sent_kva + is_at_own_node @ constant_kva, 0)
+        is_at_own_node = nodes[source_rows, None] == nodes  # (source, bus)
+        return np.where(is_live, sent_kva + is_at_own_node @ constant_kva, 0)
 
 
 def three_phase_voltages_pu(net: Net) -> ComplexArray:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
-from grids import as_given, three_phase
+from grids import as_given, solvers, three_phase
 from grids.account import remarks_on
 from grids.as_given import check_against_pandapower
 from grids.flow import GridError, is_opendss, no_injections
@@ -39,6 +39,7 @@ ELEMENTS = {
     "motor": lambda net, bus, mw: pp.create_motor(net, bus, mw, 0.9),
     "shunt": lambda net, bus, mw: pp.create_shunt(net, bus, -mw, mw / 10, step=2, max_step=2),
     "ward": lambda net, bus, mw: pp.create_ward(net, bus, mw, mw / 5, mw / 2, mw / 7),
+    "idle source": lambda net, bus, mw: pp.create_ext_grid(net, bus, in_service=False),
     "one phase": lambda net, bus, mw: pp.create_asymmetric_load(net, bus, p_b_mw=mw / 3),
     "two phases": lambda net, bus, mw: pp.create_asymmetric_sgen(net, bus, p_c_mw=mw / 3, type="delta"),
 }
@@ -166,6 +167,23 @@ def test_rows_out_of_order_survive_saving():
     net.line = net.line.loc[[1, 0]]
     check_against_pandapower(net, 3)
     assert "agree" in remarks_on(net).uses[""]
+
+
+def test_a_source_out_of_service_between_two_others_passes_in_three_phases(monkeypatch):
+    monkeypatch.setattr(as_given, "_as_a_worker_gets_it", saved_in_memory)
+    net = loaded_street()
+    pp.create_ext_grid(net, 1, in_service=False)
+    pp.create_ext_grid(net, 2, vm_pu=0.99)
+    check_against_pandapower(net, 3)
+    assert "agree" in remarks_on(net).uses[""]
+
+
+def test_the_networks_own_algorithm_is_the_second_resort(monkeypatch):
+    monkeypatch.setattr(solvers, "_MAX_ITERATIONS_BALANCED", 1)
+    net = loaded_street()
+    expected_pu = solved(net).res_bus.vm_pu
+    pp.set_user_pf_options(net, algorithm="bfsw")
+    np.testing.assert_allclose(PowerFlow(net).solve(no_injections(net)).vm_pu[:, 0], expected_pu, atol=1e-7)
 
 
 def test_own_loads_without_a_solution_are_a_note():
