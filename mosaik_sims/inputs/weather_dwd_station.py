@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from mosaik_sims.errors import InputError
-from mosaik_sims.inputs.cells import Cells
-from mosaik_sims.inputs.rows import chosen_rows
+from mosaik_sims.inputs.cells import Cells, as_text
+from mosaik_sims.inputs.rows import chosen_rows, without_stray_rows
 from mosaik_sims.inputs.stamps import Stamps
 from mosaik_sims.inputs.table import Table
 from mosaik_sims.inputs.timeline import make_timeline
 from mosaik_sims.inputs.weather_columns import Meaning, Timing, WeatherTable, meaning_of, remarks_on_keys_of_time
 from mosaik_sims.inputs.weather_spec import WeatherSpec
 from mosaik_sims.inputs.weather_sun import equation_of_time_s
+from mosaik_sims.inputs.weather_units import words
 
 _TIME = "MESS_DATUM"
 _SOLAR_TIME = "MESS_DATUM_WOZ"
@@ -49,17 +50,28 @@ _SECONDS_PER_DEGREE = 240
 _LONGITUDE_TOLERANCE_DEG = 3
 
 
+def _as_spelt_by_dwd(header: str) -> str:
+    return words(header).upper().replace(" ", "_")
+
+
+def meaning_elsewhere(header: str) -> Meaning | None:
+    """Of a station's column of irradiance in another table, where it may or may not have been converted."""
+    meaning = _MEANINGS.get(_as_spelt_by_dwd(header))
+    return Meaning(usual_unit=meaning.unit) if meaning and meaning.key in ("ghi", "dhi") else None
+
+
 def is_station_file(cells: Cells) -> bool:
-    names = {name.upper() for name in cells.frame}
+    names = set(map(_as_spelt_by_dwd, cells.frame))
     return _TIME in names and not names.isdisjoint({_STATION, *_MEANINGS})
 
 
 def from_cells(cells: Cells, spec: WeatherSpec) -> WeatherTable:
     remarks = remarks_on_keys_of_time(cells, spec)
     cells = _with_empty_gaps(chosen_rows(cells, spec.where or {}, remarks))
-    _check_one_station(cells)
+    cells = without_stray_rows(cells, [_TIME], remarks)
     in_solar_time = _SOLAR_TIME in cells.frame
     epoch_s = _solar_times_s(cells, spec.longitude) if in_solar_time else _utc_times_s(cells)
+    _check_one_station(cells)
     stamps = _stamps(epoch_s, columns=[_TIME, _SOLAR_TIME] if in_solar_time else [_TIME])
     headers = [name for name in cells.frame if name not in stamps.columns]
     remarks.tell("", "Read as the file of a DWD station, in which -999 is a gap.")
@@ -94,10 +106,10 @@ def _meaning(header: str) -> Meaning:
 
 
 def _with_empty_gaps(cells: Cells) -> Cells:
-    """And with the service's own names in upper case. A row without a time is only the mark of the file's end."""
+    """And with the service's own spelling of its names."""
     own = {_TIME, _SOLAR_TIME, _STATION, *_MEANINGS}
-    frame = cells.frame.rename(columns=lambda name: name.upper() if name.upper() in own else name)
-    frame = frame.dropna(subset=[_TIME])
+    renamed = {name: _as_spelt_by_dwd(name) for name in cells.frame if _as_spelt_by_dwd(name) in own}
+    frame = cells.frame.rename(columns=renamed)
     for name in _MEANINGS.keys() & set(frame):
         frame[name] = frame[name].mask(frame[name].astype(str).str.fullmatch(_MISSING))
     if "V_N" in frame:
@@ -107,8 +119,11 @@ def _with_empty_gaps(cells: Cells) -> Cells:
 
 
 def _check_one_station(cells: Cells) -> None:
-    if _STATION in cells.frame and cells.frame[_STATION].astype(str).str.strip().nunique() > 1:
-        raise InputError(f"{cells.path}: it holds several stations. Choose one, as in where = {{ {_STATION} = 433 }}.")
+    stations = cells.frame[_STATION].dropna().map(as_text).unique() if _STATION in cells.frame else []
+    if len(stations) > 1:
+        raise InputError(
+            f'{cells.path}: it holds several stations. Choose one, as in where = {{ {_STATION} = "{stations[0]}" }}.'
+        )
 
 
 def _is_by_ten_minutes(cells: Cells) -> bool:
@@ -136,7 +151,7 @@ def _solar_times_s(cells: Cells, longitude: float | None) -> np.ndarray:
 
 def _times(cells: Cells, column: str) -> pd.Series:
     """From 202504130010, 2025041300 or 2025041300:10."""
-    text = cells.frame[column].astype(str).str.strip()
+    text = cells.frame[column].fillna("").astype(str).str.strip()
     digits = text.str.replace(r"[.,]0$|[-: T]", "", regex=True)
     if digits.str.len().eq(len("20250413")).all():
         raise InputError(f"{cells.path}: it has a row a day. Use the station's hourly or ten-minute files.")

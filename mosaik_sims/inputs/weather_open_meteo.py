@@ -19,7 +19,7 @@ from mosaik_sims.inputs.weather_formats import as_published
 from mosaik_sims.inputs.weather_spec import WeatherSpec
 from mosaik_sims.inputs.weather_units import words
 
-_HEAD = re.compile(r"latitude\W+longitude\W.*utc_offset_seconds", re.IGNORECASE)
+_HEAD = re.compile(r"utc.?offset.?seconds", re.IGNORECASE)
 _TABLE_HEADER = re.compile(r"\W*(location_id\W+)?(current_weather_)?time\b", re.IGNORECASE)
 _LINES_ABOVE_HEAD = 10  # at most, for titles
 
@@ -32,7 +32,9 @@ class _Head(NamedTuple):
 
 
 def has_head(text: str) -> bool:
-    return any(_HEAD.search(line) for line in text[:10_000].split("\n")[:_LINES_ABOVE_HEAD])
+    """A table of values may have a column of that name too, but has its time beside it."""
+    first_lines = text[:10_000].split("\n")[:_LINES_ABOVE_HEAD]
+    return any(_HEAD.search(line) and not re.search(r"\b(time|date)\b(?!.zone)", words(line)) for line in first_lines)
 
 
 def has_its_columns(headers: Sequence[str]) -> bool:
@@ -104,11 +106,11 @@ def _read_head(cells: Cells) -> _Head:
     if len(places) > 1:
         raise InputError(f"{cells.path}: it holds {len(places)} places. Download one of them alone.")
     try:
-        values = {name.strip().lower(): value.strip() for name, value in zip(names, places[0], strict=False)}
+        values = {words(name): value.strip() for name, value in zip(names, places[0], strict=False)}
         return _Head(
             latitude=float(values["latitude"]),
             longitude=float(values["longitude"]),
-            utc_offset_s=round(float(values["utc_offset_seconds"])),
+            utc_offset_s=round(float(values["utc offset seconds"])),
             timezone=values.get("timezone", "GMT"),
         )
     except (ValueError, KeyError, IndexError) as error:

@@ -26,6 +26,7 @@ from mosaik_sims.inputs.weather_columns import (
     read_channel,
 )
 from mosaik_sims.inputs.weather_spec import WeatherSpec
+from mosaik_sims.inputs.weather_units import is_weather_unit
 from mosaik_sims.inputs.weather_variables import LABELS, VARIABLES, FileWeather
 from mosaik_sims.models.clock import DAY_S, BoolArray, FloatArray
 
@@ -61,7 +62,7 @@ def _plain_table(path: Path, spec: WeatherSpec, timezone: str) -> WeatherTable:
     stamps = table.timeline.stamps
     remarks.account += stamps.account
     remarks.notes += stamps.notes
-    meanings = {header: meaning_of(header) for header in table.columns}
+    meanings = {header: weather_dwd_station.meaning_elsewhere(header) or meaning_of(header) for header in table.columns}
     if weather_open_meteo.has_its_columns(table.columns) and not stamps.marks_ends and spec.stamps == "start":
         meanings = weather_open_meteo.meanings_of(table.columns)
         remarks.note("it has Open-Meteo's names, so each value of radiation ends at its row, and others are instants.")
@@ -185,7 +186,7 @@ def _check_complete(files: Sequence[WeatherTable], channels: Mapping[str, Channe
 
 def _check_unit_setting(channels: Mapping[str, Channel], spec: WeatherSpec) -> None:
     """A unit that fits no variable may be meant for any column that has none."""
-    if not spec.unit or any(variable.measure.unit_named(spec.unit) for variable in VARIABLES):
+    if not spec.unit or is_weather_unit(spec.unit):
         return
     if any(channel.unit_is_assumed for channel in channels.values()):
         known = dict.fromkeys(unit for variable in VARIABLES for unit in variable.measure.spellings)

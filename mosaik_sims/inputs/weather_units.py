@@ -140,3 +140,7 @@ CLOUD = Measure(
     },
     other_units=r"code",
 )
+
+
+def is_weather_unit(text: str) -> bool:
+    return any(measure.unit_named(text) for measure in (IRRADIANCE, TEMPERATURE, SPEED, CLOUD))

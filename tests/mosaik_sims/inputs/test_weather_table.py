@@ -215,6 +215,13 @@ def test_a_stations_hourly_irradiance_is_in_true_solar_time(tmp_path):
     assert "about longitude = 6." in str(known.refusal(sources, latitude=50.8, longitude=-6.1))
 
 
+def test_a_stations_column_in_another_table_is_not_taken_for_watts(tmp_path):
+    source = known.write_table(tmp_path / "w.csv", SKY.assign(FG_LBERG=0.36 * SKY.ghi).drop(columns=["ghi", "dhi"]))
+    keys = BERLIN.keys | {"columns": {"ghi": "FG_LBERG"}}
+    assert "J/cm2 by default" in str(known.refusal(source, **keys))
+    known.assert_known(known.read(source, unit="J/cm2", **keys), BERLIN)
+
+
 def test_files_that_share_no_time_or_hold_the_same_are_refused(tmp_path):
     light = known.write_table(tmp_path / "light.csv", SKY[["ghi"]])
     air = known.write_table(tmp_path / "air.csv", SKY[["temp_air", "wind_speed"]], late_min=10 * 1440)
