@@ -154,29 +154,42 @@ def check_within_days(rows: Rows, times: WrittenTimes, zone: Zone | None, side: 
         )
 
 
-def elapsed_to_epoch_s(rows: Rows, times: WrittenTimes, zone: Zone | None, marks_ends: bool) -> pd.Series | None:
+def elapsed_to_epoch_s(
+    rows: Rows, times: WrittenTimes, zone: Zone | None, marks_ends: bool, from_one: bool
+) -> pd.Series | None:
     """For numbers that run on through a clock change, to 23 or 25 hours. None if they follow the clock instead."""
+    if zone is None:
+        return None
     lengths_s = _day_lengths_s(times.day, zone)
     step_s = np.diff(np.unique(times.seconds)).min(initial=DAY_S)
-    reach_s = times.seconds if marks_ends else times.seconds + step_s
+    starts = replace(times, seconds=times.seconds - step_s) if marks_ends else times
     changes = lengths_s != DAY_S
-    if zone is None or not changes.any():
-        return None
-    overshoot_s = (reach_s - lengths_s)[changes].groupby(times.day[changes]).max()
-    if (overshoot_s > 0).any() or not (overshoot_s == 0).any():
+    # By how much the last row of each such day would end after its midnight, if the numbers ran on.
+    overshoot_s = (starts.seconds + step_s - lengths_s)[changes].groupby(times.day[changes]).max()
+    if overshoot_s.empty or (overshoot_s > 0).any():
         return None
     is_cut_off = overshoot_s.index == times.day.max()
-    if ((overshoot_s < 0) & ~is_cut_off).any() or _skips_with_the_clock(times, lengths_s, zone, step_s * marks_ends):
-        return None
-    _check_in_order(rows, times.seconds[lengths_s > DAY_S], times.day)
-    return _midnights_s(times.day, zone) + times.seconds.round().astype(np.int64)
+    fills_its_days = (overshoot_s == 0).any() and ((overshoot_s == 0) | is_cut_off).all()
+    on_short_days = starts.wall_clock[lengths_s < DAY_S]
+    local = on_short_days.dt.tz_localize(zone.rules, ambiguous="NaT", nonexistent="NaT")
+    skips_with_the_clock = local.notna().all() and local.map(pd.Timestamp.utcoffset).nunique() > 1
+    if fills_its_days and not skips_with_the_clock:
+        _check_in_order(rows, times.seconds[lengths_s > DAY_S], times.day)
+        return _midnights_s(times.day, zone) + times.seconds.round().astype(np.int64)
+    if local.isna().any() and not rows.are_placeholders(local.index[local.isna()].to_numpy()):
+        raise _unclear_short_day(rows, local.isna().idxmax(), zone)
+    if fills_its_days and not is_cut_off.all() and from_one:  # numbers from 0 are the clock's, unless shown otherwise
+        raise _unclear_short_day(rows, on_short_days.idxmax(), zone)
+    return None
 
 
-def _skips_with_the_clock(times: WrittenTimes, lengths_s: pd.Series, zone: Zone, shift_s: float) -> bool:
-    """Whether the short days have rows on both sides of the hour that the clock skips, and none in it."""
-    starts = (times.wall_clock - pd.Timedelta(seconds=shift_s))[lengths_s < DAY_S]
-    local = starts.dt.tz_localize(zone.rules, ambiguous="NaT", nonexistent="NaT")
-    return bool(local.notna().all() and local.map(pd.Timestamp.utcoffset).nunique() > 1)
+def _unclear_short_day(rows: Rows, row: int, zone: Zone) -> InputError:
+    return rows.fault(
+        row,
+        f"the clock skips an hour on this day in {zone.name}, and with rows missing it is unclear whether the "
+        "numbers skip it too. If the file follows the clock, add the missing rows of the day, whose values may be "
+        f'empty. If it stays on winter time, set timezone = "{zone.standard_name}".',
+    )
 
 
 def _check_in_order(rows: Rows, seconds: pd.Series, days: pd.Series) -> None:

@@ -1,4 +1,9 @@
-"""The time of each row of a table, in whichever form the table states it."""
+"""The time of each row of a table, in whichever form the table states it.
+
+`time_columns` finds the columns, by `time_words` in their headers. `moments` reads their cells, with `dates` and
+`counters`, and `time_sources` chooses among several. `ranges`, `periods` and `ends` tell each row's interval, and
+`zone_names` and `zones` place it on the clock.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -139,7 +144,7 @@ def _from_numbers(rows: Rows, written: WrittenSource, zone: Zone | None, options
     if marking.reason is None and not notes:
         notes = notes_on_looks(rows, times.wall_clock)
     periods.check_within_days(rows, times, zone, numbered.side)
-    epoch_s = periods.elapsed_to_epoch_s(rows, times, zone, marking.marks_ends)
+    epoch_s = periods.elapsed_to_epoch_s(rows, times, zone, marking.marks_ends, from_one=numbered.side == "start")
     if epoch_s is None:
         epoch_s = _placed_s(rows, times, zone, marking)
     return _Reading(epoch_s, marking, form=numbered.how, notes=notes)

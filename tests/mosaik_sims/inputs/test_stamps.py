@@ -385,3 +385,12 @@ def test_letters_that_may_mean_the_scenarios_clock_are_read_with_a_note(tmp_path
     times = starts(zone="Asia/Shanghai")
     assert_intervals(opened(tmp_path, table("time (CST)", iso, times), "Asia/Shanghai"), times)
     assert "follow summer time" in notes_of(opened(tmp_path, table("time (EST)", iso), "America/New_York"))
+
+
+@pytest.mark.parametrize("number", [3, 23])
+def test_a_short_day_that_lacks_a_telling_row_is_refused_until_that_is_added(tmp_path, number):
+    content = table("Date;Hour", elapsed, SPRING)
+    row = f"2024-03-31;{number};{23 + number}\n"
+    with pytest.raises(InputError, match="add the missing rows"):
+        opened(tmp_path, content.replace(row, ""))
+    assert_intervals(opened(tmp_path, content.replace(row, f"2024-03-31;{number};\n")), SPRING)

@@ -1,7 +1,7 @@
 """One known series in random mixes of forms, zones and clock changes. It is never misread in silence."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -43,6 +43,7 @@ class Export:
     first_number: int
     has_blank_hour: bool
     newest_first: bool
+    missing_row: int | None  # whose value the reader interpolates exactly, since the values count the rows
 
     @property
     def step(self):
@@ -78,17 +79,22 @@ def exports(draw):
         places.append("rows")
     if zone == "Etc/GMT-1":  # whose rows contradict the scenario's clock
         places.append("nowhere")
+    zone_is_in = draw(st.sampled_from(places))
+    first_number = draw(st.integers(0, 1))
+    # Without certain rows, these files would be the very same as others that mean different times.
+    needs_each_row = zone_is_in == "nowhere" or (form.startswith("running") and not first_number)
     return Export(
         zone=zone,
         times=times,
         form=form,
         date=draw(st.sampled_from(DATES)),
         time=draw(st.sampled_from(TIMES)),
-        zone_is_in=draw(st.sampled_from(places)),
+        zone_is_in=zone_is_in,
         ends_on_old_clock=draw(st.booleans()),
-        first_number=draw(st.integers(0, 1)),
+        first_number=first_number,
         has_blank_hour=draw(st.booleans()),
         newest_first=draw(st.booleans()),
+        missing_row=None if needs_each_row else draw(st.none() | st.integers(1, len(times) - 2)),
     )
 
 
@@ -124,7 +130,8 @@ def text_of(export):
         old_clock_end = start.tz_localize(None) + step
         is_on_old_clock = (export.ends_on_old_clock or may_be_blank) and export.zone_is_in != "rows"
         header, cells = time_cells(export, start, old_clock_end if is_on_old_clock else start + step)
-        rows.append(f"{cells};{value}")
+        if value != export.missing_row:
+            rows.append(f"{cells};{value}")
         if may_be_blank:
             skipped = pd.date_range(old_clock_end, (start + step).tz_localize(None), freq=step)[:-1]
             rows += [time_cells(export, moment, moment + step)[1] + ";" for moment in skipped]
@@ -161,5 +168,9 @@ def test_a_series_comes_back_right_at_once_or_by_following_advice(tmp_path_facto
             advice = " ".join(table.timeline.stamps.notes)
             assert export.form == "unnamed end", f"misread: {advice}"
         named = {key: value for key, value in export.true_settings.items() if re.search(f"`{key}`|{key} =", advice)}
+        if export.missing_row and "add the missing rows" in advice:
+            export = replace(export, missing_row=None)
+            path.write_text(text_of(export))
+            continue
         assert named.keys() - options.keys(), f"no cure: {advice}"
         options |= named
