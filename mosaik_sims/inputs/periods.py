@@ -155,9 +155,12 @@ def check_within_days(rows: Rows, times: WrittenTimes, zone: Zone | None, side: 
 
 
 def elapsed_to_epoch_s(
-    rows: Rows, times: WrittenTimes, zone: Zone | None, marks_ends: bool, from_one: bool
+    rows: Rows, times: WrittenTimes, zone: Zone | None, marks_ends: bool, prefers_clock: bool
 ) -> pd.Series | None:
-    """For numbers that run on through a clock change, to 23 or 25 hours. None if they follow the clock instead."""
+    """For numbers that run on through a clock change, to 23 or 25 hours. None if they follow the clock instead.
+
+    A day that fits both ways of counting is refused, unless `prefers_clock`.
+    """
     if zone is None:
         return None
     lengths_s = _day_lengths_s(times.day, zone)
@@ -178,7 +181,7 @@ def elapsed_to_epoch_s(
         return _midnights_s(times.day, zone) + times.seconds.round().astype(np.int64)
     if local.isna().any() and not rows.are_placeholders(local.index[local.isna()].to_numpy()):
         raise _unclear_short_day(rows, local.isna().idxmax(), zone)
-    if fills_its_days and not is_cut_off.all() and from_one:  # numbers from 0 are the clock's, unless shown otherwise
+    if fills_its_days and not is_cut_off.all() and not prefers_clock:
         raise _unclear_short_day(rows, on_short_days.idxmax(), zone)
     return None
 

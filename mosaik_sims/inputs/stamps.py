@@ -135,16 +135,15 @@ def _from_numbers(rows: Rows, written: WrittenSource, zone: Zone | None, options
     named = side_named(numbers.column)
     numbered = periods.numbered_times(rows, written.times, numbers, zone, _SIDE_OF_SETTING.get(options.stamps, named))
     times = periods.without_surplus(rows, numbered.times, zone, numbered.side)
-    notes = numbered.notes
     if numbered.side:
         marking = Marking(marks_ends=numbered.side == "end", reason="its numbers name whole intervals")
     else:
         times = with_midnights_in_order(times)
         marking = choose_marking(rows, options.stamps, named, periods.unless_on_long_days(times, zone))
-    if marking.reason is None and not notes:
-        notes = notes_on_looks(rows, times.wall_clock)
+    notes = numbered.notes or (() if marking.reason else notes_on_looks(rows, times.wall_clock))
     periods.check_within_days(rows, times, zone, numbered.side)
-    epoch_s = periods.elapsed_to_epoch_s(rows, times, zone, marking.marks_ends, from_one=numbered.side == "start")
+    are_clock_hours = stamp.is_in_parts and numbered.side is None
+    epoch_s = periods.elapsed_to_epoch_s(rows, times, zone, marking.marks_ends, prefers_clock=are_clock_hours)
     if epoch_s is None:
         epoch_s = _placed_s(rows, times, zone, marking)
     return _Reading(epoch_s, marking, form=numbered.how, notes=notes)

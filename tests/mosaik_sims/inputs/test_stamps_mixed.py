@@ -82,7 +82,7 @@ def exports(draw):
     zone_is_in = draw(st.sampled_from(places))
     first_number = draw(st.integers(0, 1))
     # Without certain rows, these files would be the very same as others that mean different times.
-    needs_each_row = zone_is_in == "nowhere" or (form.startswith("running") and not first_number)
+    needs_each_row = zone_is_in == "nowhere" or (form.endswith("in parts") and not first_number)
     return Export(
         zone=zone,
         times=times,
