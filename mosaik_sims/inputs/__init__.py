@@ -2,14 +2,20 @@
 
 `table.read_series` takes a table through these steps, each in a module of its own:
 
-    text        bytes to text, in any encoding
-    header      the first rows to the names of the columns
-    files       CSV, Excel or Parquet to `Cells`
-    stamps      the columns of time to `Stamps`, with `dates` for their spelling and `zones` for their clock
-    timeline    stamps to a `Timeline` of equal steps
-    numbers     the other columns to numbers, with any decimal mark
-    units       those numbers to the code's units
-    series      the result, a `Series`, which resamples itself
+    files       CSV, Excel or Parquet to `Cells`, with `text`, `header` and `delimited`
+    layouts     cells to a `Table` whose times have been read:
+      rows        without totals and footers, and as `where` chooses
+      day_rows    a row a day to a row a time
+      columns     which columns are only labels
+      meters      in long form, whose each row is; `long_form` lays them out as meters by times
+      stamps      the columns of time to `Stamps`, with `dates` for their spelling and `zones` for their clock
+      timeline    stamps to a `Timeline` of equal steps
+    choice      which columns become series
+    tracks      their `numbers`, with any decimal mark, for each column or meter
+    readings    cumulative readings to use
+    conversion  to the code's `units`, from the `stated_units`
+    gaps        codes for missing values, the common span, and interpolation
+    series      the result, a `Series`, which resamples itself and carries the reader's `remarks`
 
 `weather.read_weather` reads a published year with `weather_formats`, and other files as tables with `weather_table`.
 Both give a `FileWeather`, which the settings complete to a `WeatherRecord`:

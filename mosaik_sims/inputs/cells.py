@@ -20,7 +20,7 @@ GAP_MARKS = MISSING | {
     *("n.a.", "n/e", "n/d", "n.v.", "k.a."),
     *("#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#wert!", "#bezug!", "#zahl!", "#valeur!", "#error!"),
 }
-NUMBER_LIKE = re.compile(r"[-+−–]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?")
+NUMBER_LIKE = re.compile(r"[-+−–]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?-?|\([\d.,]+\)")
 # The label of a row or a column that sums up others.
 TOTAL = re.compile(
     r"\b((sub|grand ?)?total[es]?|totaal|sum|(tages|monats|zwischen|gesamt)?summe|gesamt(ergebnis)?|insgesamt|somme"

@@ -8,14 +8,16 @@ import itertools
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from mosaik_sims.errors import InputError
-from mosaik_sims.inputs.cells import GAP_MARKS, MAX_CELLS, Cells, distinct
+from mosaik_sims.inputs.cells import GAP_MARKS, MAX_CELLS, Cells, check_size, distinct
 from mosaik_sims.inputs.columns import is_named_as_label
 from mosaik_sims.inputs.header import SAMPLE_ROWS, Rows, find_header, is_comment
 from mosaik_sims.inputs.numbers import implied_mark
@@ -25,8 +27,9 @@ _SAMPLE_CHARACTERS = 5_000_000
 _DELIMITER_ROWS = 50  # the last of the sample, which are below any titles
 # In the order in which they are tried. The comma is late, since it may be a decimal mark.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_LEAST_BYTES_CONVERTED = 1_000_000  # in a smaller file, all cells stay text
-_GAP_SPELLINGS = {spelt for mark in GAP_MARKS for spelt in (mark, mark.upper(), mark.title())}
+_LEAST_LARGE_BYTES = 1_000_000  # in a smaller file, all cells stay text
+_BLOCK_BYTES = 16_000_000
+_GAP_SPELLINGS = {spelt for mark in GAP_MARKS for spelt in (mark, mark.upper(), mark.title())} | {"NaN"}
 _TOO_LONG = "the row has more cells than the header. Quote decimal commas, or separate the columns with semicolons."
 
 
@@ -34,31 +37,25 @@ _TOO_LONG = "the row has more cells than the header. Quote decimal commas, or se
 class _Outline:
     """What the first lines tell."""
 
+    path: Path
+    encoding: str
     delimiter: str
     names: list[str]
     preamble: tuple[str, ...]
     header_line: int
     lines_above_data: int
     first_rows: Rows  # of data
+    has_spaced_quotes: bool
 
 
 def read_delimited(path: Path, encoding: str | None, decimal: str | None) -> Cells:
     encoding = find_encoding(path, encoding)
-    converts = path.stat().st_size >= _LEAST_BYTES_CONVERTED
-    with open_text(path, encoding) as file:
-        cells = parse_delimited(path, file, decimal, converts)
-    return replace(cells, form=f"{cells.form} Its encoding is {encoding}.")
-
-
-def parse_delimited(path: Path, file: TextIO, decimal: str | None, converts: bool = False) -> Cells:
-    """With `converts`, columns that evidently hold fractions become numbers as they are read."""
     try:
-        outline = _outline(path, _first_lines(file))
-        frame, mark = _read_body(file, outline, decimal, converts)
+        with open_text(path, encoding) as file:
+            outline = _outline(path, encoding, _first_lines(file))
+            frame, mark = _read_body(file, outline, decimal)
     except (csv.Error, pd.errors.ParserError) as error:
         raise _worded(path, error) from None
-    _check_rows(path, frame, first_line=outline.lines_above_data + 1)
-    del frame[len(outline.names)]
     frame.index += outline.lines_above_data + 1
     frame.columns = outline.names
     separators = _DELIMITERS[outline.delimiter]
@@ -68,7 +65,7 @@ def parse_delimited(path: Path, file: TextIO, decimal: str | None, converts: boo
         point_is_decimal=outline.delimiter == ",",
         preamble=outline.preamble,
         decimal=mark,
-        form=f"Text separated by {separators}, with the header on line {outline.header_line}.",
+        form=f"Text in {encoding}, separated by {separators}, with the header on line {outline.header_line}.",
     )
 
 
@@ -84,7 +81,7 @@ def _first_lines(file: TextIO) -> list[str]:
     return text.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
 
 
-def _outline(path: Path, lines: list[str]) -> _Outline:
+def _outline(path: Path, encoding: str, lines: list[str]) -> _Outline:
     delimiter = _find_delimiter(lines)
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     rows = []
@@ -93,14 +90,19 @@ def _outline(path: Path, lines: list[str]) -> _Outline:
         rows.append(row)
         lines_above_row.append(reader.line_num)
     header = find_header(path, rows)
+    if len(header.names) == 1 and delimiter == " ":  # the space is that between a date and its time
+        raise InputError(f"{path}: it has only the column {header.names[0]}. Add the values, or check the separators.")
     lines_above_header = lines_above_row[header.first_row]
     return _Outline(
+        path=path,
+        encoding=encoding,
         delimiter=delimiter,
         names=header.names,
         preamble=tuple(line.strip() for line in lines[:lines_above_header] if line.strip(delimiter + " ")),
         header_line=lines_above_header + 1,
         lines_above_data=lines_above_row[header.first_data_row],
         first_rows=rows[header.first_data_row :],
+        has_spaced_quotes=any(f'{delimiter} "' in line for line in lines),
     )
 
 
@@ -115,14 +117,29 @@ def _find_delimiter(lines: list[str]) -> str:
     return ","
 
 
-def _read_body(file: TextIO, outline: _Outline, decimal: str | None, converts: bool) -> tuple[pd.DataFrame, str | None]:
-    """The rows, and the decimal mark of those columns that were converted to numbers on the way."""
-    marks = dict(_evident_marks(outline)) if converts else {}
-    mark = decimal or next(iter(marks.values()), None)
-    if mark and set(marks.values()) == {mark}:
-        with suppress(ValueError):  # a later cell is no plain number: as text, it can be read or named
-            return _split_rows(file, outline, list(marks), mark), mark
+def _read_body(file: TextIO, outline: _Outline, decimal: str | None) -> tuple[pd.DataFrame, str | None]:
+    """The rows, and the decimal mark of those columns that were converted to numbers on the way.
+
+    The quicker ways of reading a large file fail on anything irregular, which the slower then read or name.
+    """
+    if outline.path.stat().st_size < _LEAST_LARGE_BYTES:
+        return _split_rows(file, outline, [], "."), None
+    marks = dict(_evident_marks(outline))
+    mark = decimal or next(iter(marks.values()), ".")
+    number_columns = list(marks) if set(marks.values()) == {mark} else []
+    known_mark = mark if number_columns else None
+    with suppress(pa.ArrowInvalid, UnicodeError):
+        if _is_plainly_separated(outline):
+            return _split_regular_rows(outline, number_columns, mark), known_mark
+    with suppress(ValueError):
+        if number_columns:
+            return _split_rows(file, outline, number_columns, mark), known_mark
     return _split_rows(file, outline, [], "."), None
+
+
+def _is_plainly_separated(outline: _Outline) -> bool:
+    """Arrow keeps the spaces that align columns, and takes a quote behind them for text."""
+    return outline.delimiter != " " and not outline.has_spaced_quotes
 
 
 def _evident_marks(outline: _Outline) -> Iterator[tuple[int, str]]:
@@ -136,13 +153,36 @@ def _evident_marks(outline: _Outline) -> Iterator[tuple[int, str]]:
             yield position, str(marks.pop())
 
 
+def _split_regular_rows(outline: _Outline, number_columns: list[int], mark: str) -> pd.DataFrame:
+    """With Arrow, which needs every row to be as long as the header."""
+    names = [str(position) for position in range(len(outline.names))]
+    types = dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
+    types |= {names[position]: pa.float64() for position in number_columns}
+    encoding = "utf8" if outline.encoding.startswith("utf-8") else outline.encoding
+    reading = arrow_csv.ReadOptions(
+        column_names=names,
+        skip_rows=outline.lines_above_data,
+        encoding=encoding,
+        block_size=_BLOCK_BYTES,
+        use_threads=False,
+    )
+    parsing = arrow_csv.ParseOptions(delimiter=outline.delimiter, ignore_empty_lines=False, newlines_in_values=True)
+    converting = arrow_csv.ConvertOptions(
+        column_types=types, null_values=sorted(_GAP_SPELLINGS), strings_can_be_null=True, decimal_point=mark
+    )
+    with pa.OSFile(str(outline.path)) as file, arrow_csv.open_csv(file, reading, parsing, converting) as reader:
+        table = reader.read_all()
+    check_size(outline.path, table.num_rows * table.num_columns)
+    return table.to_pandas(use_threads=False)
+
+
 def _split_rows(file: TextIO, outline: _Outline, number_columns: list[int], mark: str) -> pd.DataFrame:
-    """Numbered columns, and a spare one that shows rows that are too long."""
+    """With pandas, into numbered columns and a spare one that shows rows that are too long."""
     file.seek(0)
     for _ in range(outline.lines_above_data):
         file.readline()
     columns = range(len(outline.names) + 1)
-    return pd.read_csv(
+    frame = pd.read_csv(
         file,
         sep=outline.delimiter,
         header=None,
@@ -156,6 +196,9 @@ def _split_rows(file: TextIO, outline: _Outline, number_columns: list[int], mark
         decimal=mark,
         float_precision="round_trip" if mark == "." else None,  # which would take a point for the comma
     )
+    _check_rows(outline.path, frame, first_line=outline.lines_above_data + 1)
+    del frame[columns[-1]]
+    return frame
 
 
 def _check_rows(path: Path, frame: pd.DataFrame, first_line: int) -> None:

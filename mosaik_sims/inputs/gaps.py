@@ -98,7 +98,9 @@ def on_common_span(tracks: list[Track], longest_gap_steps: float) -> tuple[list[
         causes.append(f"{earliest.label} ends on line {earliest.line(end - 1)}")
     short = listed([track.meter or track.column for track in dict.fromkeys(late + early)])
     cure = "choose the others with `where`" if tracks[0].meter else "remove them"
-    sentence = f"{', and '.join(causes)}. To do without the shorter series ({short}), {cure}."
+    sentence = f"{', and '.join(causes)}."
+    if len({*late, *early}) < len(tracks):
+        sentence += f" To do without the shorter series ({short}), {cure}."
     if end <= first:
         raise InputError(f"{latest.cells.path}: its series have no time in common: {sentence}")
     return [track.between(first, end) for track in tracks], sentence

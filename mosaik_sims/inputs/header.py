@@ -12,7 +12,9 @@ from mosaik_sims.inputs.units import POWER, PRICE
 
 SAMPLE_ROWS = 200  # the header is looked for among these
 
-_UNIT = re.compile(r"[kM]?Wh?(/m.?2?²?)?|°?[CFK]|m/s|km/h|.{1,3}/[kM]Wh|k?(V|VA|var)h?|%|-", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[kM]?Wh?(/m.?2?²?)?|°?[CFK]|m/s|km/h|.{1,3}/[kM]Wh|k?(V|VA|var)h?|[%€$£-]|EUR|USD|GBP", re.IGNORECASE
+)
 _HASH_THAT_IS_DATA = re.compile(r"#\d+|#+")  # an id, or a cell that was too narrow for its number
 _DECIMAL_NUMBER = re.compile(r"[-+]?\d+[.,]\d+")
 # Below more rows of data than this, a row that is none is faulty, and not the header.
@@ -32,10 +34,15 @@ def find_header(path: Path, rows: Rows) -> Header:
     filled = [index for index, row in enumerate(rows) if _has_content(row)]
     content = [[" ".join(cell.split()) for cell in rows[index]] for index in filled]
     last = _last_row_above_data(content)
+    if len(content) < 2:
+        held = "only one row" if content else "nothing"
+        raise InputError(f"{path}: it holds {held}, and so no header above rows of data. Export it again.")
     if last is None:
         raise InputError(f"{path}: found no header above rows of data. Add a first row like: time,power [kW]")
     if last > 0 and _are_names_and_units(content[last - 1], content[last]):
-        names = [_with_unit(name, unit) for name, unit in zip_longest(*content[last - 1 : last + 1], fillvalue="")]
+        names = [
+            _with_unit(path, name, unit) for name, unit in zip_longest(*content[last - 1 : last + 1], fillvalue="")
+        ]
         return Header(names=names, first_row=filled[last - 1], first_data_row=filled[last] + 1)
     return Header(names=content[last], first_row=filled[last], first_data_row=filled[last] + 1)
 
@@ -123,5 +130,13 @@ def _is_unit(cell: str) -> bool:
     return bool(_UNIT.fullmatch(unit)) or POWER.knows(unit) or PRICE.knows(unit)
 
 
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} [{unit.strip(' []()')}]" if unit.strip(" -") else name
+def _with_unit(path: Path, name: str, unit: str) -> str:
+    """A name may have its unit already."""
+    unit = unit.strip(" []()")
+    if unit in ("", "-") or unit in re.split(r"[\[\]()]", name)[1:]:
+        return name
+    for quantity in (POWER, PRICE):
+        own = quantity.split(name).unit
+        if own and quantity.knows(own) and name.endswith(("]", ")")) and not quantity.agree(own, unit, interval_h=0.5):
+            raise InputError(f"{path}: the row of units has {unit} below {name}. Correct one of the two.")
+    return f"{name} [{unit}]"

@@ -21,7 +21,8 @@ _NUMBERS = {
     for mark, thousands in _OTHER_MARK.items()
 }
 _SPACING = re.compile(r"[\s'’]")
-_MINUS_SIGNS = str.maketrans("−–", "--")
+_PLAIN_SIGNS = str.maketrans("−–－．０１２３４５６７８９", "---.0123456789")
+_NEGATIVE_IN_ACCOUNTS = re.compile(r"\(([\d.,]+)\)|([\d.,]*\d)-")  # (1.5) or 1.5-
 
 
 def read_numbers(cells: Cells, columns: list[str], decimal: str | None, empty: Collection[str] = MISSING) -> FloatArray:
@@ -52,7 +53,9 @@ def implied_mark(text: str) -> str | None:
 
 def _number_text(cell: object) -> str:
     """Without the spaces or apostrophes that may mark thousands, and with a plain minus sign."""
-    return "" if cell is None else _SPACING.sub("", str(cell)).translate(_MINUS_SIGNS)
+    text = "" if cell is None else _SPACING.sub("", str(cell)).translate(_PLAIN_SIGNS)
+    negative = _NEGATIVE_IN_ACCOUNTS.fullmatch(text)
+    return f"-{negative[1] or negative[2]}" if negative else text
 
 
 def _decimal_mark(cells: Cells, columns: Iterable[Distinct]) -> str:

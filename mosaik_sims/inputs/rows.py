@@ -92,7 +92,7 @@ def _kind_of_stray(texts: list[str], names: list[str], is_at_end: bool) -> str |
         return "a total"
     if _repeats_header(filled, names):
         return "a repeated header"
-    is_only_words = all(re.search(r"[^\W\d]{3}|^[-=*_]+$", text) for text in filled)
+    is_only_words = all(re.search(r"[^\W\d]{3}|^[-=*_`]+$", text) for text in filled)
     return "a footer" if is_at_end and is_only_words else None
 
 
