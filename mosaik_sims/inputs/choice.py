@@ -18,9 +18,11 @@ _OTHER_UNIT = re.compile(
     r"|EUR|USD|GBP|CHF|[€$£])[\])]?$"
 )
 _OTHER_NAME = re.compile(
-    r"\b(voltage|spannung|volts?|amps?|intensity|frequency|frequenz|reactive|blind\w+|k?varh?|power factor|cos ?phi"
-    r"|temp|temperature?|humidity|latitude|longitude|capacity|soc)\b|^(current|lat|lon|pf)( l?[123])?$"
+    r"\b(voltage|spannung|volts?|amps?|intensity|frequency|frequenz|power factor|cos ?phi|temp|temperature?|humidity"
+    r"|latitude|longitude|capacity|soc)( l?[123]| avg| mean| min| max| air| [acv]| hz)?$"
+    r"|\b(reactive|blind(leistung|arbeit|energie)|k?varh?)\b|^(current|lat|lon|pf)( l?[123])?$"
 )
+_PHASE = re.compile(r"\b(l[123]|phase [123abc])\b")
 _MONEY = re.compile(r"\b(costs?|kosten|price|preis|tariff?)\b")
 _IMPORT = re.compile(r"\b(import(ed)?|consumption|delivered|(netz)?bezug|verbrauch|[1] (8|29) 0)\b")
 _EXPORT = re.compile(r"\b(export(ed)?|feed ?in|received|(netz)?einspeisung|[2] (8|29) 0)\b")
@@ -54,6 +56,9 @@ def value_columns(
         remarks.note(f"{listed(others)} measures something else, and is left out.")
         numeric = [name for name in numeric if name not in others]
     _check_one_direction(path, numeric)
+    phases = [name for name in numeric if _PHASE.search(words_of(name))]
+    if len(phases) > 1:
+        remarks.note(f"{listed(phases)} are each a series of their own. If they are one meter's phases, add them up.")
     return numeric
 
 
@@ -100,7 +105,8 @@ def without_totals(tracks: list[Track], remarks: Remarks) -> list[Track]:
     """A total must be named as one and agree with the other tracks, which are in one unit."""
     named = [track for track in tracks if TOTAL.search(words_of(track.meter or track.column))]
     parts = [track for track in tracks if track not in named]
-    if not parts or not named:
+    is_a_person = len(parts) == 1 and all(track.label.startswith(("Max", "Min")) for track in named)
+    if not parts or not named or is_a_person:
         return tracks
     summaries = _summaries(parts)
     totals = [track for track in named if any(_agrees(track.values, summary) for summary in summaries)]

@@ -24,7 +24,7 @@ _UNNAMED = re.compile(r"column \d+")
 _ID = re.compile(rf"(.* |{_METER_WORD})?({_ID_WORD})|{_METER_CODE}|lc lid|post(al )?code|zip|plz|phase|channel|kanal")
 _FLAG = re.compile(
     r"\b(\w*status|flags?|quality|qualit(ä|ae)t|qc|qn|qf|valid|validated|validity|estimated|substituted|interpolated"
-    r"|imputed|ersatzwert|kennzeichen|^is|^has|^state$|^error$|^version$|^tariff?$)\b"
+    r"|imputed|ersatzwert|kennzeichen|^is|^has|^error$|^version$)\b"
 )
 _CALENDAR = re.compile(
     r"year|month|week|day|hour|minute|quarter|season|week ?day|weekend|holiday|day ?of ?(week|year)|dow|doy|dst"
@@ -89,7 +89,7 @@ def _label_of(name: str, column: pd.Series) -> Label | None:
         return Label.CALENDAR
     if _INDEX.fullmatch(words) and _only_rises_or_falls(column):
         return Label.INDEX
-    if _ID.fullmatch(words) and not _has_fractions(texts):
+    if _ID.fullmatch(words) and words != "id" and not _has_fractions(texts):
         return Label.ID
     return None
 
@@ -102,6 +102,10 @@ def _doubtful_label_of(name: str, column: pd.Series) -> Label | None:
     texts = _filled_texts(column)
     if _has_fractions(texts):
         return None
+    if words in ("state", "tariff", "tarif"):
+        return Label.FLAG
+    if words == "id":
+        return Label.ID
     if METER.fullmatch(words) and (len(texts) == 1 or not all(map(NUMBER_LIKE.fullmatch, texts))):
         return Label.ID
     if _INDEX.fullmatch(words) or (_UNNAMED.fullmatch(words) and len(texts) == min(len(column), _MOST_CELLS_JUDGED)):

@@ -4,6 +4,7 @@ Text is held in categorical columns, so that millions of rows of few meters and 
 """
 
 import csv
+import io
 import itertools
 import re
 from collections.abc import Iterator
@@ -50,10 +51,20 @@ class _Outline:
 
 def read_delimited(path: Path, encoding: str | None, decimal: str | None) -> Cells:
     encoding = find_encoding(path, encoding)
+    is_large = path.stat().st_size >= _LEAST_LARGE_BYTES
+    with open_text(path, encoding) as file:
+        return _cells(path, file, encoding, decimal, is_large)
+
+
+def parse_delimited(path: Path, text: str, encoding: str | None, decimal: str | None) -> Cells:
+    """`text` is a part of the file."""
+    return _cells(path, io.StringIO(text), find_encoding(path, encoding), decimal, is_large=False)
+
+
+def _cells(path: Path, file: TextIO, encoding: str, decimal: str | None, is_large: bool) -> Cells:
     try:
-        with open_text(path, encoding) as file:
-            outline = _outline(path, encoding, _first_lines(file))
-            frame, mark = _read_body(file, outline, decimal)
+        outline = _outline(path, encoding, _first_lines(file))
+        frame, mark = _read_large(file, outline, decimal) if is_large else (_split_rows(file, outline, [], "."), None)
     except (csv.Error, pd.errors.ParserError) as error:
         raise _worded(path, error) from None
     frame.index += outline.lines_above_data + 1
@@ -117,13 +128,11 @@ def _find_delimiter(lines: list[str]) -> str:
     return ","
 
 
-def _read_body(file: TextIO, outline: _Outline, decimal: str | None) -> tuple[pd.DataFrame, str | None]:
+def _read_large(file: TextIO, outline: _Outline, decimal: str | None) -> tuple[pd.DataFrame, str | None]:
     """The rows, and the decimal mark of those columns that were converted to numbers on the way.
 
     The quicker ways of reading a large file fail on anything irregular, which the slower then read or name.
     """
-    if outline.path.stat().st_size < _LEAST_LARGE_BYTES:
-        return _split_rows(file, outline, [], "."), None
     marks = dict(_evident_marks(outline))
     mark = decimal or next(iter(marks.values()), ".")
     number_columns = list(marks) if set(marks.values()) == {mark} else []

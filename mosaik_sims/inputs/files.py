@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.cells import Cells, check_size
-from mosaik_sims.inputs.delimited import read_delimited
+from mosaik_sims.inputs.delimited import parse_delimited, read_delimited
 from mosaik_sims.inputs.header import SAMPLE_ROWS, find_header
 from mosaik_sims.inputs.options import TableOptions
 from mosaik_sims.inputs.text import MAX_FILE_BYTES, check_file
@@ -28,6 +28,11 @@ _LEAST_BYTES_KEPT = 200_000  # a smaller file is soon parsed again
 
 def read_cells(path: Path, options: TableOptions) -> Cells:
     return read_packed_cells(path, options).unpacked()
+
+
+def cells_from_text(path: Path, text: str, options: TableOptions) -> Cells:
+    """For a table that is only a part of its file."""
+    return _tidied(parse_delimited(path, text, options.encoding, options.decimal)).unpacked()
 
 
 def read_packed_cells(path: Path, options: TableOptions) -> Cells:

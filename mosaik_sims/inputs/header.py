@@ -19,6 +19,7 @@ _HASH_THAT_IS_DATA = re.compile(r"#\d+|#+")  # an id, or a cell that was too nar
 _DECIMAL_NUMBER = re.compile(r"[-+]?\d+[.,]\d+")
 # Below more rows of data than this, a row that is none is faulty, and not the header.
 _MOST_ROWS_OF_DATA_ABOVE = 4
+_MOST_TIMES_IN_A_ROW = 12
 
 Rows = list[list[str]]
 
@@ -33,10 +34,12 @@ class Header:
 def find_header(path: Path, rows: Rows) -> Header:
     filled = [index for index, row in enumerate(rows) if _has_content(row)]
     content = [[" ".join(cell.split()) for cell in rows[index]] for index in filled]
-    last = _last_row_above_data(content)
     if len(content) < 2:
         held = "only one row" if content else "nothing"
         raise InputError(f"{path}: it holds {held}, and so no header above rows of data. Export it again.")
+    last = _last_row_above_data(content)
+    if last is None and sum(bool(DATE_LIKE.match(cell)) for cell in content[0]) > _MOST_TIMES_IN_A_ROW:
+        raise InputError(f"{path}: its times run across the columns. Transpose it, so that they run down.")
     if last is None:
         raise InputError(f"{path}: found no header above rows of data. Add a first row like: time,power [kW]")
     if last > 0 and _are_names_and_units(content[last - 1], content[last]):
@@ -67,7 +70,7 @@ def _width(row: list[str]) -> int:
 
 
 def _last_row_above_data(rows: Rows) -> int | None:
-    """Of the rows that data follows, the wordiest. Lines like "From,01.04.2025" may pass for data above it."""
+    """Of the rows that data follows, the most like a header. Lines like "From,01.04.2025" may pass for data above it."""
     word_counts = [sum(map(_is_word, row)) for row in rows]
     is_data = _are_dated(rows) or _are_plain(word_counts)
     candidates = [
@@ -77,7 +80,14 @@ def _last_row_above_data(rows: Rows) -> int | None:
     ]
     candidates = [_above_faulty_rows(rows, index) for index in candidates]
     headers = [index for index in candidates if not _has_values(rows[index])]
-    return max(headers, key=lambda index: (word_counts[index], _width(rows[index])), default=None)
+    least_width = max(_width(rows[len(rows) // 2]) - 1, 2)  # an index may have no name
+
+    def likelihood(index: int) -> tuple[bool, bool, bool, int]:
+        has_no_numbers = not any(map(NUMBER_LIKE.fullmatch, rows[index]))
+        data_settles = all(is_data[index + 1 : index + 3])
+        return _width(rows[index]) >= least_width, has_no_numbers, data_settles, word_counts[index]
+
+    return max(headers, key=likelihood, default=None)
 
 
 def _most_data_above(is_data: list[bool]) -> int:

@@ -47,9 +47,7 @@ def any_table(spec: TableSpec, timezone: str, remarks: Remarks) -> Table:
         cells = unfolded(days, slots, spec.decimal, remarks)
     cells, time_columns = _data_rows(cells, spec, remarks)
     columns = [name for name in cells.frame if name not in time_columns]
-    labels = find_labels(cells, columns[:-1] if slots else columns)
-    if slots:
-        labels = dict.fromkeys(columns[:-1], Label.OF_THE_DAY) | labels
+    labels = _labels(cells, columns, spec.column, by_day=slots is not None)
     if not time_columns:
         _check_one_meter(cells, labels)
         return _with_timeline(cells, spec, timezone, labels)
@@ -71,6 +69,8 @@ def any_table(spec: TableSpec, timezone: str, remarks: Remarks) -> Table:
 def _chosen_cells(path: Path, options: TableOptions, remarks: Remarks) -> Cells:
     cells = read_packed_cells(path, options)
     remarks.tell("", cells.form)
+    if cells.preamble:
+        remarks.tell("lines above the header", "No data. They are searched only for a unit and a time zone.")
     return chosen_rows(cells, options.where or {}, remarks)
 
 
@@ -84,6 +84,14 @@ def _data_rows(cells: Cells, options: TableOptions, remarks: Remarks) -> tuple[C
     if len(time_columns) == len(cells.frame.columns):
         raise InputError(f"{cells.path}: there is no column beside the time. Check the separators.")
     return cells, time_columns
+
+
+def _labels(cells: Cells, columns: list[str], wanted: str | None, by_day: bool) -> dict[str, Label]:
+    """The column that is wanted holds values. Of a row a day, only the last does."""
+    labels = find_labels(cells, columns)
+    if by_day:
+        return {name: labels.get(name, Label.OF_THE_DAY) for name in columns[:-1]}
+    return {name: label for name, label in labels.items() if name.casefold() != (wanted or "").casefold()}
 
 
 def _with_timeline(cells: Cells, options: TableOptions, timezone: str, labels: dict[str, Label]) -> Table:

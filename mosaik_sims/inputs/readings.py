@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from mosaik_sims.errors import InputError
+from mosaik_sims.inputs.cells import Cells, distinct
 from mosaik_sims.inputs.columns import words_of
 from mosaik_sims.inputs.gaps import check_gaps
 from mosaik_sims.inputs.remarks import Remarks, listed
+from mosaik_sims.inputs.stamps import Stamps
+from mosaik_sims.inputs.time_words import part_named
 from mosaik_sims.inputs.tracks import Track
 from mosaik_sims.models.clock import FloatArray
 
@@ -77,6 +80,17 @@ def _stands_high(values: FloatArray) -> bool:
     changes = np.abs(_changes(values))
     usual_change = np.median(changes) if len(changes) else 0
     return bool(0 < _LEVEL_OVER_CHANGE * usual_change < np.nanmedian(values))
+
+
+def rows_close_intervals(cells: Cells, stamps: Stamps) -> bool:
+    """A row that names a whole interval, by its range or its number from 1, has the reading at the end of that."""
+    if stamps.marks_ends or stamps.lengths_s is not None:
+        return True
+    parts = {part_named(name): name for name in stamps.columns}
+    if "minute" in parts or not (numbered := parts.get("period") or parts.get("hour")):
+        return False
+    texts = distinct(cells.frame[numbered]).texts
+    return all(text.isdecimal() and int(text) > 0 for text in texts) and ("period" in parts or "24" in texts)
 
 
 def use_between_readings(tracks: list[Track], max_gap_min: float, remarks: Remarks) -> list[Track]:

@@ -9,6 +9,8 @@ from mosaik_sims.inputs.columns import UNIT, words_of
 from mosaik_sims.inputs.remarks import listed
 from mosaik_sims.inputs.units import Quantity, normalised
 
+_REACTIVE = re.compile(r"[(_ ]([km]varh?)\)?$", re.IGNORECASE)
+
 
 class StatedUnit(NamedTuple):
     unit: str
@@ -38,7 +40,8 @@ def stated_unit(
     cells: Cells, name: str, quantity: Quantity, in_rows: StatedUnit | None, setting: str | None, interval_h: float
 ) -> StatedUnit | None:
     """The first of these holds: the header, a column of units, the setting, and the lines above the header."""
-    in_header = quantity.split(name).unit
+    reactive = _REACTIVE.search(name)
+    in_header = quantity.split(name).unit or (reactive[1] if reactive else None)
     stated = StatedUnit(unit=in_header, origin="its header") if in_header else in_rows
     if stated is None and setting:
         _check_denominator(cells, name, setting)

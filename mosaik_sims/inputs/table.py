@@ -13,7 +13,7 @@ from mosaik_sims.inputs.conversion import check_plausible, converted, holds_read
 from mosaik_sims.inputs.gaps import on_common_span, with_gaps_filled, without_codes, without_empty
 from mosaik_sims.inputs.layouts import Table, any_table, plain_table
 from mosaik_sims.inputs.options import TableOptions, TableSpec
-from mosaik_sims.inputs.readings import use_between_readings
+from mosaik_sims.inputs.readings import rows_close_intervals, use_between_readings
 from mosaik_sims.inputs.remarks import Remarks, listed
 from mosaik_sims.inputs.series import Series
 from mosaik_sims.inputs.stated_units import unit_columns
@@ -56,8 +56,8 @@ def read_series(
     tell_of_units(tracks, units, quantity, are_readings, remarks)
 
     series = _as_series(table, tracks, quantity, remarks)
-    # A reading is taken at its time, and closes the interval before that.
-    is_a_step_late = are_readings and not table.timeline.stamps.marks_ends
+    # A reading closes an interval: that of its row, or else the one before its time.
+    is_a_step_late = are_readings and not rows_close_intervals(table.cells, table.timeline.stamps)
     return replace(series, start_s=series.start_s - (series.step_s if is_a_step_late else 0), cut_by=cut)
 
 

@@ -269,6 +269,13 @@ def test_readings_that_say_so_give_the_use_between_them(read, name, stamps):
     assert_allclose(series.values, [KW], atol=1e-9)
 
 
+def test_a_reading_beside_a_whole_interval_closes_it(read):
+    by_range = pd.DataFrame({"from": stamped(HOURS), "to": stamped(EDGES[1:])})
+    by_number = pd.DataFrame({"date": "2025-05-13", "hour": range(1, 25)})
+    for frame in (by_range, by_number):
+        assert_holds(read(frame.assign(reading_kwh=READINGS[1:])), {"reading": KW[1:]}, HOURS[1])
+
+
 @pytest.mark.parametrize("level", [0, 52_000])
 def test_readings_that_do_not_say_so_are_asked_about(read, level):
     frame = register(READINGS + level, "e [kWh]")
@@ -344,6 +351,31 @@ def test_a_word_among_the_first_values_is_named_and_makes_no_header(read, row, t
         read(pd.DataFrame({"time": times, "a_kw": values, "b_kw": KW}))
 
 
+@pytest.mark.parametrize("above", ["Name,Smith\nFrom,13.05.2025\nTo,14.05.2025\n", "Read on,by,at\n15.05.2025,us,4\n"])
+def test_dated_lines_above_the_header_are_no_data(read, above):
+    assert_holds(read(above + hourly(p_kw=KW).to_csv(index=False)), {"p": KW})
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ("time,p [kW]\n", "only one row"),
+        (hourly(), "only the column time"),
+        (hourly(p=KW).T.to_csv(header=False), "Transpose it"),
+        (hourly(**{"e (kvarh)": KW}), "is in 'kvarh'"),
+        ("time,p [kW]\n,W\n2025-05-13 00:00,1\n2025-05-13 01:00,2\n", "the row of units has W below"),
+    ],
+    ids=range(5),
+)
+def test_a_refusal_names_the_real_cause(read, table, cause):
+    with pytest.raises(InputError, match=cause):
+        read(table, unit="kW")
+
+
+def test_negative_numbers_as_in_accounts(read):
+    assert_holds(read(hourly(a_kw=[f"({kw})" for kw in KW], b_kw=[f"{kw}-" for kw in KW])), {"a": -KW, "b": -KW})
+
+
 LABELS = {
     "": range(24),
     "Unnamed: 0": range(100, 148, 2),
@@ -372,7 +404,18 @@ def test_a_column_that_is_no_demand_is_no_home_and_is_accounted_for(read, name):
     assert {name or "column 1", "time", "load"} <= {entry.item for entry in series.account}
 
 
-@pytest.mark.parametrize("names", [["house"], ["house", "shop"], ["David", "grid"], ["house (A)", "flat no 2"]])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["house"],
+        ["state"],
+        ["Max", "Anna"],
+        ["low voltage feeder", "b"],
+        ["house", "shop"],
+        ["David", "grid"],
+        ["house (A)", "flat no 2"],
+    ],
+)
 def test_homes_with_names_like_labels_stay_homes(read, names):
     watts = (1000 * KW).round().astype(int)
     assert_holds(read(hourly(**dict.fromkeys(names, watts)), unit="W"), dict.fromkeys(names, KW))
