@@ -70,7 +70,7 @@ def _width(row: list[str]) -> int:
 
 
 def _last_row_above_data(rows: Rows) -> int | None:
-    """Of the rows that data follows, the most like a header. Lines like "From,01.04.2025" may pass for data above it."""
+    """Of the rows that data follows, the most like a header. A line like "From,01.04.2025" may pass for data."""
     word_counts = [sum(map(_is_word, row)) for row in rows]
     is_data = _are_dated(rows) or _are_plain(word_counts)
     candidates = [
