@@ -101,11 +101,11 @@ class HomeTable:
         if named.column_of or has_meters:
             column_of = {row: named.column_of[row] for row in rows if row in named.column_of}
             notes = self._notes_on_named(homes, rows, column_of)
-            way = "by meter, name or bus"
+            way = ""
         else:
             column_of = {row: turn % len(self.columns) for turn, row in enumerate(rows)}
             notes = self._notes_on_turns(homes, rows)
-            way = "in turn"
+            way = ", taken in turn"
         notes = [f"{self.source}: {note}" for note in named.notes + notes]
         return Feeds(column_of, notes, self._account(homes, column_of, way))
 
@@ -181,10 +181,10 @@ class HomeTable:
         unused = [header for column, header in enumerate(self.columns) if column not in fed]
         if len(fed) > _MOST_ENTRIES:
             pairs = [f"{self.columns[column]} → {names[0]}" for column, names in fed.items()]
-            use = f"{role} of {len(column_of):,} homes, {way}: {listed(pairs)}."
+            use = f"{role} of {len(column_of):,} homes{way}: {listed(pairs)}."
             entries = [Entry(self.source, f"{len(fed):,} columns", use)]
         else:
-            uses = {column: f"{role} of {listed(fed[column])} ({way})." for column in sorted(fed)}
+            uses = {column: f"{role} of {listed(fed[column])}{way}." for column in sorted(fed)}
             entries = [Entry(self.source, self.columns[column], use) for column, use in uses.items()]
         return entries + ([Entry(self.source, listed(unused), "Feeds no home.")] if unused else [])
 

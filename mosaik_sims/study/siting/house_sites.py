@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from grids.elements import table_kva
 from grids.flow import Net
+from grids.renewables import find_renewables
 from grids.topology import supplied_buses
 from mosaik_sims.study.scenario.homes import HomesSection
 from mosaik_sims.study.siting.bus_names import BusNames, By
@@ -12,10 +13,12 @@ from mosaik_sims.study.siting.houses import House, listed
 from mosaik_sims.study.siting.inventory import Inventory
 from mosaik_sims.study.siting.owners import Listed
 from mosaik_sims.study.siting.population import drawn_name
-from mosaik_sims.study.siting.sites import Site, take_sites
+from mosaik_sims.study.siting.sites import Site, can_connect, connections_at, take_sites
 
 _LOAD_TABLES = ("load", "asymmetric_load")
 _LOW_VOLTAGE_KV = 1
+_WYE = ("a", "b", "c")
+_DELTA = ("ab", "bc", "ca")
 
 
 def site_houses(net: Net, homes: HomesSection, sites: list[Site], inventory: Inventory) -> dict[int, Listed]:
@@ -44,7 +47,8 @@ def site_houses(net: Net, homes: HomesSection, sites: list[Site], inventory: Inv
 
     _check_phases(net, names, placed, inventory)
     _note_loads(names, loads_kw, _loads_kw(net), houses_at, inventory)
-    _note_homes(net, names, sites, placed, inventory)
+    _note_homes(names, sites, placed, inventory)
+    _note_buses(net, names, placed, inventory)
     return placed
 
 
@@ -141,33 +145,20 @@ def _further_houses(houses: list[House], models: list[Site]) -> list[Listed]:
 
 
 def _bare_sites(net: Net, bus: int, sites: list[Site]) -> list[Site]:
-    """The ways to connect at a bus that had no load: between phases where the other homes are."""
-    wired = _wired_phases(net, bus)
-    pairs = [pair for pair in ("ab", "bc", "ca") if set(pair) <= set(wired)]
-    others_in_delta = bool(sites) and all(len(site.phase) == 2 for site in sites)
-    if pairs and (others_in_delta or net.get("three_wire")):
-        return [Site(bus=bus, phase=pair) for pair in pairs]
-    if len(wired) == 3:
-        return [Site(bus=bus, phase="")]
-    return [Site(bus=bus, phase=phase) for phase in wired]
-
-
-def _wired_phases(net: Net, bus: int) -> str:
-    wired = net.bus.phases[bus] if "phases" in net.bus else None
-    return wired if isinstance(wired, str) and wired else "abc"
+    """The ways to connect at a bus that had no load: as it is wired, and between phases if all other homes are."""
+    connections = connections_at(net, bus)
+    if connections == _WYE:
+        others_in_delta = bool(sites) and all(len(site.phase) == 2 for site in sites)
+        connections = _DELTA if others_in_delta else ("",)
+    return [Site(bus=bus, phase=phase) for phase in connections]
 
 
 def _check_phases(net: Net, names: BusNames, placed: dict[int, Listed], inventory: Inventory) -> None:
     for site, house in placed.values():
-        if house.phase is None or house.phase == site.phase:
-            continue
-        wired = _wired_phases(net, site.bus)
-        bus = names.written(site.bus)
-        if not set(house.phase) <= set(wired):
-            cure = "Choose among those, or empty the cell."
-            inventory.fault(house.line, f"bus {bus} has only the phases {wired}, and not {house.phase}. {cure}")
-        elif len(house.phase) == 1 and net.get("three_wire"):
-            inventory.fault(house.line, f"bus {bus} has no neutral. Write a pair of phases, such as ab, or nothing.")
+        if house.phase and house.phase != site.phase and not can_connect(net, site.bus, house.phase):
+            choices = " or ".join(connections_at(net, site.bus))
+            problem = f"bus {names.written(site.bus)} is not wired for phase {house.phase}"
+            inventory.fault(house.line, f"{problem}. Write {choices}, or empty the cell.")
 
 
 def _note_loads(
@@ -187,7 +178,7 @@ def _note_loads(
         inventory.note(f"beside its houses, the grid keeps loads that are no households: {listed(kept)}.")
 
 
-def _note_homes(net: Net, names: BusNames, sites: list[Site], placed: dict[int, Listed], inventory: Inventory) -> None:
+def _note_homes(names: BusNames, sites: list[Site], placed: dict[int, Listed], inventory: Inventory) -> None:
     buses = {site.bus for site, _ in placed.values()}
     drawn = [row for row in range(len(sites)) if row not in placed]
     added = [row for row in placed if row >= len(sites)]
@@ -205,6 +196,16 @@ def _note_homes(net: Net, names: BusNames, sites: list[Site], placed: dict[int, 
     if shrunk:
         cure = "For more, add a column households."
         inventory.note(f"a row is one household, also where the grid's load stood for more: {listed(shrunk)}. {cure}")
+
+
+def _note_buses(net: Net, names: BusNames, placed: dict[int, Listed], inventory: Inventory) -> None:
+    with_roofs = {site.bus for site, house in placed.values() if house.has.get("pv")}
+    twice = sorted(with_roofs & {generator.bus for generator in find_renewables(net) if generator.kind != "wind"})
+    if twice:
+        inventory.note(
+            f"the grid has PV of its own at these buses, which counts beside the houses' PV: "
+            f"{listed([names.written(bus) for bus in twice])}. If it is the same, remove it from one of the two files."
+        )
     single = {site.bus for site, house in placed.values() if ("households",) not in house.settings}
     high = [names.written(bus) for bus in sorted(single) if net.bus.vn_kv[bus] > _LOW_VOLTAGE_KV]
     if high:

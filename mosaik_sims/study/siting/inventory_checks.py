@@ -15,7 +15,7 @@ from mosaik_sims.study.siting.owners import Listed
 from mosaik_sims.study.siting.population import check_figures, drawn_name
 
 # Plants, aggregators, operators and the simulators' own entities share their names with homes.
-_OURS = re.compile(r"all|operator(-.*)?|(pv|wind|feeder|substation|coalition|Log|Bundle)-\d+")
+_OURS = re.compile(r"all|operator(-.*)?|(pv|wind|feeder|substation|coalition|sgen|Log|Bundle)-\d+|asymmetric_sgen-.*")
 _PARTS_OF_A_HOME = (*EQUIPMENT, "building")
 # For each household, a figure beyond these is more likely in another unit.
 _USUAL_RANGE = {"annual_kwh": (50, 200_000), "kw": (0.05, 300), "kwh": (0.1, 500)}

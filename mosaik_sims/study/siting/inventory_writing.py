@@ -59,14 +59,15 @@ def _is_own(column: Column, section: HomesSection, homes: list[HomePlan]) -> boo
     if column.name == "households":
         return any(home.site.households != 1 or column.key in home.house.settings for home in homes)
     owners = [home for home in homes if _at(_root(home, column), column.key[:-1]) is not None]
-    if not owners:
+    values = [_at(_root(home, column), column.key) for home in owners]
+    if not any(column.is_part or value is not None for value in values):
         return False
     kind = KINDS.get(column.key[0])
     is_option = kind is not None and column.key[-1] in kind.drawing.options
     if is_option or column.is_part or column.is_size or column.key in VARIED_SETTINGS:
         return True
-    usual = _at(section, column.key)
-    return any(column.key in home.house.settings or _at(_root(home, column), column.key) != usual for home in owners)
+    is_given = any(column.key in home.house.settings for home in owners)
+    return is_given or set(values) != {_at(section, column.key)}
 
 
 def _root(home: HomePlan, column: Column) -> object:

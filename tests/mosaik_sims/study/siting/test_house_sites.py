@@ -50,6 +50,12 @@ def test_a_large_load_beside_a_household_stays(tmp_path):
     assert net.load.bus.tolist() == [9, 1]
 
 
+def test_pv_that_the_grid_has_too_is_named(tmp_path):
+    net = street()
+    pp.create_sgens(net, [1, 2], 0.005, type="PV")
+    assert "beside the houses' PV: 2. " in notes_of(inventory(tmp_path, "bus,pv_kw", "1,", "2,5", "3,5"), net)
+
+
 def test_without_placement_the_inventory_has_all_the_homes(tmp_path):
     study = study_of(inventory(tmp_path, "bus,name", "3,A") | {"homes.placement": "none"})
     assert [home.name for home in study.layout.homes] == ["A"]
@@ -100,4 +106,4 @@ def test_an_opendss_circuit_goes_by_its_names_and_its_wires(tmp_path):
     again = study_of({"homes.inventory.file": str(tmp_path / "again.csv")}, circuit(tmp_path))
     assert again.layout.homes == study.layout.homes
     [fault] = faults_of(inventory(tmp_path, "bus,phase", "yard,L1"), circuit(tmp_path))
-    assert "line 2: bus yard" in fault
+    assert "line 2: bus yard is not wired for phase a. Write c," in fault

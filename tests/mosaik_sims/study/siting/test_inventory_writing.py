@@ -11,11 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import load_workbook
 
+from mosaik_sims._account import Entry
+from mosaik_sims.study.cli.check import _show_account
 from mosaik_sims.study.running.prepare import prepare
+from mosaik_sims.study.running.shipping import Packer
 from mosaik_sims.study.scenario.files import draft
 from mosaik_sims.study.siting.inventory_writing import write_inventory
 from tests.mosaik_sims.study.siting.streets import inventory, street, study_of
-from tests.support import command, hours, simulate
+from tests.support import SCENARIOS, command, hours, simulate
 
 SHARE = st.sampled_from([0.0, 0.1, 0.5, 1.0])
 POPULATIONS = st.fixed_dictionaries(
@@ -138,6 +141,19 @@ def test_users_names_pass_through_a_controlled_run_and_its_report(tmp_path):
     assert result.population.query("kind == 'home'").name.tolist() == names
     assert set(result["full"].homes.home) == set(names)
     assert "<b>Mill" not in result.write_report().read_text(encoding="utf-8")
+
+
+def test_a_sweep_ships_the_inventory():
+    parcel = Packer().pack(draft("own_street"))
+    assert parcel.files[parcel.values["homes"]["inventory"]["file"]] == (SCENARIOS / "houses.xlsx").read_bytes()
+
+
+def test_check_keeps_a_long_account_short(capsys):
+    alike = [Entry("a.csv", f"m{number}", "Not read.") for number in range(500)]
+    _show_account(alike + [Entry("b.csv", f"[b]{number}", f"Feeds {number}.") for number in range(500)])
+    output = capsys.readouterr().out
+    assert len(output.splitlines()) < 135
+    assert all(words in output for words in ("492", "[b]0", "380 more"))
 
 
 def test_check_never_replaces_a_file(tmp_path):
