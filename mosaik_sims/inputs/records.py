@@ -140,13 +140,13 @@ def _tidied(cell: Any) -> Cell:
 
 
 def _from_text(path: Path, text: str, rank: HeaderRank) -> _Reading:
-    """With the delimiter that gives the best header."""
+    """With the delimiter that gives the best header. Spaces come last, since headers hold them too."""
     text = re.sub(r"(?m)^```\w*$", "", text)  # the fence around what was copied from Markdown
     start = "\n".join(text.split("\n", _DEEPEST_HEADER)[:_DEEPEST_HEADER])
     candidates = [delimiter for delimiter in _DELIMITERS if delimiter in start and delimiter != " "]
     try:
         ranks = {mark: _find_header(_split(start, mark), rank).rank for mark in [*candidates, ",", " "]}
-        delimiter = max(ranks, key=lambda mark: ranks[mark])
+        delimiter = max(ranks, key=lambda mark: (ranks[mark] > 0, mark != " ", ranks[mark]))
         rows = _split(text, delimiter)
     except csv.Error as error:
         raise InputError(f"{path}: {error}. Check the separators and quotes.") from None

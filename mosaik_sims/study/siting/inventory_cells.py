@@ -10,7 +10,7 @@ from typing import Any
 
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.records import Cell
-from mosaik_sims.study.siting.inventory_columns import BUS_COLUMNS, EQUIPMENT, Heading, all_columns
+from mosaik_sims.study.siting.inventory_columns import BUS_COLUMNS, EQUIPMENT, Heading, main_column
 
 NOT_AVAILABLE = {"na", "n/a", "nan", "null"}
 _EMPTY = {"", "-", "--", "–", "—", "none", *NOT_AVAILABLE}
@@ -100,8 +100,7 @@ def _yes_or_no(text: str, heading: Heading) -> bool:
     name = heading.column.name
     if name not in EQUIPMENT:
         raise InputError("is neither yes nor no. Write one of the two.")
-    rating = all_columns()[name, EQUIPMENT[name].rating]
-    raise InputError(f"is neither yes nor no. For sizes, put their unit in the header, as in {rating.name}.")
+    raise InputError(f"is neither yes nor no. For sizes, put their unit in the header, as in {main_column(name).name}.")
 
 
 def _whole_number(cell: Cell, text: str) -> int:

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 from mosaik_sims.errors import InputError, suggest
+from mosaik_sims.models.devices.declaration import DeviceKind
 from mosaik_sims.models.devices.registry import KINDS
 from mosaik_sims.models.dwelling import Dwelling
 from mosaik_sims.models.generation import PVSpec
@@ -41,13 +42,17 @@ class Equipment:
 
     spec: type[Settings]
     sizes: tuple[str, ...]
-    rating: str  # the size whose column says who has one
+    rating: str | None  # the size whose column says who has one
 
 
-EQUIPMENT = {"pv": Equipment(spec=PVSpec, sizes=("peak_kw", "area_m2"), rating="peak_kw")} | {
-    name: Equipment(spec=kind.spec, sizes=kind.drawing.sizes, rating=kind.drawing.rating or kind.drawing.sizes[0])
-    for name, kind in KINDS.items()
-}
+def _equipment_of(kind: DeviceKind) -> Equipment:
+    own_sizes = [size for size in kind.drawing.sizes if size in kind.spec.model_fields]
+    rating = kind.drawing.rating or next(iter(own_sizes), None)
+    return Equipment(spec=kind.spec, sizes=kind.drawing.sizes, rating=rating)
+
+
+_PV = Equipment(spec=PVSpec, sizes=("peak_kw", "area_m2"), rating="peak_kw")
+EQUIPMENT = {"pv": _PV} | {name: _equipment_of(kind) for name, kind in KINDS.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,7 +133,7 @@ def _short_name(key: Key) -> str | None:
     kind, name = key
     equipment = EQUIPMENT[kind]
     unit = _unit_of(name)
-    alike = [size for size in (equipment.rating, *equipment.sizes) if _unit_of(size) == unit]
+    alike = [size for size in (equipment.rating, *equipment.sizes) if size and _unit_of(size) == unit]
     is_usual = name == equipment.rating or unit in ("kw", "kwh", "l")
     return f"{kind}_{unit}" if unit and is_usual and alike[:1] == [name] else None
 
@@ -199,6 +204,11 @@ def read_heading(header: str) -> Heading:
 
 def common_columns() -> list[Column]:
     """Those that most inventories have."""
-    ratings = [(name, equipment.rating) for name, equipment in EQUIPMENT.items()]
-    keys = [("bus",), ("name",), ("phase",), ("annual_kwh",), *ratings, ("meter",)]
-    return [all_columns()[key] for key in keys]
+    first = [all_columns()[(name,)] for name in ("bus", "name", "phase", "annual_kwh")]
+    return [*first, *map(main_column, EQUIPMENT), all_columns()[("meter",)]]
+
+
+def main_column(name: str) -> Column:
+    """Of "pv" or a kind: that of its rating, or for one without sizes its yes or no."""
+    rating = EQUIPMENT[name].rating
+    return all_columns()[(name, rating) if rating else (name,)]

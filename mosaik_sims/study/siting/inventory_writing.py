@@ -55,7 +55,7 @@ def _is_own(column: Column, section: HomesSection, homes: list[HomePlan]) -> boo
     if column.name in LABELS:
         return column.name == "pv_meter" and any(home.house.pv_meter for home in homes)
     if column.is_part and len(column.key) == 1:
-        return False  # its rating says who has one
+        return False  # its main column says who has one
     if column.name == "households":
         return any(home.site.households != 1 or column.key in home.house.settings for home in homes)
     owners = [home for home in homes if _at(_root(home, column), column.key[:-1]) is not None]

@@ -106,6 +106,11 @@ def test_headers_and_cells_with_units(tmp_path, header, cell, key, value):
     assert house.settings == {tuple(key.split(".")): value}
 
 
+def test_spaces_in_headers_are_no_separators(tmp_path):
+    [house] = houses(tmp_path, "Bus name, pv_kw", "Pillar 3, 5")
+    assert (house.bus, house.settings) == ("Pillar 3", {("pv", "peak_kw"): 5})
+
+
 def test_phases_as_people_write_them(tmp_path):
     spellings = {
         "a": ["L1", "A", "1", "R", "L1-N", "phase a"],
