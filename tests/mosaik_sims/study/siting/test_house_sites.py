@@ -9,10 +9,10 @@ from tests.mosaik_sims.study.siting.streets import faults_of, homes_of, inventor
 
 CIRCUIT = """
 New Circuit.lane basekv=0.4 bus1=source
-New Line.main bus1=source bus2=2 phases=3 length=50 units=m
-New Line.spur bus1=2.2 bus2=1.2 phases=1 length=20 units=m
-New Line.yard bus1=2.3 bus2=Yard.3 phases=1 length=20 units=m
-New Line.shop bus1=2 bus2=shop phases=3 length=20 units=m
+New Line.main bus1=source bus2=2 phases=3 length=0.050 units=km
+New Line.spur bus1=2.2 bus2=1.2 phases=1 length=0.020 units=km
+New Line.yard bus1=2.3 bus2=Yard.3 phases=1 length=0.020 units=km
+New Line.shop bus1=2 bus2=shop phases=3 length=0.020 units=km
 New Load.one bus1=1.2 phases=1 kv=0.23 kw=3
 New Load.shop bus1=shop.1 phases=1 kv=0.23 kw=20
 Set VoltageBases=[0.4]

@@ -4,6 +4,7 @@ import csv
 import tempfile
 from pathlib import Path
 
+import hypothesis
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -20,6 +21,7 @@ from mosaik_sims.study.siting.inventory_writing import write_inventory
 from tests.mosaik_sims.study.siting.streets import inventory, street, study_of
 from tests.support import SCENARIOS, command, hours, simulate
 
+FEW = hypothesis.settings(max_examples=10)  # each places its homes twice
 SHARE = st.sampled_from([0.0, 0.1, 0.5, 1.0])
 POPULATIONS = st.fixed_dictionaries(
     {"seed": st.integers(0, 10**6)},
@@ -69,6 +71,7 @@ def read_back(study, settings, path, net):
     return study_of(settings | {"homes.inventory": {"file": str(path)}}, net)
 
 
+@FEW
 @given(POPULATIONS, st.sampled_from([".csv", ".xlsx"]))
 def test_any_population_comes_back_even_under_another_seed(settings, suffix):
     study = study_of(settings, unbalanced_street())
@@ -79,6 +82,7 @@ def test_any_population_comes_back_even_under_another_seed(settings, suffix):
     assert again.net.load.equals(study.net.load)
 
 
+@FEW
 @given(
     settings=POPULATIONS,
     rows=st.lists(ROWS, min_size=1, max_size=8),
@@ -113,6 +117,7 @@ def test_any_inventory_is_kept_exactly_and_comes_back(settings, rows, sizes, mar
     assert again.net.load.equals(study.net.load)
 
 
+@pytest.mark.peers
 def test_the_village_comes_back_with_its_common_columns_first_and_no_note(tmp_path):
     study = prepare(draft("village"))
     write_inventory(study, tmp_path / "village.xlsx")
