@@ -1,5 +1,6 @@
 """What a study makes of each element and setting of an OpenDSS circuit."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 
@@ -65,6 +66,7 @@ def read_contents(dss: Dss, customers: list[Customer], settings: dict[str, str],
     }
     may_have_shapes = enabled_elements(dss, "Vsource", *_CONSTANT_CLASSES)
     devices = switchgear(dss)
+    kept = {name: setting(dss, name) for name in _SAVED_SETTINGS} | settings
     known = [name.lower() for name in (*KEPT_SETTINGS, *_SAVED_SETTINGS)]
     return Contents(
         elements={kind: names for kind, names in elements.items() if names},
@@ -72,10 +74,15 @@ def read_contents(dss: Dss, customers: list[Customer], settings: dict[str, str],
         customers=customers,
         shaped=[name for name in may_have_shapes if any(ask(dss, name, shape) for shape in SHAPE_PROPERTIES)],
         opened={element: devices.get(element, []) for element in opened_elements(dss)},
-        kept_settings={name: setting(dss, name) for name in _SAVED_SETTINGS} | settings,
+        kept_settings={name: _rounded(value) for name, value in kept.items()},
         other_settings=sorted(name for name in runner.settings if not any(full.startswith(name) for full in known)),
         skipped_commands=sorted(runner.skipped),
     )
+
+
+def _rounded(value: str) -> str:
+    """OpenDSS writes 0.4 as 0.40000000000000002, and ends a list with a comma."""
+    return re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):g}", value).replace(", )", ")")
 
 
 @cache
@@ -196,7 +203,7 @@ def _state_notes(net: Net, contents: Contents) -> list[str]:
         )
     if idle_controls(net):
         notes.append(f"{listed(idle_controls(net))} is disabled, since plants have replaced what it steers.")
-    multipliers = [f"{name}={float(value):g}" for name, value in contents.kept_settings.items() if name in _MULTIPLIERS]
+    multipliers = [f"{name}={value}" for name, value in contents.kept_settings.items() if name in _MULTIPLIERS]
     if multipliers:
         notes.append(
             f"Set {' '.join(multipliers)} scales the circuit's own loads and generators, and so the size of what "

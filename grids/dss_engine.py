@@ -91,8 +91,9 @@ def bus_of(terminal: str) -> str:
 
 def ask(dss: Dss, element: str, name: str) -> str:
     """A property of an element such as "Load.house7", as text."""
-    dss.Text.Command(f'? "{element}.{name}"')
-    return str(dss.Text.Result())
+    dss.Basic.SetActiveClass(class_of(element))
+    dss.ActiveClass.Name(name_of(element))
+    return str(dss.Properties.Value(name) or "")
 
 
 def ask_list(dss: Dss, element: str, name: str) -> list[str]:

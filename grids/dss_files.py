@@ -62,6 +62,11 @@ def _network_of(dss: Dss, runner: ScriptRunner, origin: Origin) -> Net:
     script, settings = saved_script(dss, origin)
     customers = read_customers(dss)
     net = skeleton(dss, wire_buses(rated_buses(script, origin), base_volts(dss), customers))
+    if not net.bus.phases.any():
+        raise GridError(
+            f"{origin} has no voltage at {setting(dss, 'Frequency')} Hz. Its source must have that frequency: "
+            "put Set DefaultBaseFrequency= before New Circuit."
+        )
     add_customers(net, dss, customers)
     net["dss"] = script
     net["dss_inverter_controls"] = inverter_controls(dss)

@@ -59,8 +59,24 @@ def check_against_original(original: Dss, net: Net, customers: list[Customer], o
         _compare_powers(reader.own_elements, reader, held.reader)
         _compare_flows(expected, flow, net, reader.branches.elements, _SAVING_ADVICE)
         _check_with_homes(original, net, customers, steered, expected)
-    except (GridError, NoSolution) as error:
+    except NoSolution as error:
+        advice = _advice_on_stars(net, customers)
+        raise GridError(f"{origin} has no exact solution with its own loads: {error}. {advice}") from None
+    except GridError as error:
         raise GridError(f"{origin} is not solved here as OpenDSS solves it: {error}") from None
+
+
+def _advice_on_stars(net: Net, customers: list[Customer]) -> str:
+    """Constant power in a star whose point is loose leaves that point's voltage open."""
+    for customer in customers:
+        if customer.in_service and not customer.is_delta:
+            wiring = net["dss_wiring"][customer.bus]
+            if wiring.nodes and customer.nodes[-1] not in (*wiring.neutrals, *wiring.nodes.values()):
+                return (
+                    f"{customer.element} is in wye, but its neutral leads to no winding. "
+                    "Write conn=delta, or earth the transformer's neutral."
+                )
+    return "Check the power of its loads, and the units of its lines."
 
 
 def _disable_steered(original: Dss, net: Net) -> list[str]:

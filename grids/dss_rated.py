@@ -16,6 +16,7 @@ from grids.dss_engine import (
     class_of,
     enabled_elements,
     engine_with,
+    name_of,
     node_volts,
     run,
     terminals_of,
@@ -64,10 +65,24 @@ def _feeding_terminals(dss: Dss) -> list[Terminal]:
     """Those of sources and windings."""
     feeds = [terminal for source in enabled_elements(dss, "Vsource") for terminal in terminals_of(dss, source)]
     for transformer in enabled_elements(dss, *TRANSFORMER_CLASSES):
-        for terminal, conn in zip(terminals_of(dss, transformer), ask_list(dss, transformer, "conns"), strict=True):
-            has_spare_conductor = conn.lower() == "delta" and len(terminal.nodes) > 3
-            feeds.append(terminal._replace(nodes=terminal.nodes[:-1]) if has_spare_conductor else terminal)
+        conns = ask_list(dss, transformer, "conns")
+        for winding, (terminal, conn) in enumerate(zip(terminals_of(dss, transformer), conns, strict=True), 1):
+            nodes = terminal.nodes
+            if conn.lower() == "delta":
+                nodes = nodes[:3]  # its fourth conductor is connected to nothing
+            elif _is_earthed_within(dss, transformer, winding):
+                nodes = [*nodes, GROUND]
+            feeds.append(Terminal(bus=terminal.bus, nodes=nodes))
     return feeds
+
+
+def _is_earthed_within(dss: Dss, transformer: str, winding: int) -> bool:
+    """By its own Rneut, which is negative where there is none."""
+    if class_of(transformer) != "Transformer":
+        return False
+    dss.Transformers.Name(name_of(transformer))
+    dss.Transformers.Wdg(winding)
+    return bool(dss.Transformers.Rneut() >= 0)
 
 
 def _zones_and_wires(branches: dict[str, list[Terminal]]) -> tuple[UnionFind, UnionFind]:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from grids.dss_controls import conductor_commands, controlled_elements, opened_elements, position_commands
-from grids.dss_engine import Dss, Origin, ask, ask_list, enabled_elements, engine_with
+from grids.dss_engine import Dss, Origin, all_elements, ask, ask_list, enabled_elements, engine_with
 from grids.flow import GridError, Net
 
 # The circuit-wide settings that bear on a power flow, and that OpenDSS does not save.
@@ -14,12 +14,15 @@ KEPT_SETTINGS = (
     *("LoadMult", "GenMult", "%Growth", "Year", "PriceSignal"),
     *("NormVminpu", "NormVmaxpu", "EmergVminpu", "EmergVmaxpu"),
 )
-# Properties that the saved script may not restore, since they come from a setting or from the order of the commands.
+# Properties that the saved script may not restore, since they come from a setting, a file or the commands' order.
 _FRAGILE_PROPERTIES = {
     "Line": ("EarthModel", "NormAmps"),
     "Transformer": ("XSCArray",),
     "Load": ("kW", "kvar"),
     "Generator": ("kW", "kvar"),
+    "Storage": ("kWhStored", "%Discharge", "%Charge", "State"),
+    "XYcurve": ("NPts", "XArray", "YArray"),
+    "GrowthShape": ("NPts", "Year", "Mult"),
 }
 # By the setting, the only value that a study can have, and the other one.
 _REFUSED_SETTINGS = {
@@ -94,7 +97,7 @@ def inverter_controls(dss: Dss) -> dict[str, list[str]]:
 def _property_commands(dss: Dss, copy: Dss) -> list[str]:
     commands = []
     for kind, names in _FRAGILE_PROPERTIES.items():
-        for element in enabled_elements(dss, kind):
+        for element in all_elements(dss, kind):
             given, saved = (" ".join(f"{name}={ask(one, element, name)}" for name in names) for one in (dss, copy))
             if given != saved:
                 commands.append(f'Edit "{element}" {given}')

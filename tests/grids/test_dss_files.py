@@ -32,6 +32,10 @@ New Monitor.roof element=PVSystem.roof
         street() + "Set LoadMult=0.4 Year=5",
         street("New Generator.chp bus1=end kv=0.4 kw=8") + "Set GenMult=0.5",
         street(GEOMETRY),
+        street(
+            "New Transformer.own buses=[mv own.1.2.3.4] conns=[delta wye] kvs=[11 0.4] wdg=2 rneut=0.5\n"
+            f"New Load.no.7 phases=1 bus1=own.1 kv=0.23 kw=3 {STEADY}"
+        ),
         street(REGULATOR) + "Solve\nSet ControlMode=Off",
         street("New Reactor.shunt bus1=end kv=0.4 kvar=5 rp=200\nNew Fault.leak phases=1 bus1=end.3 r=100"),
         street(f"New Capacitor.series bus1=end bus2=far kv=0.4 kvar=900\nNew Load.far bus1=far kv=0.4 kw=9 {STEADY}"),
@@ -41,7 +45,16 @@ New Monitor.roof element=PVSystem.roof
             "6.6",
         ),
     ],
-    ids=["multipliers", "genmult", "earth model", "frozen taps", "shunts", "series capacitor", "autotransformer"],
+    ids=[
+        "multipliers",
+        "genmult",
+        "earth model",
+        "rneut",
+        "frozen taps",
+        "shunts",
+        "series capacitor",
+        "autotransformer",
+    ],
 )
 def test_what_opendss_does_not_save_or_count_is_kept(script):
     expected = original(script)
@@ -73,12 +86,28 @@ def test_the_guard_names_a_load_whose_terminals_no_home_can_have_and_its_advice_
     assert with_homes(mended)[1].losses_kw == pytest.approx(original(mended).losses_kw, rel=1e-4)
 
 
+def test_a_star_without_a_neutral_is_named_and_a_delta_mends_it():
+    def script(conn):
+        return street(f"""New Transformer.mill buses=[mv mill] conns=[delta delta] kvs=[11 0.4]
+New Load.mill bus1=mill kv=0.4 kw=20 pf=0.95 conn={conn}""")
+
+    with pytest.raises(GridError, match=r"Load.mill is in wye.* conn=delta"):
+        from_script(script("wye"))
+    assert with_homes(script("delta"))[1].import_kva.real == pytest.approx(original(script("delta")).import_kw)
+
+
+def test_a_source_of_another_frequency_is_refused():
+    with pytest.raises(GridError, match="no voltage at 60 Hz"):
+        from_script(street("Edit Vsource.source frequency=50"))
+
+
 def test_a_script_reads_from_its_folders_and_writes_into_none(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     parts = tmp_path / "Feeder (old)"
     parts.mkdir()
     (parts / "Grid.DSS").write_text(street() + "Solve\nExport Voltages ! für später\n", encoding="cp1252")
     (parts / "day.csv").write_text("0.5\n1\n")
+    (parts / "curve.csv").write_text("0, 0.8\n2, 0.9\n")
     (parts / "xy.csv").write_text("end, 3, 4\n")
     master = tmp_path / "master.dss"
     master.write_text(f"""/* not run:
@@ -88,6 +117,8 @@ cd "feeder (old)"
 comp @grid
 New LoadShape.day npts=2 interval=12 mult=(file=day.csv) action=dblsave
 New LoadShape.night npts=2 interval=12 csvfile="..\\Feeder (old)\\day.csv"
+New XYCurve.efficiency npts=2 csvfile=curve.csv
+New PVSystem.roof bus1=end kv=0.4 pmpp=5 kva=5 effcurve=efficiency
 Load.home.daily=day
 BusCoords xy.csv
 New EnergyMeter.head element=Line.street

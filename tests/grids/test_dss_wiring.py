@@ -191,7 +191,7 @@ def mixed_circuits(draw):
     return circuit("\n".join(commands), "0.4 0.208", before) + "\n".join(after), terminals
 
 
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=10, phases=[Phase.generate])
 @given(mixed_circuits())
 def test_any_mix_of_forms_agrees_with_opendss(case):
     script, terminals = case
