@@ -93,7 +93,8 @@ class Distinct(NamedTuple):
 def distinct(column: pd.Series) -> Distinct:
     """The cells are in the order of their first rows."""
     codes, cells = pd.factorize(column, use_na_sentinel=False)
-    filled = np.where(pd.isna(cells), None, cells.astype(object))
+    filled = np.array(cells.astype(object), dtype=object)
+    filled[pd.isna(cells)] = None
     return Distinct(cells=filled.tolist(), codes=codes.astype(np.int32))
 
 

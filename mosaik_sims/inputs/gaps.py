@@ -64,7 +64,7 @@ def _stands_apart(code: float, others: FloatArray) -> bool:
 
 def _is_frequent(code: float, values: FloatArray) -> bool:
     """A code of four digits is worth a note even once. A shorter one may be any value."""
-    return code < -1000 or np.count_nonzero(values == code) > 1
+    return bool(code < -1000 or np.count_nonzero(values == code) > 1)
 
 
 def without_empty(tracks: list[Track], remarks: Remarks) -> list[Track]:

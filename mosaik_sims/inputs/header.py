@@ -9,6 +9,7 @@ from pathlib import Path
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.cells import DATE_LIKE, GAP_MARKS, NUMBER_LIKE, TOTAL
 from mosaik_sims.inputs.units import POWER, PRICE
+from mosaik_sims.inputs.weather_units import is_weather_unit
 
 SAMPLE_ROWS = 200  # the header is looked for among these
 
@@ -137,7 +138,7 @@ def _are_names_and_units(names: list[str], units: list[str]) -> bool:
 
 def _is_unit(cell: str) -> bool:
     unit = cell.strip(" []()")
-    return bool(_UNIT.fullmatch(unit)) or POWER.knows(unit) or PRICE.knows(unit)
+    return bool(_UNIT.fullmatch(unit)) or POWER.knows(unit) or PRICE.knows(unit) or is_weather_unit(unit)
 
 
 def _with_unit(path: Path, name: str, unit: str) -> str:

@@ -96,7 +96,7 @@ def _merged_order(rows: np.ndarray) -> np.ndarray:
             continue
         own = np.flatnonzero(is_there[meter])
         own = own[np.argsort(rows[meter, own])]
-        ranks[own] = _with_ranks_between(ranks[own], last=np.count_nonzero(~np.isnan(ranks)))
+        ranks[own] = _with_ranks_between(ranks[own], last=int(np.isfinite(ranks).sum()))
         ranks = pd.Series(ranks).rank(method="first").to_numpy(copy=True)
     return np.argsort(ranks)
 

@@ -44,7 +44,7 @@ def are_readings(tracks: list[Track], setting: bool | None) -> bool:
 
 def rises_like_readings(track: Track) -> bool:
     changes = _changes(track.values)
-    rises = np.count_nonzero(changes > 0)
+    rises = int(np.count_nonzero(changes > 0))
     return rises >= _LEAST_RISES and not _falls_often(changes)
 
 
@@ -64,7 +64,8 @@ def _looks_like_readings(track: Track) -> bool:
 def _looks_like_use(values: FloatArray) -> bool:
     """One reset among few readings is no sign of it."""
     changes = _changes(values)
-    return np.count_nonzero(changes < 0) > 1 and _falls_often(changes) and not _stands_high(values)
+    falls = int(np.count_nonzero(changes < 0))
+    return falls > 1 and _falls_often(changes) and not _stands_high(values)
 
 
 def _changes(values: FloatArray) -> FloatArray:

@@ -37,7 +37,7 @@ def without_stray_rows(cells: Cells, time_columns: list[str], remarks: Remarks) 
     suspects = np.flatnonzero(_lack_a_time(cells.frame[time_columns]))
     footer_start = _footer_start(suspects, len(cells.frame))
     strays: dict[str, list[int]] = {}  # positions, by what they hold
-    for position, row in zip(suspects, cells.frame.iloc[suspects].itertuples(index=False), strict=True):
+    for position, row in zip(suspects.tolist(), cells.frame.iloc[suspects].itertuples(index=False), strict=True):
         kind = _kind_of_stray(list(map(as_text, row)), list(cells.frame.columns), is_at_end=position >= footer_start)
         if kind:
             strays.setdefault(kind, []).append(position)

@@ -62,7 +62,9 @@ def _opened(path: Path, encoding: str | None) -> Iterator[TextIO]:
     found = find_encoding(path, encoding)
     with _worded_errors(path), path.open(encoding=found, errors="replace" if found == _FALLBACK else "strict") as file:
         if "\0" in file.read(10_000):
-            raise InputError(f"{path}: it has zero bytes, so it is no text file, or is damaged. Save it as UTF-8 text.")
+            raise InputError(
+                f"{path}: it holds NUL characters, so it is no text file, or is damaged. Save it as UTF-8 text."
+            )
         file.seek(0)
         yield file
 

@@ -168,7 +168,8 @@ def write(path, form, times, kw):
     if "title" in form.extras:
         text = f"Zählerexport\nCreated{separator}01.02.2026\n\n{text}"
     if "total row" in form.extras:
-        text += separator.join(["Total", *[""] * (len(frame.columns) - 2), "123"]) + "\n"
+        separators = len(frame.columns) if "index" in form.extras else len(frame.columns) - 1
+        text += f"Total{separator * separators}123\n"
     path.write_bytes(text.encode(encoding))
 
 
