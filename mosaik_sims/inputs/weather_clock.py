@@ -64,6 +64,28 @@ _CENTRAL_EUROPE = (
 )
 
 
+class _City(NamedTuple):
+    zone: str
+    site: Site
+
+
+# In wide zones, where the city that names a neighbouring zone would be the nearest.
+_MORE_CITIES = (
+    _City("Asia/Kolkata", Site(28.6, 77.2)),  # Delhi
+    _City("Asia/Kolkata", Site(26.8, 80.9)),  # Lucknow
+    _City("Asia/Kolkata", Site(19.1, 72.9)),  # Mumbai
+    _City("Asia/Shanghai", Site(39.9, 116.4)),  # Beijing
+    _City("Asia/Shanghai", Site(30.7, 104.1)),  # Chengdu
+    _City("Asia/Tokyo", Site(43.1, 141.4)),  # Sapporo
+    _City("America/Chicago", Site(32.8, -96.8)),  # Dallas
+    _City("America/Chicago", Site(39.1, -94.6)),  # Kansas City
+    _City("America/Chicago", Site(30.0, -90.1)),  # New Orleans
+    _City("America/New_York", Site(33.7, -84.4)),  # Atlanta
+    _City("America/Los_Angeles", Site(45.5, -122.7)),  # Portland
+    _City("Europe/London", Site(55.9, -3.2)),  # Edinburgh
+)
+
+
 class SiteClock(NamedTuple):
     timezone: str
     reason: str  # that follows "the homes live on ..."
@@ -98,14 +120,15 @@ def is_in_central_europe(site: Site) -> bool:
 
 
 @cache
-def _cities() -> dict[str, Site]:
+def _cities() -> list[_City]:
     """Each zone of the IANA database, and the place of the city that it is named after."""
     text = (files("tzdata") / "zoneinfo" / "zone.tab").read_text(encoding="utf-8")
     rows = re.findall(r"^\w\w\t([-+]\d\d)(\d\d)\d*([-+]\d{3})(\d\d)\d*\t(\S+)", text, re.MULTILINE)
-    return {
-        zone: Site(latitude=_degrees(north, north_min), longitude=_degrees(east, east_min))
+    named = [
+        _City(zone, Site(latitude=_degrees(north, north_min), longitude=_degrees(east, east_min)))
         for north, north_min, east, east_min, zone in rows
-    }
+    ]
+    return [*named, *_MORE_CITIES]
 
 
 def _degrees(signed_degrees: str, minutes: str) -> float:
@@ -116,14 +139,13 @@ def _degrees(signed_degrees: str, minutes: str) -> float:
 def zones_near(site: Site) -> list[str]:
     """At least one; the nearest city's is first."""
     cities = _cities()
-    latitudes, longitudes = np.radians(list(cities.values())).T
+    latitudes, longitudes = np.radians([city.site for city in cities]).T
     latitude, longitude = np.radians(site)
     cosines = np.sin(latitude) * np.sin(latitudes)
     cosines += np.cos(latitude) * np.cos(latitudes) * np.cos(longitudes - longitude)
     distances_deg = np.degrees(np.arccos(cosines.clip(-1, 1)))
     count = max(int((distances_deg < _NEIGHBOUR_DEG).sum()), 1)
-    names = list(cities)
-    return [names[row] for row in distances_deg.argsort()[:count]]
+    return list(dict.fromkeys(cities[row].zone for row in distances_deg.argsort()[:count]))
 
 
 def clock_of(weather: FileWeather, site: Site, source: str) -> SiteClock:
@@ -142,8 +164,8 @@ def clock_of(weather: FileWeather, site: Site, source: str) -> SiteClock:
     if weather.zone_is_assumed:
         raise InputError(
             f"{source} does not tell the zone of its times, and latitude {site.latitude:g}, longitude "
-            f'{site.longitude:g} is far from Berlin. Set time.timezone = "{nearby[0]}", or the zone of the site; '
-            "and weather.timezone too, if the rows are on another clock."
+            f'{site.longitude:g} is far from Berlin. Set time.timezone = "{nearby[0]}" if that is the zone of the '
+            "site, or else name its zone; and set weather.timezone too, if the rows are on another clock."
         )
     as_written = [zone for zone in nearby if 3600 * offset_h(zone, time_s) == weather.written_offset_s]
     if as_written:

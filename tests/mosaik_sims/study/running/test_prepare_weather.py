@@ -36,6 +36,7 @@ def test_the_clock_is_that_of_an_epws_header_unless_no_one_lives_by_it(tmp_path,
         (BERLIN, BERLIN.zone, True),
         (DENVER, DENVER.zone, False),
         (DELHI, DELHI.zone, False),
+        (DELHI, "UTC", False),
         (LISBON, "UTC", False),
     ],
 )
