@@ -63,9 +63,8 @@ def _indices(generators: Iterable[Renewable]) -> list[int]:
 def _account_for(account: NetworkAccount, table: str, kind: Kind, group: list[Renewable], phases: int | None) -> None:
     rated_kw = sum(one.rated_kw for one in group)
     given_kw = np.nansum([one.given_kw for one in group])
-    sentences = [
-        f"{kind} plants that follow the weather, rated {kilowatts(rated_kw)}: {named(table, _indices(group))}."
-    ]
+    plants = "PV plants" if kind == "PV" else "Turbines"
+    sentences = [f"{plants} that follow the weather, rated {kilowatts(rated_kw)}: {named(table, _indices(group))}."]
     if rated_kw - given_kw > _NO_POWER_KW:
         sentences.append(f"The network had them at {kilowatts(given_kw)}; a rating is sn_mva, or else p_mw unscaled.")
     reactive_kvar = np.nansum([abs(one.given_kvar) for one in group])
