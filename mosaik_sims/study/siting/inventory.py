@@ -206,6 +206,8 @@ def _use_of(heading: Heading) -> str:
     if column.is_part:
         return f"Whether a house has a {'.'.join(column.key)}."
     scale = "" if heading.factor == 1 else f", times {heading.factor}"
+    if column.name == "annual_kwh":
+        return f"Sets annual_kwh{scale}. Where a table gives the base load, it only sizes the home."
     decides = f" Where it is empty or 0, the house has no {column.equipment}." if column.is_rating else ""
     return f"Sets {'.'.join(column.key)}{scale}.{decides}"
 

@@ -100,6 +100,7 @@ def _note_shared_seeds(inventory: Inventory) -> None:
 
 def _note_idle_keys(homes: HomesSection, home_count: int, placed: Mapping[int, Listed], inventory: Inventory) -> None:
     """On the scenario's keys that say who has a device, where the inventory overrules them."""
+    idle_shares = []
     for name in EQUIPMENT:
         section = homes.ownership(name)
         decided = [one for one in placed.values() if name in one.house.has]
@@ -107,4 +108,6 @@ def _note_idle_keys(homes: HomesSection, home_count: int, placed: Mapping[int, L
         if without:
             inventory.note(f"these lines have no {name}, though homes.{name}.buses lists their bus: {listed(without)}.")
         if len(decided) == home_count and section.share != type(section).model_fields["share"].default:
-            inventory.note(f"it says of every home whether it has a {name}, so homes.{name}.share is not used.")
+            idle_shares.append(f"homes.{name}.share")
+    if idle_shares:
+        inventory.note(f"it says what every home has, so these are not used: {', '.join(idle_shares)}.")

@@ -253,7 +253,7 @@ def test_refusals(tmp_path, lines, words):
         (["bus,pv_kw", "1,n/a"], {}, "means none: pv_kw in line 2"),
         (["bus,seed", "1,5", "2,5"], {}, "repeat an earlier seed"),
         (["bus,ev_kw", "1,"], {"homes.ev.buses": [1]}, "homes.ev.buses lists their bus"),
-        (["bus,ev_kw", "1,"], {"homes.ev.share": 1, "homes.placement": "none"}, "homes.ev.share is not used"),
+        (["bus,ev_kw", "1,"], {"homes.ev.share": 1, "homes.placement": "none"}, "not used: homes.ev.share"),
         (["bus", "1"], {"grid.source": "street.m"}, "MATPOWER's numbers less one"),
         (["bus,meter", "1,M1"], {}, "Set homes.demand.file"),
     ],
