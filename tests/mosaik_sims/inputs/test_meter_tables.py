@@ -10,7 +10,8 @@ import tomli_w
 from numpy.testing import assert_allclose
 
 from mosaik_sims import InputError
-from mosaik_sims.inputs import files
+from mosaik_sims.inputs import delimited, files
+from mosaik_sims.inputs import text as text_module
 from mosaik_sims.inputs.options import TableOptions, TableSpec
 from mosaik_sims.inputs.table import SharedTables, read_series
 from mosaik_sims.inputs.units import POWER, PRICE
@@ -193,6 +194,20 @@ def test_a_large_file_is_parsed_once_and_names_its_faulty_line(read, tmp_path, m
     assert_holds(again, {"002": truth["002"]}, times[0])
     with pytest.raises(InputError, match=r"line 40002: .*'1.5' is no number with the decimal mark ','"):
         read(text + "021;2025-05-01 00:00;1.5\n")
+
+
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r"), ("cp1252", "\n")])
+@pytest.mark.parametrize("footer", ["", "Total,,3\nEnd of export\n"])
+def test_the_ways_for_large_files_read_the_same_cells(tmp_path, monkeypatch, encoding, newline, footer):
+    monkeypatch.setattr(delimited, "_LEAST_LARGE_BYTES", 0)
+    monkeypatch.setattr(text_module, "_BLOCK_BYTES", 100)
+    lines = long_form({"007": KW, "Müller": 2 * KW}).round(1).to_csv(index=False).splitlines()
+    lines[30:30] = ["", "# a, b, c"]
+    path = tmp_path / "a.csv"
+    path.write_text("Export\n\n" + "\n".join(lines) + "\n" + footer, encoding=encoding, newline=newline)
+    assert_holds(read_series(TableSpec(file=str(path)), POWER, BERLIN, 100), {"007": KW, "Müller": 2 * KW})
+    with pytest.raises(InputError, match=r"line 48: .* of Müller is 3.4 kW"):
+        read_series(TableSpec(file=str(path)), POWER, BERLIN, 3)
 
 
 # A row a day
