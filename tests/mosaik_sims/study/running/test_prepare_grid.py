@@ -25,7 +25,7 @@ from tests.support import hours, simulate
 
 def adopted(net, **grid):
     layout = Layout(homes=[], plants=[])
-    adopt_the_rest(net, Scenario.parse({"grid": {"phases": 1} | grid}), layout)
+    adopt_the_rest(net, Scenario.parse({"grid": {"source": "net.json", "phases": 1} | grid}), layout)
     return layout
 
 
