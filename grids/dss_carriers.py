@@ -33,7 +33,7 @@ class Carriers:
         self._wiring: list[BusWiring] = [net["dss_wiring"][bus] for bus in self._buses]
         self._shares = np.array([_shares(wiring) for wiring in self._wiring])  # (bus, connection, carrier)
         self._even_shares = np.array([_even_shares(wiring) for wiring in self._wiring])  # (bus, connection)
-        self._lacking = ~self._shares.any(axis=2)  # (bus, connection)
+        self._lacking = self._shares.sum(axis=2) == 0  # (bus, connection)
         self._lacking[:, ALL_PHASES] = False
         self._without_neutral = np.tile(self._lacking[:, WYE].all(axis=1, keepdims=True), 3)  # (bus, phase)
         self._names: dict[tuple[int, int], str] = {}  # by the row and column of the injections

@@ -172,7 +172,7 @@ def _span_amperes(original: Dss, load: Customer, spans: list[Span]) -> ComplexAr
     """The currents between its nodes that add up to those in its conductors. None circulates in a delta."""
     incidence = np.array([[(node == start) - (node == end) for start, end in spans] for node in load.nodes], float)
     conductor_amperes = as_complex(activate(original, load.element).Currents())
-    return np.linalg.lstsq(incidence, conductor_amperes, rcond=None)[0]
+    return np.linalg.pinv(incidence) @ conductor_amperes
 
 
 def _advice_on_terminals(original: Dss, net: Net, draws: list[_Draw]) -> str:

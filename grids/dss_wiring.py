@@ -102,7 +102,7 @@ def wire_buses(rated: dict[str, RatedBus], base_v: dict[str, float], customers: 
 def _spans_by_bus(customers: list[Customer]) -> dict[str, list[Span]]:
     """Those of a bus's loads, or without any those of its generators."""
     with_load = {customer.bus for customer in customers if customer.kind == LOAD}
-    spans = defaultdict(list)
+    spans: dict[str, list[Span]] = defaultdict(list)
     for customer in customers:
         if customer.kind == LOAD or customer.bus not in with_load:
             spans[customer.bus] += customer.spans
