@@ -43,7 +43,9 @@ def _subtitle(result: StoredResult) -> str:
     scenario = result.scenario
     time = scenario["time"]
     grid = _without_folders(scenario["grid"]["source"])
-    weather = _without_folders(scenario["weather"]["source"])
+    source = scenario["weather"]["source"]
+    weather_files = [source] if isinstance(source, str) else source
+    weather = " + ".join(map(_without_folders, weather_files))
     phases = "three-phase" if scenario["grid"]["phases"] == 3 else "balanced"
     return (
         f"{count_homes(result)} homes on {grid}, {phases} AC power flow; "
