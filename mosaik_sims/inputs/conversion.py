@@ -28,7 +28,9 @@ def units_of(table: Table, tracks: list[Track], quantity: Quantity, default_unit
     return units
 
 
-def holds_readings(tracks: list[Track], units: Units, quantity: Quantity, setting: bool | None) -> bool:
+def holds_readings(
+    tracks: list[Track], units: Units, quantity: Quantity, setting: bool | None, remarks: Remarks
+) -> bool:
     """Only energy is cumulative."""
     energies = [track for track in tracks if quantity.is_per_interval(units[track.column].unit)]
     others = [track for track in tracks if not quantity.is_per_interval(units[track.column].unit)]
@@ -40,19 +42,19 @@ def holds_readings(tracks: list[Track], units: Units, quantity: Quantity, settin
             "Correct its unit, set `column` to read one kind only, or set cumulative = false."
         )
     if setting is None:
-        _check_no_register(others, units, quantity)
+        _note_rising_power(others, units, quantity, remarks)
     return cumulative
 
 
-def _check_no_register(tracks: list[Track], units: Units, quantity: Quantity) -> None:
-    """Readings without a unit must not pass for power because `unit` says kW. A ramp in a few rows may be one."""
+def _note_rising_power(tracks: list[Track], units: Units, quantity: Quantity, remarks: Remarks) -> None:
+    """Readings without a unit must not pass unseen for power because `unit` says kW. A ramp is power all the same."""
     for track in tracks if quantity.per_interval else []:
         is_long = len(track.values) * track.timeline.step_s >= 86_400
         stated = units[track.column]
         if stated.origin in ("`unit`", "default") and is_long and rises_like_readings(track):
-            raise InputError(
-                f"{track.cells.path}: {track.label} rises like a meter's cumulative readings. If so, set "
-                f"cumulative = true and `unit` to their energy unit. If it is in {stated.unit}, set cumulative = false."
+            remarks.note(
+                f"{track.label} is read in {stated.unit}, but rises like a meter's cumulative readings. If it is such, "
+                "set cumulative = true and `unit` to their energy unit. If not, cumulative = false ends this note."
             )
 
 

@@ -44,7 +44,7 @@ def read_series(
         _check_single(table, tracks)
 
     units = units_of(table, tracks, quantity, default_unit)
-    are_readings = holds_readings(tracks, units, quantity, spec.cumulative)
+    are_readings = holds_readings(tracks, units, quantity, spec.cumulative, remarks)
     if are_readings:
         tracks = use_between_readings(tracks, spec.max_gap_min, remarks)
     tracks = converted(tracks, units, quantity, are_readings)

@@ -92,7 +92,7 @@ def _account_for_homes(account: NetworkAccount, layout: Layout) -> None:
         account.add("load", f"Homes take the place of {named('load', replaced)}; {instead}.")
     others = len(layout.homes) - len(replaced)
     if others:
-        account.add("homes", f"{others} stand on a phase of an asymmetric_load, which they replace, or on a free bus.")
+        account.add("homes", f"In place of a phase of an asymmetric_load, or added at a bus: {others}.")
 
 
 def _account_of_tables(net: Net, scenario: Scenario) -> NetworkAccount:

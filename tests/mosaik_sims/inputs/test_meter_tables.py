@@ -304,9 +304,10 @@ def test_use_is_not_taken_for_readings(read):
         read(hourly(e_kwh=KW), cumulative=True)
 
 
-def test_readings_do_not_pass_for_power_or_stand_beside_use(read):
-    with pytest.raises(InputError, match="rises like a meter's cumulative readings"):
-        read(register(READINGS, "e"), unit="kW")
+def test_readings_do_not_pass_unseen_for_power_or_stand_beside_use(read):
+    (note,) = read(register(READINGS, "e"), unit="kW").notes
+    assert "rises like a meter's cumulative readings" in note
+    assert not read(register(READINGS, "e"), unit="kW", cumulative=False).notes
     both = register(READINGS).assign(use_kwh=np.append(KW, 1))
     with pytest.raises(InputError, match="Set `column`"):
         read(both)

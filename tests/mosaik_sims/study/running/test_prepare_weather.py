@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from mosaik_sims import InputError
+from mosaik_sims.study.report.page import render_result
 from mosaik_sims.study.running.objections import Objections
 from mosaik_sims.study.running.prepare_weather import prepare_weather
 from mosaik_sims.study.scenario.keys import Scenario
@@ -81,3 +82,4 @@ def test_a_run_from_several_files_in_the_south_has_its_roofs_in_the_sun(tmp_path
     result = simulate(tmp_path / "run", ["local"], hours(0.25, "2025-06-21T12:00") | plants | weather)
     to_equator_kw, to_pole_kw = result["local"].plants.groupby("plant").p_kw.mean()
     assert to_equator_kw > 5 * to_pole_kw  # the sun stands 33° high, and so behind a roof of 35°
+    assert "weather light.csv + air.csv;" in render_result(result)
