@@ -48,6 +48,7 @@ class Cells:
     preamble: tuple[str, ...] = ()  # the lines above the header that are not empty, comments included
     decimal: str | None = None  # the mark of the columns of a text file that are numbers already
     form: str = ""  # a sentence on how the file was read, for the account
+    by_day: bool = False  # the file has a row a day, and so no room for an hour more or less
 
     def fault(self, line: Hashable, text: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {text}")

@@ -59,7 +59,7 @@ def unfolded(cells: Cells, slots: Slots, decimal: str | None, remarks: Remarks) 
     remarks.tell(span, f"Each row is a day, and these {len(slots.columns)} columns are its intervals.")
     if slots.heading != "time of day":
         remarks.note(f"{span} are read as the intervals of a day. If they are homes, name them like house 1.")
-    return replace(cells, frame=frame)
+    return replace(cells, frame=frame, by_day=True)
 
 
 def _unused_name(name: str, frame: pd.DataFrame) -> str:

@@ -74,26 +74,32 @@ def _offsets_s(wall_clock: pd.DatetimeIndex, zone: Zone) -> np.ndarray:
 
 
 def _near_changes_to_epoch_s(rows: Rows, wall_clock: pd.Series, zone: Zone, oldest_first: bool) -> pd.Series:
-    """An hour that the clock repeats must be there twice, and is read in the order of the file."""
+    """An hour that the clock repeats must be there twice, and is read in the order of the file.
+
+    A row a day may have it once, if its zone is named. The other of the two hours is then a gap.
+    """
     is_earlier_of_two = ~wall_clock.duplicated(keep="first" if oldest_first else "last").to_numpy()
     local = wall_clock.dt.tz_localize(zone.rules, ambiguous=is_earlier_of_two, nonexistent="NaT")
 
     cure = f'If the file keeps one offset all year, set timezone = "UTC", or "{zone.standard_name}" for winter time.'
+    by_day = rows.cells.by_day
     skipped = local.index[local.isna()].to_numpy()
     if len(skipped) and not rows.are_placeholders(skipped):
+        removal = "empty the cells" if by_day else "remove the rows"
         raise rows.fault(
             skipped[0],
             f"the clock skips {wall_clock[skipped[0]]} in {zone.name}. {cure} "
-            "If it follows the clock, remove the rows of that hour.",
+            f"If it follows the clock, {removal} of that hour.",
         )
     clock_repeats = wall_clock.dt.tz_localize(zone.rules, ambiguous="NaT", nonexistent="shift_forward").isna()
     lacks_twin = clock_repeats & ~wall_clock.duplicated(keep=False)
-    if lacks_twin.any():
+    if lacks_twin.any() and (zone.is_assumed or not by_day):
         row = lacks_twin.idxmax()
+        completion = f'set timezone = "{zone.name}"' if by_day else "add the missing rows, whose values may be empty"
         raise rows.fault(
             row,
             f"the clock repeats {wall_clock[row]} in {zone.name}, but the file has it once. {cure} "
-            "If it follows the clock, add the missing rows, whose values may be empty.",
+            f"If it follows the clock, {completion}.",
         )
     return whole_seconds(local.dropna().dt.tz_convert(None))
 

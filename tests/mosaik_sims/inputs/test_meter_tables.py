@@ -249,6 +249,20 @@ def test_a_row_a_day_with_customers_and_channels(read):
     assert_holds(read(text, unit="kWh", **advice_of(read, text, "GC, GG")), {"1": truth, "2": 2 * truth})
 
 
+@pytest.mark.parametrize("form", SLOT_NAMES)
+@pytest.mark.parametrize("customers", [[1], [1, 2]])
+def test_a_row_a_day_without_room_for_the_repeated_hour_has_a_gap_there(read, form, customers):
+    days = ("2025-10-25", "2025-10-26", "2025-10-27")
+    frame = pd.concat(day_rows(SLOT_NAMES[form], KW, days, Customer=customer) for customer in customers)
+    with pytest.raises(InputError, match='If it follows the clock, set timezone = "Europe/Berlin"'):
+        read(frame, unit="kWh")
+    series = read(frame, unit="kWh", timezone=BERLIN)
+    assert series.times[0] == pd.Timestamp(days[0], tz=BERLIN)
+    without_either_hour = [np.delete(series.values[-1], 24 + hour) for hour in (2, 3)]
+    assert any(np.allclose(kw, np.tile(KW, 3)) for kw in without_either_hour)
+    assert any("interpolated" in note for note in series.notes)
+
+
 @pytest.mark.parametrize(("day", "hours"), [("2025-03-30", 23), ("2025-10-26", 25)])
 def test_a_row_a_day_with_room_for_25_hours(read, day, hours):
     kwh = np.resize(KW, 24 + hours)
