@@ -263,6 +263,15 @@ def test_a_row_a_day_without_room_for_the_repeated_hour_has_a_gap_there(read, fo
     assert any("interpolated" in note for note in series.notes)
 
 
+@pytest.mark.parametrize("form", SLOT_NAMES)
+def test_a_row_a_day_must_leave_the_skipped_hour_empty(read, form):
+    frame = day_rows(SLOT_NAMES[form], KW, ("2025-03-29", "2025-03-30", "2025-03-31"))
+    with pytest.raises(InputError, match="If it follows the clock, empty the cells of that hour"):
+        read(frame, unit="kWh")
+    frame.loc[1, SLOT_NAMES[form][2]] = np.nan
+    assert_allclose(read(frame, unit="kWh").values[0], np.delete(np.tile(KW, 3), 24 + 2))
+
+
 @pytest.mark.parametrize(("day", "hours"), [("2025-03-30", 23), ("2025-10-26", 25)])
 def test_a_row_a_day_with_room_for_25_hours(read, day, hours):
     kwh = np.resize(KW, 24 + hours)
