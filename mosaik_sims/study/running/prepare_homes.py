@@ -11,8 +11,8 @@ from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.bus_names import BusNames
 from mosaik_sims.study.siting.home_columns import Feeds
 from mosaik_sims.study.siting.house_sites import site_houses
-from mosaik_sims.study.siting.inventory import read_inventory
 from mosaik_sims.study.siting.inventory_checks import check_houses
+from mosaik_sims.study.siting.inventory_reading import read_inventory
 from mosaik_sims.study.siting.layout import Layout, PlantPlan
 from mosaik_sims.study.siting.plants import plan_plants, site_plants
 from mosaik_sims.study.siting.population import plan_homes

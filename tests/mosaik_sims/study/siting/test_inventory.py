@@ -8,7 +8,7 @@ from openpyxl import Workbook
 
 from mosaik_sims.errors import InputError
 from mosaik_sims.study.scenario.homes import InventorySpec
-from mosaik_sims.study.siting.inventory import read_inventory
+from mosaik_sims.study.siting.inventory_reading import read_inventory
 from tests.mosaik_sims.study.siting.streets import faults_of, homes_of, inventory, notes_of, study_of
 
 
