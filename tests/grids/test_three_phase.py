@@ -6,6 +6,7 @@ import pandapower.networks as pn
 import pandas as pd
 import pytest
 
+from grids import solvers
 from grids.flow import GridError, NoSolution, no_injections
 from grids.powerflow import PowerFlow
 from grids.sources import load_network
@@ -77,7 +78,8 @@ def test_elements_that_runpp_3ph_drops_count_as_in_the_balanced_flow(engine):
 
 
 @pytest.mark.parametrize("engine", ["auto", pytest.param("pandapower", marks=pytest.mark.peers)])
-def test_nan_and_overload_raise_and_spoil_nothing(engine):
+def test_nan_and_overload_raise_and_spoil_nothing(engine, monkeypatch):
+    monkeypatch.setattr(solvers, "_MAX_ITERATIONS_THREE_PHASE", 10)  # runpp_3ph nests two loops of that length
     net = village()
     power_flow = PowerFlow(net, 3, engine)
     before = power_flow.solve(no_injections(net))
