@@ -61,9 +61,12 @@ def find_encoding(path: Path, encoding: str | None = None) -> str:
 def _opened(path: Path, encoding: str | None) -> Iterator[TextIO]:
     found = find_encoding(path, encoding)
     with _worded_errors(path), path.open(encoding=found, errors="replace" if found == _FALLBACK else "strict") as file:
-        if "\0" in file.read(10_000):
+        before, nul, _ = file.read(10_000).partition("\0")
+        if nul:
+            line = before.count("\n") + 1
             raise InputError(
-                f"{path}: it holds NUL characters, so it is no text file, or is damaged. Save it as UTF-8 text."
+                f"{path}, line {line}: there is a NUL character. Remove it; or, if this is no text file, "
+                "export it as UTF-8 text."
             )
         file.seek(0)
         yield file

@@ -143,6 +143,7 @@ def test_an_ambiguous_file_names_the_setting_that_decides_it(tmp_path, case):
         (text(header="time,p [furlong]"), "'furlong', which is none of"),
         (text(header="time,p [kW],p [kW]", separator=",1,"), "two columns"),
         (b"\x00\x01\x02" * 3 + b"abcdefgh" * 50, "no text file"),
+        (b"time,p [kW]\n2025-04-14 00:00,1\n2025-04-14 01:00,\x002\n", "line 3: there is a NUL"),
     ],
 )
 def test_a_faulty_file_is_refused_with_its_place(tmp_path, content, message):
