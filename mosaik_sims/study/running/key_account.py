@@ -1,7 +1,7 @@
 """The account of a scenario's keys: each that departs from its default is used, or is named in a note."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,8 +35,8 @@ class KeyAccount:
     notes: list[str]
 
 
-def account_for_keys(written: Scenario, controls: list[Control], layout: Layout) -> KeyAccount:
-    """`written` is the scenario as the user gave it, before anything was filled in."""
+def account_for_keys(written: Scenario, controls: list[Control], layout: Layout, not_the_users: Set[str]) -> KeyAccount:
+    """`written` is the scenario as the user gave it, but for the keys in `not_the_users`, which we added."""
     idle = [
         *_idle_classes(written, controls),
         *_idle_choices(written, controls),
@@ -46,7 +46,8 @@ def account_for_keys(written: Scenario, controls: list[Control], layout: Layout)
     ]
     keys_by_reason: dict[str | None, list[str]] = defaultdict(list)
     for key in changed_keys(written):
-        keys_by_reason[_why_idle(key, controls, idle)].append(key)
+        if key not in not_the_users:
+            keys_by_reason[_why_idle(key, controls, idle)].append(key)
     used = keys_by_reason.pop(None, [])
     entries = [Entry(_SOURCE, ", ".join(used), "Used. All other keys have their defaults.")] if used else []
     notes = []

@@ -1,5 +1,6 @@
 """Check a scenario and work out all that it leaves open, before anything is simulated."""
 
+from collections.abc import Set
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from mosaik_sims.study.running.prepare_homes import prepare_homes
 from mosaik_sims.study.running.prepare_weather import prepare_weather
 from mosaik_sims.study.scenario.files import Draft
 from mosaik_sims.study.scenario.keys import FORMAT, Scenario
+from mosaik_sims.study.scenario.stored_behaviour import keep_stored_behaviour
 from mosaik_sims.study.siting.aggregators import assign_operators, group_homes, plan_aggregators
 from mosaik_sims.study.siting.coalition_groups import coalition_groups
 from mosaik_sims.study.siting.layout import Layout
@@ -27,7 +29,8 @@ from mosaik_sims.study.siting.study import Study
 def prepare(draft: Draft) -> Study:
     """Raises one `InputError` with every fault that can be found."""
     objections = Objections()
-    written = _parse_leniently(draft.values, objections)
+    kept = keep_stored_behaviour(draft.values)
+    written = _parse_leniently(kept.values, objections)
     scenario = written.with_keys("time", **written.time.in_whole_slots())
     scenario, weather = prepare_weather(scenario, objections)
     net = None
@@ -42,7 +45,8 @@ def prepare(draft: Draft) -> Study:
             _organise(study, weather, controls, objections)
     if objections or study is None:
         raise InputError(*(f"{draft.origin}: {objection}" for objection in objections))
-    _account_for_keys(written, controls, study.layout)
+    _account_for_keys(written, controls, study.layout, not_the_users=kept.filled_in.keys())
+    study.layout.notes += kept.notes
     return study
 
 
@@ -81,8 +85,8 @@ def _populate(
     return Study(name, scenario, net, layout, profiles)
 
 
-def _account_for_keys(written: Scenario, controls: list[Control], layout: Layout) -> None:
-    keys = account_for_keys(written, controls, layout)
+def _account_for_keys(written: Scenario, controls: list[Control], layout: Layout, not_the_users: Set[str]) -> None:
+    keys = account_for_keys(written, controls, layout, not_the_users)
     layout.account += keys.entries
     layout.notes += keys.notes
     for name, days in written.time.in_whole_slots().items():

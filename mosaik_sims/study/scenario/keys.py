@@ -72,7 +72,8 @@ class RecordSection(Settings):
 
 class Scenario(Settings):
     format: Literal[1] = 1
-    """Of this file."""
+    """Marks a scenario that a run has stored. Where such a one lacks a key of the plant or the forecasts, it keeps the
+    behaviour from before that key."""
     seed: Seed = _defaults.SEED
     """Of everything random."""
     time: TimeSection = TimeSection()

@@ -1,0 +1,60 @@
+"""A stored scenario keeps the plant and the forecasts that it was run with.
+
+A run stores its scenario with `format` and with every default spelt out. So if a scenario states its format and lacks a
+key, it is older than that key, and gets the value that leaves the key's behaviour out.
+"""
+
+import copy
+import json
+from dataclasses import dataclass
+from typing import Any
+
+# Each of these keys needs a default other than None, which a stored scenario could not spell out.
+VALUES_WHERE_MISSING: dict[str, Any] = {
+    # Forecasts
+    # Clouds and demand
+    # Cars
+    # Heating, and the start of a run
+    # Prices
+}
+
+
+@dataclass(frozen=True)
+class KeptBehaviour:
+    values: dict[str, Any]  # the whole scenario
+    filled_in: dict[str, Any]  # by dotted key
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.filled_in:
+            return []
+        settings = ", ".join(f"{key} = {json.dumps(value)}" for key, value in self.filled_in.items())
+        return [
+            "This scenario was stored by an earlier version, and keeps that version's plant and forecasts, which "
+            f"flatter controllers: {settings}. For today's defaults, remove its line `format = 1`."
+        ]
+
+
+def keep_stored_behaviour(values: dict[str, Any]) -> KeptBehaviour:
+    """`values` are not checked yet. Without `format` they stay as they are."""
+    if "format" not in values:
+        return KeptBehaviour(values, filled_in={})
+    values = copy.deepcopy(values)
+    filled_in = {}
+    for key, value in VALUES_WHERE_MISSING.items():
+        *path, name = key.split(".")
+        table = _table_at(values, path)
+        if table is not None and name not in table:
+            table[name] = value
+            filled_in[key] = value
+    return KeptBehaviour(values, filled_in)
+
+
+def _table_at(values: dict[str, Any], path: list[str]) -> dict[str, Any] | None:
+    """It is made if it is missing. None where something else stands in its place, which the checks will refuse."""
+    table = values
+    for name in path:
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            return None
+    return table
