@@ -35,7 +35,9 @@ class KeyAccount:
     notes: list[str]
 
 
-def account_for_keys(written: Scenario, controls: list[Control], layout: Layout, not_the_users: Set[str]) -> KeyAccount:
+def account_for_keys(
+    written: Scenario, controls: list[Control], layout: Layout, not_the_users: Set[str] = frozenset()
+) -> KeyAccount:
     """`written` is the scenario as the user gave it, but for the keys in `not_the_users`, which we added."""
     idle = [
         *_idle_classes(written, controls),
