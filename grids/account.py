@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from grids.flow import Net
 
-_MOST_NAMED = 5
+_MOST_LISTED = 5
 
 
 @dataclass
@@ -35,6 +35,11 @@ def remarks_on(net: Net) -> NetworkAccount:
 
 def named(table: str, indices: Iterable[object]) -> str:
     """Rows of a table in words, such as "load 1, 2, 3, 4, 5 and 7 more"."""
-    labels = [str(index) for index in indices]
-    rest = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
-    return f"{table} {', '.join(labels[:_MOST_NAMED])}{rest}"
+    return f"{table} {listed(indices)}"
+
+
+def listed(items: Iterable[object]) -> str:
+    """For a message, which must stay short however many there are."""
+    labels = [str(item) for item in items]
+    rest = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
+    return ", ".join(labels[:_MOST_LISTED]) + rest

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from grids.account import NetworkAccount
+from grids.account import NetworkAccount, listed
 from grids.dss_commands import ScriptRunner
 from grids.dss_controls import SWITCHING_CLASSES, opened_elements, switchgear
 from grids.dss_customers import LOAD, SHAPE_PROPERTIES, Customer
@@ -15,7 +15,6 @@ from grids.dss_engine import (
     ask,
     class_of,
     enabled_elements,
-    listed,
     name_of,
     new_engine,
     run,

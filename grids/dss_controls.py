@@ -3,6 +3,7 @@
 import json
 import re
 
+from grids.account import listed
 from grids.dss_engine import (
     BRANCH_CLASSES,
     TRANSFORMER_CLASSES,
@@ -12,7 +13,6 @@ from grids.dss_engine import (
     ask,
     ask_list,
     enabled_elements,
-    listed,
     name_of,
     run,
 )

@@ -149,14 +149,6 @@ def node_volts(dss: Dss) -> dict[str, dict[int, complex]]:
     return volts
 
 
-def listed(names: Iterable[str], most: int = 5) -> str:
-    """For a message, such as "a, b and 7 more"."""
-    names = list(names)
-    if len(names) > most:
-        return f"{', '.join(names[:most])} and {len(names) - most} more"
-    return ", ".join(names)
-
-
 def as_complex(pairs: Iterable[float]) -> ComplexArray:
     """OpenDSS gives complex numbers as one list, in which real and imaginary parts alternate."""
     return np.array(pairs).view(complex)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from grids.account import listed
 from grids.dss_carriers import Carriers
 from grids.dss_controls import CONTROLS_OFF, Controls, failure_in_words, opened_elements
-from grids.dss_engine import engine_for, listed, run, switch_commands
+from grids.dss_engine import engine_for, run, switch_commands
 from grids.dss_houses import SUPPLIED_FROM_PU
 from grids.dss_results import FlowReader
 from grids.dss_script import script_of

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 import pandapower as pp
 
+from grids.account import listed
 from grids.dss_controls import is_open, switchgear
 from grids.dss_engine import (
     BRANCH_CLASSES,
@@ -18,7 +19,6 @@ from grids.dss_engine import (
     ask,
     ask_list,
     enabled_elements,
-    listed,
     name_of,
     terminals_of,
 )

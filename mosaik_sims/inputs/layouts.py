@@ -47,7 +47,7 @@ def any_table(spec: TableSpec, timezone: str, remarks: Remarks) -> Table:
         cells = unfolded(days, slots, spec.decimal, remarks)
     cells, time_columns = _data_rows(cells, spec, remarks)
     columns = [name for name in cells.frame if name not in time_columns]
-    labels = _labels(cells, columns, spec.column, by_day=slots is not None)
+    labels = _labels(cells, columns, spec.column)
     if not time_columns:
         _check_one_meter(cells, labels)
         return _with_timeline(cells, spec, timezone, labels)
@@ -86,10 +86,10 @@ def _data_rows(cells: Cells, options: TableOptions, remarks: Remarks) -> tuple[C
     return cells, time_columns
 
 
-def _labels(cells: Cells, columns: list[str], wanted: str | None, by_day: bool) -> dict[str, Label]:
+def _labels(cells: Cells, columns: list[str], wanted: str | None) -> dict[str, Label]:
     """The column that is wanted holds values. Of a row a day, only the last does."""
     labels = find_labels(cells, columns)
-    if by_day:
+    if cells.by_day:
         return {name: labels.get(name, Label.OF_THE_DAY) for name in columns[:-1]}
     return {name: label for name, label in labels.items() if name.casefold() != (wanted or "").casefold()}
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 from grids.sources import SIMBENCH_PREFIX
 from mosaik_sims.inputs.options import TableSpec
+from mosaik_sims.inputs.remarks import listed
 from mosaik_sims.inputs.series import Series
 from mosaik_sims.study.running.objections import Objections
 from mosaik_sims.study.running.table_checks import TableChecks
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.bus_names import BusNames
 from mosaik_sims.study.siting.home_columns import Feeds, HomeTable
-from mosaik_sims.study.siting.houses import listed
 from mosaik_sims.study.siting.inventory import Inventory
 from mosaik_sims.study.siting.population import HomePlan, with_roof
 

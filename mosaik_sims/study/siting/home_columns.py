@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 from mosaik_sims._account import Entry
 from mosaik_sims.errors import InputError, suggest
+from mosaik_sims.inputs.remarks import listed
 from mosaik_sims.inputs.units import POWER
 from mosaik_sims.study.siting.bus_names import BusNames
-from mosaik_sims.study.siting.houses import listed
 from mosaik_sims.study.siting.population import HomePlan
 
 _AT_BUS = re.compile(r"bus(?:[\s_:#-]+|(?=\d))(?P<bus>.+)", re.IGNORECASE)

@@ -7,9 +7,10 @@ from grids.elements import table_kva
 from grids.flow import Net
 from grids.renewables import find_renewables
 from grids.topology import supplied_buses
+from mosaik_sims.inputs.remarks import listed
 from mosaik_sims.study.scenario.homes import HomesSection
 from mosaik_sims.study.siting.bus_names import BusNames, By
-from mosaik_sims.study.siting.houses import House, listed
+from mosaik_sims.study.siting.houses import House
 from mosaik_sims.study.siting.inventory import Inventory
 from mosaik_sims.study.siting.owners import Listed
 from mosaik_sims.study.siting.population import drawn_name

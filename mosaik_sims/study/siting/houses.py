@@ -1,13 +1,11 @@
 """A real house, as its row of an inventory gives it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from mosaik_sims.models.devices.declaration import Figures
 from mosaik_sims.study.siting.inventory_columns import Key
-
-_MOST_LISTED = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,9 +44,3 @@ def with_settings(figures: Figures, settings: Mapping[Key, Any], parts: Figures 
         else:
             merged[name] = None
     return merged
-
-
-def listed(items: Sequence[object]) -> str:
-    """For a note, which must stay short however many there are."""
-    shown = ", ".join(map(str, items[:_MOST_LISTED]))
-    return f"{shown} and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else shown

@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from mosaik_sims.errors import InputError
+from mosaik_sims.inputs.remarks import listed
 from mosaik_sims.models.devices.registry import RIVALS
 from mosaik_sims.study.scenario.homes import HomesSection
 from mosaik_sims.study.scenario.keys import Scenario
-from mosaik_sims.study.siting.houses import House, listed
+from mosaik_sims.study.siting.houses import House
 from mosaik_sims.study.siting.inventory import Inventory
 from mosaik_sims.study.siting.inventory_columns import EQUIPMENT, all_columns
 from mosaik_sims.study.siting.owners import Listed

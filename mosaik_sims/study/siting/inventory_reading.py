@@ -6,8 +6,8 @@ from pathlib import Path
 
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.records import Records, Row, read_records
+from mosaik_sims.inputs.remarks import listed
 from mosaik_sims.study.scenario.homes import InventorySpec
-from mosaik_sims.study.siting.houses import listed
 from mosaik_sims.study.siting.inventory import Inventory
 from mosaik_sims.study.siting.inventory_cells import NOT_AVAILABLE, as_text, find_marks
 from mosaik_sims.study.siting.inventory_columns import (

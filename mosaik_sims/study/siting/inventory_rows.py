@@ -6,7 +6,8 @@ from typing import Any
 
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.records import Cell, Row
-from mosaik_sims.study.siting.houses import House, listed
+from mosaik_sims.inputs.remarks import listed
+from mosaik_sims.study.siting.houses import House
 from mosaik_sims.study.siting.inventory import Inventory
 from mosaik_sims.study.siting.inventory_cells import Marks, read_cell
 from mosaik_sims.study.siting.inventory_columns import (
