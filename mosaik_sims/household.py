@@ -37,7 +37,11 @@ _HOME_PORTS = (
     output("EQ[kvarh]", "energy_kvarh", "Meter of `Q[MVar]`."),
     output("E_net[kWh]", "net_kwh", "Meter of `P_net[MW]`."),
     output("discomfort[K]", "discomfort_k", "How far room and hot water are outside their ranges."),
-    output("stored_change[kWh]", "stored_change_kwh", "What all stores gained in this step, as electric energy."),
+    output(
+        "stored_change[kWh]",
+        "stored_change_kwh",
+        "What all stores gained in this step, as electric energy. What the weather does to a room is left out.",
+    ),
 )
 _BUILDING_PORTS = (
     optional("T_given[degC]", "given_c", "Room temperature from another building model, in place of our own."),

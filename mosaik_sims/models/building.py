@@ -8,12 +8,13 @@ import numpy as np
 from pydantic import model_validator
 from scipy.linalg import expm
 
-from mosaik_sims.models.clock import FloatArray, clamp
+from mosaik_sims.models.clock import BoolArray, FloatArray, clamp
 from mosaik_sims.models.settings import NonNegative, Positive, Settings, stacked
 from mosaik_sims.models.spec_checks import check_rising
 
 INTERNAL_GAIN_KW_M2 = 0.003
 HALF_DEADBAND_K = 0.5  # of the room's thermostat
+FULL_AIRING_K = 1.0  # this far above the preheat limit, residents shade and air all that they can
 _COUPLING_KW_K_M2 = 0.035  # between room and structure
 _SHADED_SHARE = 0.25  # of the sunshine, which still enters when the blinds are down
 _AIRING_KW_K_M2 = 0.003
@@ -52,6 +53,11 @@ class BuildingSpec(Settings):
         return self
 
     @property
+    def cooling_setpoint_c(self) -> float:
+        """As far inside the upper limit as the setpoint of heating is inside the lower."""
+        return self.comfort_max_c - (self.setpoint_c - self.comfort_min_c)
+
+    @property
     def loss_kw_k(self) -> float:
         return self.loss_w_k / 1000
 
@@ -83,7 +89,11 @@ class Buildings:
         self.setpoint_c = stacked(specs, "setpoint_c")
         self.preheat_c = stacked(specs, "preheat_max_c")
         self.max_c = stacked(specs, "comfort_max_c")
-        self.capacity_kwh_k = np.outer(stacked(specs, "capacity_kwh_k"), _CAPACITY_SHARE)
+        self.cooling_setpoint_c = stacked(specs, "cooling_setpoint_c")
+        self.total_kwh_k = stacked(specs, "capacity_kwh_k")
+        self.capacity_kwh_k = np.outer(self.total_kwh_k, _CAPACITY_SHARE)
+        self._cooling_begins_c = (self.preheat_c + self.max_c) / 2
+        self._cooling_ends_c = self.setpoint_c + HALF_DEADBAND_K
 
         given_c = stacked(specs, "temperature_c")
         start_c = np.where(np.isnan(given_c), self.setpoint_c + phase - HALF_DEADBAND_K, given_c)
@@ -112,6 +122,15 @@ class Buildings:
     def room_c(self) -> FloatArray:
         return self.temperature_c[:, _ROOM]
 
+    @property
+    def mean_c(self) -> FloatArray:
+        """Of room and structure, by their heat capacities."""
+        return self.temperature_c @ _CAPACITY_SHARE
+
+    def wants_cooling(self, room_c: FloatArray, cooling: BoolArray) -> BoolArray:
+        """The season turns once the room has drifted well past the other mode's range."""
+        return room_c > np.where(cooling, self._cooling_ends_c, self._cooling_begins_c)
+
     def step(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray, heat_kw: FloatArray) -> HeatBalance:
         gains_kw = self._gains_kw(outdoor_c, ghi_w_m2)
         before = np.column_stack([self.temperature_c, outdoor_c, heat_kw + gains_kw])
@@ -125,7 +144,7 @@ class Buildings:
 
     def _gains_kw(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray) -> FloatArray:
         """Heat from the sun and the residents, less what they air out."""
-        too_warm = clamp(self.room_c - self.preheat_c, 0, 1)  # they do all they can at 1 K above the limit
+        too_warm = clamp((self.room_c - self.preheat_c) / FULL_AIRING_K, 0, 1)
         solar_kw = self._aperture_m2 * ghi_w_m2 / 1000 * (1 - (1 - _SHADED_SHARE) * too_warm)
         aired_kw = too_warm * _AIRING_KW_K_M2 * self._floor_m2 * np.maximum(self.room_c - outdoor_c, 0)
         return solar_kw + INTERNAL_GAIN_KW_M2 * self._floor_m2 - aired_kw

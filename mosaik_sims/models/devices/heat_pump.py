@@ -104,8 +104,7 @@ def _cop_fall(buffer: BufferSpec) -> float:
 def _cooling_sheet(device: Device[HeatPumpSpec], heating: Datasheet) -> CoolingSheet:
     """Cooling mirrors heating, in its setpoint and in its limits."""
     building = device.home.building
-    setpoint_c = building.comfort_max_c - (building.setpoint_c - building.comfort_min_c)
-    store = room_store(building, building.preheat_max_c, building.comfort_max_c, setpoint_c)
+    store = room_store(building, building.preheat_max_c, building.comfort_max_c, building.cooling_setpoint_c)
     return CoolingSheet(
         capacity_kwh=store.capacity_kwh,
         soc_min=1 - heating.soc_max,

@@ -22,6 +22,7 @@ CHILLED_C = 7.0  # of the water that cools
 DESIGN_OUTDOOR_C = -12.0
 _LIFT_K = (10.0, 27.0, 35.0, 50.0, 75.0)
 _COP_FACTOR = (1.25, 1.0, 0.88, 0.64, 0.35)
+_EMITTER_OVERSIZE = 1.2
 _SHEET_SOC_MAX = 0.93  # a little below where the upper guard lets go
 _ROOM_SOC_PREFERRED_MIN = 0.2  # these two keep a room's preferred state clear of the guards
 _ROOM_SOC_PREFERRED_MAX = 0.8
@@ -37,6 +38,11 @@ def cop_factor(lift_k: FloatArray | float) -> FloatArray:
 def design_heat_kw(building: BuildingSpec) -> float:
     """What holds the setpoint on the coldest day that the heating is designed for."""
     return building.loss_kw_k * (building.setpoint_c - DESIGN_OUTDOOR_C)
+
+
+def emitter_kw(building: BuildingSpec) -> float:
+    """What its heating passes with the valve open."""
+    return _EMITTER_OVERSIZE * design_heat_kw(building)
 
 
 class BufferSpec(Settings):

@@ -13,16 +13,16 @@ from mosaik_sims.models.devices.heat_source import (
     BufferSpec,
     HeatSourceSpec,
     cop_factor,
-    design_heat_kw,
+    emitter_kw,
 )
+from mosaik_sims.models.devices.room_reserve import RoomReserve
 from mosaik_sims.models.devices.switching import Band, Switched, Switching
 from mosaik_sims.models.settings import stacked
 from mosaik_sims.models.water import CELLAR_C
 
 _BUFFER_BAND = Band(start=0.25, stop=0.75)
 _ROOM_SETPOINT_SOC_MAX = 0.9  # keeps a room's thermostat below the upper guard
-_EMITTER_OVERSIZE = 1.2  # what an open valve passes, over the design heat
-_EMITTER_MIN_RISE_K = 5  # the least by which the water must be warmer than the room for that
+_EMITTER_MIN_RISE_K = 5  # the least by which the water must be warmer than the room for the emitter's full heat
 
 
 @dataclass(kw_only=True)
@@ -64,7 +64,7 @@ class Heating(Fleet):
         self._step_h = plan.step_h
         buildings = [device.home.building for device in plan.devices]
         self.buildings = Buildings(buildings, plan.phase, plan.step_s)
-        self._emitter_kw = _EMITTER_OVERSIZE * np.array([design_heat_kw(building) for building in buildings])
+        self._emitter_kw = np.array([emitter_kw(building) for building in buildings])
         self._heats_water = np.array([device.heats_water for device in plan.devices])
 
         sources = [device.spec.source_for(device.home.building) for device in plan.devices]
@@ -77,6 +77,7 @@ class Heating(Fleet):
         # The phase's next digit, so that a source's place in its cycle is unrelated to its store's temperature.
         self._switching = Switching(plan.specs, plan.phase * 10 % 1, plan.step_s)
         self._cooling = np.zeros(len(sources), bool)
+        self._reserve = RoomReserve(buildings, self.buildings, self._reversible, plan.step_s)
 
         # A source without a buffer gets an idle one, which keeps all arrays of one length.
         buffers = [source.buffer or BufferSpec() for source in sources]
@@ -102,8 +103,7 @@ class Heating(Fleet):
         building = buildings.step(conditions.outdoor_c, conditions.ghi_w_m2, room_heat_kw)
 
         room_c = np.where(own_model, buildings.room_c, conditions.given_room_c)
-        # In the cooling season it is cold that is worth storing.
-        in_building_kwh = np.where(self._cooling, -building.stored_kwh, building.stored_kwh)
+        in_building_kwh = self._reserve.step(conditions.outdoor_c, conditions.ghi_w_m2)
         stored_heat_kwh = buffer.stored_kwh + np.where(own_model, in_building_kwh, 0.0)
         return HeatingStep(
             p_kw=p_kw,
@@ -124,11 +124,8 @@ class Heating(Fleet):
         )
 
     def _turn_season(self, room_c: FloatArray) -> None:
-        """The season turns only while the source rests, once the room has drifted well past the other mode's range."""
-        buildings = self.buildings
-        cooling_ends_c = buildings.setpoint_c + HALF_DEADBAND_K
-        cooling_begins_c = (buildings.preheat_c + buildings.max_c) / 2
-        warm = room_c > np.where(self._cooling, cooling_ends_c, cooling_begins_c)
+        """The season turns only while the source rests."""
+        warm = self.buildings.wants_cooling(room_c, self._cooling)
         self._cooling = self._reversible & np.where(self._switching.on, self._cooling, warm)
 
     def _soc_scale(self) -> _SocScale:

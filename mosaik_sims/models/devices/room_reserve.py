@@ -1,0 +1,49 @@
+"""How much of a building's heat, or cold, counts as stored energy: what its heat source put there or left out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mosaik_sims.models.building import FULL_AIRING_K, HALF_DEADBAND_K, Buildings, BuildingSpec
+from mosaik_sims.models.clock import BoolArray, FloatArray, clamp
+from mosaik_sims.models.devices.heat_source import emitter_kw
+
+
+class RoomReserve:
+    """Holds each building against a twin that has the same weather and a plain thermostat, and that nobody steers.
+
+    The reserve is the heat that the building has more than its twin, or in the twin's cooling season the cold. Heat
+    that residents air out is of no use, and does not count. A deficit counts however deep it is.
+    """
+
+    def __init__(self, specs: Sequence[BuildingSpec], real: Buildings, reversible: BoolArray, step_s: float) -> None:
+        self._real = real
+        self._reversible = reversible
+        self._emitter_kw = np.array([emitter_kw(spec) for spec in specs])
+        self._twins = Buildings(specs, np.zeros(len(specs)), step_s)
+        self._twins.temperature_c = real.temperature_c.copy()
+        self._cooling = np.zeros(len(specs), bool)
+        self._reserve_kwh = self._held_kwh()
+
+    def step(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray) -> FloatArray:
+        """What the reserve gained, in kWh of heat or cold, in the step that the real buildings have just made."""
+        twins = self._twins
+        self._cooling = self._reversible & twins.wants_cooling(twins.room_c, self._cooling)
+        twins.step(outdoor_c, ghi_w_m2, self._thermostat_kw())
+        before_kwh = self._reserve_kwh
+        self._reserve_kwh = self._held_kwh()
+        return self._reserve_kwh - before_kwh
+
+    def _thermostat_kw(self) -> FloatArray:
+        twins = self._twins
+        too_cold_k = twins.setpoint_c - twins.room_c
+        too_warm_k = twins.room_c - twins.cooling_setpoint_c
+        opening = clamp(np.where(self._cooling, too_warm_k, too_cold_k) + HALF_DEADBAND_K, 0, 1)
+        return np.where(self._cooling, -opening, opening) * self._emitter_kw
+
+    def _held_kwh(self) -> FloatArray:
+        """Warmth is of use up to 1 K beyond the preheat limit, which a preheated structure reaches; and cold alike."""
+        sign = np.where(self._cooling, -1.0, 1.0)
+        real_k = np.minimum(sign * (self._real.mean_c - self._real.preheat_c), FULL_AIRING_K)
+        twin_k = np.minimum(sign * (self._twins.mean_c - self._real.preheat_c), FULL_AIRING_K)
+        return self._real.total_kwh_k * (real_k - twin_k)
