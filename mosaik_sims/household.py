@@ -8,13 +8,16 @@ import numpy as np
 from mosaik_sims._base.generator import fresh
 from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, optional, output, required, total
 from mosaik_sims._base.simulator import Entity, PortSimulator
+from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import FloatArray
 from mosaik_sims.models.devices.declaration import DeviceKind
 from mosaik_sims.models.devices.fleet import DeviceStep
 from mosaik_sims.models.devices.override import Override
 from mosaik_sims.models.devices.registry import KINDS, KINDS_BY_TURN
+from mosaik_sims.models.generation import PVSpec
 from mosaik_sims.models.home_specs import HomeSpec
 from mosaik_sims.models.homes import HomeInputs, Homes, HomeTotals, Setpoints, columns, combined, datasheets
+from mosaik_sims.models.settling import settle
 
 __all__ = ["HouseholdSimulator"]
 
@@ -65,19 +68,27 @@ def _device_model(kind: DeviceKind) -> Model:
 
 
 class HouseholdSimulator(PortSimulator):
-    """A `Home` has its devices as children. Steps longer than a minute are integrated minute by minute."""
+    """A `Home` has its devices as children. Steps longer than a minute are integrated minute by minute.
+
+    Start it with `settle_in`, the keys of a scenario's `[weather]`, and devices begin as the days before would have
+    left them. A `Home`'s `pv`, the keys of its roof, serves only to settle its battery.
+    """
 
     MODELS = (
-        Model("Home", "Residents, meter and devices.", _HOME_PORTS, ("name", *HomeSpec.model_fields)),
+        Model("Home", "Residents, meter and devices.", _HOME_PORTS, ("name", "pv", *HomeSpec.model_fields)),
         Model("Building", "The rooms of a heated home.", _BUILDING_PORTS, public=False),
         *map(_device_model, KINDS_BY_TURN),
     )
 
-    def take_settings(self) -> None:
+    def take_settings(self, settle_in: dict[str, Any] | None = None) -> None:
         self._specs: list[HomeSpec] = []
+        self._roofs: list[PVSpec | None] = []
+        self._record = None if settle_in is None else read_weather(WeatherSpec.parse(settle_in), self.clock.timezone)
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
         name = params.pop("name", None)
+        roof = params.pop("pv", None)
+        self._roofs.append(None if roof is None else PVSpec.parse(roof))
         spec = HomeSpec.parse({"seed": len(self._specs) + 1, **params})
         self._specs.append(spec)
         home = self.add(model, name)
@@ -100,6 +111,8 @@ class HouseholdSimulator(PortSimulator):
         if not self._specs:
             return
         inputs = self._home_inputs()
+        if self.time_s == 0 and self._record and self._kinds:
+            settle(self._homes, self._roofs, self._record, self.clock, inputs.outdoor_c.mean())
         substeps = []
         for offset_s in self._substep_offsets_s:
             time_s = self.time_s + offset_s

@@ -45,7 +45,7 @@ class BuildingSpec(Settings):
     comfort_max_c: float = 26.0
     """Warmer counts as discomfort."""
     temperature_c: float | None = None
-    """At the start of the lead-in; by default within the thermostat's band."""
+    """At the start of the lead-in; by default settled, or else within the thermostat's band."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -96,7 +96,8 @@ class Buildings:
         self._cooling_ends_c = self.setpoint_c + HALF_DEADBAND_K
 
         given_c = stacked(specs, "temperature_c")
-        start_c = np.where(np.isnan(given_c), self.setpoint_c + phase - HALF_DEADBAND_K, given_c)
+        self.start_is_given = ~np.isnan(given_c)
+        start_c = np.where(self.start_is_given, given_c, self.setpoint_c + phase - HALF_DEADBAND_K)
         self.temperature_c = np.column_stack([start_c, start_c])
 
         exact = expm(self._rates_per_h(stacked(specs, "loss_kw_k")) * self._step_h)

@@ -119,15 +119,32 @@ def _part(step: DeviceStep, members: np.ndarray) -> DeviceStep:
 class Homes:
     """The residents and the fleets of devices of many homes. `heated` lists the homes whose building is simulated."""
 
-    def __init__(self, specs: Sequence[HomeSpec], clock: Clock, step_s: float) -> None:
+    def __init__(
+        self, specs: Sequence[HomeSpec], clock: Clock, step_s: float, residents: Residents | None = None
+    ) -> None:
+        self._specs = specs
         self._step_s = step_s
-        self._residents = Residents(specs, clock.timezone)
+        self._residents = residents or Residents(specs, clock.timezone)
         self.heated = np.flatnonzero([home.is_heated for home in specs])
         kinds_of: dict[type[Fleet], list[DeviceKind]] = defaultdict(list)
         for kind in KINDS_BY_TURN:
             if any(getattr(home, kind.name) for home in specs):
                 kinds_of[kind.fleet].append(kind)
         self._fleets = [_PlacedFleet(kinds, specs, clock, step_s) for kinds in kinds_of.values()]
+
+    def copies(self, clock: Clock, step_s: float) -> "Homes":
+        """The same homes and residents with new devices, which have another start and step."""
+        return Homes(self._specs, clock, step_s, self._residents)
+
+    def acclimatise(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray) -> None:
+        """See `Fleet.acclimatise`."""
+        for placed in self._fleets:
+            placed.fleet.acclimatise(outdoor_c, ghi_w_m2)
+
+    def continue_from(self, earlier: "Homes") -> None:
+        """Take over the states that the `copies` have reached."""
+        for placed, copy in zip(self._fleets, earlier._fleets, strict=True):
+            placed.fleet.continue_from(copy.fleet)
 
     def step(self, now_s: float, inputs: HomeInputs, setpoints: Mapping[str, Setpoints]) -> HomesStep:
         """One step from `now_s`, since 1970. A kind without `setpoints` follows its local rule."""

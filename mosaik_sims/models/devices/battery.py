@@ -1,9 +1,9 @@
 """Home batteries."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from mosaik_sims.models.clock import FloatArray, clamp
 from mosaik_sims.models.devices.datasheet import Datasheet
@@ -27,12 +27,24 @@ class BatterySpec(InverterSpec):
     soc_max: Fraction = 0.95
     """It does not charge above this."""
     soc: Fraction = 0.5
-    """At the start of the lead-in."""
+    """At the start of the lead-in. If it is not set, a settled start puts another in its place."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         check_rising(self, "soc_min", "soc_max")
         return self
+
+    @property
+    def soc_is_given(self) -> bool:
+        return "soc" in self.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _without_an_open_soc(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Spelt out, the default would count as given: in a home's figures, and in a stored scenario."""
+        keys = serialise(self)
+        if not self.soc_is_given:
+            keys.pop("soc", None)
+        return keys
 
 
 class BatterySection(BatterySpec, Ownership):
@@ -51,7 +63,11 @@ class Batteries(Fleet):
         self._q_per_p = plan.stacked("q_per_p")
         self._min_kwh = plan.stacked("soc_min") * self._capacity_kwh
         self._max_kwh = plan.stacked("soc_max") * self._capacity_kwh
+        self._soc_is_given = plan.stacked("soc_is_given") > 0
         self.energy_kwh = plan.stacked("soc") * self._capacity_kwh
+
+    def continue_from(self, earlier: Self) -> None:
+        self.energy_kwh = np.where(self._soc_is_given, self.energy_kwh, earlier.energy_kwh)
 
     def step(self, conditions: Conditions) -> DeviceStep:
         set_kw = np.where(conditions.live, conditions.set_kw, 0.0)

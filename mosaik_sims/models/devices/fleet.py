@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 from mosaik_sims.models.clock import BoolArray, Clock, FloatArray
 from mosaik_sims.models.dwelling import Dwelling
@@ -85,3 +85,11 @@ class Fleet(ABC):
 
     @abstractmethod
     def step(self, conditions: Conditions) -> DeviceStep: ...
+
+    # For a settled start, a copy of the fleet is acclimatised and then stepped through the day before the run.
+
+    def acclimatise(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray) -> None:  # noqa: B027
+        """Fit stores that remember more than a day to the weather of some days, with an entry for each step."""
+
+    def continue_from(self, earlier: Self) -> None:  # noqa: B027
+        """Take over the states of the copy, but for those that the user has given. Its step may be another."""

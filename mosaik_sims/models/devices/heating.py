@@ -1,6 +1,7 @@
 """The physics of space heating: a heat pump or micro-CHP, its buffer if it has one, and the building."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -62,6 +63,7 @@ class Heating(Fleet):
 
     def __init__(self, plan: FleetPlan[HeatSourceSpec]) -> None:
         self._step_h = plan.step_h
+        self._phase = plan.phase
         buildings = [device.home.building for device in plan.devices]
         self.buildings = Buildings(buildings, plan.phase, plan.step_s)
         self._emitter_kw = np.array([emitter_kw(building) for building in buildings])
@@ -88,6 +90,22 @@ class Heating(Fleet):
         self.buffer_kwh_k = stacked(buffers, "capacity_kwh_k")
         start_soc = _BUFFER_BAND.start + (_BUFFER_BAND.stop - _BUFFER_BAND.start) * plan.phase
         self.buffer_c = self._empty_c + start_soc * (self._full_c - self._empty_c)
+
+    def acclimatise(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray) -> None:
+        """Sources start at rest, or else all that call would fill their buffers alike, and stay in step all summer."""
+        twins_c, self._cooling = self._reserve.acclimatise(outdoor_c, ghi_w_m2)
+        in_band_k = HALF_DEADBAND_K * (2 * self._phase - 1)
+        self.buildings.temperature_c = twins_c + in_band_k[:, None]
+        self._switching.rest()
+
+    def continue_from(self, earlier: Self) -> None:
+        buildings = self.buildings
+        given = buildings.start_is_given
+        buildings.temperature_c = np.where(given[:, None], buildings.temperature_c, earlier.buildings.temperature_c)
+        self.buffer_c = earlier.buffer_c
+        self._cooling = earlier._cooling
+        self._switching.continue_from(earlier._switching, free=given & ~self._buffered)
+        self._reserve.continue_from(earlier._reserve)
 
     def step(self, conditions: Conditions) -> HeatingStep:
         buildings = self.buildings

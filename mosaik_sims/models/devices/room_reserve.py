@@ -21,18 +21,42 @@ class RoomReserve:
         self._reversible = reversible
         self._emitter_kw = np.array([emitter_kw(spec) for spec in specs])
         self._twins = Buildings(specs, np.zeros(len(specs)), step_s)
-        self._twins.temperature_c = real.temperature_c.copy()
-        self._cooling = np.zeros(len(specs), bool)
+        self._begin(self._twins_beside_real_c(), cooling=np.zeros(len(specs), bool))
+
+    def continue_from(self, earlier: "RoomReserve") -> None:
+        """Call it once the real buildings have their start."""
+        # While a twin's thermostat rests, it takes a given temperature for the weather's work.
+        follows_real = self._real.start_is_given & (earlier._thermostat_kw() == 0)
+        twins_c = np.where(follows_real[:, None], self._twins_beside_real_c(), earlier._twins.temperature_c)
+        self._begin(twins_c, earlier._cooling)
+
+    def acclimatise(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray) -> tuple[FloatArray, BoolArray]:
+        """Take the twins alone through this weather. Returns their temperatures, and which are cooling."""
+        everywhere = np.ones(len(self._cooling))
+        for step in range(len(outdoor_c)):
+            self._step_twins(outdoor_c[step] * everywhere, ghi_w_m2[step] * everywhere)
+        return self._twins.temperature_c, self._cooling
+
+    def _twins_beside_real_c(self) -> FloatArray:
+        """A room that starts cold lacks the heat that it will be given."""
+        return np.maximum(self._real.temperature_c, self._real.setpoint_c[:, None] - HALF_DEADBAND_K)
+
+    def _begin(self, twins_c: FloatArray, cooling: BoolArray) -> None:
+        self._twins.temperature_c = twins_c
+        self._cooling = cooling
         self._reserve_kwh = self._held_kwh()
 
     def step(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray) -> FloatArray:
         """What the reserve gained, in kWh of heat or cold, in the step that the real buildings have just made."""
-        twins = self._twins
-        self._cooling = self._reversible & twins.wants_cooling(twins.room_c, self._cooling)
-        twins.step(outdoor_c, ghi_w_m2, self._thermostat_kw())
+        self._step_twins(outdoor_c, ghi_w_m2)
         before_kwh = self._reserve_kwh
         self._reserve_kwh = self._held_kwh()
         return self._reserve_kwh - before_kwh
+
+    def _step_twins(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray) -> None:
+        twins = self._twins
+        self._cooling = self._reversible & twins.wants_cooling(twins.room_c, self._cooling)
+        twins.step(outdoor_c, ghi_w_m2, self._thermostat_kw())
 
     def _thermostat_kw(self) -> FloatArray:
         twins = self._twins

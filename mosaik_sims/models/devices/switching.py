@@ -63,6 +63,18 @@ class Switching:
         # Spread, so that devices given the same duty do not switch together.
         self._owed_s = (phase - 0.5) * self._run_s
 
+    def rest(self) -> None:
+        """Open every thermostat's contact."""
+        self._calling = np.zeros(len(self.on), bool)
+
+    def continue_from(self, earlier: "Switching", free: BoolArray | bool = False) -> None:
+        """Where `free`, the store is not the earlier one's, so only the thermostat's contact carries over."""
+        self._calling = earlier._calling
+        self.on = np.where(free, False, earlier.on)
+        self._blocked_s = np.where(free, 0.0, earlier._blocked_s)
+        self._too_low = np.where(free, False, earlier._too_low)
+        self._too_high = np.where(free, False, earlier._too_high)
+
     def step(
         self, soc: FloatArray, band: Band, wanted: FloatArray, live: BoolArray, urgent: BoolArray | bool = False
     ) -> Switched:

@@ -92,6 +92,10 @@ class WaterHeaters(Fleet):
         self._switching = Switching(plan.specs, plan.phase, plan.step_s)
         self.temperature_c = np.tile(setpoint_c - _DEADBAND_K * plan.phase, (2, 1))
 
+    def continue_from(self, earlier: Self) -> None:
+        self.temperature_c = earlier.temperature_c
+        self._switching.continue_from(earlier._switching)
+
     def step(self, conditions: Conditions) -> WaterHeaterStep:
         before_c = self.temperature_c
         switched = self._switching.step(

@@ -105,7 +105,7 @@ def _idle_in_homes(scenario: Scenario, layout: Layout) -> Iterator[_Idle]:
     homes = scenario.homes
     specs = [home.spec for home in layout.homes]
     if not specs:
-        tables = ("pv", "building", "demand", "spread", "connection", *DemandSpec.model_fields, *KINDS)
+        tables = ("pv", "building", "demand", "spread", "connection", "settled_start", *DemandSpec.model_fields, *KINDS)
         yield _Idle(_within("homes", tables), "there are no homes")
         return
     if not any(spec.is_heated for spec in specs):

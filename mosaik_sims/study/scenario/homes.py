@@ -47,6 +47,9 @@ class _HomesWithoutDevices(DemandSpec):
     """With three phases: auto puts homes with an EV or a heat pump on all three, and the others on one."""
     spread: Annotated[float, Field(ge=0, le=0.9)] = 0.3
     """Sizes vary by up to this share, by seed; and roofs and habits with it."""
+    settled_start: bool = True
+    """Rooms, buffers, tanks, batteries and thermostats begin as the weather of the days before would have left them,
+    but for a state that is given. If not, they begin near their setpoints, whatever the weather."""
     demand: TableSpec | None = None
     """Base load in place of our model. A column goes to the home, meter or bus that it names; if none names any,
     homes take them in turn."""

@@ -15,6 +15,7 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     # Clouds and demand
     # Cars
     # Heating, and the start of a run
+    "homes.settled_start": False,
     # Prices
 }
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_sims.errors import InputError
+from mosaik_sims.models.devices.battery import BatterySpec
 from mosaik_sims.models.devices.registry import KINDS
 from mosaik_sims.study.scenario.homes import HomesSection
 from mosaik_sims.study.siting.bus_names import BusNames
@@ -76,8 +77,10 @@ def _root(home: HomePlan, column: Column) -> object:
 
 
 def _at(settings: object, key: Key) -> Any:
-    """None where the way ends early."""
+    """None where the way ends early, and for a state of charge that is left to the start."""
     for name in key:
+        if isinstance(settings, BatterySpec) and name == "soc" and not settings.soc_is_given:
+            return None
         settings = getattr(settings, name, None)
     return settings
 

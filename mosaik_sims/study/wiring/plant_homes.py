@@ -47,7 +47,9 @@ def add_homes(wiring: Wiring, stand_ins: StandIns, zone: Entity, plants: list[En
     layout = wiring.layout
     if not layout.homes:
         return HomeEnds()
-    simulator = wiring.start("household", wiring.step_s)
+    scenario = wiring.scenario
+    settle_in = scenario.weather.as_params() if scenario.homes.settled_start else None
+    simulator = wiring.start("household", wiring.step_s, settle_in=settle_in)
     homes = [_add_home(wiring, stand_ins, simulator, row) for row in range(len(layout.homes))]
     entities = [home.entity for home in homes]
     given_base = {row: home.given_base for row, home in enumerate(homes) if home.given_base}
@@ -72,7 +74,8 @@ def _add_home(wiring: Wiring, stand_ins: StandIns, simulator: Simulator, row: in
     spec = plan.spec.without(KINDS) if household else plan.spec  # the user's household includes all devices
     sheets = datasheets(spec)
     foreign = _foreign_devices(stand_ins, plan, spec, sheets)
-    home = simulator.Home(name=plan.name, **spec.without(foreign).as_params())
+    roof = plan.pv.as_params() if plan.pv else None
+    home = simulator.Home(name=plan.name, pv=roof, **spec.without(foreign).as_params())
 
     ours = {child.eid.removeprefix(f"{plan.name}-"): child for child in home.children}
     devices = []

@@ -30,8 +30,8 @@ class StandIns:
         """
         if role not in self._foreign or not self._foreign[role].replaces(bus):
             return None
-        unset = dict.fromkeys(type(settings).model_fields)
-        entity = self._foreign[role].create(name, unset | worked_out | settings.as_params() | {"bus": bus})
+        every_key = dict(settings)  # with those that its parameters leave out
+        entity = self._foreign[role].create(name, every_key | worked_out | settings.as_params() | {"bus": bus})
         self._wiring.link([self._zone], [entity], *SKY)
         return entity
 
