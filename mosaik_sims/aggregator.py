@@ -66,6 +66,6 @@ class AggregatorSimulator(ControlSimulator):
             for aggregator, broadcast, price in zip(self._aggregators, inputs["broadcast"], prices, strict=True)
         ]
         homes_kw = np.array([steering.promised_kw for steering in steerings])
-        losses_kw = np.nan_to_num(self._loss_meters.mean_kw(inputs["own_losses_kwh"], self.time_s))
+        losses_kw = np.nan_to_num(self._loss_meters.mean_kw(inputs["own_losses_kwh"], self.tick_s))
         self.outputs["Aggregator"]["promised_kw"] = homes_kw + losses_kw
         self.publish(joint_decision(self.fleet, steerings))

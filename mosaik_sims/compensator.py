@@ -87,7 +87,8 @@ class CompensatorSimulator(ControlSimulator):
     def advance(self) -> None:
         states = self.device_states()
         decision = self.planned()
-        if self.time_s % self._slot_s == 0:
+        # The first slot's plan comes with the first measurements.
+        if self.time_s % self._slot_s == 0 or self.time_s == self.first_measurement_s:
             self._compensator.begin_slot(self.situation(states, self._slot_s), decision.device_kw)
         answer = self._compensator.step(self._read_minute(states, decision))
         self._record_coverage(answer.coverage)

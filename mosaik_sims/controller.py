@@ -65,7 +65,7 @@ class ControllerSimulator(ControlSimulator):
     def advance(self) -> None:
         situation = self.situation()
         decision = self.planned()
-        if self.time_s > 0:  # before the plant's first step there is nothing to observe
+        if self.tick_s > 0:  # before the plant's first step there is nothing to observe
             answer = call_user(self._controller.step, self._observe(situation, decision))
             decision = self._overruled(decision, self._checked(answer))
         self.publish(decision)
@@ -77,7 +77,7 @@ class ControllerSimulator(ControlSimulator):
         promises_kw = dict(zip(self.eids["Group"], groups["planned_kw"], strict=True))
         # All groups share the weather, the price and the grid, so the first speaks for them.
         return Observation(
-            time=self.clock.local(self.time_s),
+            time=self.clock.local(self.tick_s),
             period_min=self.step_s / 60,
             devices=(*self._devices(situation, planned), *self._roof_devices(planned)),
             homes=self._homes(situation),
@@ -109,7 +109,7 @@ class ControllerSimulator(ControlSimulator):
     def _broadcast(self, message: dict[str, Any], steps: int) -> Broadcast:
         signal = message["active"]
         return Broadcast(
-            age_min=(self.time_s - message["time_s"]) / 60,
+            age_min=(self.tick_s - message["time_s"]) / 60,
             rho_min=signal["rho_min"],
             supply_kw=signal["history"][-1] if signal["history"] else None,
             supply_mean_kw=signal["mean"],

@@ -45,6 +45,10 @@ class HemsSimulator(ControlSimulator):
         self._hems = Hems(households, self._weights, self._sends_envelopes)
 
     def advance(self) -> None:
+        if self.tick_s == 0:  # measurements come a step late, so there is nothing to plan from
+            self.situation()  # which checks the links
+            self.wait()
+            return
         if self._offers is None or self._offers.situation.time_s != self.time_s:
             self._offers = self._offer()
         else:

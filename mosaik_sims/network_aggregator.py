@@ -186,7 +186,7 @@ class NetworkAggregatorSimulator(PortSimulator):
         return NetworkAggregator(group.name, nodes, self._policy, request, spec, self.step_s)
 
     def advance(self) -> None:
-        losses_kw = self._loss_meters.mean_kw(self.inputs["Aggregator"]["own_losses_kwh"], self.time_s)
+        losses_kw = self._loss_meters.mean_kw(self.inputs["Aggregator"]["own_losses_kwh"], self.tick_s)
         dispatches: list[Dispatch | None] = [None] * len(self.eids["Node"])
         promised_kw = np.full(len(self._groups), np.nan)
         for row, group in enumerate(self._groups):

@@ -53,13 +53,13 @@ class PlannerSimulator(ControlSimulator):
 
     def advance(self) -> None:
         situation = self.situation()
-        # Measurements come a step late, so the first step has nothing to plan from.
-        if self.time_s > 0:
+        # Measurements come a step late, so the first tick has nothing to plan from.
+        if self.tick_s > 0:
             plan = self._plan(situation)
             self._record_schedules(situation, plan)
         else:
             plan = SlotPlan.none(devices=len(self.fleet.device_home), clusters=len(self._shares))
-        losses_kw = self._losses.mean_kw(self.inputs["Cluster"]["own_losses_kwh"], self.time_s)
+        losses_kw = self._losses.mean_kw(self.inputs["Cluster"]["own_losses_kwh"], self.tick_s)
         self.outputs["Cluster"]["promised_kw"] = plan.promised_kw + np.nan_to_num(losses_kw)
         self.outputs["Device"]["planned_soc"] = plan.soc
         decision = Decision.none(self.fleet)

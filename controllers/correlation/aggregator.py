@@ -59,8 +59,9 @@ class CorrelationAggregator:
         self._reactive = Follower(replace(spec, weights=unpriced))
 
     def step(self, situation: Situation, broadcast: Broadcast | None, price_per_kwh: FloatArray | None) -> Steering:
-        self._active.meter(situation.metered_kw[self._members.homes].sum())
-        self._reactive.meter(situation.metered_kvar[self._members.homes].sum())
+        if situation.time_s > 0:  # before that, no slot has passed
+            self._active.meter(situation.metered_kw[self._members.homes].sum())
+            self._reactive.meter(situation.metered_kvar[self._members.homes].sum())
         heard = self._listener.hear(broadcast, situation.time_s)
         if heard is None:
             return Steering(members=self._members)

@@ -58,7 +58,7 @@ class Hems:
         bands: list[Band | None] = [None] * len(homes)
         plans = {}
         for index, home in enumerate(homes):
-            if situation.time_s == 0 or not situation.states.known[home.store_rows].all():
+            if not situation.states.known[home.store_rows].all():
                 continue
             try:
                 plan = hems_a.plan(home)

@@ -228,8 +228,8 @@ class ControlSimulator(PortSimulator):
             raise InputError(
                 "a Member has no `weather`. Connect the `forecast` of the forecast simulator's Zone to it."
             )
-        demand_kvar = self._reactive_meters.mean_kw(homes["energy_kvarh"], self.time_s)
-        roof_kvar = self._roof_reactive_meters.mean_kw(self.inputs["Roof"]["energy_kvarh"], self.time_s)
+        demand_kvar = self._reactive_meters.mean_kw(homes["energy_kvarh"], self.tick_s)
+        roof_kvar = self._roof_reactive_meters.mean_kw(self.inputs["Roof"]["energy_kvarh"], self.tick_s)
         return Situation(
             time_s=self.time_s,
             slot_s=slot_s,
@@ -237,8 +237,8 @@ class ControlSimulator(PortSimulator):
             states=states or self.device_states(),
             forecasts=self._home_forecasts(slot_s, steps),
             roof_kw=self.forecast("Roof", "forecast", "p_kw", slot_s, steps),
-            metered_kw=self._demand_meters.mean_kw(homes["energy_kwh"], self.time_s),
-            metered_net_kw=self._net_meters.mean_kw(homes["net_kwh"], self.time_s),
+            metered_kw=self._demand_meters.mean_kw(homes["energy_kwh"], self.tick_s),
+            metered_net_kw=self._net_meters.mean_kw(homes["net_kwh"], self.tick_s),
             metered_kvar=demand_kvar - self.fleet.roofs_by_home(np.nan_to_num(roof_kvar)),
         )
 

@@ -86,7 +86,8 @@ class Observation:
     """A home's or the grid's measurement is NaN where none has arrived. A device silent for an hour is left out."""
 
     time: datetime
-    """Local time, with its zone."""
+    """Local time, with its zone. The first period is decided one plant step after it begins, when the first
+    measurements arrive; its forecasts and its end are those of the whole period."""
     period_min: float
     devices: tuple[Device, ...]
     homes: Mapping[str, Home]

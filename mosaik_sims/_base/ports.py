@@ -81,6 +81,10 @@ class Model:
         return tuple(port for port in self.ports if port.direction == "in")
 
     @cached_property
+    def outputs(self) -> tuple[Port, ...]:
+        return tuple(port for port in self.ports if port.direction == "out")
+
+    @cached_property
     def required_inputs(self) -> tuple[Port, ...]:
         return tuple(port for port in self.inputs if not port.optional and not port.summed)
 

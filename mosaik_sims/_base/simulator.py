@@ -9,8 +9,12 @@ translates between the two. It answers mosaik's calls, and a subclass writes onl
     setup_done      once                prepare
     step            in each step        advance, once `inputs` holds what has arrived
     get_data        after each step     read, which by default looks into `outputs`
+
+Measurements reach a controller one plant step late. Started with that time as `first_measurement_s`, it does not
+lose its first period: it calls `wait` at 0, and `advance` for that period once the measurements are there.
 """
 
+import math
 from collections import defaultdict
 from typing import Any, ClassVar, TypeAlias
 
@@ -49,6 +53,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self.inputs: dict[str, dict[str, Any]] = defaultdict(dict)
         self.outputs: dict[str, dict[str, Any]] = defaultdict(dict)
         self.time_s = 0.0  # of the current step, from the start
+        self.tick_s = 0.0  # when that step is taken, which is later only for one that has waited for measurements
         self._place_of: dict[str, Place] = {}
         self._bundles: dict[str, Bundle] = {}
         self._events: list[dict[str, str]] = []
@@ -78,6 +83,13 @@ class PortSimulator(mosaik_api_v3.Simulator):
     def advance(self) -> None:
         """Turn `inputs` into `outputs`, for the step that starts at `time_s`."""
         raise NotImplementedError
+
+    def wait(self) -> None:
+        """In place of `advance` before any measurement: no output has a value."""
+        for model in self.MODELS:
+            count = len(self.eids[model.name])
+            for port in model.outputs:
+                self.outputs[model.name][port.field] = [None] * count if port.message else np.full(count, np.nan)
 
     def read(self, model: str, field: str) -> Column:
         """One output for all entities. Override to compute it only when a link asks."""
@@ -123,7 +135,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
 
     def record(self, table: str, **columns: list[Any]) -> None:
         """Report rows for one of the result's tables, through the `Log` entity."""
-        self._records.append({"table": table, "columns": columns})
+        self._records.append({"table": table, "columns": columns, "time_s": self.time_s})
 
     # What mosaik calls, in this order.
 
@@ -134,6 +146,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         step_size: int | None = _NOT_GIVEN,
         start: str = _defaults.START,
         timezone: str = _defaults.TIMEZONE,
+        first_measurement_s: float = 0.0,
         **settings: Any,
     ) -> dict[str, Any]:
         self.sid = sid
@@ -143,6 +156,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self.check_step_size()
         self.step_s = self.step_size * time_resolution if self.step_size else 0.0
         self.clock = Clock.starting(start, timezone)
+        self.first_measurement_s = first_measurement_s
         self.take_settings(**settings)
         return self.meta
 
@@ -178,25 +192,34 @@ class PortSimulator(mosaik_api_v3.Simulator):
 
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
         """Returns the tick of the next step, or None to wait for input."""
-        time_s = time * self.time_resolution
-        if time_s != self.time_s:  # a second step in one tick adds to the first's log
+        tick_s = time * self.time_resolution
+        if tick_s != self.tick_s:  # a second step in one tick adds to the first's log
             self._events = []
             self._records = []
-        self.time_s = time_s
+        is_put_off = 0 < self.first_measurement_s < self.step_s and tick_s < self.step_s
+        waits = is_put_off and time == 0
+        step_start = 0 if is_put_off else time
+        self.tick_s = tick_s
+        self.time_s = step_start * self.time_resolution
         try:
-            self.inputs = self._inbox.gather(inputs, time_s)
-            self.advance()
+            self.inputs = self._inbox.gather(inputs, tick_s)
+            if waits:
+                self.wait()
+            else:
+                self.advance()
         except Exception as error:
             raise self._failure(error) from error
-        log = {"time_s": time_s, "items": self._events, "records": self._records}
+        log = {"time_s": tick_s, "items": self._events, "records": self._records}
         self.outputs[LOG.name]["events"] = [log] * len(self.eids[LOG.name])
-        return int(time + self.step_size) if self.step_size else None
+        if waits:
+            return math.ceil(self.first_measurement_s / self.time_resolution)
+        return int(step_start + self.step_size) if self.step_size else None
 
     def _failure(self, error: Exception) -> SimulationError:
         """The error with the simulator and the time, neither of which mosaik names."""
         worded_for_users = isinstance(error, InputError | SimulationError)
         cause = str(error) if worded_for_users else f"{type(error).__name__}: {error}"
-        return SimulationError(f"{self.sid} failed at {self.clock.label(self.time_s)}: {cause}")
+        return SimulationError(f"{self.sid} failed at {self.clock.label(self.tick_s)}: {cause}")
 
     def get_data(self, outputs: dict[str, list[str]]) -> dict[str, Any]:
         """`outputs` lists the attributes that are wanted of each entity."""
@@ -216,7 +239,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
 
     def _pack_bundle(self, bundle: Bundle) -> BundleMessage:
         values = [self._port_column(bundle.model, attr, bundle.rows, bundle.in_process) for attr in bundle.attrs]
-        return {"time_s": self.time_s, "values": values}
+        return {"time_s": self.tick_s, "values": values}
 
     def _column_for_plain_links(self, model: str, attr: str) -> list[Any]:
         """On a plain link, an optional port sends None for NaN, the only value that differs from itself."""

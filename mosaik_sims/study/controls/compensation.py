@@ -20,6 +20,8 @@ def add_compensator(rig: Rig, above: Steering, order: list[str]) -> Steering:
     """`order` lists the kinds of device that it uses, first to last."""
     scenario = rig.scenario
     settings = scenario.compensation.model_dump(exclude={"upper_grid"}) | scenario.grid.voltage_band | {"order": order}
+    # It keeps to whole minutes, also where the plant's step is shorter.
+    settings["first_measurement_s"] = 60 if rig.first_measurement_s else 0
     simulator = rig.start("compensator", 60, seed=scenario.seed, slot_s=rig.slot_s, **settings)
     clusters = [simulator.Cluster(name=plan.name) for plan in rig.aggregators]
     return rig.put_below(above, simulator, clusters)

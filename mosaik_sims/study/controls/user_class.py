@@ -41,7 +41,7 @@ def control_of_class(controller: type, *, name: str, summary: str) -> Control:
 
 def add_class(rig: Rig, above: Steering, reference: str, sid: str = "controller") -> Steering:
     """One instance of the class for all aggregators. It steps at its own period, and may change what `above` set."""
-    simulator = rig.start(sid, None, horizon_h=rig.horizon_h, **class_settings(rig.scenario, reference))
+    simulator = rig.start_controller(sid, None, horizon_h=rig.horizon_h, **class_settings(rig.scenario, reference))
     groups = [simulator.Group(name=plan.name) for plan in rig.aggregators]
     return rig.put_below(above, simulator, groups)
 

@@ -51,7 +51,7 @@ class Journal:
                 self.add_event(step.time_s, **event)
         for record in step.records:
             if scored and record["table"] not in self._left_out:
-                self._add_record(step.time_s, record)
+                self._add_record(record)
         for change in step.grid_changes:
             self._grid_changes.add(
                 max(step.time_s, self._lead_in_s),
@@ -61,11 +61,11 @@ class Journal:
                 value=json.dumps(change["value"]),
             )
 
-    def _add_record(self, time_s: float, record: Record) -> None:
+    def _add_record(self, record: Record) -> None:
         name = record["table"]
         if name not in self._recorded:
             self._recorded[name] = RecordedTable(self._folder / f"{name}.parquet", self._start_s)
-        self._recorded[name].add(time_s, record["columns"])
+        self._recorded[name].add(record["time_s"], record["columns"])
 
     def flush(self) -> None:
         self._events.flush()

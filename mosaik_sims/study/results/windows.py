@@ -102,6 +102,7 @@ class AggregatorWindows:
     def close_slot(self, start_s: float, broadcasts: Sequence[Broadcast]) -> AggregatorSlot:
         """`broadcasts` are those that follow the slot."""
         self._slots.append(np.mean(self._steps, axis=0))
+        last_promised_kw = self._steps[-1].promised_kw  # the first slot's promise is made a step late
         self._steps = []
         means = Metered._make(self._slots[-1])
         rho, rho_reactive = self._achieved_rho(start_s, broadcasts)
@@ -112,7 +113,7 @@ class AggregatorWindows:
             demand_kvar=means.demand_kvar,
             supply_kvar=means.supply_kvar,
             delivered_kw=means.delivered_kw,
-            promised_kw=means.promised_kw,
+            promised_kw=np.where(np.isnan(means.promised_kw), last_promised_kw, means.promised_kw),
             cost_eur=means.cost_eur_h * self._slot_s / 3600,
             rho=rho,
             rho_min=np.maximum(asked_rho_min, self._contracted_rho_min),

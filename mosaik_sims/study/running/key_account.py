@@ -10,7 +10,7 @@ from mosaik_sims.models.devices.registry import KINDS
 from mosaik_sims.models.dwelling import DemandSpec
 from mosaik_sims.models.generation import PVSpec
 from mosaik_sims.study.controls import CONTROLS
-from mosaik_sims.study.controls.declaration import Control
+from mosaik_sims.study.controls.declaration import Control, Role
 from mosaik_sims.study.scenario.changes import changed_keys, lies_under
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import Layout
@@ -86,6 +86,8 @@ def _idle_choices(scenario: Scenario, controls: list[Control]) -> Iterator[_Idle
     """Keys that belong to a choice that was not made."""
     if scenario.forecast.method != "noisy":
         yield _Idle(_NOISE_KEYS, 'forecast.method is not "noisy"')
+    if all(control.role is Role.BASELINE or control.needs_simulator for control in controls):
+        yield _Idle(("control.prompt_start",), "no compared control is stepped by us")
     if scenario.price.table:
         yield _Idle(("price.daily",), "price.table takes its place")
     if scenario.aggregators.by != "coalition":

@@ -61,6 +61,9 @@ class ControlSection(Settings):
     """The controls to run. The first is the baseline, unless `local` is among them."""
     parameters: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Keywords for each user's class, by its name."""
+    prompt_start: bool = True
+    """Controllers act once the first measurements arrive, one plant step into the run. If not, from their second
+    period."""
 
 
 class RecordSection(Settings):

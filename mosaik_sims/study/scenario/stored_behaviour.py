@@ -16,6 +16,7 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     # Cars
     # Heating, and the start of a run
     "homes.settled_start": False,
+    "control.prompt_start": False,
     # Prices
 }
 

@@ -45,6 +45,7 @@ class Record(TypedDict):
 
     table: str
     columns: dict[str, list[Any]]
+    time_s: float  # the start of the period that they are for
 
 
 class GridChange(TypedDict):

@@ -37,6 +37,11 @@ class Rig:
         self.horizon_h = wiring.scenario.forecast.horizon_h
         self.start = wiring.start
         self.link = wiring.link
+        self.first_measurement_s = wiring.step_s if wiring.scenario.control.prompt_start else 0
+
+    def start_controller(self, sid: str, step_s: int | None, **params: Any) -> Simulator:
+        """One of our simulators that steers. It decides its first period as soon as it has measurements."""
+        return self.start(sid, step_s, first_measurement_s=self.first_measurement_s, **params)
 
     def start_foreign(self, role: str) -> ForeignSimulator:
         """The user's simulator under `[simulators.ROLE]`."""
