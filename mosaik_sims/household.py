@@ -30,6 +30,7 @@ _HOME_PORTS = (
     total("P_gen[MW]", "pv_kw", "Generation behind the meter."),
     total("P_device[MW]", "foreign_kw", "Consumption of devices that other simulators model."),
     total("Q_device[MVar]", "foreign_kvar", "Their reactive consumption."),
+    total("stored_device[kWh]", "foreign_stored_kwh", "What their stores gained in this step, as electric energy."),
     optional("P_base[MW]", "base_kw", "Base load from a table or another model, in place of our own."),
     total("outage", "outage", "Above 0 while the home's bus is unsupplied."),
     output("P[MW]", "p_kw", "Demand: all consumption less micro-CHP output. Connect it to the grid."),
@@ -155,6 +156,7 @@ class HouseholdSimulator(PortSimulator):
         self._net_kwh = self._net_kwh + net_kw * self.step_s / 3600
         self.outputs["Home"] = columns(totals) | {
             "net_kw": net_kw,
+            "stored_change_kwh": totals.stored_change_kwh + self.inputs["Home"]["foreign_stored_kwh"],
             "energy_kwh": self._energy_kwh,
             "energy_kvarh": self._energy_kvarh,
             "net_kwh": self._net_kwh,

@@ -24,7 +24,7 @@ from mosaik_sims.models.devices.heat_source import (
 )
 from mosaik_sims.models.devices.heating import Heating
 from mosaik_sims.models.devices.switching import BLOCKED
-from mosaik_sims.models.settings import Fraction, Positive
+from mosaik_sims.models.settings import Fraction, NonNegative, Positive
 
 _Q_PER_P = 0.33  # cos φ = 0.95
 _NOMINAL_OUTDOOR_C = 8.0  # stored heat is valued at the COP of such a day
@@ -38,6 +38,8 @@ class HeatPumpSpec(HeatSourceSpec):
     """Electric; by default what holds the setpoint at −12 °C."""
     cop: Positive = 3.9
     """At 8 °C outside and 35 °C flow."""
+    backup_kw: NonNegative = 0.0
+    """An electric heater, beyond `power_kw`, for when the heat pump cannot hold its buffer or room."""
     cooling: bool = False
     """Reverses in warm weather. Only without a buffer."""
     buffer: BufferSpec | None = None
@@ -57,6 +59,7 @@ class HeatPumpSpec(HeatSourceSpec):
             buffer=self.buffer,
             cop=self.cop,
             reversible=self.cooling,
+            backup_kw=self.backup_kw,
             q_per_p=_Q_PER_P,
         )
 
@@ -132,14 +135,19 @@ KIND = DeviceKind(
     datasheet=_datasheet,
     drawing=Drawing(
         section=HeatPumpSection,
-        sizes=("power_kw", "volume_l", "loss_w_k"),
+        sizes=("power_kw", "backup_kw", "volume_l", "loss_w_k"),
         standard_size=True,
         options=("buffer", "modulating"),
         individualise=_with_options,
         three_phase=True,
         mean_kw=lambda pump: pump.home.building.loss_kw_k * _HEATING_KELVIN / pump.spec.cop,
     ),
-    readings=(BLOCKED, HEAT, Reading(port="cooling", field="cooling", meaning="1 in the cooling season.")),
+    readings=(
+        BLOCKED,
+        HEAT,
+        Reading(port="cooling", field="cooling", meaning="1 in the cooling season."),
+        Reading(port="P_backup[MW]", field="backup_kw", meaning="The backup heater's part of `P[MW]`."),
+    ),
     turn=10,
     heats_building=True,
     check=_check_cooling,

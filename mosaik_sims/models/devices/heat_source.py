@@ -79,6 +79,7 @@ class HeatSource:
     burns_fuel: bool = False  # it generates, always at `heat_per_kwh`, and has a boiler beside it
     cop: float = 0.0  # of a heat pump, where `cop_factor` is 1
     reversible: bool = False
+    backup_kw: float = 0.0
     q_per_p: float = 0.0
 
 

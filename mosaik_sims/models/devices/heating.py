@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from mosaik_sims.models.building import HALF_DEADBAND_K, Buildings
-from mosaik_sims.models.clock import FloatArray, clamp
+from mosaik_sims.models.clock import BoolArray, FloatArray, clamp
+from mosaik_sims.models.devices.backup_heater import Backup, BackupHeaters
 from mosaik_sims.models.devices.fleet import Conditions, DeviceStep, Fleet, FleetPlan
 from mosaik_sims.models.devices.heat_source import (
     CHILLED_C,
@@ -16,7 +17,8 @@ from mosaik_sims.models.devices.heat_source import (
     cop_factor,
     emitter_kw,
 )
-from mosaik_sims.models.devices.room_reserve import RoomReserve
+from mosaik_sims.models.devices.override import TOLERANCE
+from mosaik_sims.models.devices.room_reserve import GivenRoomReserve, RoomReserve
 from mosaik_sims.models.devices.switching import Band, Switched, Switching
 from mosaik_sims.models.settings import stacked
 from mosaik_sims.models.water import CELLAR_C
@@ -30,7 +32,8 @@ _EMITTER_MIN_RISE_K = 5  # the least by which the water must be warmer than the 
 class HeatingStep(DeviceStep):
     blocked_s: FloatArray
     cooling: FloatArray  # 1 in the cooling season
-    heat_kw: FloatArray  # made by the source; negative when cooling
+    heat_kw: FloatArray  # made by the source and its backup heater; negative when cooling
+    backup_kw: FloatArray  # part of `p_kw`
     boiler_kwh: FloatArray
     taken_kw: FloatArray  # from the buffer, by hot water and the standing loss
     buffer_c: FloatArray  # NaN without one
@@ -80,6 +83,10 @@ class Heating(Fleet):
         self._switching = Switching(plan.specs, plan.phase * 10 % 1, plan.step_s)
         self._cooling = np.zeros(len(sources), bool)
         self._reserve = RoomReserve(buildings, self.buildings, self._reversible, plan.step_s)
+        self._given_reserve = GivenRoomReserve(buildings, plan.step_s)
+        backup_kw = stacked(sources, "backup_kw")
+        self._any_backup = backup_kw.any()
+        self._backups = BackupHeaters(backup_kw, self._switching.run_s, plan.step_s)
 
         # A source without a buffer gets an idle one, which keeps all arrays of one length.
         buffers = [source.buffer or BufferSpec() for source in sources]
@@ -104,7 +111,9 @@ class Heating(Fleet):
         buildings.temperature_c = np.where(given[:, None], buildings.temperature_c, earlier.buildings.temperature_c)
         self.buffer_c = earlier.buffer_c
         self._cooling = earlier._cooling
-        self._switching.continue_from(earlier._switching, free=given & ~self._buffered)
+        store_is_given = given & ~self._buffered
+        self._switching.continue_from(earlier._switching, free=store_is_given)
+        self._backups.continue_from(earlier._backups, free=store_is_given)
         self._reserve.continue_from(earlier._reserve)
 
     def step(self, conditions: Conditions) -> HeatingStep:
@@ -113,26 +122,26 @@ class Heating(Fleet):
         room_c = np.where(own_model, buildings.room_c, conditions.given_room_c)
         self._turn_season(room_c)
         scale = self._soc_scale()
-        switched = self._switch(room_c, scale, conditions)
-        p_kw = switched.duty * self._full_duty_kw
-        heat_kw = p_kw * self._heat_per_kw(conditions.outdoor_c)
+        switched, backup = self._switch(room_c, scale, conditions)
+        source_kw = switched.duty * self._full_duty_kw
+        heat_kw = source_kw * self._heat_per_kw(conditions.outdoor_c) + backup.p_kw
         room_heat_kw = np.where(self._buffered, self._valve_kw(room_c), heat_kw)
         buffer = self._charge_buffers(heat_kw - room_heat_kw, conditions.hot_water_kw)
         building = buildings.step(conditions.outdoor_c, conditions.ghi_w_m2, room_heat_kw)
 
         room_c = np.where(own_model, buildings.room_c, conditions.given_room_c)
-        in_building_kwh = self._reserve.step(conditions.outdoor_c, conditions.ghi_w_m2)
-        stored_heat_kwh = buffer.stored_kwh + np.where(own_model, in_building_kwh, 0.0)
+        stored_heat_kwh = buffer.stored_kwh + self._gained_by_rooms_kwh(conditions, own_model, room_heat_kw)
         return HeatingStep(
-            p_kw=p_kw,
-            q_kvar=self._q_per_p * np.maximum(p_kw, 0),
+            p_kw=source_kw + backup.p_kw,
+            q_kvar=self._q_per_p * np.maximum(source_kw, 0),
             soc=self._soc(room_c, scale),
-            override=switched.override,
+            override=backup.override,
             stored_change_kwh=stored_heat_kwh / self._heat_per_kwh,
             discomfort_k=np.maximum(np.maximum(buildings.min_c - room_c, room_c - buildings.max_c), 0),
             blocked_s=switched.blocked_s,
             cooling=self._cooling.astype(float),
             heat_kw=heat_kw,
+            backup_kw=backup.p_kw,
             boiler_kwh=buffer.boiler_kwh,
             taken_kw=buffer.taken_kw,
             buffer_c=np.where(self._buffered, self.buffer_c, np.nan),
@@ -140,6 +149,13 @@ class Heating(Fleet):
             room_c=room_c,
             building_lost_kwh=building.lost_kwh,
         )
+
+    def _gained_by_rooms_kwh(self, conditions: Conditions, own_model: BoolArray, heat_kw: FloatArray) -> FloatArray:
+        own_kwh = self._reserve.step(conditions.outdoor_c, conditions.ghi_w_m2)
+        if own_model.all():
+            return own_kwh
+        given_kwh = self._given_reserve.step(conditions.given_room_c, np.abs(heat_kw), self._cooling)
+        return np.where(own_model, own_kwh, given_kwh)
 
     def _turn_season(self, room_c: FloatArray) -> None:
         """The season turns only while the source rests."""
@@ -157,7 +173,7 @@ class Heating(Fleet):
     def _soc(self, room_c: FloatArray, scale: _SocScale) -> FloatArray:
         return (np.where(self._buffered, self.buffer_c, room_c) - scale.empty_c) / scale.span_k
 
-    def _switch(self, room_c: FloatArray, scale: _SocScale, conditions: Conditions) -> Switched:
+    def _switch(self, room_c: FloatArray, scale: _SocScale, conditions: Conditions) -> tuple[Switched, Backup]:
         """Cooling mirrors heating: its setpoint is as far inside the upper limit as heating's is inside the lower."""
         soc = self._soc(room_c, scale)
         setpoint_soc = (self.buildings.setpoint_c - self.buildings.min_c) / scale.span_k
@@ -167,12 +183,22 @@ class Heating(Fleet):
             start=np.where(self._buffered, _BUFFER_BAND.start, middle - half_band),
             stop=np.where(self._buffered, _BUFFER_BAND.stop, middle + half_band),
         )
-        return self._switching.step(
+        switched = self._switching.step(
             soc=np.where(self._cooling, 1 - soc, soc),
             band=band,
             wanted=conditions.set_kw / self._full_duty_kw,
             live=conditions.live,
         )
+        if not self._any_backup:
+            return switched, Backup(p_kw=np.zeros(len(soc)), override=switched.override)
+        backup = self._backups.step(
+            soc=soc,
+            band_start=band.start,
+            flat_out=(switched.duty >= 1 - TOLERANCE) & ~self._cooling,
+            spare_kw=conditions.set_kw - self._full_duty_kw,
+            override=switched.override,
+        )
+        return switched, backup
 
     def _heat_per_kw(self, outdoor_c: FloatArray) -> FloatArray:
         """The heat for each kW consumed, at this step's temperatures. It is negative for cooling and for a CHP."""

@@ -7,6 +7,7 @@ import numpy as np
 from mosaik_sims.models.building import FULL_AIRING_K, HALF_DEADBAND_K, Buildings, BuildingSpec
 from mosaik_sims.models.clock import BoolArray, FloatArray, clamp
 from mosaik_sims.models.devices.heat_source import emitter_kw
+from mosaik_sims.models.settings import stacked
 
 
 class RoomReserve:
@@ -71,3 +72,33 @@ class RoomReserve:
         real_k = np.minimum(sign * (self._real.mean_c - self._real.preheat_c), FULL_AIRING_K)
         twin_k = np.minimum(sign * (self._twins.mean_c - self._real.preheat_c), FULL_AIRING_K)
         return self._real.total_kwh_k * (real_k - twin_k)
+
+
+class GivenRoomReserve:
+    """The reserve of rooms that another model simulates, which have no twin.
+
+    Whatever a room lacks of its setpoint counts. Beyond that, it counts no more than its source has lately put in.
+    """
+
+    def __init__(self, specs: Sequence[BuildingSpec], step_s: float) -> None:
+        self._step_h = step_s / 3600
+        self._capacity_kwh_k = stacked(specs, "capacity_kwh_k")
+        self._retention = np.exp(-stacked(specs, "loss_kw_k") / self._capacity_kwh_k * self._step_h)
+        self._setpoint_c = stacked(specs, "setpoint_c")
+        self._cooling_setpoint_c = stacked(specs, "cooling_setpoint_c")
+        self._preheat_c = stacked(specs, "preheat_max_c")
+        self._cooling = np.zeros(len(specs), bool)
+        self._reserve_kwh = np.full(len(specs), np.nan)
+
+    def step(self, room_c: FloatArray, put_in_kw: FloatArray, cooling: BoolArray) -> FloatArray:
+        """What the reserve gained, in kWh of heat or cold. It is 0 until the second temperature that is not NaN."""
+        warmth_k = np.minimum(room_c, self._preheat_c + FULL_AIRING_K) - self._setpoint_c
+        cold_k = self._cooling_setpoint_c - np.maximum(room_c, self._preheat_c - FULL_AIRING_K)
+        held_kwh = self._capacity_kwh_k * np.where(cooling, cold_k, warmth_k)
+
+        before_kwh = self._reserve_kwh
+        kept_kwh = np.where(cooling == self._cooling, self._retention * np.fmax(before_kwh, 0), 0.0)
+        self._reserve_kwh = np.minimum(held_kwh, kept_kwh + self._step_h * np.maximum(put_in_kw, 0))
+        self._cooling = cooling
+        gained_kwh = self._reserve_kwh - before_kwh
+        return np.where(np.isnan(gained_kwh), 0.0, gained_kwh)

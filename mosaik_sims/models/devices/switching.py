@@ -51,9 +51,9 @@ class Switching:
     def __init__(self, specs: Sequence[SwitchingSpec], phase: FloatArray, step_s: float) -> None:
         self._step_s = step_s
         self._modulating = stacked(specs, "modulating") > 0
-        self._run_s = np.where(self._modulating, 0, 60 * stacked(specs, "min_run_min"))
+        self.run_s = np.where(self._modulating, 0, 60 * stacked(specs, "min_run_min"))
         self._rest_s = np.where(self._modulating, 0, 60 * stacked(specs, "min_rest_min"))
-        self._most_owed_s = np.maximum(self._run_s, self._rest_s) + step_s
+        self._most_owed_s = np.maximum(self.run_s, self._rest_s) + step_s
 
         self.on = np.zeros(len(specs), bool)
         self._blocked_s = np.zeros(len(specs))
@@ -61,7 +61,7 @@ class Switching:
         self._too_high = np.zeros(len(specs), bool)
         self._calling = phase > 0.5  # the thermostat's contact
         # Spread, so that devices given the same duty do not switch together.
-        self._owed_s = (phase - 0.5) * self._run_s
+        self._owed_s = (phase - 0.5) * self.run_s
 
     def rest(self) -> None:
         """Open every thermostat's contact."""
@@ -110,7 +110,7 @@ class Switching:
         """Switch when the debt would otherwise end furthest from zero at the next chance to switch back."""
         threshold_s = (0.5 - target) * self._step_s
         keep_on = self._owed_s + target * self._rest_s / 2 > threshold_s
-        turn_on = self._owed_s - (1 - target) * self._run_s / 2 > threshold_s
+        turn_on = self._owed_s - (1 - target) * self.run_s / 2 > threshold_s
         return np.where(self.on, keep_on, turn_on)
 
     def _guard(self, asked: FloatArray, soc: FloatArray, urgent: BoolArray | bool) -> FloatArray:
@@ -125,6 +125,6 @@ class Switching:
 
     def _switch(self, on: BoolArray) -> None:
         """A device that changes its state begins its run or rest time."""
-        wait_s = np.where(on != self.on, np.where(on, self._run_s, self._rest_s), self._blocked_s)
+        wait_s = np.where(on != self.on, np.where(on, self.run_s, self._rest_s), self._blocked_s)
         self._blocked_s = np.maximum(wait_s - self._step_s, 0)
         self.on = on

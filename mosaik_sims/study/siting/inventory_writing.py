@@ -65,7 +65,8 @@ def _is_own(column: Column, section: HomesSection, homes: list[HomePlan]) -> boo
         return False
     kind = KINDS.get(column.key[0])
     is_option = kind is not None and column.key[-1] in kind.drawing.options
-    if is_option or column.is_part or column.is_size or column.key in VARIED_SETTINGS:
+    is_sized = column.is_size and any(values)
+    if is_option or column.is_part or is_sized or column.key in VARIED_SETTINGS:
         return True
     is_given = any(column.key in home.house.settings for home in owners)
     return is_given or set(values) != {_at(section, column.key)}

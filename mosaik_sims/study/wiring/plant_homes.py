@@ -8,10 +8,12 @@ from mosaik_sims.models.home_specs import HomeSpec
 from mosaik_sims.models.homes import datasheets
 from mosaik_sims.study.siting.population import HomePlan
 from mosaik_sims.study.wiring.foreign import SKY
+from mosaik_sims.study.wiring.foreign_stores import store_params
 from mosaik_sims.study.wiring.links import Entity, Foreign, Simulator, Wiring
 from mosaik_sims.study.wiring.stand_ins import StandIns, link_rows
 
 _LOCAL_RULES = "mosaik_sims.study.wiring.adapters:LocalRuleSimulator"
+_FOREIGN_STORES = "mosaik_sims.study.wiring.foreign_stores:ForeignStoreSimulator"
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,19 @@ def _adopt_foreign_devices(wiring: Wiring, devices: list[DeviceEnd], homes: list
         wiring.link([consumer], [homes[device.home]], ("P[MW]", "P_device[MW]"), ("Q[MVar]", "Q_device[MVar]"))
         rules[device.name] = rule
     wiring.link([homes[device.home] for device in foreign], list(rules.values()), "P_net[MW]", late=True)
+    _count_foreign_stores(wiring, foreign, homes)
     return [replace(device, steered=rules.get(device.name, device.steered)) for device in devices]
+
+
+def _count_foreign_stores(wiring: Wiring, foreign: list[DeviceEnd], homes: list[Entity]) -> None:
+    """Add what the user's devices store to their homes' own count."""
+    simulator = wiring.start("foreign-stores", wiring.step_s, _FOREIGN_STORES)
+    specs = [wiring.layout.homes[device.home].spec for device in foreign]
+    kinds = [KINDS[device.sheet["kind"]] for device in foreign]
+    stores = [simulator.Store(**store_params(spec, kind)) for spec, kind in zip(specs, kinds, strict=True)]
+    wiring.link([device.state for device in foreign], stores, "P[MW]", "soc", "cooling")
+    for store, device in zip(stores, foreign, strict=True):
+        wiring.link([store], [homes[device.home]], ("stored_change[kWh]", "stored_device[kWh]"))
 
 
 def _as_consumer(device: DeviceEnd) -> Foreign:
