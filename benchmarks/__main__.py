@@ -5,7 +5,19 @@ import os
 import sys
 
 SPEED = ("grid_speed", "hierarchy_speed", "dispatch:speed", "coalitions:speed", "study_speed", "meter_files")
-STUDIES = ("village_year", "correlation", "ieee37", "dispatch", "ruhr", "coalitions", "seasons", "layers", "long_runs")
+STUDIES = (
+    "village_year",
+    "correlation",
+    "ieee37",
+    "dispatch",
+    "ruhr",
+    "coalitions",
+    "seasons",
+    "layers",
+    "long_runs",
+    "start",
+    "backup_heater",
+)
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 for name in sys.argv[1:] or SPEED:
