@@ -7,20 +7,41 @@ import subprocess
 import sys
 from pathlib import Path
 
+from mosaik_sims.models.settings import Settings
 from mosaik_sims.study.scenario.homes import HomesSection
 from mosaik_sims.study.siting.population import Site, plan_homes
+from tests.released.surface import released_facts
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[3]
 RELEASED_DIGEST = "b975aecda797e87e"  # as version 0.1.0 gives it
+RELEASED_KEYS = {fact.split()[1] for fact in released_facts() if fact.startswith("key ")}
+RELEASED_KEYS |= {"homes.seed", "homes.households"}  # which are drawn, not set
+
+
+def released_figures(settings, table, with_none=False):
+    """Those whose keys version 0.1.0 had."""
+    figures = {}
+    for name, value in settings:
+        key = f"{table}.{name}"
+        if isinstance(value, Settings) and any(released.startswith(f"{key}.") for released in RELEASED_KEYS):
+            figures[name] = released_figures(value, key)
+        elif key in RELEASED_KEYS and (with_none or value is not None):
+            figures[name] = value
+    return figures
 
 
 def digest_of_homes():
-    """Of every figure of forty homes, some of which stand for many households."""
+    """Of every released figure of forty homes, some of which stand for many households."""
     sites = [Site(bus, "", households=12.0 if bus % 10 == 0 else 1.0) for bus in range(40)]
     homes = plan_homes(HomesSection(), sites, phases=3, seed=1)
     figures = [
-        [home.site.phase, home.spec.model_dump(exclude_none=True), home.pv and home.pv.model_dump()] for home in homes
+        [
+            home.site.phase,
+            released_figures(home.spec, "homes"),
+            home.pv and released_figures(home.pv, "homes.pv", with_none=True),
+        ]
+        for home in homes
     ]
     return hashlib.sha256(json.dumps(figures).encode()).hexdigest()[:16]
 
