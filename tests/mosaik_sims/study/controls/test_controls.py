@@ -118,7 +118,7 @@ def test_a_request_outside_the_band_gets_the_nearest_point_and_an_event(tmp_path
     )
     tables = result["hierarchy"]
     assert kinds(result, "hierarchy") == {"request_gap"} and result.scores.curtailed_kwh.sum() == 0
-    np.testing.assert_allclose(tables.aggregators.promised_kw.iloc[1:], tables.requests.upper_kw, rtol=0.03)
+    np.testing.assert_allclose(tables.aggregators.promised_kw, tables.requests.upper_kw, rtol=0.03)
 
 
 def test_a_cap_curtails_only_when_allowed_to(tmp_path):
@@ -148,9 +148,8 @@ def test_voltage_limits_that_nobody_can_meet_give_best_effort_and_an_event(tmp_p
 
 
 def test_on_ieee37_the_hierarchy_holds_the_voltage_that_local_breaks(tmp_path):
-    result = simulate(
-        tmp_path, None, hours(1, "2025-07-10T17:00", lead_in=1.5) | {"homes.building.temperature_c": 25.0}, "ieee37"
-    )
+    start = {"homes.building.temperature_c": 25.0, "homes.settled_start": False}
+    result = simulate(tmp_path, None, hours(1, "2025-07-10T17:00", lead_in=1.5) | start, "ieee37")
     population, bands = result.population.query("kind == 'home'").set_index("name"), result["hierarchy"].bands
     assert (len(population), (population.households > 1).sum()) == (108, 55)
     assert result.scores.vm_min_pu["local"] < 0.948 < result.scores.vm_min_pu["hierarchy"]

@@ -17,11 +17,11 @@ def test_setpoints_apply_in_their_tick_and_measurements_arrive_one_step_later(tm
         tmp_path / "run", [DIARY], hours(1) | {"control.parameters.Diary": {"path": str(tmp_path / "diary")}}
     )
     entries, tables = [json.loads(line) for line in (tmp_path / "diary").read_text().splitlines()], result["Diary"]
-    assert [entry["time"] for entry in entries] == [f"2025-04-15T09:{minute}:00+02:00" for minute in (15, 30, 45)]
+    assert [entry["time"] for entry in entries] == [f"2025-04-15T09:{minute:02}:00+02:00" for minute in (1, 15, 30, 45)]
     battery = tables.devices[tables.devices.device == entries[0]["battery"]].set_index("time")
-    np.testing.assert_allclose(battery.p_kw.iloc[15:], np.repeat([0.25, 0.4, 0.55], 15))
-    np.testing.assert_allclose(battery.q_kvar.iloc[15:], 0.01)
-    assert battery.p_set_kw.iloc[:15].isna().all()
+    np.testing.assert_allclose(battery.p_kw.iloc[1:], np.repeat([0.11, 0.25, 0.4, 0.55], [14, 15, 15, 15]))
+    np.testing.assert_allclose(battery.q_kvar.iloc[1:], 0.01)
+    assert np.isnan(battery.p_set_kw.iloc[0])
 
     system, bus = tables.system.set_index("time"), result.population.set_index("name").bus[entries[0]["home"]]
     for entry in entries:
@@ -29,6 +29,8 @@ def test_setpoints_apply_in_their_tick_and_measurements_arrive_one_step_later(tm
         assert (entry["p_kw"], entry["soc"]) == pytest.approx((battery.p_kw[before], battery.soc[before]))
         assert entry["vm_pu"] == tables.bus.set_index(["time", "bus"]).vm_pu[before, bus]
         assert entry["losses_kw"] == pytest.approx(system.losses_kw[before])
+    for entry in entries[1:]:
+        before = pd.Timestamp(entry["time"]) - pd.Timedelta(minutes=1)
         assert (
             entry["age_min"] == 0
         )  # the broadcast is of this tick, and holds the mean of the slot that has just ended
@@ -39,7 +41,8 @@ def test_homes_and_aggregators_finish_their_exchange_within_the_tick(tmp_path):
     tables = simulate(tmp_path, ["hierarchy"], hours(1) | {"forecast.method": "exact"})["hierarchy"]
     asked = tables.bands.set_index(["time", "home"])
     homes = tables.homes.assign(time=tables.homes.time.dt.floor("15min")).groupby(["time", "home"]).mean()
-    devices = tables.devices[tables.devices.time.dt.minute % 15 == 0]
+    devices = tables.devices[tables.devices.time.dt.minute.isin([1, 15, 30, 45])]  # when each slot is decided
+    devices = devices.assign(time=devices.time.dt.floor("15min"))
     set_kw = devices.groupby(["time", devices.device.str.extract(r"(home-\d+)")[0].rename("home")]).p_set_kw.sum()
     planned_kw = homes.base_kw - (homes.demand_kw - homes.net_kw) + set_kw.reindex(homes.index, fill_value=0)
     np.testing.assert_allclose(planned_kw[asked.index], asked.setpoint_kw, atol=0.002)
