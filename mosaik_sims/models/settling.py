@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from mosaik_sims.models.clock import DAY_S, Clock, FloatArray
-from mosaik_sims.models.generation import Exposure, PVArrays, PVSpec
+from mosaik_sims.models.generation import PVSpec, available_series
 from mosaik_sims.models.homes import HomeInputs, Homes
-from mosaik_sims.models.weather import Sky, Sun, Weather, WeatherRecord
+from mosaik_sims.models.weather import Sky, Weather, WeatherRecord
 
 _STEP_S = 300  # coarse, to be quick, and still well within a thermostat's cycle
 _STEPS_PER_DAY = DAY_S // _STEP_S
@@ -29,8 +29,7 @@ def settle(
     first_days = Sky._make(row[:-_STEPS_PER_DAY] for row in sky)
     last_day = Sky._make(row[-_STEPS_PER_DAY:] for row in sky)
     times_s = clock.start_s - DAY_S + _STEP_S * np.arange(_STEPS_PER_DAY)
-    sun = Sun._make(np.transpose([weather.sun_at_middle(time_s, _STEP_S) for time_s in times_s]))
-    pv_kw = _pv_kw(roofs, last_day, sun)
+    pv_kw = _pv_kw(roofs, weather, times_s[0])
 
     earlier = homes.copies(replace(clock, start_s=clock.start_s - DAY_S), _STEP_S)
     earlier.acclimatise(first_days.temp_air_c, first_days.ghi_w_m2)
@@ -40,21 +39,12 @@ def settle(
     homes.continue_from(earlier)
 
 
-def _pv_kw(roofs: Sequence[PVSpec | None], sky: Sky, sun: Sun) -> FloatArray:
-    """Homes by steps."""
-    pv_kw = np.zeros((len(roofs), len(sky.ghi_w_m2)))
+def _pv_kw(roofs: Sequence[PVSpec | None], weather: Weather, start_s: float) -> FloatArray:
+    """Homes by the steps of a day."""
+    pv_kw = np.zeros((len(roofs), _STEPS_PER_DAY))
     specs = {row: roof for row, roof in enumerate(roofs) if roof}
     if specs:
-        exposure = Exposure(
-            ghi_w_m2=sky.ghi_w_m2,
-            dni_w_m2=sky.dni_w_m2,
-            dhi_w_m2=sky.dhi_w_m2,
-            temp_air_c=sky.temp_air_c,
-            wind_m_s=sky.wind_m_s,
-            zenith_deg=sun.zenith_deg,
-            azimuth_deg=sun.azimuth_deg,
-        )
-        pv_kw[list(specs)] = PVArrays(list(specs.values())).available_kw(exposure)
+        pv_kw[list(specs)] = available_series(weather, list(specs.values())).means(start_s, _STEP_S, _STEPS_PER_DAY)
     return pv_kw
 
 
