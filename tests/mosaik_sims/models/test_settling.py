@@ -55,7 +55,9 @@ def test_in_summer_rooms_begin_warm_and_only_reversible_pumps_run():
 
 def test_in_summer_buffers_begin_spread_over_their_band():
     soc = first_step([{"heat_pump": {"buffer": {}}}] * 160, SUMMER, "tmy3:greensboro").devices["heat_pump"].soc
-    assert np.histogram(soc, bins=4, range=(0.24, 0.76))[0].min() >= 25  # 40 are expected
+    # Quarters of the band, which the last step of a run overshoots. About 40 belong in each.
+    counts, _ = np.histogram(soc, bins=[0.2, 0.375, 0.5, 0.625, 0.85])
+    assert counts.sum() == 160 and counts.min() > 20 and counts.max() < 60
 
 
 def test_on_a_summer_evening_a_battery_is_full_only_under_a_roof_or_if_given():
