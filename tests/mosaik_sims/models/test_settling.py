@@ -42,6 +42,7 @@ def test_in_winter_heat_pumps_begin_mixed_and_make_about_the_heat_that_is_lost()
     pumps = step.devices["heat_pump"]
     assert 0.2 < (pumps.p_kw > 0).mean() < 0.7
     assert 0 < (pumps.blocked_s > 0).mean() < 0.5
+    assert (pumps.blocked_s == 14 * 60).mean() < 0.1  # those that have just switched
     assert pumps.heat_kw.mean() == pytest.approx(0.22 * (21 - 2) - 0.42, rel=0.3)  # of 71 that are on or off
 
 
