@@ -75,6 +75,9 @@ class ControllerSimulator(ControlSimulator):
         steps = situation.slots
         broadcasts = dict(zip(self.eids["Group"], groups["broadcast"], strict=True))
         promises_kw = dict(zip(self.eids["Group"], groups["planned_kw"], strict=True))
+        prices = self.forecast("Group", "price", "values", self.step_s, steps)
+        feed_in = self.forecast("Group", "price", "feed_in", self.step_s, steps, absent=np.nan)
+        feed_in = np.where(np.isnan(feed_in), _defaults.FEED_IN_SHARE * prices, feed_in)
         # All groups share the weather, the price and the grid, so the first speaks for them.
         return Observation(
             time=self.clock.local(self.tick_s),
@@ -84,7 +87,8 @@ class ControllerSimulator(ControlSimulator):
             forecast=Forecast(
                 temp_air_c=situation.forecasts.temp_air_c[0],
                 ghi_w_m2=situation.forecasts.ghi_w_m2[0],
-                price_eur_kwh=self.forecast("Group", "price", "values", self.step_s, steps)[0],
+                price_eur_kwh=prices[0],
+                feed_in_eur_kwh=feed_in[0],
             ),
             broadcasts={name: self._broadcast(message, steps) for name, message in broadcasts.items() if message},
             promised_kw={name: float(p_kw) for name, p_kw in promises_kw.items() if not np.isnan(p_kw)},

@@ -60,7 +60,9 @@ class HemsSimulator(ControlSimulator):
         prices = self.forecast(
             "Community", "price", "values", self.step_s, situation.slots, absent=_DEFAULT_EUR_PER_KWH
         )
-        offers = self._hems.offer(situation, prices[self.fleet.home_group])
+        feed_in = self.forecast("Community", "price", "feed_in", self.step_s, situation.slots, absent=np.nan)
+        feed_in = np.where(np.isnan(feed_in), self._weights.feed_in_share * prices, feed_in)
+        offers = self._hems.offer(situation, prices[self.fleet.home_group], feed_in[self.fleet.home_group])
         self.outputs["Member"]["band"] = offers.bands
         return offers
 

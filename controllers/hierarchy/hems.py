@@ -49,9 +49,11 @@ class Hems:
         self._sends_envelopes = sends_envelopes
         self._onsets = Onsets()
 
-    def offer(self, situation: Situation, price_per_kwh: FloatArray) -> Offers:
-        """Step 1. The price has a row for each home, and a column for each slot."""
-        homes = self._homes(situation, price_per_kwh)
+    def offer(
+        self, situation: Situation, price_per_kwh: FloatArray, feed_in_per_kwh: FloatArray | None = None
+    ) -> Offers:
+        """Step 1. Each price has a row for each home, and a column for each slot."""
+        homes = self._homes(situation, price_per_kwh, feed_in_per_kwh)
         hems_a = self._hems_a(situation, price_per_kwh)
         decision = Decision.none(situation.fleet)
         decision.events.extend(self._state_events(situation))
@@ -101,7 +103,7 @@ class Hems:
         )
         return Followed(decision=decision, shortfall_kvar=reactive.shortfall_kvar)
 
-    def _homes(self, situation: Situation, price_per_kwh: FloatArray) -> list[Home]:
+    def _homes(self, situation: Situation, price_per_kwh: FloatArray, feed_in_per_kwh: FloatArray | None) -> list[Home]:
         fleet = situation.fleet
         fixed_kw = situation.forecasts.base_kw - situation.pv_kw
         # The PV's range of Q, eq. (1).
@@ -115,6 +117,7 @@ class Hems:
                 fixed_kw=fixed_kw[index],
                 pv_kvar=pv_kvar[index],
                 price_per_kwh=price_per_kwh[index],
+                feed_in_per_kwh=None if feed_in_per_kwh is None else feed_in_per_kwh[index],
             )
             for index, households in enumerate(self._households)
         ]

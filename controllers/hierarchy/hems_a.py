@@ -27,7 +27,8 @@ class Home:
     households: float
     fixed_kw: FloatArray  # base load less PV
     pv_kvar: FloatArray  # what its PV can give or take
-    price_per_kwh: FloatArray
+    price_per_kwh: FloatArray  # of import
+    feed_in_per_kwh: FloatArray | None = None  # None for the weights' share of the price
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,17 +97,35 @@ class HemsA:
         )
 
     def _inputs(self, home: Home, battery_rows: IntArray) -> HomeInputs:
+        fixed_kw = self._blocks.means(home.fixed_kw)
         buy_per_kwh = self._blocks.means(home.price_per_kwh)
-        # At a negative price too, selling must not earn more than buying costs.
-        sell_per_kwh = np.minimum(self._weights.feed_in_share * buy_per_kwh, buy_per_kwh)
+        if home.feed_in_per_kwh is None:
+            sell_per_kwh = self._weights.feed_in_share * buy_per_kwh
+        else:
+            sell_per_kwh = self._blocks.means(home.feed_in_per_kwh)
+        buy_per_kwh, sell_per_kwh = convex_prices(buy_per_kwh, sell_per_kwh, fixed_kw)
         return HomeInputs(
             stores=_rows_of(self._store_inputs, home.store_rows),
             batteries=_rows_of(self._battery_inputs, battery_rows) if len(battery_rows) else None,
-            fixed_kw=self._blocks.means(home.fixed_kw) / home.households,
+            fixed_kw=fixed_kw / home.households,
             sell_eur=self._hours * sell_per_kwh,
             markup_eur=self._hours * (buy_per_kwh - sell_per_kwh) + INTERIOR,
             pv_width_kvar=2 * home.pv_kvar[: self._weights.band_slots] / home.households,
         )
+
+
+def convex_prices(
+    buy_per_kwh: FloatArray, sell_per_kwh: FloatArray, fixed_kw: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The prices of import and export to plan with, of which the second is never the higher.
+
+    Where export earns more than import costs, the bill is concave. One price then stands for both: that of the side on
+    which the home is expected. This is exact on that side, and never below the true bill on the other. A home that is
+    paid to import is expected to.
+    """
+    exporting = (fixed_kw < 0) & (buy_per_kwh >= 0)
+    buy_per_kwh = np.where(exporting, np.maximum(buy_per_kwh, sell_per_kwh), buy_per_kwh)
+    return buy_per_kwh, np.minimum(sell_per_kwh, buy_per_kwh)
 
 
 @cache

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from controllers.hierarchy.weights import HemsWeights, NetworkWeights
+from mosaik_sims import _defaults
 from mosaik_sims.models.settings import Fraction, NonNegative, Positive, Settings
 
 
@@ -19,8 +20,8 @@ class HemsSettings(Settings):
     """EUR an hour for a thermal store that is its whole range from its preferred state; it goes with the square."""
     cycle_cost: NonNegative = 0.01
     """EUR for each kWh into or out of a battery."""
-    feed_in_share: Fraction = 0.25
-    """What export earns, as a share of the price."""
+    feed_in_share: Fraction = _defaults.FEED_IN_SHARE
+    """What export earns, as a share of the price, unless `price.feed_in` is given. Every control's bill uses it."""
     tolerance_kw: NonNegative = 0.001
     """ε: how near a home's devices must add up to its setpoint."""
 

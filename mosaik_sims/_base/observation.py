@@ -1,7 +1,7 @@
 """What a user's controller sees and answers. Consumption is positive throughout."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import ClassVar
 
@@ -59,6 +59,9 @@ class Forecast:
     temp_air_c: NDArray[np.float64]
     ghi_w_m2: NDArray[np.float64]
     price_eur_kwh: NDArray[np.float64]
+    """What a home pays for import, with grid fees."""
+    feed_in_eur_kwh: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
+    """What it earns for export."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.arrays import FloatArray
+from mosaik_sims.study.results.branch_stress import TenMinuteLoading
 from mosaik_sims.study.results.outages import Outages
+from mosaik_sims.study.results.totals import bills_eur_h
 from mosaik_sims.study.siting.layout import Layout
-from mosaik_sims.study.wiring.readings import Catalogue, RecordedDevice, StepReadings
+from mosaik_sims.study.wiring.readings import Catalogue, StepReadings
 
 Place = int | str  # the number of a bus, or the name of a branch or home
 
@@ -37,19 +39,40 @@ class Indicators:
     unsupplied_buses: int
     solved: bool
     schedule_error_kw: float
+    loading_10min_pct: float  # the mean of the ten minutes that end in this step, if any do
+    loading_10min_branch: Place
+    hot_spot_max_c: float
+    hot_spot_branch: Place
+    import_price_eur_kwh: float
+    feed_in_price_eur_kwh: float
+    bill_eur_h: float  # summed over homes
+    starts_per_device: float
+    battery_cycles: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wear:
+    """The figures of a step that depend on the lead-in."""
+
+    hot_spots_c: FloatArray  # by transformer
+    starts_per_device: float
+    battery_cycles: float
 
 
 class IndicatorMeter:
     """Reads a step's indicators off its readings."""
 
-    def __init__(self, layout: Layout, catalogue: Catalogue, outages: Outages) -> None:
+    def __init__(
+        self, layout: Layout, catalogue: Catalogue, outages: Outages, transformers: list[str], step_s: int
+    ) -> None:
         self._buses = catalogue.buses
         self._branches = catalogue.branches
         self._homes = [home.name for home in layout.homes]
         self._outages = outages
-        self._foreign_kwh = np.array([_uncounted_capacity_kwh(device) for device in catalogue.devices], float)
+        self._transformers = transformers
+        self._ten_minutes = TenMinuteLoading(len(catalogue.branches), step_s)
 
-    def read(self, step: StepReadings, previous: StepReadings, schedule_error_kw: float) -> Indicators:
+    def read(self, step: StepReadings, previous: StepReadings, schedule_error_kw: float, wear: Wear) -> Indicators:
         vm_pu = step.buses.vm_pu
         vm_min_pu, vm_min_bus = _lowest(vm_pu, self._buses)
         vm_max_pu, vm_max_bus = _highest(vm_pu, self._buses)
@@ -57,7 +80,10 @@ class IndicatorMeter:
         unbalance_max_pct, unbalance_bus = _highest(step.buses.unbalance_pct, self._buses)
         loading_max_pct, loading_branch = _highest(step.branches.loading_pct, self._branches)
         discomfort_max_k, discomfort_home = _highest(step.homes.discomfort_k, self._homes)
-        foreign_change_kwh = self._foreign_kwh @ (step.devices.soc - previous.devices.soc)
+        loading_10min_pct, loading_10min_branch = _highest(
+            self._ten_minutes.add(step.branches.loading_pct), self._branches
+        )
+        hot_spot_max_c, hot_spot_branch = _highest(wear.hot_spots_c, self._transformers)
         return Indicators(
             vm_min_pu=vm_min_pu,
             vm_min_bus=vm_min_bus,
@@ -73,20 +99,22 @@ class IndicatorMeter:
             discomfort_home=discomfort_home,
             discomfort_k=step.homes.discomfort_k.sum(),
             curtailed_kw=(step.plants.available_kw - step.plants.p_kw).sum(),
-            stored_change_kwh=step.homes.stored_change_kwh.sum() + foreign_change_kwh,
+            stored_change_kwh=step.homes.stored_change_kwh.sum(),
             price_eur_kwh=step.system.price_eur_kwh,
             unsupplied_homes=int((~self._outages.homes_supplied(step)).sum()),
             unsupplied_buses=int((~step.buses.supplied).sum()),
             solved=step.system.solved,
             schedule_error_kw=schedule_error_kw,
+            loading_10min_pct=loading_10min_pct,
+            loading_10min_branch=loading_10min_branch,
+            hot_spot_max_c=hot_spot_max_c,
+            hot_spot_branch=hot_spot_branch,
+            import_price_eur_kwh=step.system.import_eur_kwh,
+            feed_in_price_eur_kwh=step.system.feed_in_eur_kwh,
+            bill_eur_h=bills_eur_h(step).sum(),
+            starts_per_device=wear.starts_per_device,
+            battery_cycles=wear.battery_cycles,
         )
-
-
-def _uncounted_capacity_kwh(device: RecordedDevice) -> float:
-    """The electric worth of a store that its home does not count, since the user's simulator runs it."""
-    if not device.foreign:
-        return 0.0
-    return device.consumption_sign * device.sheet.capacity_kwh * device.sheet.electric_worth
 
 
 def _highest(values: FloatArray, places: Sequence[Place]) -> tuple[float, Place]:

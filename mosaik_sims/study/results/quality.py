@@ -1,6 +1,7 @@
 """Voltage quality as EN 50160 words it: ten-minute RMS values, judged by the week."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,8 +46,9 @@ class _Interval:
 class VoltageQuality:
     """Works out the `weekly` statistic of each score that declares one."""
 
-    def __init__(self, buses: list[int], step_s: int) -> None:
+    def __init__(self, buses: list[int], step_s: int, nominal_kv: Mapping[int, float] | None = None) -> None:
         self._buses = buses
+        self._nominal_kv = np.array([(nominal_kv or {}).get(bus, np.nan) for bus in buses], float)[:, None]
         self._step_s = step_s
         self._interval = _Interval()
         # Of the last week's intervals. Each is bus by phase, with the unbalance as one more column.
@@ -81,7 +83,7 @@ class VoltageQuality:
             return []
         self._unjudged_intervals = 0
         rms = np.array(self._rms)
-        week = TenMinuteValues(vm_pu=rms[:, :, :-1], unbalance_pct=rms[:, :, -1:])
+        week = TenMinuteValues(vm_pu=rms[:, :, :-1], unbalance_pct=rms[:, :, -1:], nominal_kv=self._nominal_kv)
         judged = []
         for score in SCORES.values():
             if score.weekly is None:

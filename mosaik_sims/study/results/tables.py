@@ -14,6 +14,10 @@ RESULT_TABLES = {
     "quality": "Each week's ten-minute statistics",
     "bus_extremes": "Over the run",
     "branch_extremes": "Over the run",
+    "home_totals": "Each home's sums over the run. `limited_min` is the time in which its roof was curtailed, or a "
+    "setpoint held back a car, heater or micro-CHP whose store was below its preferred state",
+    "roof_totals": "Each roof's energy over the run",
+    "transformer_totals": "Each transformer's mean ageing rate",
     "grid_changes": "Edits to the network, such as switching and tap moves",
     "requests": "Hierarchy: request and band at the point of coupling",
     "bands": "Hierarchy: each home's band, the aggregator's, and their planned voltages",

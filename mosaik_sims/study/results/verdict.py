@@ -34,15 +34,25 @@ class Bounds:
 
 PRESETS = {
     "en50160": {
-        "vm_10min_p95_deviation_pu": Bounds(max=0.10),
-        "vm_10min_min_pu": Bounds(min=0.85),
-        "vm_10min_max_pu": Bounds(max=1.10),
+        "lv_10min_p95_deviation_pu": Bounds(max=0.10),
+        "lv_10min_min_pu": Bounds(min=0.85),
+        "lv_10min_max_pu": Bounds(max=1.10),
+        "mv_10min_p99_deviation_pu": Bounds(max=0.10),
+        "mv_10min_max_deviation_pu": Bounds(max=0.15),
         "unbalance_10min_p95_pct": Bounds(max=2.0),
         # These three are ours, not the standard's.
         "loading_max_pct": Bounds(max=100.0),
         "discomfort_kh_per_home_day": Bounds(max=1.0),
         "ev_missed_kwh": Bounds(max=0.0),
     }
+}
+# For each score by voltage level, the one over all buses and their own nominal voltages. A limit on the latter
+# overrides the preset's on the former, and a result that was stored without levels is judged by the latter.
+_OVER_ALL_LEVELS = {
+    "lv_10min_p95_deviation_pu": "vm_10min_p95_deviation_pu",
+    "lv_10min_min_pu": "vm_10min_min_pu",
+    "lv_10min_max_pu": "vm_10min_max_pu",
+    "mv_10min_p99_deviation_pu": "vm_10min_p95_deviation_pu",
 }
 
 
@@ -80,15 +90,26 @@ class Unjudged(NamedTuple):
     remarks: list[str]  # a limit leaves out some controls, or came with a preset
 
 
-def bounds_of(limits: Limits) -> dict[str, Bounds]:
+def bounds_of(limits: Limits, result: StoredResult | None = None) -> dict[str, Bounds]:
     """By score: those of the preset, overridden by those that are given by name."""
     given = LimitsSection.parse(limits).model_dump(exclude_none=True, exclude={"controls"})
     preset = PRESETS.get(given.pop("preset", ""), {})
-    return preset | {score: Bounds(**sides) for score, sides in given.items()}
+    if result is not None and not _has_voltage_levels(result):
+        preset = {
+            _OVER_ALL_LEVELS.get(score, score): bounds
+            for score, bounds in preset.items()
+            if not score.startswith("mv_")
+        }
+    kept = {score: bounds for score, bounds in preset.items() if _OVER_ALL_LEVELS.get(score) not in given}
+    return kept | {score: Bounds(**sides) for score, sides in given.items()}
+
+
+def _has_voltage_levels(result: StoredResult) -> bool:
+    return any(_OVER_ALL_LEVELS.keys() <= scores.keys() for scores in result.summary["controls"].values())
 
 
 def find_breaches(result: StoredResult, limits: Limits) -> list[Breach]:
-    bounds = bounds_of(limits)
+    bounds = bounds_of(limits, result)
     breaches = []
     for control in _judged_controls(result, limits):
         breaches += _broken_bounds(result, control, bounds)
@@ -102,7 +123,7 @@ def unjudged(result: StoredResult, limits: Limits) -> Unjudged:
     scores = result.scores.loc[_judged_controls(result, limits)]
     failures = []
     remarks = []
-    for name in bounds_of(limits):
+    for name in bounds_of(limits, result):
         lacking = scores.index[scores[name].isna()]
         if name in limits and len(lacking) == len(scores):
             failures.append(f"{name} has a limit, but no value to judge.")
@@ -126,7 +147,7 @@ def _broken_bounds(result: StoredResult, control: str, bounds: dict[str, Bounds]
             continue
         worst = _worst(result, control, score)
         where = worst.where if worst else None
-        when = _local_time(result, worst.when) if worst else None
+        when = _local_time(result, worst.when) if worst and worst.when else None
         breaches.append(Breach(control=control, score=score, value=value, limit=limit, where=where, when=when))
     return breaches
 

@@ -8,13 +8,16 @@ import pyarrow as pa
 
 from mosaik_sims._base.parquet import join_all
 from mosaik_sims.study.results.balance import Balance
+from mosaik_sims.study.results.branch_stress import TransformerAgeing
 from mosaik_sims.study.results.buffers import OccasionalTable, StepTable
 from mosaik_sims.study.results.details import DetailTables, ExtremeTables
-from mosaik_sims.study.results.indicators import IndicatorMeter
+from mosaik_sims.study.results.device_use import DeviceUse
+from mosaik_sims.study.results.indicators import IndicatorMeter, Wear
 from mosaik_sims.study.results.journal import Journal
 from mosaik_sims.study.results.outages import Outages
 from mosaik_sims.study.results.quality import VoltageQuality, WeeklyValue
 from mosaik_sims.study.results.slots import SlotTables
+from mosaik_sims.study.results.totals import TotalTables
 from mosaik_sims.study.results.windows import AggregatorMeters
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import Layout
@@ -47,8 +50,10 @@ class ResultWriter:
 
         self._outages = Outages(layout, catalogue)
         self._aggregator_meters = AggregatorMeters(layout)
-        self._indicator_meter = IndicatorMeter(layout, catalogue, self._outages)
-        self._voltage_quality = VoltageQuality(catalogue.buses, self._step_s)
+        self._ageing = TransformerAgeing(catalogue.branches, self._step_s)
+        self._device_use = DeviceUse(catalogue.devices, self._step_s)
+        self._indicator_meter = IndicatorMeter(layout, catalogue, self._outages, self._ageing.names, self._step_s)
+        self._voltage_quality = VoltageQuality(catalogue.buses, self._step_s, catalogue.nominal_kv)
 
         start_s = scenario.time.clock.start_s
         self._system = StepTable(folder / "system.parquet", start_s)
@@ -58,6 +63,7 @@ class ResultWriter:
         )
         self._details = DetailTables(folder, scenario, layout, catalogue)
         self._extremes = ExtremeTables(folder, scenario, layout, catalogue)
+        self._totals = TotalTables(folder, layout, catalogue, self._step_s, self._ageing)
         self._slots = SlotTables(folder, scenario, layout)
         self._journal = Journal(folder, scenario)
         self._steps_a_part = int(np.clip(_BUS_ROWS_A_PART // self._details.bus_rows_a_step, 1, _STEPS_A_PART))
@@ -71,8 +77,10 @@ class ResultWriter:
         metered = self._aggregator_meters.read(step)
         self._slots.add(step, metered)
         balance = self._checked_balance(step)
-        if step.time_s >= self._lead_in_s:
-            self._store_step(step, balance, metered.schedule_error_kw)
+        scored = step.time_s >= self._lead_in_s
+        wear = self._wear(step, scored)
+        if scored:
+            self._store_step(step, balance, metered.schedule_error_kw, wear)
 
         self._previous = step
         self.done_s = step.time_s + self._step_s
@@ -101,14 +109,23 @@ class ResultWriter:
         balance.check(bus_count=len(supplied), loose=self._three_phase or not supplied.all())
         return balance
 
-    def _store_step(self, step: StepReadings, balance: Balance, schedule_error_kw: float) -> None:
+    def _wear(self, step: StepReadings, scored: bool) -> Wear:
+        return Wear(
+            hot_spots_c=self._ageing.add(step.branches.loading_pct, step.system.air_c, step.system.solved, scored),
+            starts_per_device=self._device_use.count_starts(step.devices),
+            battery_cycles=self._device_use.battery_cycles(step.devices),
+        )
+
+    def _store_step(self, step: StepReadings, balance: Balance, schedule_error_kw: float, wear: Wear) -> None:
         previous = self._previous or step  # nothing has changed at the very first step
-        indicators = self._indicator_meter.read(step, previous, schedule_error_kw)
+        indicators = self._indicator_meter.read(step, previous, schedule_error_kw, wear)
         self._system.add(step.time_s, vars(balance))
         self._indicators.add(step.time_s, vars(indicators))
         self._store_quality(self._voltage_quality.add(step.time_s, step.buses.vm_pu, step.buses.unbalance_pct))
         self._extremes.add(step)
         self._details.add(step)
+        held_devices = self._device_use.held_back(step.devices, step.time_s)
+        self._totals.add(step, held_devices, self._outages.homes_supplied(step))
 
     def _store_quality(self, weekly_values: list[WeeklyValue]) -> None:
         for weekly in weekly_values:
@@ -117,3 +134,4 @@ class ResultWriter:
     def _flush(self) -> None:
         for tables in (self._system, self._indicators, self._details, self._slots, self._quality, self._journal):
             tables.flush()
+        self._totals.flush()

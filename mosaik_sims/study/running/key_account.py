@@ -15,6 +15,7 @@ from mosaik_sims.study.scenario.changes import changed_keys, lies_under
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import Layout
 
+_FEED_IN_SHARE = "hierarchy.hems.feed_in_share"  # it sets the bill under every control
 _SOURCE = "scenario"
 _NOISE_KEYS = ("forecast.error_hour_ahead", "forecast.error_day_ahead", "forecast.temperature_error_k")
 _CUBIC_CURVE_KEYS = ("cut_in_m_s", "rated_m_s", "cut_out_m_s")
@@ -61,7 +62,7 @@ def account_for_keys(
 
 def _why_idle(key: str, controls: list[Control], idle: list[_Idle]) -> str | None:
     belongs_to_controls = any(lies_under(key, *control.reads) for control in CONTROLS)
-    if belongs_to_controls and not any(_reads(control, key) for control in controls):
+    if belongs_to_controls and key != _FEED_IN_SHARE and not any(_reads(control, key) for control in controls):
         readers = [control.name for control in CONTROLS if _reads(control, key)]
         return f"no compared control reads it, as {' or '.join(readers)} would"
     return next((one.reason for one in idle if lies_under(key, *one.keys)), None)
@@ -90,6 +91,8 @@ def _idle_choices(scenario: Scenario, controls: list[Control]) -> Iterator[_Idle
         yield _Idle(("control.prompt_start",), "no compared control is stepped by us")
     if scenario.price.table:
         yield _Idle(("price.daily",), "price.table takes its place")
+    if scenario.price.feed_in:
+        yield _Idle((_FEED_IN_SHARE,), "price.feed_in takes its place")
     if scenario.aggregators.by != "coalition":
         yield _Idle(("aggregators.coalition",), 'aggregators.by is not "coalition"')
     if scenario.grid.engine != "auto":

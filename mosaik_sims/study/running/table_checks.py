@@ -37,6 +37,9 @@ class TableChecks:
             if plant.home is None:
                 self._check(f"{plant.name}.table", plant.table, POWER, _PLANT_MAX_OVER_RATING * plant.spec.rated_kva)
         self._check("price.table", scenario.price.table, PRICE, _PRICE_MAX_EUR_KWH)
+        for name, rate in (("grid_fee", scenario.price.grid_fee), ("feed_in", scenario.price.feed_in)):
+            if rate:
+                self._check(f"price.{name}.table", rate.table, PRICE, _PRICE_MAX_EUR_KWH)
         grid_max_kw = _HOUSEHOLD_MAX_KW * max(sum(self._households), 1)
         self._check("hierarchy.request.table", scenario.hierarchy.request.table, POWER, grid_max_kw)
         self._check("compensation.upper_grid", scenario.compensation.upper_grid, POWER, grid_max_kw)

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 from mosaik_sims import _defaults
-from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.inputs.weather import WeatherSpec
 from mosaik_sims.models.forecast import ForecastSpec
 from mosaik_sims.models.settings import Seed, Settings
@@ -14,6 +13,7 @@ from mosaik_sims.study.scenario.homes import HomesSection, PVPlant, WindPlant
 from mosaik_sims.study.scenario.limits import LimitsSection
 from mosaik_sims.study.scenario.methods import CompensationSection, FullSection, HierarchySection
 from mosaik_sims.study.scenario.parties import AggregatorsSection, OperatorSection, SettlementSection
+from mosaik_sims.study.scenario.prices import PriceSection
 from mosaik_sims.study.scenario.simulators import SimulatorsSection
 from mosaik_sims.study.scenario.time import TimeSection
 from mosaik_sims.study.scores.scored_run import LARGE_TABLES, LargeTable
@@ -45,15 +45,6 @@ class GridSection(Settings):
     def voltage_band(self) -> dict[str, float]:
         """As the controlling simulators take it."""
         return {"vm_min_pu": self.vm_min_pu, "vm_max_pu": self.vm_max_pu}
-
-
-class PriceSection(Settings):
-    daily: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(
-        default_factory=lambda: [[0.0, 0.24], [6.0, 0.30], [17.0, 0.38], [21.0, 0.28]], min_length=1
-    )
-    """Pairs of local hour and the price in EUR/kWh from then on."""
-    table: TableSpec | None = None
-    """In place of `daily`."""
 
 
 class ControlSection(Settings):

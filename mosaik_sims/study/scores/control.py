@@ -1,6 +1,7 @@
 """Scores of how well a control kept to what was asked of it, and of how it ran."""
 
 import numpy as np
+import pandas as pd
 
 from controllers.correlation.estimator import COMPLIANCE_TOLERANCE, compliance
 from mosaik_sims.study.scores.score import InSweep, Score, Worst
@@ -12,6 +13,12 @@ def _furthest_below_rho_min(run: ScoredRun) -> Worst:
     slots = run.aggregators
     slot = slots.loc[(slots.rho - slots.rho_min).idxmin()]
     return Worst(where=slot.aggregator, when=slot.time)
+
+
+def _slot_errors_kw(run: ScoredRun) -> pd.Series:
+    """By slot, summed over the aggregators that have promised; NaN where none has."""
+    slots = run.aggregators
+    return (slots.delivered_kw - slots.promised_kw).groupby(slots.time).sum(min_count=1)
 
 
 def _fallbacks(run: ScoredRun) -> int:
@@ -62,6 +69,17 @@ SCORES = (
         sweep=InSweep(place=60, in_table=True),
     ),
     Score(
+        name="rho_min_mean",
+        label="Required ρ",
+        unit="",
+        digits=2,
+        meaning="The mean ρ_min of the defined windows, which compliance was judged against",
+        formula=lambda run: run.aggregators.rho_min[run.aggregators.rho.notna()].mean(),
+        needs=("aggregators",),
+        lower_is_better=None,
+        headline=155,
+    ),
+    Score(
         name="rho_undefined",
         label="ρ undefined",
         unit="",
@@ -80,6 +98,17 @@ SCORES = (
         formula=lambda run: np.sqrt((run.indicators.schedule_error_kw**2).mean()),
         worst=lambda run: worst_step(run, "schedule_error_kw"),
         headline=160,
+    ),
+    Score(
+        name="schedule_error_slot_rms_kw",
+        label="Schedule error by slot",
+        unit="kW",
+        digits=2,
+        meaning="Delivered less promised power of all aggregators, on the means of the slots that have a promise",
+        formula=lambda run: np.sqrt((_slot_errors_kw(run) ** 2).mean()),
+        needs=("aggregators",),
+        worst=lambda run: Worst(where=None, when=_slot_errors_kw(run).abs().idxmax()),
+        headline=165,
     ),
     FALLBACKS,
     Score(

@@ -14,6 +14,22 @@ def _quarter_hour_import_kw(run: ScoredRun) -> pd.Series:
     return run.system.set_index("time").import_kw.resample("15min").mean()
 
 
+def _delivered_shares(run: ScoredRun) -> pd.Series:
+    """By roof, of those that had anything to give."""
+    roofs = run.table("roof_totals").set_index("plant")
+    roofs = roofs[roofs.available_kwh > 0]
+    return roofs.delivered_kwh / roofs.available_kwh
+
+
+def _curtailment_fairness(run: ScoredRun) -> float | None:
+    shares = _delivered_shares(run)
+    if shares.empty:
+        return None
+    if not shares.any():  # all have lost everything, which is equal too
+        return 1.0
+    return shares.sum() ** 2 / (len(shares) * (shares**2).sum())
+
+
 SCORES = (
     Score(
         name="import_rms_kw",
@@ -87,11 +103,24 @@ SCORES = (
         headline=110,
     ),
     Score(
+        name="curtailment_fairness",
+        label="Fairness of curtailment",
+        unit="",
+        digits=3,
+        meaning="Jain's index of delivered over available energy, over roofs; 1 if all lose the same share",
+        formula=_curtailment_fairness,
+        needs=("roof_totals",),
+        lower_is_better=False,
+        worst=lambda run: Worst(where=str(_delivered_shares(run).idxmin()), when=None),
+        headline=115,
+    ),
+    Score(
         name="stored_change_kwh",
         label="Change in stores",
         unit="kWh",
         digits=1,
-        meaning="End less start, as electric energy; what is owed to an EV counts negative",
+        meaning="End less start, as electric energy, without what the weather did to rooms; what is owed to an EV "
+        "counts negative",
         formula=lambda run: run.indicators.stored_change_kwh.sum(),
         lower_is_better=None,
         headline=120,

@@ -28,6 +28,36 @@ def _furthest_out_of_band(run: ScoredRun) -> Worst | None:
     return _lowest_voltage(run) if below_pu > above_pu else _highest_voltage(run)
 
 
+def _overloaded(run: ScoredRun) -> pd.Series:
+    return (run.indicators.loading_max_pct > 100) | ~run.indicators.solved
+
+
+def _overload_min(run: ScoredRun) -> float | None:
+    overloaded = _overloaded(run)
+    if run.indicators.loading_max_pct.isna().all() and not overloaded.any():  # nothing has a rating
+        return None
+    return run.minutes_with(overloaded)
+
+
+def _worst_overload(run: ScoredRun) -> Worst | None:
+    if run.indicators.loading_max_pct.max() > 100:
+        return worst_step(run, "loading_max_pct", place="loading_branch")
+    unsolved = run.indicators.time[~run.indicators.solved]
+    return None if unsolved.empty else Worst(where="a step without a power flow solution", when=unsolved.iloc[0])
+
+
+def _if_all_solved(run: ScoredRun, value: float) -> float | None:
+    """The steps without a solution are likely the worst, so a figure of the others would flatter."""
+    return value if run.indicators.solved.all() else None
+
+
+def _most_aged(run: ScoredRun) -> Worst | None:
+    transformers = run.table("transformer_totals")
+    name = transformers.branch[transformers.ageing_pu.idxmax()]
+    steps = run.indicators[run.indicators.hot_spot_branch == name]
+    return None if steps.empty else Worst(where=name, when=steps.time[steps.hot_spot_max_c.idxmax()])
+
+
 SCORES = (
     Score(
         name="vm_min_pu",
@@ -38,7 +68,7 @@ SCORES = (
         formula=lambda run: run.indicators.vm_min_pu.min(),
         lower_is_better=False,
         worst=_lowest_voltage,
-        headline=50,
+        headline=5,
         sweep=InSweep(place=40, in_table=True),
     ),
     Score(
@@ -49,7 +79,7 @@ SCORES = (
         meaning="Over steps, buses and phases",
         formula=lambda run: run.indicators.vm_max_pu.max(),
         worst=_highest_voltage,
-        headline=60,
+        headline=6,
     ),
     Score(
         name="loading_max_pct",
@@ -59,7 +89,40 @@ SCORES = (
         meaning="Over steps, lines and transformers",
         formula=lambda run: run.indicators.loading_max_pct.max(),
         worst=lambda run: worst_step(run, "loading_max_pct", place="loading_branch"),
-        headline=80,
+        headline=4,
+    ),
+    Score(
+        name="overload_min",
+        label="Overloaded",
+        unit="min",
+        digits=0,
+        meaning="With any line or transformer above 100%, or without a solution",
+        formula=_overload_min,
+        worst=_worst_overload,
+        headline=2,
+        sweep=InSweep(place=2, in_table=True),
+    ),
+    Score(
+        name="loading_10min_max_pct",
+        label="Highest 10-minute loading",
+        unit="%",
+        digits=1,
+        meaning="Of any line or transformer, over successive whole ten minutes; missing if a step had no solution",
+        formula=lambda run: _if_all_solved(run, run.indicators.loading_10min_pct.max()),
+        worst=lambda run: worst_step(run, "loading_10min_pct", place="loading_10min_branch"),
+        headline=3,
+        sweep=InSweep(place=3),
+    ),
+    Score(
+        name="transformer_ageing_pu",
+        label="Transformer ageing",
+        unit="pu",
+        digits=3,
+        meaning="Mean rate of the worst transformer by IEC 60076-7; 1 is normal; missing if a step had no solution",
+        formula=lambda run: _if_all_solved(run, run.table("transformer_totals").ageing_pu.max()),
+        needs=("indicators", "transformer_totals"),
+        worst=_most_aged,
+        headline=7,
     ),
     Score(
         name="voltage_violation_min",
@@ -69,7 +132,8 @@ SCORES = (
         meaning="With any bus outside the scenario's band, or without a solution",
         formula=lambda run: run.minutes_with(_out_of_band(run)),
         worst=_furthest_out_of_band,
-        headline=70,
+        headline=1,
+        sweep=InSweep(place=1, in_table=True),
     ),
     Score(
         name="voltage_step_max_pu",
@@ -88,6 +152,6 @@ SCORES = (
         meaning="Negative- over positive-sequence voltage; three phases only",
         formula=lambda run: run.indicators.unbalance_max_pct.max(),
         worst=lambda run: worst_step(run, "unbalance_max_pct", place="unbalance_bus"),
-        headline=90,
+        headline=8,
     ),
 )

@@ -1,5 +1,7 @@
 """Scores of what the people in the homes notice."""
 
+import pandas as pd
+
 from mosaik_sims.study.scores.score import InSweep, Score, Worst
 from mosaik_sims.study.scores.scored_run import ScoredRun
 from mosaik_sims.study.scores.worst import first_event, worst_step
@@ -12,8 +14,7 @@ def _discomfort_kh(run: ScoredRun) -> float:
 def _discomfort_kh_per_home_day(run: ScoredRun) -> float | None:
     if not run.home_count:
         return None
-    days = len(run.system) * run.step_h / 24
-    return _discomfort_kh(run) / run.home_count / days
+    return _discomfort_kh(run) / run.home_count / run.days
 
 
 def _least_comfortable_home(run: ScoredRun) -> Worst | None:
@@ -23,6 +24,15 @@ def _least_comfortable_home(run: ScoredRun) -> Worst | None:
 def _ev_missed_kwh(run: ScoredRun) -> float:
     departures = run.table("missed_charge")
     return 0.0 if departures.empty else departures.missed_kwh.sum()
+
+
+def _highest_bill(run: ScoredRun) -> Worst | None:
+    homes = run.table("home_totals")
+    return None if homes.empty else Worst(where=homes.home[homes.bill_eur.idxmax()], when=None)
+
+
+def _a_day(run: ScoredRun, by_step: pd.Series) -> float:
+    return by_step.sum(skipna=False) / run.days
 
 
 SCORES = (
@@ -63,14 +73,46 @@ SCORES = (
         meaning="Lacking at departures",
         formula=_ev_missed_kwh,
         worst=lambda run: first_event(run, "ev_missed"),
+        headline=132,
+    ),
+    Score(
+        name="bill_eur",
+        label="Homes' bills",
+        unit="EUR",
+        digits=2,
+        meaning="Over homes and steps, at each home's own meter: import at the price with fees, less export at the "
+        "feed-in price",
+        formula=lambda run: run.over_hours(run.indicators.bill_eur_h),
+        worst=_highest_bill,
+        headline=105,
+        sweep=InSweep(place=65, in_table=True),
+    ),
+    Score(
+        name="starts_per_device_day",
+        label="Starts a device and day",
+        unit="",
+        digits=1,
+        meaning="From off to on, as a mean over on/off devices; of the switchings within one step, only one is seen",
+        formula=lambda run: _a_day(run, run.indicators.starts_per_device),
+        worst=lambda run: worst_step(run, "starts_per_device"),
+        headline=134,
+    ),
+    Score(
+        name="battery_cycles_per_day",
+        label="Battery cycles a day",
+        unit="",
+        digits=2,
+        meaning="Energy into and out of the cells of all batteries, over twice their nominal capacity; without cars",
+        formula=lambda run: _a_day(run, run.indicators.battery_cycles),
+        worst=lambda run: worst_step(run, "battery_cycles"),
+        headline=136,
     ),
     Score(
         name="cost_eur",
-        label="Energy cost",
+        label="Demand at the price",
         unit="EUR",
         digits=1,
-        meaning="Demand of homes at the scenario's price",
+        meaning="Gross demand of homes at the price without fees. It is no bill, since it leaves out their PV",
         formula=lambda run: run.over_hours(run.system.demand_kw * run.indicators.price_eur_kwh),
-        sweep=InSweep(place=90),
     ),
 )

@@ -11,10 +11,10 @@ from mosaik_sims.study.scores.scored_run import ScoredRun
 
 @dataclass(frozen=True, kw_only=True)
 class Worst:
-    """The moment at which a score was worst. `where` is None for a figure of the whole system."""
+    """The moment at which a score was worst. `where` is None for a figure of the whole system, `when` for a sum."""
 
     where: str | None
-    when: pd.Timestamp
+    when: pd.Timestamp | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +32,7 @@ class TenMinuteValues:
 
     vm_pu: FloatArray
     unbalance_pct: FloatArray  # with one column in place of the phases
+    nominal_kv: FloatArray  # between phases, shaped to broadcast over the others; NaN where the grid does not tell
 
 
 @dataclass(frozen=True, kw_only=True)

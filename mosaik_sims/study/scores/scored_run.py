@@ -59,6 +59,11 @@ class ScoredRun:
     def step_h(self) -> float:
         return self.step_s / 3600
 
+    @property
+    def days(self) -> float:
+        """Of the steps that were stored."""
+        return len(self.system) * self.step_h / 24
+
     def over_hours(self, by_step: pd.Series) -> float:
         """The integral over the run of a figure of each step, such as kWh from kW."""
         return self.step_h * by_step.sum()

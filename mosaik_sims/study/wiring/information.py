@@ -50,9 +50,12 @@ def add_information(
 
 def _create_price(wiring: Wiring, slot_series: Simulator) -> Entity:
     price = wiring.scenario.price
-    if price.table:
-        return slot_series.Price(table=price.table.as_params())
-    return slot_series.Price(daily=price.daily)
+    return slot_series.Tariff(
+        price=price.as_source(),
+        grid_fee=price.grid_fee.as_source() if price.grid_fee else None,
+        feed_in=price.feed_in.as_source() if price.feed_in else None,
+        feed_in_share=wiring.scenario.hierarchy.hems.feed_in_share,
+    )
 
 
 def _add_operators(wiring: Wiring, plant: Plant, simulator: Simulator, changes: dict[str, Any]) -> list[Entity]:

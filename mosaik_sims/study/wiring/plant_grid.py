@@ -56,6 +56,8 @@ def add_foreign_grid(wiring: Wiring, simulator: ForeignSimulator, grid_file: Pat
     meter = wiring.start("grid-meter", wiring.step_s, _GRID_METER)
     grid = meter.Grid()
     metered = {index: meter.Bus() for index in solved}
+    for index, bus in solved.items():
+        metered[index].extra_info = bus.entity.extra_info  # for its nominal voltage
     branches = {f"Line-{index}": line for index, line in by_index("Line", "loading[%]").items()}
     wiring.link(list(solved.values()), list(metered.values()), ("Vm[pu]", "Vm_solved[pu]"), ("P[MW]", "P_solved[MW]"))
     sources = by_index("ExternalGrid", "P[MW]", "Q[MVar]")

@@ -15,6 +15,7 @@ from controllers.stores import Datasheet
 @dataclass(frozen=True)
 class RecordedDevice:
     name: str
+    home: int  # its row in the layout
     sheet: Datasheet
     foreign: bool  # a simulator of the user's stands in for ours
 
@@ -32,6 +33,7 @@ class Catalogue:
     branches: list[str]
     devices: list[RecordedDevice]
     spreads: dict[int, list[str]] = field(default_factory=dict)  # by an OpenDSS bus: the connections that share "abc"
+    nominal_kv: dict[int, float] = field(default_factory=dict)  # by bus, between phases, where the grid tells it
 
 
 class Event(TypedDict):
@@ -74,7 +76,10 @@ class SystemReadings:
     import_kw: float
     losses_kw: float
     other_kw: float  # of all that is neither a home nor a plant
-    price_eur_kwh: float
+    price_eur_kwh: float  # without fees
+    import_eur_kwh: float
+    feed_in_eur_kwh: float
+    air_c: float
     solved: bool
 
 
@@ -118,6 +123,8 @@ class DeviceReadings:
     valid_until_s: FloatArray
     soc: FloatArray
     override: FloatArray  # the number of the guard that overruled the setpoint, or 0
+    plugged_s: FloatArray  # until a car departs; 0 while it is away
+    cooling: FloatArray  # 1 in the cooling season
 
 
 @dataclass

@@ -42,7 +42,7 @@ def phase_ports(phases: list[str]) -> list[Port]:
 
 SYSTEM = Model(
     "System",
-    "The grid as a whole, and the price.",
+    "The grid as a whole, the prices and the air.",
     (
         *_inputs(
             import_kw="P_import[MW]",
@@ -50,6 +50,9 @@ SYSTEM = Model(
             other_kw="P_other[MW]",
             solved="solved",
             price_eur_kwh="price[EUR/kWh]",
+            import_eur_kwh="import_price[EUR/kWh]",
+            feed_in_eur_kwh="feed_in_price[EUR/kWh]",
+            air_c="T_air[degC]",
         ),
         total("P_profiles[MW]", "profiles_kw", _MEANING),
         message_in("changes", _MEANING),
@@ -87,6 +90,8 @@ DEVICE = Model(
         q_kvar="Q[MVar]",
         soc="soc",
         override="override",
+        plugged_s="plugged[s]",
+        cooling="cooling",
         p_set_kw="P_set[MW]",
         valid_until_s="valid_until[s]",
     ),
@@ -135,6 +140,9 @@ class ReadingsSimulator(PortSimulator):
             losses_kw=system["losses_kw"][0],
             other_kw=system["other_kw"][0] + system["profiles_kw"][0],
             price_eur_kwh=system["price_eur_kwh"][0],
+            import_eur_kwh=system["import_eur_kwh"][0],
+            feed_in_eur_kwh=system["feed_in_eur_kwh"][0],
+            air_c=system["air_c"][0],
             solved=bool(system["solved"][0]),
         )
 

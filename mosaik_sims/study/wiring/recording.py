@@ -20,15 +20,25 @@ from mosaik_sims.study.wiring.readings_simulator import (
 )
 from mosaik_sims.study.wiring.steering import Steering
 
+_NOMINAL_KV = "nominal voltage [kV]"
+
 
 def catalogue(plant: Plant) -> Catalogue:
     devices = [
-        RecordedDevice(name=device.name, sheet=Datasheet(**device.sheet), foreign=isinstance(device.state, Foreign))
+        RecordedDevice(
+            name=device.name,
+            home=device.home,
+            sheet=Datasheet(**device.sheet),
+            foreign=isinstance(device.state, Foreign),
+        )
         for device in plant.devices
     ]
     infos = {bus: entity.extra_info or {} for bus, entity in plant.buses.items()}
     spreads = {bus: info["spread"].split() for bus, info in infos.items() if info.get("spread")}
-    return Catalogue(buses=list(plant.buses), branches=list(plant.branches), devices=devices, spreads=spreads)
+    nominal_kv = {bus: info[_NOMINAL_KV] for bus, info in infos.items() if _NOMINAL_KV in info}
+    return Catalogue(
+        buses=list(plant.buses), branches=list(plant.branches), devices=devices, spreads=spreads, nominal_kv=nominal_kv
+    )
 
 
 def add_recording(wiring: Wiring, plant: Plant, information: Information, control: Steering, writer: Sink) -> None:
@@ -63,7 +73,10 @@ class _Recording:
 
     def add_system(self, plant: Plant, information: Information) -> None:
         system = self.add(SYSTEM, [plant.grid])
-        self._wiring.link([information.price], system, "price[EUR/kWh]")
+        self._wiring.link(
+            [information.price], system, "price[EUR/kWh]", "import_price[EUR/kWh]", "feed_in_price[EUR/kWh]"
+        )
+        self._wiring.link([plant.zone], system, "T_air[degC]")
         self._wiring.link(plant.others, system, ("P[MW]", "P_profiles[MW]"))
 
     def add_buses(self, plant: Plant) -> None:
@@ -88,7 +101,7 @@ class _Recording:
 
     def add_devices(self, plant: Plant, control: Steering) -> None:
         states = [device.state for device in plant.devices]
-        devices = self.add(DEVICE, states, ["P[MW]", "Q[MVar]", "soc", "override"])
+        devices = self.add(DEVICE, states, ["P[MW]", "Q[MVar]", "soc", "override", "plugged[s]", "cooling"])
         for stage in control.masters:
             self._wiring.link(stage.devices.entities, stage.devices.pick(devices), "P_set[MW]", "valid_until[s]")
 

@@ -1,0 +1,79 @@
+"""Scores against sums over the large tables, and against tables that are small enough to work out."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from controllers.hierarchy.hems_a import convex_prices
+from mosaik_sims.study.results.quality import VoltageQuality
+from mosaik_sims.study.results.verdict import bounds_of
+from mosaik_sims.study.scores import SCORES
+from mosaik_sims.study.scores.scored_run import ScoredRun
+from tests.support import hours, simulate
+
+
+def score(folder, name, **tables):
+    for table, columns in tables.items():
+        pd.DataFrame(columns).to_parquet(folder / f"{table}.parquet")
+    return SCORES[name].formula(ScoredRun(folder, step_s=300, vm_min_pu=0.9, vm_max_pu=1.1, home_count=1))
+
+
+def test_a_step_without_a_solution_is_never_fine(tmp_path):
+    steps = {"loading_max_pct": [100, 101, np.nan], "loading_10min_pct": 50.0, "solved": [True, True, False]}
+    assert score(tmp_path, "overload_min", indicators=steps) == pytest.approx(10)
+    assert score(tmp_path, "loading_10min_max_pct") is None
+    assert score(tmp_path, "transformer_ageing_pu", transformer_totals={"ageing_pu": [0.1]}) is None
+
+
+def test_fairness_is_over_the_roofs_that_had_sun(tmp_path):
+    roofs = {"plant": list("abc"), "available_kwh": [10, 4, 0], "delivered_kwh": [10, 2, 0]}
+    assert score(tmp_path, "curtailment_fairness", roof_totals=roofs) == pytest.approx(1.5**2 / (2 * 1.25))
+
+
+def test_scores_of_slots_leave_out_what_was_not_judged_or_promised(tmp_path):
+    slots = {
+        "time": [0, 0, 1, 1, 2],
+        "delivered_kw": [5, 5, 1, 9, 9],
+        "promised_kw": [1, 6, 5, np.nan, np.nan],
+        "rho": [np.nan, 0, 0, np.nan, np.nan],
+        "rho_min": [0.9, 0.2, 0.4, 0.9, 0.9],
+    }
+    assert score(tmp_path, "schedule_error_slot_rms_kw", aggregators=slots) == pytest.approx(np.sqrt((9 + 16) / 2))
+    assert score(tmp_path, "rho_min_mean") == pytest.approx(0.3)
+
+
+def test_bills_and_loading_agree_with_the_large_tables(tmp_path):
+    tariff = {"price.daily": [[0, 0.2]], "price.grid_fee.daily": [[0, 0.0], [10, 0.1]], "price.feed_in.eur_kwh": -0.05}
+    run = simulate(tmp_path, ["local"], hours(2, lead_in=1) | tariff | {"homes.pv.share": 0.5})["local"]
+    homes = run.homes
+    import_price = np.where(homes.time < homes.time.min() + pd.Timedelta(hours=1), 0.2, 0.3)
+    bills = (homes.net_kw.clip(lower=0) * import_price - 0.05 * homes.net_kw.clip(upper=0)) / 60
+    totals = run.home_totals.set_index("home")
+    assert totals.export_kwh.sum() > 0
+    assert totals.bill_eur.to_dict() == pytest.approx(bills.groupby(homes.home).sum().to_dict())
+    for name in ("bill_eur", "discomfort_kh", "ev_missed_kwh", "curtailed_kwh"):
+        assert run.scores[name] == pytest.approx(totals[name].sum())
+    assert not totals.limited_min.any()
+    loading_pct = run.branches.pivot(index="time", columns="branch", values="loading_pct")
+    assert run.scores["loading_10min_max_pct"] == pytest.approx(loading_pct.resample("10min").mean().max().max())
+
+
+def test_the_hems_plans_with_a_convex_bill_that_is_never_below_the_true_one():
+    buy, sell, fixed_kw, net_kw = np.random.default_rng(1).normal(size=(4, 1000))
+    planned_buy, planned_sell = convex_prices(buy, sell, fixed_kw)
+    assert (planned_sell <= planned_buy).all()
+    assert (net_kw * np.where(net_kw > 0, planned_buy - buy, planned_sell - sell) >= 0).all()
+
+
+@pytest.mark.parametrize(("nominal_kv", "expected_pu"), [(0.416, 1.06 * 416 / 3**0.5 / 230), (0.48, 1.06)])
+def test_voltage_is_judged_by_its_level(nominal_kv, expected_pu):
+    quality = VoltageQuality([0, 1], 600, {0: 20.0, 1: nominal_kv})
+    quality.add(0, np.array([[1.12], [1.06]]), np.full(2, np.nan))
+    values = {weekly.score: weekly.value for weekly in quality.close_week()}
+    assert values["lv_10min_max_pu"] == pytest.approx(expected_pu)
+    assert values["mv_10min_max_deviation_pu"] == pytest.approx(0.12)
+    assert values["vm_10min_max_pu"] == pytest.approx(1.12)
+
+
+def test_a_limit_over_all_buses_replaces_the_presets_by_level():
+    assert "lv_10min_max_pu" not in bounds_of({"preset": "en50160", "vm_10min_max_pu": {"max": 1.2}})
