@@ -35,6 +35,7 @@ class Datasheet:
     mobile: bool = False  # unplugs, and is due to be full by then
     q_per_p: float = 0.0  # fixed; with an inverter, the most that it can choose
     inverter_kva: float = 0.0
+    backup_kw: float = 0.0  # a heater at an efficiency of 1, beyond `p_max_kw`; plans leave it out
     cooling: Mapping[str, Any] | None = None  # the entries that differ in the cooling season
 
     @property

@@ -140,6 +140,7 @@ class ControllerSimulator(ControlSimulator):
                 departs_in_min=float(states.plugged_s[row]) / 60 if states.plugged_s[row] else None,
                 cooling=bool(states.cooling[row]),
                 planned_kw=_known(planned.device_kw[row]),
+                backup_kw=sheet.backup_kw,
             )
             for row, sheet in enumerate(fleet.model.sheets)
             if states.known[row]

@@ -37,6 +37,8 @@ class Device:
     """Whether a heat pump's power now lowers its soc."""
     planned_kw: float | None
     """As a layer of `full`: the setpoint from above, which holds unless you give another."""
+    backup_kw: float = 0.0
+    """A heat pump's backup heater. It may take what a setpoint has beyond `p_max_kw`, at a COP of 1."""
 
 
 @dataclass(frozen=True, kw_only=True)

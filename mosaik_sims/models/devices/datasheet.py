@@ -54,6 +54,7 @@ class Datasheet:
     mobile: bool | None = None  # unplugs, and is due to be full by then
     inverter_kva: float | None = None
     q_per_p: float | None = None  # fixed; with an inverter, the most that it can choose
+    backup_kw: float | None = None  # a heater at an efficiency of 1, beyond `p_max_kw`
     cooling: CoolingSheet | None = None
 
     def as_message(self, kind: str) -> dict[str, Any]:

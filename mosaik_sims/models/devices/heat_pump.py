@@ -87,6 +87,7 @@ def _datasheet(device: Device[HeatPumpSpec]) -> Datasheet:
         heating,
         q_per_p=_Q_PER_P,
         efficiency_curve=_cop_curve(pump, lift_k=pump.flow_c - _CURVE_OUTDOOR_C),
+        backup_kw=pump.backup_kw or None,
         efficiency_fall=_cop_fall(pump.buffer) if pump.buffer else None,
         cooling=_cooling_sheet(device, heating) if pump.cooling else None,
     )
