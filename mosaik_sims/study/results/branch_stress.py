@@ -83,7 +83,7 @@ class TransformerAgeing:
 
     def __init__(self, branches: Sequence[str], step_s: int) -> None:
         self._rows = np.flatnonzero([name.startswith("Transformer") for name in branches])
-        self.names = [branches[row] for row in self._rows]
+        self.names = [branches[row] for row in self._rows.tolist()]
         self._heat = TransformerHeat(step_s)
         self._rated = np.zeros(len(self._rows), bool)  # a loading has been seen
         self._summed_rates_pu = np.zeros(len(self._rows))
