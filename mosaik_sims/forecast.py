@@ -12,7 +12,8 @@ from mosaik_sims.inputs.units import POWER
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import FloatArray
 from mosaik_sims.models.forecast import ForecastMethod, ForecastSpec
-from mosaik_sims.models.forecasters import DemandForecaster, FromTable, SupplyForecaster, WeatherForecaster
+from mosaik_sims.models.forecast_sources import FromTable
+from mosaik_sims.models.forecasters import DemandForecaster, SupplyForecaster, WeatherForecaster
 from mosaik_sims.models.generation import PVSpec, WindSpec
 from mosaik_sims.models.home_specs import HomeSpec
 from mosaik_sims.models.weather import Weather
@@ -36,6 +37,7 @@ def _plant_model(name: str) -> Model:
         ports=(
             optional("bias", "bias", "Share by which the forecast is too high, to study that fault."),
             _MEASURED,
+            optional("P_available[MW]", "latest_kw", "Of its twin's last step, by which a nowcast sees an outage."),
             _forecast_port("`p_kw`"),
         ),
         params=("name", "table", "table_row", *_PLANT_SPECS[name].model_fields),
@@ -129,7 +131,7 @@ class ForecastSimulator(PortSimulator):
             self.outputs["Zone"]["forecast"] = self._weather_messages(self._weather_forecaster)
         for model, forecaster in self._supply_forecasters.items():
             inputs = self.inputs[model]
-            p_kw = forecaster.forecast_kw(self.epoch_s, bias=inputs["bias"], measured_kw=inputs["p_kw"])
+            p_kw = forecaster.forecast_kw(self.epoch_s, inputs["bias"], inputs["p_kw"], inputs["latest_kw"])
             self.outputs[model]["forecast"] = self._messages(model, p_kw=p_kw)
         if self._demand_forecaster:
             self.outputs["Home"]["forecast"] = self._demand_messages(self._demand_forecaster)

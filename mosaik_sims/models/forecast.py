@@ -1,14 +1,15 @@
-"""The methods by which controllers are told of the future: the truth with errors, the day before, or the truth."""
+"""The methods by which controllers are told of the future: their settings, and the errors of `noisy`."""
 
 from collections import deque
 from functools import lru_cache
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
 from mosaik_sims import _defaults
 from mosaik_sims.models.clock import DAY_S, FloatArray, random_stream
 from mosaik_sims.models.downscaling import fading_kernel
+from mosaik_sims.models.forecast_sources import Truth
 from mosaik_sims.models.settings import NonNegative, Positive, Settings
 
 _ERROR_MEMORY_S = 3 * 3600
@@ -18,23 +19,26 @@ _TINY = 1e-12  # in place of a zero that would be divided by
 
 
 class ForecastSpec(Settings):
-    method: Literal["noisy", "persistence", "exact"] = "noisy"
-    """Truth plus a seeded error, with typical demand; the day before; or the truth itself."""
+    method: Literal["noisy", "measured", "persistence", "exact"] = "noisy"
+    """Hourly means plus a seeded error, with typical demand; the past week and the latest measurements, without any
+    future; the day before; or the truth itself."""
     horizon_h: Positive = _defaults.HORIZON_H
     """How far it reaches."""
     error_hour_ahead: NonNegative = 0.10
-    """RMS error of supply and irradiance an hour ahead, over their mean."""
+    """RMS error that `noisy` adds to supply and irradiance an hour ahead, over their mean. What varies within the hour
+    is missed on top of that."""
     error_day_ahead: NonNegative = 0.25
     """The same a day ahead. A power law joins the two."""
     temperature_error_k: NonNegative = 1.5
     """RMS error a day ahead."""
+    hourly_means: bool = True
+    """`noisy` knows only each hour's mean. If not, it foresees every cloud and gust, but for its error."""
+    nowcast: bool = True
+    """`noisy` corrects its next hours by the error that it made in the last slot."""
 
-
-class Truth(Protocol):
-    """What will really happen, as a model or a table has it."""
-
-    def means(self, start_s: float, step_s: float, count: int) -> FloatArray:
-        """The mean of each row over `count` steps from `start_s` (since 1970): rows by steps."""
+    @property
+    def reads_meters(self) -> bool:
+        return self.method == "measured" or (self.method == "noisy" and self.nowcast)
 
 
 class ForecastMethod:
@@ -76,13 +80,17 @@ class ForecastErrors:
 
     def scaled(self, purpose: str, now_s: float, truth: FloatArray) -> FloatArray:
         """All rows share one relative error, whose RMS over their sum is the stated share of its mean."""
+        return truth * self.factors(purpose, now_s, truth)
+
+    def factors(self, purpose: str, now_s: float, truth: FloatArray) -> FloatArray:
+        """By which `scaled` multiplies each step."""
         summed = truth.sum(axis=0)
         mean_over_rms = summed.mean() / max(np.sqrt(np.mean(summed**2)), _TINY)
         relative_error = mean_over_rms * self._relative_rms * self._unit_error(purpose, now_s)
-        return truth * np.maximum(1 + relative_error, 0)
+        return np.maximum(1 + relative_error, 0)
 
-    def temperature_c(self, now_s: float, truth_c: FloatArray) -> FloatArray:
-        return truth_c + self._temperature_rms_k * self._unit_error("temperature", now_s)
+    def temperature_k(self, now_s: float) -> FloatArray:
+        return self._temperature_rms_k * self._unit_error("temperature", now_s)
 
     def _unit_error(self, purpose: str, now_s: float) -> FloatArray:
         """An error of unit variance for each step of the horizon. Weights of cosine and sine keep that variance."""

@@ -17,7 +17,7 @@ from mosaik_sims.study.siting.layout import Layout
 
 _FEED_IN_SHARE = "hierarchy.hems.feed_in_share"  # it sets the bill under every control
 _SOURCE = "scenario"
-_NOISE_KEYS = ("forecast.error_hour_ahead", "forecast.error_day_ahead", "forecast.temperature_error_k")
+_NOISE_KEYS = ("error_hour_ahead", "error_day_ahead", "temperature_error_k", "hourly_means", "nowcast")
 _CUBIC_CURVE_KEYS = ("cut_in_m_s", "rated_m_s", "cut_out_m_s")
 _WIND_MODEL_KEYS = (*_CUBIC_CURVE_KEYS, "hub_height_m", "shear_exponent", "curve")
 _TILTED_MODEL_KEYS = ("tilt_deg", "azimuth_deg")
@@ -86,7 +86,9 @@ def _idle_classes(scenario: Scenario, controls: list[Control]) -> Iterator[_Idle
 def _idle_choices(scenario: Scenario, controls: list[Control]) -> Iterator[_Idle]:
     """Keys that belong to a choice that was not made."""
     if scenario.forecast.method != "noisy":
-        yield _Idle(_NOISE_KEYS, 'forecast.method is not "noisy"')
+        yield _Idle(_within("forecast", _NOISE_KEYS), 'forecast.method is not "noisy"')
+    if all(control.role is not Role.CONTENDER for control in controls):
+        yield _Idle(("datasheets",), "no compared control is given datasheets that err")
     if all(control.role is Role.BASELINE or control.needs_simulator for control in controls):
         yield _Idle(("control.prompt_start",), "no compared control is stepped by us")
     if scenario.price.table:
@@ -112,9 +114,10 @@ def _idle_in_homes(scenario: Scenario, layout: Layout) -> Iterator[_Idle]:
     if not specs:
         tables = ("pv", "building", "demand", "spread", "connection", "settled_start", *DemandSpec.model_fields, *KINDS)
         yield _Idle(_within("homes", tables), "there are no homes")
+        yield _Idle(("datasheets",), "there are no homes")
         return
     if not any(spec.is_heated for spec in specs):
-        yield _Idle(("homes.building",), "no home has a heat pump or a micro-CHP")
+        yield _Idle(("homes.building", "datasheets.building_error"), "no home has a heat pump or a micro-CHP")
     if all(row is not None for row in layout.demand_rows):
         yield _Idle(("homes.base_load",), "a table gives every home's base load")
     if all(home.site.phase == "abc" for home in layout.homes) and homes.connection == "single":

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from mosaik_sims import _defaults
 from mosaik_sims.inputs.weather import WeatherSpec
+from mosaik_sims.models.datasheet_errors import DatasheetErrors
 from mosaik_sims.models.forecast import ForecastSpec
 from mosaik_sims.models.settings import Seed, Settings
 from mosaik_sims.study.scenario.faults import Fault
@@ -74,6 +75,7 @@ class Scenario(Settings):
     grid: GridSection = GridSection()
     weather: WeatherSpec = WeatherSpec()
     forecast: ForecastSpec = ForecastSpec()
+    datasheets: DatasheetErrors = DatasheetErrors()
     homes: HomesSection = HomesSection()
     wind: list[WindPlant] | None = None
     """Turbines. By default one, of 30 kW for every 57 households; `wind = []` gives none."""

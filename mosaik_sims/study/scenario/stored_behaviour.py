@@ -12,6 +12,9 @@ from typing import Any
 # Each of these keys needs a default other than None, which a stored scenario could not spell out.
 VALUES_WHERE_MISSING: dict[str, Any] = {
     # Forecasts
+    "forecast.hourly_means": False,
+    "forecast.nowcast": False,
+    "datasheets.building_error": 0.0,
     # Clouds and demand
     # Cars
     # Heating, and the start of a run

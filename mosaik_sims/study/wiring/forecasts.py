@@ -30,6 +30,8 @@ def add_forecasts(
         homes=_create_homes(wiring, simulator) if of_homes else [],
     )
     _link_what_others_simulate(wiring, plant, forecasts)
+    if scenario.forecast.model_copy(update=changes).reads_meters:
+        wiring.link(plant.plants, forecasts.plants, "P_available[MW]", late=True, numbered=False)
     return forecasts
 
 

@@ -106,12 +106,13 @@ class Wiring:
         weak: bool = False,
         channel: Channel | None = None,
         subjects: Sequence[set[str]] = (),
+        numbered: bool = True,
     ) -> None:
         """Link each source to its target. A list of one pairs with every entry of the other list.
 
         Ports that a source or target lacks are skipped. `late` links carry measurements, one plant step on. A `weak`
         link steps its target again within the tick. Faults act on links with a `channel`, and `subjects` names whom
-        each pair speaks for.
+        each pair speaks for. Faults draw by a link's number, so one that a key may leave out is not `numbered`.
         """
         ports = [_Ports(attr, attr) if isinstance(attr, str) else _Ports(*attr) for attr in attrs]
         timing: dict[str, Any] = {"time_shifted": self.step_s, "initial_data": None} if late else {"weak": weak}
@@ -122,10 +123,10 @@ class Wiring:
             else:
                 alike[pair.source.sid, pair.source.type, pair.target.sid, pair.target.type].append(pair)
         for pairs in alike.values():
-            self._link_bundled(pairs, ports, timing, channel)
+            self._link_bundled(pairs, ports, timing, channel, numbered)
 
     def _link_bundled(
-        self, pairs: list[_Pair], wanted: list[_Ports], timing: dict[str, Any], channel: Channel | None
+        self, pairs: list[_Pair], wanted: list[_Ports], timing: dict[str, Any], channel: Channel | None, numbered: bool
     ) -> None:
         """Pairs of the same two models share one mosaik link, since mosaik's cost is for each link."""
         source, target, _ = pairs[0]
@@ -143,7 +144,8 @@ class Wiring:
         unpacked = self.ours[target.sid].Bundle(
             entities=[pair.target.eid for pair in pairs], attrs=[ports.input for ports in usable]
         )
-        self._bundle_count += 1
+        if numbered:
+            self._bundle_count += 1
         subjects = [pair.subjects for pair in pairs]
         disturb = faulty_channel(self.scenario, channel, outputs, subjects, self._bundle_count)
         options = timing | {"transform": disturb} if disturb else timing

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mosaik_sims._base.grid_ports import suffix
+from mosaik_sims.models.datasheet_errors import told_datasheet
+from mosaik_sims.models.devices.registry import KINDS
 from mosaik_sims.study.scenario.faults import Channel
 from mosaik_sims.study.wiring.forecasts import Forecasts
 from mosaik_sims.study.wiring.links import Attr, Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant
+from mosaik_sims.study.wiring.plant_homes import DeviceEnd
 from mosaik_sims.study.wiring.port_names import DEVICE_STATES, SETPOINTS
 
 _HOME_METERS = ("P_net[MW]", "E[kWh]", "E_net[kWh]", "EQ[kvarh]", "stored_change[kWh]")
@@ -19,6 +22,12 @@ _SETPOINTS_AS_PLAN = (
     ("valid_until[s]", "planned_until[s]"),
     "soc_planned",
 )
+
+
+def told_sheet(wiring: Wiring, device: DeviceEnd) -> dict[str, Any]:
+    """The datasheet that controllers get. The true one is `device.sheet`."""
+    home = wiring.layout.homes[device.home].spec
+    return told_datasheet(home, KINDS[device.sheet["kind"]], wiring.scenario.datasheets)
 
 
 class Group(NamedTuple):
@@ -50,7 +59,10 @@ class Mirrors:
 
 
 class Stage:
-    """A control is a chain of stages. Each hears the plant, and the last one steers it."""
+    """A control is a chain of stages. Each hears the plant, and the last one steers it.
+
+    A `faultless` one loses no message, and gets the true datasheets.
+    """
 
     def __init__(
         self,
@@ -95,7 +107,8 @@ class Stage:
         devices = Mirrors()
         for row, device in enumerate(self._plant.devices):
             if device.home in members:
-                mirror = simulator.Device(name=device.name, member=members[device.home].eid, datasheet=device.sheet)
+                sheet = device.sheet if self._faultless else told_sheet(self._wiring, device)
+                mirror = simulator.Device(name=device.name, member=members[device.home].eid, datasheet=sheet)
                 devices.add(row, mirror, self._subjects_of_home[device.home])
         return devices
 
