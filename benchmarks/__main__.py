@@ -18,6 +18,7 @@ STUDIES = (
     "forecasts",
     "start",
     "backup_heater",
+    "measured",
 )
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -39,7 +39,7 @@ _DWD_ZONES = range(1, 16)
 _BINARY_SUFFIXES = (".xlsx", ".xls", ".parquet")
 _TYPICAL_NEW_YEAR_S = pd.Timestamp(year=TYPICAL_YEAR, month=1, day=1).timestamp()
 _TYPICAL_YEAR_S = 365 * DAY_S
-_KEYS_OF_ANY_SOURCE = {"source", "variation", "latitude", "longitude", "encoding"}
+_KEYS_OF_ANY_SOURCE = {"source", "variation", "fitted_clouds", "local_clouds", "latitude", "longitude", "encoding"}
 
 
 def read_weather(spec: WeatherSpec, timezone: str | None = _defaults.TIMEZONE) -> WeatherRecord:
@@ -179,6 +179,7 @@ def _record(spec: WeatherSpec, weather: FileWeather, timezone: str) -> WeatherRe
         typical=weather.typical,
         solar_time=weather.solar_time,
         irradiance_shift_s=weather.irradiance_shift_s,
+        fitted_clouds=spec.fitted_clouds,
         notes=weather.notes,
         account=(*weather.account, place),
     )

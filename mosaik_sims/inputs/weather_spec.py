@@ -22,6 +22,10 @@ class WeatherSpec(TableOptions):
     table. Or a list of tables or DWD station files, which each hold some of the variables."""
     variation: bool = True
     """Lays synthetic clouds and gusts over records coarser than five minutes."""
+    fitted_clouds: bool = True
+    """The synthetic clouds have the ramps of measured days. Otherwise they are rougher, and the same everywhere."""
+    local_clouds: bool = True
+    """In a study, fitted clouds differ between PV plants as their distance grows."""
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
     """For a file that does not say; north is positive."""
     longitude: Annotated[float, Field(ge=-180, le=180)] | None = None

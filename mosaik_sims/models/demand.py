@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,15 @@ class _Use:
     p_kw: float
     minutes: int
     energy_share: float
+    bursts: int = 1  # of `minutes` each, as a thermostat makes them
+    pause_min: int = 0  # between two bursts
+
+    @cached_property
+    def minutes_on(self) -> np.ndarray:
+        """Of one run, counted from its middle."""
+        starts = (self.minutes + self.pause_min) * np.arange(self.bursts)
+        since_start = (starts[:, None] + np.arange(self.minutes)).ravel()
+        return since_start - (since_start[-1] + 1) // 2
 
 
 _STEADY_SHARE = 0.45  # of base load: fridges, standby, lights
@@ -31,6 +40,18 @@ _APPLIANCES = (
     _Use(p_kw=0.6, minutes=25, energy_share=0.2),
     _Use(p_kw=2.0, minutes=4, energy_share=0.1),
     _Use(p_kw=2.0, minutes=20, energy_share=0.35),
+)
+# Fitted to a day of 120 measured homes; `python -m benchmarks measured` compares them.
+_BURSTING_STEADY_SHARE = 0.35
+_BURSTING_APPLIANCES = (
+    _Use(p_kw=0.15, minutes=60, energy_share=0.2),
+    _Use(p_kw=0.15, minutes=8, bursts=4, pause_min=8, energy_share=0.17),  # small motors and electronics
+    _Use(p_kw=0.6, minutes=25, energy_share=0.1),
+    _Use(p_kw=1.2, minutes=1, bursts=8, pause_min=2, energy_share=0.04),  # hobs and irons
+    _Use(p_kw=2.0, minutes=3, bursts=5, pause_min=3, energy_share=0.1),  # ovens
+    _Use(p_kw=2.0, minutes=20, energy_share=0.25),  # washing
+    _Use(p_kw=2.5, minutes=2, energy_share=0.07),  # kettles
+    _Use(p_kw=7.0, minutes=6, energy_share=0.07),  # flow heaters and whole cookers
 )
 _DRAWS = (
     _Use(p_kw=3 * 60 * HOT_WATER_KWH_PER_L, minutes=1, energy_share=0.45),  # taps, at 3 litres a minute
@@ -54,9 +75,9 @@ def _pulses_kw(rng: np.random.Generator, expected_kw: FloatArray, uses: Sequence
     cumulative_kw_min = np.cumsum(expected_kw)
     day_kw_min = cumulative_kw_min[-1]
     for use in uses:
-        runs = rng.poisson(use.energy_share * day_kw_min / (use.p_kw * use.minutes))
+        runs = rng.poisson(use.energy_share * day_kw_min / (use.p_kw * use.minutes * use.bursts))
         middles = np.searchsorted(cumulative_kw_min, rng.uniform(0, day_kw_min, runs))
-        running = (middles[:, None] + np.arange(use.minutes) - use.minutes // 2) % DAY_MIN
+        running = (middles[:, None] + use.minutes_on) % DAY_MIN
         total_kw += use.p_kw * np.bincount(running.ravel(), minlength=DAY_MIN)
     return total_kw
 
@@ -85,8 +106,17 @@ def _habit_min(home: HomeSpec) -> int:
 
 def _appliances_kw(home: HomeSpec, typical_kw: FloatArray, day: int) -> FloatArray:
     """A base load of which all but the steady part comes as runs of appliances."""
-    runs_kw = _pulses_kw(random_stream(home.seed, "base", day), (1 - _STEADY_SHARE) * typical_kw, _APPLIANCES)
-    return _STEADY_SHARE * typical_kw + runs_kw
+    if home.appliance_bursts:
+        return _with_runs_kw(
+            random_stream(home.seed, "bursts", day), typical_kw, _BURSTING_STEADY_SHARE, _BURSTING_APPLIANCES
+        )
+    return _with_runs_kw(random_stream(home.seed, "base", day), typical_kw, _STEADY_SHARE, _APPLIANCES)
+
+
+def _with_runs_kw(
+    rng: np.random.Generator, typical_kw: FloatArray, steady_share: float, uses: Sequence[_Use]
+) -> FloatArray:
+    return steady_share * typical_kw + _pulses_kw(rng, (1 - steady_share) * typical_kw, uses)
 
 
 def _deviations_kw(home: HomeSpec, local: _LocalDay) -> FloatArray:

@@ -6,7 +6,7 @@ Every array here has one value a minute. An array of means holds each interval's
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from mosaik_sims.models.clock import FloatArray
 
@@ -18,6 +18,12 @@ _BEAM_HEADROOM = 1.03  # a screen never lets everything pass, so the light above
 _TWILIGHT_W_M2 = 10  # keeps the ratio of diffuse to clear-sky irradiance small at dawn and dusk
 _NIGHT_W_M2 = 1e-6  # gives a shape to diffuse light that is recorded while the sun is down
 _BISECTIONS = 14
+
+# Of a fitted screen.
+_STEADY_HEADROOM = 1.015
+_HEADROOM_PER_UNREST = 0.5  # the edges of clouds add light to the gaps between them
+_CONTRAST_PER_UNREST = 5.0
+_LEAST_SHARE = 0.05  # a screen that passes less than this, or holds back less, hardly changes
 
 
 class Irradiance(NamedTuple):
@@ -37,6 +43,11 @@ class Intervals:
     def mean(self, values: FloatArray) -> FloatArray:
         sums = np.bincount(self._interval_of_minute, weights=values)
         return (sums / self._length_min)[self._interval_of_minute]
+
+    def mean_of_neighbours(self, means: FloatArray) -> FloatArray:
+        """Of the intervals before and after. At either end, an interval stands in for its missing neighbour."""
+        padded = np.pad(means[np.cumsum(self._length_min) - 1], 1, mode="edge")
+        return ((padded[:-2] + padded[2:]) / 2)[self._interval_of_minute]
 
     def smooth(self, means: FloatArray) -> FloatArray:
         """Straight lines between the middles of the intervals. They do not keep the means."""
@@ -76,17 +87,27 @@ def minute_irradiance(
     cos_zenith: FloatArray,
     clear_w_m2: FloatArray,
     clouds: FloatArray,
+    fitted: bool = False,
 ) -> Irradiance:
     """The beam passes a random screen of cloud, and diffuse light follows the clear sky.
 
     What the sun is too low to deliver as beam counts as diffuse. `clear_w_m2` is the global irradiance without cloud,
     and `clouds` is noise that opens the screen where it is high. Beam irradiance is on the horizontal.
+    A `fitted` screen also heeds how each interval differs from its neighbours.
     """
     sun_is_high = cos_zenith > _LOWEST_SUN_COS
     most_beam_w_m2 = _MOST_DNI_W_M2 * intervals.mean(np.where(sun_is_high, cos_zenith, 0.0))
     mean_beam_w_m2 = np.clip(mean_ghi_w_m2 - np.maximum(mean_dhi_w_m2, 0), 0, most_beam_w_m2)
     clear_beam_w_m2 = np.where(sun_is_high, _CLEAR_BEAM_SHARE * clear_w_m2, 0.0)
-    beam_w_m2 = _screened_beam_w_m2(intervals, mean_beam_w_m2, clear_beam_w_m2, clouds)
+    if fitted:
+        share = np.minimum(mean_beam_w_m2 / (intervals.mean(clear_beam_w_m2) + _TWILIGHT_W_M2), 1)
+        unrest = np.abs(share - intervals.mean_of_neighbours(share))  # a sky that changes by the hour is broken
+        lit_w_m2 = _STEADY_HEADROOM * np.minimum((1 + _HEADROOM_PER_UNREST * unrest) * mean_beam_w_m2, most_beam_w_m2)
+        clouds = (1 + _CONTRAST_PER_UNREST * unrest) * clouds + _drift(intervals, share)
+    else:
+        lit_w_m2 = _BEAM_HEADROOM * mean_beam_w_m2
+    unshaded_w_m2 = intervals.rescale(clear_beam_w_m2, np.maximum(intervals.mean(clear_beam_w_m2), lit_w_m2))
+    beam_w_m2 = _screened_beam_w_m2(intervals, mean_beam_w_m2, unshaded_w_m2, clouds)
     diffuse_w_m2 = _diffuse_w_m2(intervals, mean_ghi_w_m2 - mean_beam_w_m2, clear_w_m2)
     return Irradiance(
         ghi_w_m2=beam_w_m2 + diffuse_w_m2,
@@ -95,13 +116,15 @@ def minute_irradiance(
     )
 
 
+def _drift(intervals: Intervals, share: FloatArray) -> FloatArray:
+    """Opens the screen gradually towards a brighter interval, so that the light does not leap at the boundary."""
+    return intervals.smooth(logit(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE)))
+
+
 def _screened_beam_w_m2(
-    intervals: Intervals, means_w_m2: FloatArray, clear_beam_w_m2: FloatArray, clouds: FloatArray
+    intervals: Intervals, means_w_m2: FloatArray, unshaded_w_m2: FloatArray, clouds: FloatArray
 ) -> FloatArray:
     """The screen passes the share expit(clouds + openness), with the openness that gives each interval its mean."""
-    mean_unshaded_w_m2 = np.maximum(intervals.mean(clear_beam_w_m2), _BEAM_HEADROOM * means_w_m2)
-    unshaded_w_m2 = intervals.rescale(clear_beam_w_m2, mean_unshaded_w_m2)
-
     openness = np.zeros(len(means_w_m2))
     stride = 8.0  # the bisection reaches ±16, where the screen is as good as shut or open
     for _ in range(_BISECTIONS):

@@ -16,6 +16,8 @@ class DemandSpec(Settings):
     """A day, at 52 °C."""
     base_load: Literal["appliances", "deviations", "typical"] = "appliances"
     """Random appliance runs around the typical profile; that profile plus Table I's deviations; or it alone."""
+    appliance_bursts: bool = True
+    """Appliances cycle and draw short peaks, as in measured homes. Otherwise they run evenly, at 2 kW at most."""
     residents: Positive = 3.0
     """In each household; scales the deviations."""
 

@@ -1,6 +1,7 @@
 """PV and wind plants: available power from weather, and what their inverters make of a setpoint."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Self
@@ -10,6 +11,7 @@ import pvlib
 from pydantic import Field, model_validator
 
 from mosaik_sims.models.clock import DAY_MIN, FloatArray, MinuteSeries
+from mosaik_sims.models.clouds import Place
 from mosaik_sims.models.settings import Fraction, NonNegative, Positive, Settings, stacked
 from mosaik_sims.models.weather import Sky, Sun, Weather, sun_of_day
 
@@ -157,8 +159,29 @@ def wind_power_kw(spec: WindSpec, speed_10m_m_s: FloatArray) -> FloatArray:
     return spec.rated_kw * np.where(speed <= spec.cut_out_m_s, np.clip(share, 0, 1), 0)
 
 
-def available_series(weather: Weather, specs: Sequence[PVSpec | WindSpec]) -> MinuteSeries:
-    """The power in kW that each plant has available under this weather, a row for each."""
+def available_series(
+    weather: Weather, specs: Sequence[PVSpec | WindSpec], places_m: Sequence[Place] | None = None
+) -> MinuteSeries:
+    """The power in kW that each plant has available under this weather, a row for each.
+
+    Each is under the clouds of its place, or without `places_m` under those of `weather`.
+    """
+    skies = {place_m: weather.at(place_m) for place_m in places_m or ()}
+    rows_under: dict[Weather, list[int]] = defaultdict(list)
+    for row in range(len(specs)):
+        rows_under[skies[places_m[row]] if places_m else weather].append(row)
+    makers = [(rows, _day_maker(sky, [specs[row] for row in rows])) for sky, rows in rows_under.items()]
+
+    def make_day(day: int) -> FloatArray:
+        p_kw = np.empty((len(specs), DAY_MIN))
+        for rows, make_rows in makers:
+            p_kw[rows] = make_rows(day)
+        return p_kw
+
+    return MinuteSeries(make_day)
+
+
+def _day_maker(weather: Weather, specs: Sequence[PVSpec | WindSpec]) -> Callable[[int], FloatArray]:
     pv_specs = {row: spec for row, spec in enumerate(specs) if isinstance(spec, PVSpec)}
     wind_specs = {row: spec for row, spec in enumerate(specs) if isinstance(spec, WindSpec)}
     pv_arrays = PVArrays(list(pv_specs.values()))
@@ -172,7 +195,7 @@ def available_series(weather: Weather, specs: Sequence[PVSpec | WindSpec]) -> Mi
             p_kw[row] = wind_power_kw(spec, exposure.wind_m_s)
         return p_kw
 
-    return MinuteSeries(make_day)
+    return make_day
 
 
 def _exposure_of_day(weather: Weather, day: int) -> Exposure:

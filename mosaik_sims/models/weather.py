@@ -9,11 +9,11 @@ import pandas as pd
 import pvlib
 
 from mosaik_sims._account import Entry
-from mosaik_sims.models.clock import DAY_MIN, DAY_S, FloatArray, MinuteSeries, check_span, random_stream, repeat_days
+from mosaik_sims.models.clock import DAY_MIN, DAY_S, FloatArray, MinuteSeries, check_span, repeat_days
+from mosaik_sims.models.clouds import SITE, Place, fading_noise, fitted_clouds, white_noise
 from mosaik_sims.models.downscaling import (
     Intervals,
     Irradiance,
-    fading_kernel,
     minute_irradiance,
     minute_temperature_c,
     minute_wind_m_s,
@@ -61,11 +61,10 @@ _CLOUD_EXPONENT = 3.4
 _SOLAR_CONSTANT_W_M2 = 1361
 _TWILIGHT_COS = 0.01
 
-_CLOUD_MEMORY_MIN = 3.0
-_CLOUD_CONTRAST = 1.5  # soft edges: a whole village is rarely in or out of shadow at once
+_PLAIN_CLOUD_MEMORY_MIN = 3.0
+_PLAIN_CLOUD_CONTRAST = 1.5
 _GUST_MEMORY_MIN = 5.0
 _GUST_INTENSITY = 0.12
-_NOISE_REACH = 10  # in memories, after which a draw has no more effect
 _FINE_RECORD_S = 300  # records of this step and less have variation of their own
 _DAYLIGHT_W_M2 = 20  # under a darker clear sky, irradiance says nothing of the cloud
 
@@ -139,12 +138,18 @@ class WeatherRecord:
     typical: bool = False  # 365 days that stand for every year
     solar_time: bool = False  # irradiance is stamped in true solar time
     irradiance_shift_s: float = 0.0  # by which irradiance is later than its stamps
+    fitted_clouds: bool = True  # as `WeatherSpec.fitted_clouds`
     notes: tuple[str, ...] = ()
     account: tuple[Entry, ...] = ()
 
     @property
     def end_s(self) -> float:
         return self.start_s + self.step_s * self.values.shape[1]
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether it lacks the variation from minute to minute."""
+        return self.step_s > _FINE_RECORD_S
 
     def check_covers(self, start_s: float, end_s: float) -> None:
         if not self.typical:
@@ -180,14 +185,21 @@ def sun_series(site: WeatherRecord) -> MinuteSeries:
 class Weather(MinuteSeries):
     """A record as a series of minutes, with the rows of `Sky`."""
 
-    def __init__(self, record: WeatherRecord, seed: int, variation: bool = True) -> None:
+    def __init__(self, record: WeatherRecord, seed: int, variation: bool = True, place_m: Place = SITE) -> None:
         super().__init__(self._make_day)
         self.record = record
         self._sun = sun_series(record)
         self._seed = seed
-        varies = variation and record.step_s > _FINE_RECORD_S
-        self._gust_intensity = _GUST_INTENSITY if varies else 0.0
-        self._cloud_contrast = _CLOUD_CONTRAST if varies else 0.0
+        self._place_m = place_m
+        self._varies = variation and record.is_coarse
+        self._has_fitted_clouds = self._varies and record.fitted_clouds
+        self._gust_intensity = _GUST_INTENSITY if self._varies else 0.0
+
+    def at(self, place_m: Place) -> "Weather":
+        """The same weather under the clouds of another place. Only fitted clouds differ between places."""
+        if place_m == self._place_m or not self._has_fitted_clouds:
+            return self
+        return Weather(self.record, self._seed, place_m=place_m)
 
     def sun_at_middle(self, start_s: float, step_s: float) -> FloatArray:
         """The rows of `Sun` in the minute at the middle of a step, or in the earlier of two. Angles have no mean."""
@@ -231,9 +243,16 @@ class Weather(MinuteSeries):
             mean_cos_zenith = intervals.mean(np.maximum(cos_zenith, 0))
             dhi_w_m2 = np.where(np.isnan(dhi_w_m2), _diffuse_part_w_m2(times_s, ghi_w_m2, mean_cos_zenith), dhi_w_m2)
 
-        clouds = self._cloud_contrast * self._noise("clouds", day, _CLOUD_MEMORY_MIN)
-        irradiance = minute_irradiance(intervals, ghi_w_m2, dhi_w_m2, cos_zenith, clear_w_m2, clouds)
+        irradiance = minute_irradiance(
+            intervals, ghi_w_m2, dhi_w_m2, cos_zenith, clear_w_m2, self._clouds(day), fitted=self._has_fitted_clouds
+        )
         return irradiance, _cloud_from_irradiance(times_s, ghi_w_m2, mean_clear_w_m2)
+
+    def _clouds(self, day: int) -> FloatArray:
+        if self._has_fitted_clouds:
+            return fitted_clouds(self._seed, day, self._place_m)[_WINDOW]
+        contrast = _PLAIN_CLOUD_CONTRAST if self._varies else 0.0
+        return contrast * self._noise("clouds", day, _PLAIN_CLOUD_MEMORY_MIN)
 
     def _solar_time_lead_s(self, day: int) -> float:
         """How far true solar time runs ahead of the record's clock, which is CET."""
@@ -252,10 +271,7 @@ class Weather(MinuteSeries):
 
     def _noise(self, purpose: str, day: int, memory_min: float) -> FloatArray:
         """Unit variance over this day and its margins, and the same for a minute whichever day asks."""
-        streams = [random_stream(self._seed, purpose, near) for near in (day - 1, day, day + 1)]
-        white = np.concatenate([stream.standard_normal(DAY_MIN) for stream in streams])
-        kernel = fading_kernel(memory_min, length=int(_NOISE_REACH * memory_min))
-        return np.convolve(white, kernel)[_WINDOW]
+        return fading_noise(white_noise(self._seed, purpose, day), memory_min)[_WINDOW]
 
 
 def _diffuse_part_w_m2(times_s: FloatArray, ghi_w_m2: FloatArray, cos_zenith: FloatArray) -> FloatArray:

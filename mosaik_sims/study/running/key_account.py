@@ -91,6 +91,8 @@ def _idle_choices(scenario: Scenario, controls: list[Control]) -> Iterator[_Idle
         yield _Idle(("datasheets",), "no compared control is given datasheets that err")
     if all(control.role is Role.BASELINE or control.needs_simulator for control in controls):
         yield _Idle(("control.prompt_start",), "no compared control is stepped by us")
+    if not scenario.weather.variation:
+        yield _Idle(("weather.fitted_clouds", "weather.local_clouds"), "weather.variation is false")
     if scenario.price.table:
         yield _Idle(("price.daily",), "price.table takes its place")
     if scenario.price.feed_in:
@@ -119,7 +121,9 @@ def _idle_in_homes(scenario: Scenario, layout: Layout) -> Iterator[_Idle]:
     if not any(spec.is_heated for spec in specs):
         yield _Idle(("homes.building", "datasheets.building_error"), "no home has a heat pump or a micro-CHP")
     if all(row is not None for row in layout.demand_rows):
-        yield _Idle(("homes.base_load",), "a table gives every home's base load")
+        yield _Idle(("homes.base_load", "homes.appliance_bursts"), "a table gives every home's base load")
+    if all(spec.base_load != "appliances" for spec in specs):
+        yield _Idle(("homes.appliance_bursts",), 'no home\'s base_load is "appliances"')
     if all(home.site.phase == "abc" for home in layout.homes) and homes.connection == "single":
         yield _Idle(("homes.connection",), "the grid is balanced. Set grid.phases = 3")
     if not any(home.pv for home in layout.homes):

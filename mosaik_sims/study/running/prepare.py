@@ -20,6 +20,7 @@ from mosaik_sims.study.scenario.files import Draft
 from mosaik_sims.study.scenario.keys import FORMAT, Scenario
 from mosaik_sims.study.scenario.stored_behaviour import keep_stored_behaviour
 from mosaik_sims.study.siting.aggregators import assign_operators, group_homes, plan_aggregators
+from mosaik_sims.study.siting.cloud_cells import place_under_clouds
 from mosaik_sims.study.siting.coalition_groups import coalition_groups
 from mosaik_sims.study.siting.layout import Layout
 from mosaik_sims.study.siting.simbench_profiles import SimBenchYear
@@ -82,6 +83,8 @@ def _populate(
     profiles = simbench_year.take_over(net, layout, scenario) if simbench_year else None
     with objections.at("grid"):
         adopt_the_rest(net, scenario, layout)
+    if weather:
+        place_under_clouds(scenario, net, layout, weather)
     return Study(name, scenario, net, layout, profiles)
 
 

@@ -16,6 +16,9 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     "forecast.nowcast": False,
     "datasheets.building_error": 0.0,
     # Clouds and demand
+    "weather.fitted_clouds": False,
+    "weather.local_clouds": False,
+    "homes.appliance_bursts": False,
     # Cars
     # Heating, and the start of a run
     "homes.settled_start": False,

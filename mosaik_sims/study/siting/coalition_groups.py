@@ -104,7 +104,7 @@ def _pv_kw(scenario: Scenario, layout: Layout, weather: Weather, past: _Past) ->
         pv_kw[np.array([roof.home for roof in measured], int)] = table_kw[[roof.table_row for roof in measured]]
     modelled = [roof for roof in roofs if not roof.table]
     if modelled:
-        available = available_series(weather, [roof.spec for roof in modelled])
+        available = available_series(weather, [roof.spec for roof in modelled], [roof.place_m for roof in modelled])
         pv_kw[np.array([roof.home for roof in modelled], int)] = available.means(
             past.clock.start_s, _STEP_S, past.steps
         )

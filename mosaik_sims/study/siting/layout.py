@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from mosaik_sims._account import Entry
 from mosaik_sims.inputs.options import TableSpec
+from mosaik_sims.models.clouds import SITE, Place
 from mosaik_sims.models.generation import PVSpec, WindSpec
 from mosaik_sims.study.scenario.parties import Contract
 from mosaik_sims.study.siting.population import HomePlan
@@ -24,6 +25,7 @@ class PlantPlan:
     table: TableSpec | None = None  # gives its available power, in place of our model
     table_row: int = 0
     operator: int | None = 0  # who broadcasts its supply
+    place_m: Place = SITE  # whose clouds it is under
 
     @property
     def model(self) -> str:

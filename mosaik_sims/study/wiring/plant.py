@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from mosaik_sims.models.clouds import SITE, Place
 from mosaik_sims.study.wiring.foreign import ForeignSimulator
 from mosaik_sims.study.wiring.links import Entity, Wiring
 from mosaik_sims.study.wiring.plant_faults import add_faults
@@ -25,10 +26,11 @@ class Plant:
 
     def __init__(self, wiring: Wiring, grid_file: Path) -> None:
         self.foreign = _start_foreign(wiring)
-        self.zone = _add_weather(wiring, self.foreign)
+        zones = _add_weather(wiring, self.foreign)
+        self.zone = zones[SITE]
         stand_ins = StandIns(wiring, self.foreign, self.zone)
 
-        generation = _add_generation(wiring, stand_ins, self.zone)
+        generation = _add_generation(wiring, stand_ins, zones)
         self.plants = generation.plants
         self.unforeseen_plants = generation.unforeseen
 
@@ -60,15 +62,18 @@ def _start_foreign(wiring: Wiring) -> dict[str, ForeignSimulator]:
     return {role: ForeignSimulator(wiring, role, defaults.get(role)) for role in roles}
 
 
-def _add_weather(wiring: Wiring, foreign: Mapping[str, ForeignSimulator]) -> Entity:
-    """Our zone. It passes on what the user's weather gives, and fills in the rest."""
+def _add_weather(wiring: Wiring, foreign: Mapping[str, ForeignSimulator]) -> dict[Place, Entity]:
+    """Our zone for each place. That of the site passes on what the user's weather gives, and fills in the rest."""
     scenario = wiring.scenario
-    zone = wiring.start("weather", wiring.step_s).Zone(seed=scenario.seed, **scenario.weather.as_params())
+    simulator = wiring.start("weather", wiring.step_s)
+    params = {"seed": scenario.seed, **scenario.weather.as_params()}
+    zone = simulator.Zone(**params)
     if "weather" in foreign:
         given = foreign["weather"].create("weather", zone.extra_info)
         attrs = [(port, port.replace("[", "_given[")) for port in SKY]
         wiring.link([given], [zone], *attrs)
-    return zone
+    elsewhere = sorted({plan.place_m for plan in wiring.layout.plants} - {SITE})
+    return {SITE: zone} | {place_m: simulator.Zone(place_m=place_m, **params) for place_m in elsewhere}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,13 +82,13 @@ class _Generation:
     unforeseen: list[int]
 
 
-def _add_generation(wiring: Wiring, stand_ins: StandIns, zone: Entity) -> _Generation:
+def _add_generation(wiring: Wiring, stand_ins: StandIns, zones: Mapping[Place, Entity]) -> _Generation:
     """PV and wind. Where a user's simulator or a table gives the available power, ours stays as the inverter."""
     plans = wiring.layout.plants
     models = sorted({plan.model for plan in plans})
     simulators = {model: wiring.start(model.lower(), wiring.step_s) for model in models}
     plants = [getattr(simulators[plan.model], plan.model)(name=plan.name, **plan.spec.as_params()) for plan in plans]
-    wiring.link([zone], plants, *SKY, *_SUN)
+    wiring.link([zones[plan.place_m] for plan in plans], plants, *SKY, *_SUN)
 
     simulated = [stand_ins.from_simulator(plan.model.lower(), plan.bus, plan.name, plan.spec) for plan in plans]
     given: dict[int, Entity] = {}
