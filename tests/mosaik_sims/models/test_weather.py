@@ -46,8 +46,8 @@ def test_dwd_irradiance_centres_on_solar_noon(month):
 
 
 def test_nearly_all_dips_last_under_twenty_minutes():
-    varied = Weather(POTSDAM, 1, variation=True).means(at("2025-05-01"), 60, 30 * 1440)[GHI]
-    smooth = Weather(POTSDAM, 1, variation=False).means(at("2025-05-01"), 60, 30 * 1440)[GHI]
+    varied = Weather(POTSDAM, 1, variation=True).means(at("2025-05-01"), 60, 60 * 1440)[GHI]
+    smooth = Weather(POTSDAM, 1, variation=False).means(at("2025-05-01"), 60, 60 * 1440)[GHI]
     starts, ends = np.flatnonzero(np.diff(varied < 0.8 * smooth, prepend=False, append=False)).reshape(-1, 2).T
     assert len(starts) > 500
     assert np.mean(ends - starts < 20) >= 0.99
