@@ -49,8 +49,8 @@ def test_homes_and_aggregators_finish_their_exchange_within_the_tick(tmp_path):
     assert (asked.setpoint_kw - asked.home_nominal_kw).abs().max() > 0.1
 
 
-@pytest.mark.parametrize(("method", "foresees"), [("persistence", False), ("noisy", True)])
-def test_with_persistence_later_weather_alters_no_earlier_decision(tmp_path, method, foresees):
+@pytest.mark.parametrize(("method", "foresees"), [("persistence", False), ("measured", False), ("noisy", True)])
+def test_later_weather_alters_earlier_decisions_only_if_the_method_foresees(tmp_path, method, foresees):
     times = pd.date_range("2025-04-14", periods=3 * 1440, freq="min", name="time")
     sky = pd.DataFrame(
         {"ghi": 600 * np.maximum(-np.cos(np.arange(len(times)) * np.pi / 720), 0), "temp_air": 6.0, "wind_speed": 5.0},
