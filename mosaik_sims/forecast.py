@@ -11,6 +11,7 @@ from mosaik_sims.inputs.table import SharedTables
 from mosaik_sims.inputs.units import POWER
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import FloatArray
+from mosaik_sims.models.clouds import SITE, Place, parse_place
 from mosaik_sims.models.forecast import ForecastMethod, ForecastSpec
 from mosaik_sims.models.forecast_sources import FromTable
 from mosaik_sims.models.forecasters import DemandForecaster, SupplyForecaster, WeatherForecaster
@@ -40,7 +41,7 @@ def _plant_model(name: str) -> Model:
             optional("P_available[MW]", "latest_kw", "Of its twin's last step, by which a nowcast sees an outage."),
             _forecast_port("`p_kw`"),
         ),
-        params=("name", "table", "table_row", *_PLANT_SPECS[name].model_fields),
+        params=("name", "table", "table_row", "place_m", *_PLANT_SPECS[name].model_fields),
     )
 
 
@@ -75,6 +76,7 @@ class ForecastSimulator(PortSimulator):
         super().__init__()
         self._weather: Weather | None = None
         self._plants: dict[str, list[PVSpec | WindSpec]] = defaultdict(list)  # by model
+        self._places_m: dict[str, list[Place]] = defaultdict(list)  # by model
         self._homes: list[HomeSpec] = []
         self._tables = SharedTables()
         self._from_tables: dict[str, list[FromTable]] = defaultdict(list)  # by model
@@ -99,6 +101,7 @@ class ForecastSimulator(PortSimulator):
         if model == "Home":
             self._homes.append(HomeSpec.parse({"seed": row + 1, **params}))  # the seed that its twin gets
         else:
+            self._places_m[model].append(parse_place(params.pop("place_m", SITE)))
             spec = _PLANT_SPECS[model].parse(params)
             self._plants[model].append(spec)
         return self.add(model, name)
@@ -119,7 +122,9 @@ class ForecastSimulator(PortSimulator):
             if not self._weather:
                 raise InputError(f"{self.sid}: forecasts of PV and wind need a Zone. Create one.")
             from_tables = self._from_tables[model]
-            self._supply_forecasters[model] = SupplyForecaster(method, model, self._weather, plants, from_tables)
+            self._supply_forecasters[model] = SupplyForecaster(
+                method, model, self._weather, plants, from_tables, self._places_m[model]
+            )
         if self._homes:
             from_tables = self._from_tables["Home"]
             self._demand_forecaster = DemandForecaster(method, self._homes, from_tables, self.clock.timezone)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosaik_sims.models.clock import BoolArray, FloatArray, MinuteSeries
+from mosaik_sims.models.clouds import Place
 from mosaik_sims.models.demand import Residents
 from mosaik_sims.models.devices.ev import Driver, driving_profile
 from mosaik_sims.models.forecast import ForecastMethod
@@ -106,10 +107,13 @@ class SupplyForecaster:
         weather: Weather,
         plants: Sequence[PVSpec | WindSpec],
         from_tables: Sequence[FromTable],
+        places_m: Sequence[Place] | None = None,
     ) -> None:
         self._method = method
         self._kind = kind
-        self._available = Source(available_series(weather, plants), slice(None), from_tables, _recorded_from_s(weather))
+        self._available = Source(
+            available_series(weather, plants, places_m), slice(None), from_tables, _recorded_from_s(weather)
+        )
         self._rated_kva = stacked(plants, "rated_kva")
         self._is_modelled = ~np.isin(np.arange(len(plants)), [entry.row for entry in from_tables])
         if kind == "PV":

@@ -37,7 +37,9 @@ def add_forecasts(
 
 def _create_plants(wiring: Wiring, simulator: Simulator) -> list[Entity]:
     return [
-        getattr(simulator, plan.model)(**plan.spec.as_params(), **_column(plan.table, plan.table_row))
+        getattr(simulator, plan.model)(
+            place_m=plan.place_m, **plan.spec.as_params(), **_column(plan.table, plan.table_row)
+        )
         for plan in wiring.layout.plants
     ]
 
