@@ -5,7 +5,7 @@ from mosaik_sims.forecast import ForecastSimulator
 from mosaik_sims.pv import PVSimulator
 from tests.support import simulate
 
-NOON = {"time.start": "2025-05-14T11:00", "time.days": 1 / 24, "time.lead_in_days": 0, "time.step_s": 300}
+NOON = {"time.start": "2025-05-14T11:00", "time.days": 1 / 24, "time.lead_in_days": 0}
 LIKE_ROOFS = {"homes.spread": 0, "forecast.method": "exact", "record.tables": []}
 
 
@@ -25,6 +25,6 @@ def test_the_exact_forecast_equals_each_roof_under_its_own_clouds(tmp_path, monk
     available_kw = spy_on_pv(monkeypatch, PVSimulator, "available_kw")
     forecasts = spy_on_pv(monkeypatch, ForecastSimulator, "forecast")
     simulate(tmp_path, ["correlation"], NOON | LIKE_ROOFS, scenario={"seed": 1})
-    slots_kw = np.reshape(available_kw, (4, 3, -1)).mean(axis=1).T
+    slots_kw = np.reshape(available_kw, (4, 15, -1)).mean(axis=1).T
     assert len(np.unique(slots_kw[:, 0].round(6))) > 1
     assert np.array([message["p_kw"][:4] for message in forecasts[0]]) == pytest.approx(slots_kw, abs=1e-5)
