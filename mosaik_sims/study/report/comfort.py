@@ -21,24 +21,33 @@ _OVERRIDE_LABELS = {
 def section(view: View) -> Section | None:
     if not count_homes(view.result):
         return None
-    tables = [_overrides(view)] if view.having("devices") else []
-    return Section(title="Comfort", figures=[_discomfort_and_rooms(view)], tables=tables)
+    drawn = comfort_figure(view)
+    overrides = _overrides(view)
+    if drawn is None and not overrides.rows:
+        return None
+    return Section(title="Comfort", figures=[drawn] if drawn else [], tables=[overrides] if overrides.rows else [])
 
 
-def _discomfort_and_rooms(view: View) -> go.Figure:
+def comfort_figure(view: View) -> go.Figure | None:
     heated = [name for name in view.having("homes") if _has_heated_rooms(view, name)]
-    titles = ["Discomfort, K summed over homes"]
+    has_discomfort = any(view.table(name, "indicators").discomfort_k.any() for name in view.controls)
+    titles = ["Discomfort, K summed over homes"] if has_discomfort else []
     if heated:
         titles.append("Coldest to warmest heated room, °C")
+    if not titles:
+        return None
+    last = len(titles) - 1
     figure = panels(titles, height=190)
     for name in view.controls:
         colour = view.colours[name]
-        steps = view.thinned(view.table(name, "indicators"))
-        draw(figure, 0, steps.index, steps.discomfort_k, name, colour)
+        if has_discomfort:
+            steps = view.thinned(view.table(name, "indicators"))
+            draw(figure, 0, steps.index, steps.discomfort_k, name, colour)
         if name in heated:
             rooms = view.extremes(name, "homes", "room_c")
-            shade(figure, 1, rooms.index, rooms["min"], rooms["max"], name, colour, opacity=0.25, in_legend=False)
-    figure.update_yaxes(rangemode="nonnegative", row=1)
+            shade(figure, last, rooms.index, rooms["min"], rooms["max"], name, colour, opacity=0.25)
+    if has_discomfort:
+        figure.update_yaxes(rangemode="nonnegative", row=1)
     view.mark_faults(figure)
     return figure
 
@@ -53,6 +62,8 @@ def _overrides(view: View) -> Table:
     counts = [_count_overrides(view, control) for control in controls]
     rows = []
     for reason, label in _OVERRIDE_LABELS.items():
+        if not any(steps[reason] for steps in counts):
+            continue
         shares = [f"{steps[reason] / max(steps.total(), 1):.1%}" for steps in counts]
         rows.append([label, *shares])
     return Table(header=["Share of device steps in which a setpoint was overridden", *controls], rows=rows)

@@ -9,12 +9,12 @@ _TITLE = "Events"
 _MOST_LISTED = 300
 
 
-def section(view: View) -> Section:
+def section(view: View) -> Section | None:
     notes = view.result.summary["notes"]
     by_control = [view.table(name, "events").assign(control=name) for name in view.controls]
     events = pd.concat(by_control).sort_values("time", kind="stable")
     if events.empty:
-        return Section(title=_TITLE, texts=[*notes, "Nothing failed, and nothing was out of the ordinary."])
+        return Section(title="Notes", texts=notes) if notes else None
     notes_on_grid = events.text[events.kind == "grid"].unique()
     return Section(title=_TITLE, texts=[*notes, *notes_on_grid], tables=[_counts(view, events), _first(view, events)])
 

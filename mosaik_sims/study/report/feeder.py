@@ -3,14 +3,16 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from grids.flow import Net
 from grids.topology import bus_positions
 from mosaik_sims.study.report.figures import ORANGE, RED, draw, panels, plain
 from mosaik_sims.study.report.parts import Section
 from mosaik_sims.study.report.view import View
+from mosaik_sims.study.results.places import Places, is_transformer
+from mosaik_sims.study.results.violations import RATING_PCT
 
 _CROWDED_BUSES = 500  # from here on, the drawing is taller and its dots are smaller
 _GAP = (None, None)  # between two points, it breaks Plotly's line
@@ -37,24 +39,32 @@ _LOADING_CLASSES = (
 
 
 def section(view: View) -> Section | None:
+    figure = feeder_figure(view)
+    if figure is None:
+        return None
+    text = (
+        "Each bus has the voltage furthest from nominal that it saw, and each branch its highest loading. "
+        "A square is a transformer."
+    )
+    return Section(title="The feeder at its worst", texts=[text], figures=[figure])
+
+
+def feeder_figure(view: View) -> go.Figure | None:
     controls = view.having("bus_extremes")
     if not controls:
         return None
     columns = 3 if len(controls) in (3, 5, 6) else min(len(controls), 2)
     height = 340 if len(view.net.bus) < _CROWDED_BUSES else 520
     figure = panels(controls, columns=columns, height=height, shared_x=False)
-    drawing = _Drawing(figure, view.net)
+    drawing = _Drawing(figure, view.places)
     for panel, name in enumerate(controls):
         drawing.add_branches(panel, view.table(name, "branch_extremes"))
         drawing.add_buses(panel, view.table(name, "bus_extremes"))
+        drawing.add_transformers(panel, view.table(name, "branch_extremes"))
     figure.update_layout(coloraxis=_voltage_scale(view), margin={"l": 10, "b": 50})
     figure.update_xaxes(visible=False)
     figure.update_yaxes(visible=False)
-    return Section(
-        title="The feeder at its worst",
-        texts=["Each bus has the voltage furthest from nominal that it saw, and each branch its highest loading."],
-        figures=[figure],
-    )
+    return figure
 
 
 def _voltage_scale(view: View) -> dict[str, object]:
@@ -67,28 +77,15 @@ def _voltage_scale(view: View) -> dict[str, object]:
     }
 
 
-def _branch_ends(net: Net) -> dict[str, tuple[int, int]]:
-    """The two buses of each branch, by its name in the result's tables."""
-    ends_by_model = {
-        "Line": net.line[["from_bus", "to_bus"]],
-        "Transformer": net.trafo[["hv_bus", "lv_bus"]],
-        "Transformer3w": net.trafo3w[["hv_bus", "lv_bus"]],
-    }
-    ends = {}
-    for model, table in ends_by_model.items():
-        for index, start, end in table.itertuples():
-            ends[f"{model}-{index}"] = (start, end)
-    return ends
-
-
 class _Drawing:
     """A figure whose panels all show one network."""
 
-    def __init__(self, figure: go.Figure, net: Net) -> None:
+    def __init__(self, figure: go.Figure, places: Places) -> None:
         self._figure = figure
-        self._bus_names = net.bus["name"]
-        self._positions = bus_positions(net)
-        self._ends = _branch_ends(net)
+        self._places = places
+        self._bus_names = places.net.bus["name"]
+        self._positions = bus_positions(places.net)
+        self._ends = places.branch_ends
 
     def add_branches(self, panel: int, extremes: pd.DataFrame) -> None:
         """One trace for each class of loading, since a trace for each branch would be slow to open."""
@@ -112,6 +109,31 @@ class _Drawing:
                 line={"color": loading.colour, "width": loading.width},
                 hoverinfo="skip",
                 legendrank=loading.from_pct,
+            )
+
+    def add_transformers(self, panel: int, extremes: pd.DataFrame) -> None:
+        """As symbols, since both ends of a transformer are often at one point. An overloaded one is labelled."""
+        transformers = extremes.loc[[is_transformer(branch) for branch in extremes.branch]].dropna()
+        for branch, loading_pct in zip(transformers.branch, transformers.loading_max_pct, strict=True):
+            x, y = np.mean([self._positions[bus] for bus in self._ends[branch]], axis=0)
+            loading = next(each for each in _LOADING_CLASSES if loading_pct < each.below_pct)
+            is_overloaded = loading_pct > RATING_PCT
+            draw(
+                self._figure,
+                panel,
+                [x],
+                [y],
+                loading.label,
+                loading.colour,
+                mode="markers+text" if is_overloaded else "markers",
+                marker={"symbol": "square", "size": 18 if is_overloaded else 12, "color": loading.colour},
+                text=[f"<b>transformer {loading_pct:.0f}%</b>"],
+                textposition="top center",
+                textfont={"color": RED},
+                cliponaxis=False,
+                hovertext=[f"{plain(self._places.described(branch))}<br>up to {loading_pct:.0f}%"],
+                hoverinfo="text",
+                showlegend=False,
             )
 
     def add_buses(self, panel: int, extremes: pd.DataFrame) -> None:

@@ -1,27 +1,43 @@
 """The report of one run."""
 
-from mosaik_sims.study.report import account, comfort, comparison, events, feeder, physics
+from mosaik_sims.study.report import account, comfort, comparison, events, feeder, payers, physics, profile, violations
 from mosaik_sims.study.report.methods import method_sections
 from mosaik_sims.study.report.parts import Page, Section
 from mosaik_sims.study.report.view import View
-from mosaik_sims.study.results.findings import findings
+from mosaik_sims.study.results.findings import findings, on_mean_square
 from mosaik_sims.study.results.stored import StoredResult, count_homes
-from mosaik_sims.study.results.verdict import bounds_of, find_breaches, unjudged
+from mosaik_sims.study.results.verdict_words import criteria, on_declared_limits, on_the_grid, overall
 
 
 def render_result(result: StoredResult) -> str:
-    alarms = _alarms(result)
-    sections = [comparison.section(result), *_sections_by_time(View(result)), account.section(result)]
+    view = View(result)
+    sections = [
+        _verdict(view),
+        _gains(result),
+        comparison.section(result),
+        *_sections_by_time(view),
+        account.section(result),
+    ]
     page = Page(
         title=f"{result.summary['name']}: {', '.join(result.controls)}",
         subtitle=_subtitle(result),
-        alarms=alarms,
-        passes=[] if alarms else _passes(result),
-        findings=findings(result),
+        verdict=overall(result),
         sections=[section for section in sections if section is not None],
         footer=_footer(result),
     )
     return page.render()
+
+
+def _verdict(view: View) -> Section:
+    statements = [*on_the_grid(view.result, view.places), *on_declared_limits(view.result)]
+    return Section(statements=statements, texts=[criteria(view.result)])
+
+
+def _gains(result: StoredResult) -> Section | None:
+    statements = findings(result)
+    if not statements:
+        return None
+    return Section(title="Gains and their prices", statements=statements, texts=on_mean_square(result))
 
 
 def _sections_by_time(view: View) -> list[Section | None]:
@@ -29,9 +45,12 @@ def _sections_by_time(view: View) -> list[Section | None]:
     if not view.controls:
         return []
     return [
-        physics.power(view),
+        violations.section(view),
         feeder.section(view),
+        profile.section(view),
         physics.voltages(view),
+        payers.section(view),
+        physics.power(view),
         physics.losses(view),
         *method_sections(view),
         comfort.section(view),
@@ -56,26 +75,6 @@ def _subtitle(result: StoredResult) -> str:
 def _without_folders(source: str) -> str:
     """The result may have been stored on Windows."""
     return source.replace("\\", "/").rpartition("/")[2]
-
-
-def _alarms(result: StoredResult) -> list[str]:
-    limits = result.scenario["limits"]
-    broken = [f"Limit broken by {breach}" for breach in find_breaches(result, limits)]
-    incomplete = [
-        f"Incomplete: the figures of {name} cover only what was simulated, and do not compare. "
-        f"{run['error'] or 'It did not finish.'}"
-        for name, run in result.summary["runs"].items()
-        if not run["complete"]
-    ]
-    return broken + incomplete + unjudged(result, limits).failures
-
-
-def _passes(result: StoredResult) -> list[str]:
-    """What to say where there is no alarm: nothing, unless limits were declared."""
-    limits = result.scenario["limits"]
-    if not bounds_of(limits):
-        return []
-    return [" ".join(["No declared limit is broken.", *unjudged(result, limits).remarks])]
 
 
 def _footer(result: StoredResult) -> str:

@@ -9,6 +9,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from mosaik_sims.study.results.statement import Statement
+
 
 @dataclass(kw_only=True)
 class Table:
@@ -24,6 +26,7 @@ class Table:
 @dataclass(kw_only=True)
 class Section:
     title: str = ""
+    statements: list[Statement] = field(default_factory=list)
     texts: list[str] = field(default_factory=list)
     figures: list[go.Figure] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
@@ -36,6 +39,7 @@ class Page:
     alarms: list[str] = field(default_factory=list)
     passes: list[str] = field(default_factory=list)
     findings: Sequence[tuple[str, str]] = ()  # each a headline and its detail
+    verdict: str = ""  # the first thing to read
     sections: list[Section]
     footer: str = ""
 

@@ -1,15 +1,22 @@
 """The sections on the grid by time: power, voltages and losses."""
 
+import plotly.graph_objects as go
+
 from mosaik_sims.study.report.figures import draw, draw_limit, panels, shade
 from mosaik_sims.study.report.parts import Section, Table
 from mosaik_sims.study.report.view import View
 from mosaik_sims.study.results.predicted_losses import predicted_losses_kwh
+from mosaik_sims.study.results.violations import RATING_PCT
 
 _SUPPLY_COLOUR = "#e6b800"
-_FULL_LOADING_PCT = 100
 
 
 def power(view: View) -> Section:
+    texts = [f"Means over {view.period_min} minutes."]
+    return Section(title="Demand, supply and import", texts=texts, figures=[power_figure(view)])
+
+
+def power_figure(view: View) -> go.Figure:
     figure = panels(["Demand and supply, kW", "Import, kW (negative is export)"])
     # Supply differs between controls only by what they curtail, so the first stands for all.
     supply_kw = view.thinned(view.table(view.controls[0], "system")).supply_kw
@@ -19,12 +26,14 @@ def power(view: View) -> Section:
         draw(figure, 0, system.index, system.demand_kw, name, view.colours[name])
         draw(figure, 1, system.index, system.import_kw, name, view.colours[name])
     view.mark_faults(figure)
-    return Section(
-        title="Demand, supply and import", texts=[f"Means over {view.period_min} minutes."], figures=[figure]
-    )
+    return figure
 
 
 def voltages(view: View) -> Section:
+    return Section(title="Voltages and loading against their limits", figures=[voltage_figure(view)])
+
+
+def voltage_figure(view: View) -> go.Figure:
     figure = panels(["Highest and lowest voltage of any bus, pu", "Highest loading of any line or transformer, %"])
     extremes = {"vm_min_pu": "min", "vm_max_pu": "max", "loading_max_pct": "max"}
     for name in view.controls:
@@ -33,17 +42,22 @@ def voltages(view: View) -> Section:
         draw(figure, 0, steps.index, steps.vm_max_pu, name, view.colours[name])
         draw(figure, 1, steps.index, steps.loading_max_pct, name, view.colours[name])
     view.mark_voltage_band(figure, 0)
-    draw_limit(figure, 1, _FULL_LOADING_PCT)
+    draw_limit(figure, 1, RATING_PCT)
     view.mark_faults(figure)
-    return Section(title="Voltages and loading against their limits", figures=[figure])
+    return figure
 
 
-def losses(view: View) -> Section:
+def losses_figure(view: View) -> go.Figure:
     figure = panels(["Losses, kW"])
     for name in view.controls:
         system = view.thinned(view.table(name, "system"))
         draw(figure, 0, system.index, system.losses_kw, name, view.colours[name])
     view.mark_faults(figure)
+    return figure
+
+
+def losses(view: View) -> Section:
+    figure = losses_figure(view)
     closed_form = _against_closed_form(view)
     if not closed_form.rows:
         return Section(title="Losses", figures=[figure])

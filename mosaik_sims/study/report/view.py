@@ -1,15 +1,13 @@
 """A result's tables as the report draws them: in local time, and few enough points to open quickly."""
 
-from functools import cached_property
-
 import pandas as pd
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from grids.flow import Net
-from grids.sources import load_network
 from mosaik_sims.study.controls import baseline_among
 from mosaik_sims.study.report.figures import ORANGE, colours_of, draw_limit
+from mosaik_sims.study.results.places import Places
 from mosaik_sims.study.results.stored import StoredResult
 from mosaik_sims.study.scenario.faults import Fault
 
@@ -27,11 +25,12 @@ class View:
         self.controls = [name for name in result.controls if {"system", "indicators"} <= set(result[name].tables)]
         self.colours = colours_of(result.controls, baseline_among(result.controls))
         self.period_min = _period_min(self.scenario["time"]["days"])
+        self.places = Places(result)
         self._tables: dict[tuple[str, str], pd.DataFrame] = {}
 
-    @cached_property
+    @property
     def net(self) -> Net:
-        return load_network(str(self.result.grid_file))
+        return self.places.net
 
     def has(self, control: str, *tables: str) -> bool:
         return set(tables) <= set(self.result[control].tables)

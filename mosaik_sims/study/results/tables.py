@@ -18,6 +18,8 @@ RESULT_TABLES = {
     "setpoint held back a car, heater or micro-CHP whose store was below its preferred state",
     "roof_totals": "Each roof's energy over the run",
     "transformer_totals": "Each transformer's mean ageing rate",
+    "violations": "Each unbroken time that a bus or branch (`place`) was beyond a limit, with its `worst` pu or %",
+    "voltage_profile": "Each bus's worst phase at the `moment` of the run's lowest voltage, and of its highest",
     "grid_changes": "Edits to the network, such as switching and tap moves",
     "requests": "Hierarchy: request and band at the point of coupling",
     "bands": "Hierarchy: each home's band, the aggregator's, and their planned voltages",

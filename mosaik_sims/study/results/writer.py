@@ -18,6 +18,7 @@ from mosaik_sims.study.results.outages import Outages
 from mosaik_sims.study.results.quality import VoltageQuality, WeeklyValue
 from mosaik_sims.study.results.slots import SlotTables
 from mosaik_sims.study.results.totals import TotalTables
+from mosaik_sims.study.results.violations import ViolationTables
 from mosaik_sims.study.results.windows import AggregatorMeters
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import Layout
@@ -64,6 +65,7 @@ class ResultWriter:
         self._details = DetailTables(folder, scenario, layout, catalogue)
         self._extremes = ExtremeTables(folder, scenario, layout, catalogue)
         self._totals = TotalTables(folder, layout, catalogue, self._step_s, self._ageing)
+        self._violations = ViolationTables(folder, scenario, catalogue)
         self._slots = SlotTables(folder, scenario, layout)
         self._journal = Journal(folder, scenario)
         self._steps_a_part = int(np.clip(_BUS_ROWS_A_PART // self._details.bus_rows_a_step, 1, _STEPS_A_PART))
@@ -94,6 +96,7 @@ class ResultWriter:
         self._store_quality(self._voltage_quality.close_week())
         self._flush()
         self._extremes.write()
+        self._violations.write()
         join_all(self._folder)
 
     def _close_slot(self, end_s: float, broadcasts: Sequence[Broadcast]) -> None:
@@ -123,6 +126,7 @@ class ResultWriter:
         self._indicators.add(step.time_s, vars(indicators))
         self._store_quality(self._voltage_quality.add(step.time_s, step.buses.vm_pu, step.buses.unbalance_pct))
         self._extremes.add(step)
+        self._violations.add(step)
         self._details.add(step)
         held_devices = self._device_use.held_back(step.devices, step.time_s)
         self._totals.add(step, held_devices, self._outages.homes_supplied(step))
@@ -135,3 +139,4 @@ class ResultWriter:
         for tables in (self._system, self._indicators, self._details, self._slots, self._quality, self._journal):
             tables.flush()
         self._totals.flush()
+        self._violations.flush()
