@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from benchmarks.common import in_parallel, scores_of, show
+from benchmarks.common import in_parallel, scores_of, scratch_run, show
+from mosaik_sims.study.results.ideal_share import ideal_shares
 
 _STARTS = {"winter": "2025-01-13", "spring": "2025-04-14", "summer": "2025-07-14", "autumn": "2025-10-13"}
 _SHOWN = [
@@ -23,15 +24,22 @@ _FAULTS = {
 
 
 def week(season: str) -> pd.DataFrame:
-    scores = scores_of(
-        "village", ["local", "full", "full-no-compensation", "ideal"], {"time.start": _STARTS[season], "time.days": 7}
-    )
-    squares = scores.import_rms_kw**2
-    table = scores[_SHOWN].assign(
-        share_of_ideal_gain=(squares["local"] - squares) / (squares["local"] - squares["ideal"])
-    )
+    controls = ["local", "full", "full-no-compensation", "ideal"]
+    settings = {"time.start": _STARTS[season], "time.days": 7, "record.tables": []}
+    with scratch_run("village", controls, settings) as result:
+        shares = ideal_shares(result)
+        table = result.scores[_SHOWN].assign(share_of_ideal_gain=pd.Series(shares.shown, dtype=float))
     show(f"A week in {season}", table)
+    for control, reason in shares.withheld.items():
+        print(f"{control} has no share in {season}, since {reason}.")
     return table
+
+
+def pooled_share(weeks: pd.DataFrame) -> pd.Series:
+    """Only for a control that has a share in every week."""
+    squares = weeks.import_rms_kw.pow(2).groupby("control").sum()
+    compares = weeks.share_of_ideal_gain.notna().groupby("control").all()
+    return ((squares["local"] - squares) / (squares["local"] - squares["ideal"])).where(compares)
 
 
 def other_grids() -> None:
@@ -56,10 +64,7 @@ def faults() -> None:
 
 
 def main() -> None:
-    squares = pd.concat(in_parallel(week, _STARTS)).import_rms_kw.pow(2).groupby("control").sum()
-    show(
-        "Pooled share of the ideal gain",
-        ((squares["local"] - squares) / (squares["local"] - squares["ideal"])).to_frame("share"),
-    )
+    weeks = pd.concat(in_parallel(week, _STARTS))
+    show("Pooled share of the ideal gain", pooled_share(weeks).to_frame("share"))
     other_grids()
     faults()

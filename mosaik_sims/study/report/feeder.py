@@ -114,6 +114,8 @@ class _Drawing:
     def add_transformers(self, panel: int, extremes: pd.DataFrame) -> None:
         """As symbols, since both ends of a transformer are often at one point. An overloaded one is labelled."""
         transformers = extremes.loc[[is_transformer(branch) for branch in extremes.branch]].dropna()
+        all_x = [x for x, _ in self._positions.values()]
+        middle_x = (min(all_x) + max(all_x)) / 2  # labels point inwards, so that the edge does not cut them
         for branch, loading_pct in zip(transformers.branch, transformers.loading_max_pct, strict=True):
             x, y = np.mean([self._positions[bus] for bus in self._ends[branch]], axis=0)
             loading = next(each for each in _LOADING_CLASSES if loading_pct < each.below_pct)
@@ -128,7 +130,7 @@ class _Drawing:
                 mode="markers+text" if is_overloaded else "markers",
                 marker={"symbol": "square", "size": 18 if is_overloaded else 12, "color": loading.colour},
                 text=[f"<b>transformer {loading_pct:.0f}%</b>"],
-                textposition="top center",
+                textposition="bottom right" if x <= middle_x else "bottom left",
                 textfont={"color": RED},
                 cliponaxis=False,
                 hovertext=[f"{plain(self._places.described(branch))}<br>up to {loading_pct:.0f}%"],

@@ -56,7 +56,7 @@ def on_the_grid(result: StoredResult, places: Places) -> list[Statement]:
 def on_declared_limits(result: StoredResult) -> list[Statement]:
     """Nothing, unless the scenario has `[limits]`. They have failed if any of these is an alarm."""
     limits = result.scenario.get("limits", {})
-    if not bounds_of(limits):
+    if not bounds_of(limits, result):
         return []
     failures, remarks = unjudged(result, limits)
     broken = [f"Limit broken by {breach}" for breach in find_breaches(result, limits)]
@@ -137,8 +137,8 @@ def _value(violation: Violation, value: float) -> str:
 
 
 def _during(span: Span) -> str:
-    start = f"{span.start:%H:%M} on {_day(span.start)}"
-    end = _clock(span.end, span)
+    start = _clock(span.start, span)
+    end = f"{span.end:%H:%M} on {_day(span.end)}"
     is_unbroken = (span.end - span.start).total_seconds() <= round(60 * span.duration_min)
     if is_unbroken:
         return f"for {_duration(span.duration_min)}, from {start} to {end}"
