@@ -23,6 +23,7 @@ from grids.topology import cable_distances_m
 from grids.watched import Watched, choose_watched
 
 _LINEAR_SHARE = 0.1  # of the other homes' size, at which their effect is still linear
+_TELLING_LOADING = 0.2  # below this, charging and magnetising currents blur what a branch can carry
 _NO_EFFECT = 1e-12  # keeps 0 / 0 out of the shares: a row that nobody moves is wholly the aggregator's
 
 
@@ -50,6 +51,7 @@ class MeasuredMessage(TypedDict):
     hours: float  # metered since the model was made
     sums: list[float]  # (state,); its integral over those hours
     last: list[float]  # (state,); at the last solved step
+    last_ratings_kva: list[float]  # of each watched branch, at the voltage of that step
 
 
 @dataclass
@@ -60,6 +62,14 @@ class _MeteredModel:
     watched: Watched
     sums: FloatArray
     hours: float = 0.0
+
+    def ratings_kva_in(self, flow: Flow) -> FloatArray:
+        """Ratings are currents, so the power that a branch can carry follows its voltage."""
+        rows = self.watched.branches.rows
+        loading = flow.branch_loading_pct[rows] / 100
+        carried_kva = np.abs(flow.branch_kva[rows]).max(axis=1, initial=0)
+        nominal_kva = np.array(self.message["ratings_kva"])
+        return np.divide(carried_kva, loading, out=nominal_kva, where=loading > _TELLING_LOADING)
 
 
 class Area:
@@ -116,6 +126,7 @@ class Area:
             hours=self._model.hours,
             sums=self._model.sums.tolist(),
             last=self._model.watched.state(self._last_flow).tolist(),
+            last_ratings_kva=self._model.ratings_kva_in(self._last_flow).tolist(),
         )
 
     def network(self, power_flow: AnyPowerFlow) -> NetworkMessage:

@@ -2,33 +2,39 @@
 
 from typing import Any
 
+import numpy as np
+
 from controllers.arrays import FloatArray
-from controllers.hierarchy.network import Limits, LinearNetwork
+from controllers.ideal.centre import Centre, Orders, Sight
 from controllers.ideal.foresight import foresee
-from controllers.ideal.plan import central_plan
-from controllers.ideal.tracker import Tracker
+from controllers.ideal.guard import Minute
 from controllers.situation import Decision
 from controllers.stores import DeviceStates
 from mosaik_sims import _defaults
-from mosaik_sims._base.mirror import ControlSimulator, device_model, member_model, roof_model
-from mosaik_sims._base.ports import Model, message_in, optional
+from mosaik_sims._base.mirror import ControlSimulator, device_model, member_model, roof_model, series_from_now
+from mosaik_sims._base.ports import SETPOINT_OUTPUTS, Model, message_in, optional
 from mosaik_sims._base.simulator import Entity
 
 __all__ = ["IdealSimulator"]
 
 _NEXT_MINUTE = message_in("next_minute", "An exact forecast of the coming minute.")
-_VOLTAGE_MARGIN_PU = 0.002  # for the linear model's error
 
 
 class IdealSimulator(ControlSimulator):
-    """Needs exact forecasts of the whole run, and plans it after the first slot, once it has measured the devices."""
+    """Needs exact forecasts of the whole run and of `tail_s` after it.
+
+    It plans at `first_measurement_s`, once it has measured the devices, or without that after the first slot.
+    """
 
     STEP_S = 60.0
     MODELS = (
         Model(
             "Centre",
             "All homes.",
-            (message_in("network", "From an `Area` of all members, then all plants."),),
+            (
+                message_in("network", "From an `Area` of all members, then all plants."),
+                message_in("measured", "From the same `Area`."),
+            ),
             ("name",),
         ),
         member_model(_NEXT_MINUTE, optional("stored_change[kWh]", "stored_change_kwh", "Measured.")),
@@ -37,7 +43,13 @@ class IdealSimulator(ControlSimulator):
         Model(
             "Plant",
             "Supply outside homes.",
-            (message_in("forecast", "Of its available power."), _NEXT_MINUTE),
+            (
+                message_in("forecast", "Of its available power."),
+                _NEXT_MINUTE,
+                optional("P[MW]", "p_kw", "Measured generation."),
+                optional("P_available[MW]", "available_kw", "Measured, without curtailment."),
+                *SETPOINT_OUTPUTS,
+            ),
         ),
     )
 
@@ -50,62 +62,92 @@ class IdealSimulator(ControlSimulator):
         plant_step_s: float = _defaults.STEP_S,
         vm_min_pu: float = _defaults.VM_MIN_PU,
         vm_max_pu: float = _defaults.VM_MAX_PU,
+        tail_s: float = 0.0,
     ) -> None:
-        super().take_settings(horizon_h=(end_s - slot_s) / 3600)
+        self._plans_at_s = self.first_measurement_s or slot_s
+        self._first_slot_s = self._plans_at_s // slot_s * slot_s
+        super().take_settings(horizon_h=(end_s + tail_s - self._first_slot_s) / 3600)
+        self._scored = range(
+            max(round((scored_from_s - self._first_slot_s) / slot_s), 0), round((end_s - self._first_slot_s) / slot_s)
+        )
         self._stored_change_kwh = stored_change_kwh
         self._scored_from_s = scored_from_s
         self._slot_s = slot_s
         self._plant_step_s = plant_step_s
-        self._vm_min_pu = vm_min_pu + _VOLTAGE_MARGIN_PU
-        self._vm_max_pu = vm_max_pu - _VOLTAGE_MARGIN_PU
+        self._band_pu = vm_min_pu, vm_max_pu
         self._gained_kwh = 0.0  # by all stores, since the lead-in
-        self._tracker: Tracker | None = None
+        self._centre: Centre | None = None
+        self._foretold_kw: dict[str, FloatArray] = {}  # by model, for the minute that has just passed
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
         return self.add(model) if model == "Plant" else super().create_entity(model, params)
 
+    def forecast(self, model: str, port: str, name: str, slot_s: float, steps: int, absent: float = 0.0) -> FloatArray:
+        """From the start of the plan's first slot, which may have begun."""
+        return series_from_now(self.inputs[model][port], name, self._first_slot_s, slot_s, steps, absent)
+
     def advance(self) -> None:
         states = self.device_states()
-        if self.time_s == self._slot_s and len(states.soc):
-            self._tracker = self._plan(states)
+        if self._centre is None and self.time_s >= self._plans_at_s:
+            self._centre = self._plan(states)
         if self.time_s > self._scored_from_s:
             # The port holds the change in one plant step, which stands for the whole minute.
             self._gained_kwh += self.inputs["Member"]["stored_change_kwh"].sum() * 60 / self._plant_step_s
-        decision = Decision.none(self.fleet)
-        if self._tracker:
-            decision.device_kw = self._track(self._tracker, states)
-        self.publish(decision)
+        foretold_kw = {
+            "Member": self._next_minute_kw("Member", "base_kw"),
+            "Roof": self._next_minute_kw("Roof", "p_kw"),
+            "Plant": self._next_minute_kw("Plant", "p_kw"),
+        }
+        if self._centre:
+            self._give(self._centre.step(self._sight(states, foretold_kw)), foretold_kw)
+        else:
+            self._give(self._no_orders(), foretold_kw)
+        self._foretold_kw = foretold_kw
 
-    def _plan(self, states: DeviceStates) -> Tracker:
+    def _plan(self, states: DeviceStates) -> Centre:
         situation = self.situation(states, self._slot_s)
-        homes, slots = situation.forecasts.base_kw.shape
-        plants_kw = self.forecast("Plant", "forecast", "p_kw", self._slot_s, slots)
-        known = foresee(
-            situation,
-            plants_kw,
-            limits=self._limits(nodes=homes + len(plants_kw)),
-            scored_from=max(round(self._scored_from_s / self._slot_s) - 1, 0),  # the plan lacks the run's first slot
-            stored_change_kwh=self._stored_change_kwh,
+        plants_kw = self.forecast("Plant", "forecast", "p_kw", self._slot_s, situation.slots)
+        known = foresee(situation, plants_kw, self._scored, self._stored_change_kwh)
+        return Centre(known, self.inputs["Centre"]["network"][0], *self._band_pu)
+
+    def _next_minute_kw(self, model: str, name: str) -> FloatArray:
+        return np.array([message[name][0] for message in self.inputs[model]["next_minute"]], float)
+
+    def _sight(self, states: DeviceStates, foretold_kw: dict[str, FloatArray]) -> Sight:
+        no_load_kw = np.zeros(len(self.eids["Plant"]))
+        generated_kw = [np.nan_to_num(self.inputs[model]["p_kw"]) for model in ("Roof", "Plant")]
+        available_kw = [np.where(self._tripped(model), 0.0, foretold_kw[model]) for model in ("Roof", "Plant")]
+        return Sight(
+            elapsed_s=self.time_s - self._first_slot_s,
+            states=states,
+            gained_kwh=self._gained_kwh,
+            base_kw=np.concatenate([foretold_kw["Member"], no_load_kw]),
+            supply_kw=self._by_node(*available_kw),
+            last=Minute(
+                base_kw=np.concatenate([self._foretold_kw["Member"], no_load_kw]),
+                supply_kw=self._by_node(*generated_kw),
+                device_kw=states.p_kw,
+            ),
+            network=self.inputs["Centre"]["network"][0],
+            measured=self.inputs["Centre"]["measured"][0],
         )
-        return Tracker(known, central_plan(known))
 
-    def _limits(self, nodes: int) -> Limits:
-        network = self.inputs["Centre"]["network"][0]
-        if not network:
-            return Limits.none(nodes)
-        return LinearNetwork(network).limits(self._vm_min_pu, self._vm_max_pu)
+    def _tripped(self, model: str) -> np.ndarray:
+        """No forecast knows of a fault."""
+        return (self.inputs[model]["available_kw"] == 0) & (self._foretold_kw[model] > 0)
 
-    def _track(self, tracker: Tracker, states: DeviceStates) -> FloatArray:
-        slot, into_slot_s = divmod(self.time_s - self._slot_s, self._slot_s)
-        if into_slot_s == 0:
-            if self.time_s >= self._scored_from_s:
-                tracker.top_up(int(slot), self._gained_kwh)
-            tracker.begin_slot(int(slot), states)
-        return tracker.setpoints_kw(self._next_fixed_kw(), states)
+    def _by_node(self, roofs_kw: FloatArray, plants_kw: FloatArray) -> FloatArray:
+        return np.concatenate([self.fleet.roofs_by_home(roofs_kw), plants_kw])
 
-    def _next_fixed_kw(self) -> float:
-        """Base load less supply in the coming minute."""
-        powers_kw = [message["base_kw"][0] for message in self.inputs["Member"]["next_minute"]]
-        for model in ("Roof", "Plant"):
-            powers_kw += [-message["p_kw"][0] for message in self.inputs[model]["next_minute"]]
-        return sum(powers_kw)
+    def _no_orders(self) -> Orders:
+        nodes = len(self.members) + len(self.eids["Plant"])
+        return Orders(device_kw=Decision.none(self.fleet).device_kw, supply_share=np.full(nodes, np.nan), events=[])
+
+    def _give(self, orders: Orders, foretold_kw: dict[str, FloatArray]) -> None:
+        decision = Decision.none(self.fleet)
+        decision.device_kw = orders.device_kw
+        decision.roof_kw = orders.supply_share[self.fleet.roof_home] * foretold_kw["Roof"]
+        decision.events = orders.events
+        self.publish(decision)
+        plants_kw = orders.supply_share[len(self.members) :] * foretold_kw["Plant"]
+        self._put_setpoints("Plant", plants_kw, np.full(len(plants_kw), np.nan), self.time_s + self.step_s)

@@ -62,3 +62,5 @@ class Measured(TypedDict):
     version: int
     hours: float
     sums: list[float]
+    last: list[float]  # the state in the last step
+    last_ratings_kva: list[float]  # of each branch, at the voltage of that step

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from mosaik_sims.study.controls import local
 from mosaik_sims.study.controls.declaration import Control, Role
+from mosaik_sims.study.wiring.port_names import SETPOINTS
 from mosaik_sims.study.wiring.steering import Steering
 
 if TYPE_CHECKING:
@@ -16,18 +17,23 @@ if TYPE_CHECKING:
 
 _MAX_DAYS = 32  # since the plan is one optimisation problem
 _MINUTE_S = 60
+_TAIL_S = 12 * 3600  # planned beyond the end: long enough for the cars of an evening to have left
 
 
 def wire(rig: Rig) -> Steering:
     end_s = rig.scenario.time.end_s
-    whole_run = rig.add_forecasts("forecast-run", rig.slot_s, method="exact", horizon_h=end_s / 3600, once=True)
+    whole_run = rig.add_forecasts(
+        "forecast-run", rig.slot_s, method="exact", horizon_h=(end_s + _TAIL_S) / 3600, once=True
+    )
     next_minute = rig.add_forecasts("forecast-minute", _MINUTE_S, method="exact", horizon_h=_MINUTE_S / 3600)
     simulator = rig.start(
         "ideal",
         _MINUTE_S,
         slot_s=rig.slot_s,
         plant_step_s=rig.scenario.time.step_s,
+        first_measurement_s=_MINUTE_S if rig.first_measurement_s else 0,
         end_s=end_s,
+        tail_s=_TAIL_S,
         scored_from_s=rig.scenario.time.lead_in_s,
         stored_change_kwh=rig.earlier_scores["stored_change_kwh"],
         **rig.scenario.grid.voltage_band,
@@ -40,10 +46,13 @@ def wire(rig: Rig) -> Steering:
     plants = [simulator.Plant() for _ in outside_homes]
     rig.link([whole_run.plants[row] for row in outside_homes], plants, "forecast")
     rig.link([next_minute.plants[row] for row in outside_homes], plants, ("forecast", "next_minute"))
+    real_plants = [rig.plant.plants[row] for row in outside_homes]
+    rig.link(real_plants, plants, "P[MW]", "P_available[MW]", late=True)
+    rig.link(plants, real_plants, *SETPOINTS)
 
     nodes = [[home.site.bus, home.site.phase] for home in rig.layout.homes]
     nodes += [[rig.layout.plants[row].bus, rig.layout.plants[row].phase] for row in outside_homes]
-    rig.link([rig.plant.grid_simulator.Area(nodes=nodes)], [centre], "network", late=True)
+    rig.link([rig.plant.grid_simulator.Area(nodes=nodes)], [centre], "network", "measured", late=True)
     return Steering([stage])
 
 
