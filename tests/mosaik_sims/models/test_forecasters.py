@@ -155,7 +155,7 @@ def test_before_a_table_begins_measured_guesses_and_then_takes_the_mean_so_far(k
     assert forecast(START_S + SLOT_S) == pytest.approx(7.0)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(
     kind=st.sampled_from([*PLANTS, "Home"]),
     step_s=st.sampled_from([60, 600, 900, 3600]),

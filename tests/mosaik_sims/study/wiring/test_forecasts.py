@@ -15,7 +15,7 @@ def test_controllers_get_erring_datasheets_and_ideal_the_true_ones(tmp_path, mon
         seen = []
         monkeypatch.setattr(mirror, "_datasheet_in", lambda params: seen.append(params["datasheet"]) or read(params))
         settings = hours(0.25) | SHORT | {"datasheets.building_error": error}
-        simulate(tmp_path / f"{control}{error}", ["local", control], settings)
+        simulate(tmp_path / f"{control}{error}", ["local", control] if control == "ideal" else [control], settings)
         return seen
 
     read = mirror._datasheet_in
