@@ -14,7 +14,7 @@ import numpy as np
 from mosaik_sims.models.clock import BoolArray, FloatArray, MinuteSeries
 from mosaik_sims.models.clouds import Place
 from mosaik_sims.models.demand import Residents
-from mosaik_sims.models.devices.ev import Driver, driving_profile
+from mosaik_sims.models.devices.ev_driver import Driver, driving_profile
 from mosaik_sims.models.forecast import ForecastMethod
 from mosaik_sims.models.forecast_hours import HourlyCurve, OtherDays
 from mosaik_sims.models.forecast_outlook import Outlook

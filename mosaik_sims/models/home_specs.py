@@ -13,7 +13,7 @@ from mosaik_sims.models.dwelling import Dwelling
 if TYPE_CHECKING:
     from mosaik_sims.models.devices.battery import BatterySpec
     from mosaik_sims.models.devices.chp import CHPSpec
-    from mosaik_sims.models.devices.ev import EVSpec
+    from mosaik_sims.models.devices.ev_spec import EVSpec
     from mosaik_sims.models.devices.heat_pump import HeatPumpSpec
     from mosaik_sims.models.devices.water_heater import WaterHeaterSpec
 

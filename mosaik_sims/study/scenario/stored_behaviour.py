@@ -20,6 +20,10 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     "weather.local_clouds": False,
     "homes.appliance_bursts": False,
     # Cars
+    "homes.ev.plug_in_share": 1.0,
+    "homes.ev.early_share": 0.0,
+    "homes.ev.min_current_a": 0.0,
+    "homes.ev.trips_fit_charger": True,
     # Heating, and the start of a run
     "homes.settled_start": False,
     "control.prompt_start": False,

@@ -1,0 +1,80 @@
+"""Our drivers beside the measured sessions of Norwegian home chargers, which are read from `MOSAIK_SIMS_DATA`."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mosaik_sims.models.devices.ev_driver import Driver
+from mosaik_sims.models.devices.ev_spec import EVSpec
+
+_ZONE = "Europe/Oslo"
+_START_S = pd.Timestamp("2019-10-01", tz=_ZONE).timestamp()
+_DAYS = 91
+_WEEK_S = 7 * 86400
+_POWER_KW = 11.0
+_FLEETS = (5, 10, 20, 50)
+_DRAWS = 100
+_DRIVERS = 150
+
+
+def measured_sessions() -> pd.DataFrame:
+    path = next(Path(os.environ["MOSAIK_SIMS_DATA"]).rglob("ev_sessions_norway.csv"))
+    table = pd.read_csv(path, sep=";", decimal=",", parse_dates=["plugin_time"])
+    local = table.plugin_time.dt.tz_localize(_ZONE, ambiguous="NaT", nonexistent="NaT")
+    arrival_s = (local - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    columns = {"car": table.user_id, "arrival_s": arrival_s, "hours": table.connection_time}
+    return pd.DataFrame(columns | {"kwh": table.energy_session}).dropna()
+
+
+def modelled_sessions() -> pd.DataFrame:
+    """Of drivers with the default settings, with energies as the charger's meter counts them."""
+    spec = EVSpec()
+    rows = []
+    for car in range(_DRIVERS):
+        absences = Driver(spec, car, _ZONE).trips(_START_S, _DAYS)
+        for back, away in zip(absences, absences[1:], strict=False):
+            hours = (away.departure_s - back.arrival_s) / 3600
+            rows.append((car, back.arrival_s, hours, back.energy_kwh / spec.efficiency))
+    return pd.DataFrame(rows, columns=["car", "arrival_s", "hours", "kwh"])
+
+
+def _charging(sessions: pd.DataFrame) -> np.ndarray:
+    """Cars by minutes: whether each charges, at full power from its arrival. Only cars with a session in those days."""
+    minutes = _DAYS * 1440
+    within = sessions[sessions.arrival_s.between(_START_S, _START_S + 60 * minutes)]
+    charging = np.zeros((within.car.nunique(), minutes), bool)
+    first = ((within.arrival_s - _START_S) // 60).astype(int)
+    length = (60 * np.minimum(within.kwh / _POWER_KW, within.hours)).round().astype(int)
+    for row, start, count in zip(pd.factorize(within.car)[0], first, length, strict=True):
+        charging[row, start : start + count] = True
+    return charging
+
+
+def _figures(sessions: pd.DataFrame) -> pd.Series:
+    arrivals = sessions.groupby("car").arrival_s
+    weeks = (arrivals.max() - arrivals.min()) / _WEEK_S
+    weekly = (arrivals.size() / weeks)[weeks >= 4]
+    figures = {
+        "Plug-ins a week, lower quartile": weekly.quantile(0.25),
+        "Plug-ins a week, median": weekly.median(),
+        "Plug-ins a week, upper quartile": weekly.quantile(0.75),
+        "Median session, kWh": sessions.kwh.median(),
+        "Median session, h": sessions.hours.median(),
+    }
+    charging = _charging(sessions)
+    rng = np.random.default_rng(0)
+    for cars in _FLEETS:
+        peaks = [rng.choice(charging, cars, replace=False).sum(axis=0, dtype=np.uint8).max() for _ in range(_DRAWS)]
+        figures[f"Highest coincidence of {cars} cars"] = np.mean(peaks) / cars
+    return pd.Series(figures)
+
+
+def compare() -> pd.DataFrame:
+    """A row for each figure, and the columns `model` and `measured`."""
+    return pd.DataFrame({"model": _figures(modelled_sessions()), "measured": _figures(measured_sessions())})
+
+
+def main() -> None:
+    print(compare().round(2).to_string())
