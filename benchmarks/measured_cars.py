@@ -1,6 +1,7 @@
 """Our drivers beside the measured sessions of Norwegian home chargers, which are read from `MOSAIK_SIMS_DATA`."""
 
 import os
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -28,13 +29,12 @@ def measured_sessions() -> pd.DataFrame:
     return pd.DataFrame(columns | {"kwh": table.energy_session}).dropna()
 
 
-def modelled_sessions() -> pd.DataFrame:
-    """Of drivers with the default settings, with energies as the charger's meter counts them."""
-    spec = EVSpec()
+def modelled_sessions(spec: EVSpec) -> pd.DataFrame:
+    """With energies as the charger's meter counts them."""
     rows = []
     for car in range(_DRIVERS):
         absences = Driver(spec, car, _ZONE).trips(_START_S, _DAYS)
-        for back, away in zip(absences, absences[1:], strict=False):
+        for back, away in pairwise(absences):
             hours = (away.departure_s - back.arrival_s) / 3600
             rows.append((car, back.arrival_s, hours, back.energy_kwh / spec.efficiency))
     return pd.DataFrame(rows, columns=["car", "arrival_s", "hours", "kwh"])
@@ -73,8 +73,12 @@ def _figures(sessions: pd.DataFrame) -> pd.Series:
 
 def compare() -> pd.DataFrame:
     """A row for each figure, and the columns `model` and `measured`."""
-    return pd.DataFrame({"model": _figures(modelled_sessions()), "measured": _figures(measured_sessions())})
+    return pd.DataFrame({"model": _figures(modelled_sessions(EVSpec())), "measured": _figures(measured_sessions())})
 
 
 def main() -> None:
-    print(compare().round(2).to_string())
+    less_driving = _figures(modelled_sessions(EVSpec(trip_kwh=4.5)))
+    print(compare().assign(model_at_half_the_driving=less_driving).round(2).to_string())
+    sessions = measured_sessions().groupby("car")
+    days = (sessions.arrival_s.max() - sessions.arrival_s.min()) / 86400
+    print(f"The median measured user charges {(sessions.kwh.sum() / days)[days >= 28].median():.1f} kWh a day.")

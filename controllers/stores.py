@@ -1,5 +1,6 @@
 """Every flexible device as a linear store, from its datasheet, its measured state and the forecasts."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -194,8 +195,9 @@ class _Figures:
 class StoreModel:
     """The datasheets of many devices, stacked once. `homes` gives each device's row in the forecasts."""
 
-    def __init__(self, sheets: Sequence[Datasheet], homes: IntArray) -> None:
+    def __init__(self, sheets: Sequence[Datasheet], homes: IntArray, departure_margin_h: float = 0.0) -> None:
         self.sheets = sheets
+        self._departure_margin_h = departure_margin_h
         self._homes = homes
         # Every device has two rows in the tables below: its usual one, and further down one for the cooling season.
         both = [*sheets, *(replace(sheet, **(sheet.cooling or {})) for sheet in sheets)]
@@ -208,7 +210,8 @@ class StoreModel:
         rows = np.arange(len(self.sheets)) + np.where(states.cooling, len(self.sheets), 0)
         stores = self._always_at_hand(rows, states, forecasts, slot_s)
         if stores.mobile.any():
-            stores = _with_trips(stores, _plugged(states.plugged_s, forecasts.plugged[self._homes], slot_s))
+            plugged = _plugged(states.plugged_s, forecasts.plugged[self._homes], slot_s)
+            stores = _with_trips(stores, plugged, margin_slots=math.ceil(self._departure_margin_h * 3600 / slot_s))
         stores = _with_blocking(stores, states, slot_s)
         # What is drawn from a store of heat lowers E, unless E is minus the heat.
         drain_kw = np.maximum(stores.drain_kw, self._figures.drain_min_kw[rows, None])
@@ -257,12 +260,13 @@ class StoreModel:
         return below + (above - below) * (place % 1)
 
 
-def _with_trips(stores: Stores, plugged: BoolArray) -> Stores:
-    """A car takes power only while it is plugged in, is drained only while away, and must be full as it leaves."""
+def _with_trips(stores: Stores, plugged: BoolArray, margin_slots: int) -> Stores:
+    """A car takes power only while plugged in, is drained only while away, and is full a margin before it leaves."""
     mobile = stores.mobile[:, None]
     at_hand = plugged | ~mobile
     about_to_leave = np.zeros_like(at_hand)
-    about_to_leave[:, :-1] = at_hand[:, :-1] & ~at_hand[:, 1:]
+    for ahead in range(1, margin_slots + 2):
+        about_to_leave[:, :-ahead] |= at_hand[:, :-ahead] & ~at_hand[:, ahead:]
     return replace(
         stores,
         p_min_kw=np.where(at_hand, stores.p_min_kw, 0.0),

@@ -190,7 +190,7 @@ class ControlSimulator(PortSimulator):
     def prepare(self) -> None:
         device_home = np.array(self._device_home, dtype=int)
         self.fleet = Fleet(
-            model=StoreModel(self._sheets, device_home),
+            model=StoreModel(self._sheets, device_home, self.departure_margin_h),
             home_group=np.array(self._home_group, dtype=int),
             device_home=device_home,
             roof_home=np.array(self._roof_home, dtype=int),

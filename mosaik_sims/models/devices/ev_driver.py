@@ -15,7 +15,7 @@ from mosaik_sims.models.devices.ev_spec import EVSpec
 _WORKDAY_TRIP_CHANCE = 0.8
 _WEEKEND_TRIP_CHANCE = 0.6
 _WEEKEND_HOURS = (10.5, 15.0)  # of departure and arrival
-_SCATTER_H = (0.5, 1.0)  # the standard deviations of the two
+_DEPARTURE_SCATTER_H = 0.5  # a standard deviation
 _TRIP_GAMMA_SHAPE = 4  # so that a trip's energy scatters by half its mean
 # These leave five hours between an arrival and the next announced departure.
 _EARLIEST_DEPARTURE_HOUR = 4.0
@@ -139,7 +139,8 @@ class Driver:
         chance = _WEEKEND_TRIP_CHANCE if _is_weekend(day) else _WORKDAY_TRIP_CHANCE
         if rng.random() > chance:
             return None
-        departure_hour, arrival_hour = self._usual_hours(day) + rng.normal(0, _SCATTER_H)
+        scatter_h = (_DEPARTURE_SCATTER_H, self._ev.arrival_scatter_h)
+        departure_hour, arrival_hour = self._usual_hours(day) + rng.normal(0, scatter_h)
         departure_hour = min(max(departure_hour, _EARLIEST_DEPARTURE_HOUR), _LATEST_DEPARTURE_HOUR)
         arrival_hour = min(max(arrival_hour, departure_hour + _SHORTEST_TRIP_H), _LATEST_ARRIVAL_HOUR)
         mean_kwh = self._ev.trip_kwh / chance  # since `trip_kwh` also counts the days without a trip

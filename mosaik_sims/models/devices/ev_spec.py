@@ -26,7 +26,9 @@ class EVSpec(Settings):
     """Usual local time on working days."""
     arrival_hour: Hour = 17.5
     """Usual local time on working days."""
-    plug_in_share: Fraction = 0.5
+    arrival_scatter_h: NonNegative = 3.0
+    """Standard deviation of the arrival from day to day."""
+    plug_in_share: Fraction = 0.3
     """Of returns after which drivers plug in by habit, as a mean over drivers. A low battery always makes them."""
     early_share: Fraction = 0.1
     """Of departures that come before the announced time."""

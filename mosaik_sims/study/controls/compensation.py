@@ -22,7 +22,7 @@ def add_compensator(rig: Rig, above: Steering, order: list[str]) -> Steering:
     settings = scenario.compensation.model_dump(exclude={"upper_grid"}) | scenario.grid.voltage_band | {"order": order}
     # It keeps to whole minutes, also where the plant's step is shorter.
     settings["first_measurement_s"] = 60 if rig.first_measurement_s else 0
-    simulator = rig.start("compensator", 60, seed=scenario.seed, slot_s=rig.slot_s, **settings)
+    simulator = rig.start("compensator", 60, seed=scenario.seed, slot_s=rig.slot_s, **rig.car_margin, **settings)
     clusters = [simulator.Cluster(name=plan.name) for plan in rig.aggregators]
     return rig.put_below(above, simulator, clusters)
 

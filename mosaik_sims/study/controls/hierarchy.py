@@ -46,7 +46,9 @@ def wire_communities(rig: Rig, hems_options: dict[str, Any], network_options: di
         suffix = f"-{number}" if len(communities) > 1 else ""
         # In a group, the two can answer each other within the tick, and the plant sees only the outcome.
         with rig.wiring.world.group():
-            hems = rig.start_controller(f"hems{suffix}", rig.slot_s, horizon_h=rig.horizon_h, **hems_settings)
+            hems = rig.start_controller(
+                f"hems{suffix}", rig.slot_s, horizon_h=rig.horizon_h, **rig.car_margin, **hems_settings
+            )
             network = rig.start_controller(f"network{suffix}", rig.slot_s, **network_settings)
         stage = rig.mirror(hems, [hems.Community(name=plan.name) for plan in plans], plans)
         aggregators = [_create_aggregator(rig, network, plan) for plan in plans]

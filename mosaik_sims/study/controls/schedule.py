@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def wire(rig: Rig) -> Steering:
-    simulator = rig.start_controller("planner", rig.slot_s, horizon_h=rig.horizon_h)
+    simulator = rig.start_controller("planner", rig.slot_s, horizon_h=rig.horizon_h, **rig.car_margin)
     clusters = [simulator.Cluster(name=plan.name, request_share=rig.share_by_size(plan)) for plan in rig.aggregators]
     rig.inform(clusters)
     upper_grid = rig.scenario.compensation.upper_grid

@@ -20,6 +20,8 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     "weather.local_clouds": False,
     "homes.appliance_bursts": False,
     # Cars
+    "control.departure_margin_h": 0.0,
+    "homes.ev.arrival_scatter_h": 1.0,
     "homes.ev.plug_in_share": 1.0,
     "homes.ev.early_share": 0.0,
     "homes.ev.min_current_a": 0.0,

@@ -1,17 +1,74 @@
 import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from mosaik_sims.models.clock import DAY_S
+from mosaik_sims.models.devices.ev_driver import Driver, driving_profile
+from mosaik_sims.models.devices.ev_spec import EVSpec
 from tests.mosaik_sims.models.devices.fleets import CLOCK, conditions, fleet_of
 
+CARS = 40
 
-def test_a_car_is_full_at_every_departure_even_if_told_never_to_charge():
-    cars = fleet_of([{"seed": seed, "ev": {"trip_kwh": 25.0}} for seed in range(12)], step_s=300)
-    charged_kwh = np.zeros(12)
-    driven_kwh = np.zeros(12)
-    for now_s in CLOCK.start_s + np.arange(0, 5 * DAY_S, 300):
-        step = cars.step(conditions(12, now_s, set_kw=0.0))
-        assert step.missed_kwh.max() < 1e-9
-        charged_kwh += step.p_kw / 12
-        driven_kwh += step.driven_kwh
-    assert driven_kwh.min() > 0
-    np.testing.assert_allclose(cars.energy_kwh - 48, 0.92 * charged_kwh - driven_kwh, atol=1e-9)
+
+def cars_with(step_s, first_seed=0, **ev):
+    return fleet_of([{"seed": first_seed + car, "ev": ev} for car in range(CARS)], step_s=step_s)
+
+
+def run(cars, step_s, days, set_kw=np.nan):
+    """Each field of the steps, as steps by cars."""
+    times_s = CLOCK.start_s + np.arange(0, days * DAY_S, step_s)
+    steps = [vars(cars.step(conditions(CARS, now_s, set_kw=set_kw))) for now_s in times_s]
+    return {name: np.array([step[name] for step in steps]) for name in steps[0]}
+
+
+def test_a_car_told_never_to_charge_misses_charge_only_if_it_leaves_early():
+    punctual = run(cars_with(300, early_share=0.0), 300, days=5, set_kw=0.0)
+    hasty = run(cars_with(300, early_share=1.0), 300, days=5, set_kw=0.0)
+    assert punctual["driven_kwh"].sum(axis=0).min() > 0
+    assert punctual["missed_kwh"].max() < 1e-9
+    assert hasty["missed_kwh"].sum() > 50
+
+
+def test_driving_does_not_depend_on_the_charger_and_a_weak_one_misses_charge():
+    wallbox, socket = (run(cars_with(900, power_kw=kw, trip_kwh=15.0), 900, days=6) for kw in (11.0, 1.4))
+    np.testing.assert_allclose(socket["driven_kwh"], wallbox["driven_kwh"])
+    assert socket["missed_kwh"].sum() > wallbox["missed_kwh"].sum() + 50
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.floats(1, 22), st.floats(0, 60), st.floats(0, 1), st.floats(0, 12))
+def test_charged_and_missed_energy_is_driven_or_stored(seed, power_kw, trip_kwh, plug_in_share, set_kw):
+    cars = cars_with(1800, seed, power_kw=power_kw, trip_kwh=trip_kwh, plug_in_share=plug_in_share, early_share=0.5)
+    before_kwh = cars.energy_kwh
+    steps = run(cars, 1800, days=4, set_kw=set_kw)
+    gained_kwh = (0.92 * steps["p_kw"] / 2 + steps["missed_kwh"] - steps["driven_kwh"]).sum(axis=0)
+    np.testing.assert_allclose(gained_kwh, cars.energy_kwh - before_kwh, atol=1e-9)
+    np.testing.assert_allclose(gained_kwh, steps["stored_change_kwh"].sum(axis=0), atol=1e-9)
+    assert steps["soc"].min() >= -1e-9
+    assert steps["soc"].max() <= 0.8 + 1e-9
+
+
+def test_a_driver_who_never_plugs_in_by_habit_does_so_before_the_battery_is_low():
+    absences = Driver(EVSpec(plug_in_share=0.0), 1, CLOCK.timezone).trips(CLOCK.start_s, 200)
+    energies_kwh = [absence.energy_kwh for absence in absences]
+    assert np.median(energies_kwh) > 24
+    assert max(energies_kwh) <= 36
+
+
+def test_the_exact_profile_foretells_when_each_car_is_plugged_in():
+    plugged = run(cars_with(60, early_share=0.5), 60, days=2)["plugged_s"] > 0
+    for car in range(CARS):
+        absences = Driver(EVSpec(early_share=0.5), car, CLOCK.timezone).trips(CLOCK.start_s, 4)
+        foretold, _ = driving_profile(absences, CLOCK.start_s, 60, 2 * 1440)
+        np.testing.assert_array_equal(foretold[1:] > 0, plugged[:-1, car])
+
+
+@pytest.mark.parametrize(("power_kw", "least_kw"), [(11.0, 4.14), (3.7, 1.38)])
+def test_chargers_cycle_out_of_step_below_their_minimum_and_give_the_mean(power_kw, least_kw):
+    cars = cars_with(10, power_kw=power_kw, plug_in_share=1.0)
+    cars.energy_kwh = cars.energy_kwh - 2
+    p_kw = run(cars, 10, days=900 / DAY_S, set_kw=0.5)["p_kw"]
+    np.testing.assert_allclose(p_kw.mean(axis=0), 0.5)
+    np.testing.assert_allclose(p_kw.max(axis=0), least_kw)
+    assert p_kw.mean(axis=1).max() < 0.75 * least_kw
