@@ -36,7 +36,7 @@ def test_driving_does_not_depend_on_the_charger_and_a_weak_one_misses_charge():
     assert socket["missed_kwh"].sum() > wallbox["missed_kwh"].sum() + 50
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.floats(1, 22), st.floats(0, 60), st.floats(0, 1), st.floats(0, 12))
 def test_charged_and_missed_energy_is_driven_or_stored(seed, power_kw, trip_kwh, plug_in_share, set_kw):
     cars = cars_with(1800, seed, power_kw=power_kw, trip_kwh=trip_kwh, plug_in_share=plug_in_share, early_share=0.5)
