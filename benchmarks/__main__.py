@@ -15,6 +15,7 @@ STUDIES = (
     "seasons",
     "layers",
     "long_runs",
+    "yardstick",
     "forecasts",
     "start",
     "backup_heater",

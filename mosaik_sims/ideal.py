@@ -107,7 +107,8 @@ class IdealSimulator(ControlSimulator):
     def _plan(self, states: DeviceStates) -> Centre:
         situation = self.situation(states, self._slot_s)
         plants_kw = self.forecast("Plant", "forecast", "p_kw", self._slot_s, situation.slots)
-        known = foresee(situation, plants_kw, self._scored, self._stored_change_kwh)
+        driven_kw = self.forecast("Member", "forecast", "driven_kw", self._slot_s, situation.slots, absent=np.nan)
+        known = foresee(situation, plants_kw, driven_kw, self._scored, self._stored_change_kwh)
         return Centre(known, self.inputs["Centre"]["network"][0], *self._band_pu)
 
     def _next_minute_kw(self, model: str, name: str) -> FloatArray:

@@ -23,6 +23,7 @@ class Foresight:
     plain_kw: FloatArray  # by device and slot, if cars charge at once, thermostats hold, and batteries rest
     base_kw: FloatArray  # by node and slot
     supply_kw: FloatArray  # available, by node and slot
+    untold_kwh: FloatArray  # at each slot's start and the last one's end: driven by cars that have not plugged in since
     scored: range  # the slots between the lead-in and the tail
     stored_change_kwh: float  # that is due at least, over the scored slots
 
@@ -46,9 +47,12 @@ class Foresight:
         """Each store's energy under these powers: at the start of each slot, and at the end of the last."""
         return np.column_stack([self.stores.energy_kwh, self.stores.play(p_kw)])
 
-    def weather_kwh(self) -> FloatArray:
-        """At the same moments, the worth of what rooms hold under plain thermostats, which counts for nobody."""
-        return np.where(self.rooms, self.worth, 0.0) @ self.levels_kwh(self.plain_kw)
+    def uncounted_kwh(self) -> FloatArray:
+        """At the same moments, the worth that the linear stores hold and the scores do not count.
+
+        That is what rooms hold under plain thermostats, and what unplugged cars have used already.
+        """
+        return np.where(self.rooms, self.worth, 0.0) @ self.levels_kwh(self.plain_kw) + self.untold_kwh
 
     def at_nodes(
         self, base_kw: FloatArray, supply_kw: FloatArray, device_kw: FloatArray
@@ -60,8 +64,14 @@ class Foresight:
         return p_kw, q_kvar
 
 
-def foresee(situation: Situation, plants_kw: FloatArray, scored: range, stored_change_kwh: float) -> Foresight:
-    """From a situation whose forecasts are exact and cover the run. `plants_kw` has a row for each plant."""
+def foresee(
+    situation: Situation, plants_kw: FloatArray, driven_kw: FloatArray, scored: range, stored_change_kwh: float
+) -> Foresight:
+    """From a situation whose forecasts are exact and cover the run. `plants_kw` has a row for each plant.
+
+    `driven_kw` has each home's trips as they end, where the situation has them as the car plugs in; NaN if unknown.
+    """
+    untold_kw = np.nansum(driven_kw - situation.forecasts.driving_kw, axis=0)
     sheets = situation.fleet.model.sheets
     stores = _with_true_departures(situation).stores
     stores = _with_falling_efficiency(stores, np.array([sheet.efficiency_fall for sheet in sheets]))
@@ -75,6 +85,7 @@ def foresee(situation: Situation, plants_kw: FloatArray, scored: range, stored_c
         plain_kw=plain_kw,
         base_kw=np.vstack([situation.forecasts.base_kw, np.zeros_like(plants_kw)]),
         supply_kw=np.vstack([situation.pv_kw, plants_kw]),
+        untold_kwh=stores.slot_h * np.cumsum([0, *untold_kw]),
         scored=scored,
         stored_change_kwh=stored_change_kwh,
     )

@@ -98,11 +98,11 @@ def store_balance(plan: Variables, stores: Stores) -> cp.Constraint:
 
 
 def stored_energy_due(plan: Variables, known: Foresight, short_kwh: cp.Variable) -> cp.Constraint:
-    """Σ_d v_d ΔE_d − the weather's part ≥ due + reserve − short over the scored slots: no gain from draining stores."""
+    """Σ_d v_d ΔE_d − uncounted ≥ due + reserve − short over the scored slots: no gain from draining stores."""
     scored = known.scored
     change = plan.energy[:, scored.stop - 1] - plan.energy_before[:, scored.start]
-    weather_kwh = known.weather_kwh()
-    gained_kwh = known.worth @ change - (weather_kwh[scored.stop] - weather_kwh[scored.start])
+    uncounted_kwh = known.uncounted_kwh()
+    gained_kwh = known.worth @ change - (uncounted_kwh[scored.stop] - uncounted_kwh[scored.start])
     return gained_kwh >= known.stored_change_kwh + known.reserve_kwh - short_kwh
 
 

@@ -41,7 +41,7 @@ class Tracker:
         self._plan_kw = plan_kw
         self._fixed_kw = known.fixed_kw
         self._planned_kwh = known.levels_kwh(plan_kw)
-        self._weather_kwh = known.weather_kwh()
+        self._uncounted_kwh = known.uncounted_kwh()
         self._charger_kw = stores.p_max_kw.max(axis=1)
         self._floor_kwh = _car_floors_kwh(stores)
 
@@ -63,7 +63,7 @@ class Tracker:
         planned_kwh = self._planned_kwh
         still_due_kwh = known.stored_change_kwh - gained_kwh + known.reserve_kwh
         still_planned_kwh = known.worth @ (planned_kwh[:, end] - planned_kwh[:, slot])
-        still_planned_kwh -= self._weather_kwh[end] - self._weather_kwh[slot]
+        still_planned_kwh -= self._uncounted_kwh[end] - self._uncounted_kwh[slot]
         # No faster than the devices follow.
         wanted_kwh = (still_due_kwh - still_planned_kwh) * (stores.slot_h / self._correction_h(slot))
 

@@ -195,7 +195,7 @@ def test_the_upper_grids_request_enters_the_hours_schedule(tmp_path):
     assert (asked - plain).iloc[4:].mean() == pytest.approx(2, abs=0.05)
 
 
-def test_ideal_beats_the_others_and_ends_with_no_less_stored(tmp_path):
+def test_ideal_imports_more_evenly_than_local_and_ends_with_no_less_stored(tmp_path):
     result = simulate(tmp_path, ["local", "ideal"], hours(14, "2025-03-15T06:00", lead_in=1))
     scores = result.scores
     assert scores.import_rms_kw["ideal"] < 0.9 * scores.import_rms_kw["local"]
