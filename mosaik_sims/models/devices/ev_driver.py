@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from itertools import count, pairwise, takewhile
+from itertools import islice, pairwise, takewhile
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -28,6 +28,7 @@ _USABLE_SHARE = 0.9  # of the charge at departure
 _RESERVE_SHARE = 0.25  # of the charge at departure; a driver plugs in rather than fall below it
 _HABIT_CONCENTRATION = 2.0  # of the beta distribution of drivers' habits; a mean of a half makes it uniform
 _SURE_PLUG_IN_DAYS = 56  # a trip on one day in so many always ends with a plug-in, so that every history ends
+_SEARCH_DAYS = 20 * _SURE_PLUG_IN_DAYS  # for an earlier or a later trip
 _DAY = timedelta(days=1)
 
 
@@ -113,7 +114,9 @@ class Driver:
         if self._plug_in_chance == 1:
             return None
         unplugged = None
-        for done, following in pairwise([*self._since_plug_in_by_habit(day), next(self._trips_from(day + _DAY, _DAY))]):
+        for done, following in pairwise(
+            [*self._since_plug_in_by_habit(day), *islice(self._trips_from(day + _DAY, _DAY), 1)]
+        ):
             unplugged = _after(unplugged, done)
             if unplugged.driven_kwh + following.energy_kwh > self._range_kwh:
                 unplugged = None
@@ -124,7 +127,7 @@ class Driver:
         return list(takewhile(lambda trip: not trip.plugs_in, self._trips_from(day, -_DAY)))[::-1]
 
     def _trips_from(self, day: date, step: timedelta) -> Iterator[Trip]:
-        return filter(None, (self._drawn(day + steps * step) for steps in count()))
+        return filter(None, (self._drawn(day + steps * step) for steps in range(_SEARCH_DAYS)))
 
     def _draw_habit(self) -> float:
         share = self._ev.plug_in_share
