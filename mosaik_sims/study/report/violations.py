@@ -75,7 +75,7 @@ def _rows(view: View, places: set[str]) -> dict[str, str]:
     transformers = [place for place in outwards if is_transformer(place)]
     lines = [place for place in outwards if place.startswith("Line")]
     buses = [place for place in outwards if place.startswith("Bus")]
-    row_of_place = {}
+    row_of_place: dict[str, str] = {}
     for alike in filter(None, (transformers, lines, buses)):
         for positions in np.array_split(np.arange(len(alike)), min(len(alike), _MOST_ROWS)):
             sharing = [alike[position] for position in positions]

@@ -55,7 +55,7 @@ class ScoreTable:
         for name in names:
             rows.append(self.row(name))
             if name == "import_rms_kw" and shares:
-                cells = [f"{shares[control]:.0%}" if control in shares else "–" for control in self._result.controls]
+                cells = [_share(shares.get(control)) for control in self._result.controls]
                 rows.append(["Share of the ideal gain", *cells])
         return rows
 
@@ -66,6 +66,12 @@ class ScoreTable:
             Mark.WORSE: f"is a price that is materially worse than under {reference_control(self._result)}",
         }
         return [f"{mark} {meaning}." for mark, meaning in meanings.items() if mark in self._marks.values()]
+
+
+def _share(share: float | None) -> str:
+    if share is None:
+        return "–"
+    return f"{share:.0%}" if share >= 0 else "none"
 
 
 def _breaches(result: StoredResult) -> dict[tuple[str, str], Mark]:

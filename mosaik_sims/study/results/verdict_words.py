@@ -21,7 +21,7 @@ _MOST_NAMED = 2  # of the other overloaded transformers
 def overall(result: StoredResult) -> str:
     """Which controls break the grid, and which do not."""
     outcomes = {control: judge_grid(result, control).outcome for control in result.controls}
-    sentences = []
+    sentences: list[str] = []
     for outcome in Outcome:
         controls = [control for control, own in outcomes.items() if own is outcome]
         if controls:

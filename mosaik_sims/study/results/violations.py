@@ -61,7 +61,7 @@ class Episodes:
         self._open = np.zeros_like(self._open)
 
     def _store(self, ending: BoolArray, end_s: float) -> None:
-        for row in np.flatnonzero(ending):
+        for row in np.flatnonzero(ending).tolist():
             self._table.add(
                 self._since_s[row],
                 kind=self._kind.value,
