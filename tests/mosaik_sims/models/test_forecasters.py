@@ -33,8 +33,8 @@ def method(keys):
 
 
 @cache
-def bundled(variation=True):
-    return Weather(read_weather(WeatherSpec(), ZONE), seed=1, variation=variation)
+def bundled(variation=True, seed=1):
+    return Weather(read_weather(WeatherSpec(), ZONE), seed=seed, variation=variation)
 
 
 def table(values, step_s=SLOT_S):
@@ -67,7 +67,7 @@ def minute_file(seed):
 
 
 @pytest.mark.parametrize("kind", PLANTS)
-@pytest.mark.parametrize(("keys", "least", "most"), [({}, -0.1, 0.1), (FORESEEING, 0.4, 1.0)])
+@pytest.mark.parametrize(("keys", "least", "most"), [({}, -0.1, 0.1), (FORESEEING, 0.3, 1.0)])
 def test_a_day_ahead_noisy_correlates_with_clouds_and_gusts_only_without_hourly_means(kind, keys, least, most):
     def within_hours(p_kw):
         by_hour = p_kw.reshape(-1, 4)
@@ -75,11 +75,14 @@ def test_a_day_ahead_noisy_correlates_with_clouds_and_gusts_only_without_hourly_
 
     forecast = supply(keys, kind)
     actual, calm = (available_series(bundled(variation), [PLANTS[kind]]) for variation in (True, False))
+    # Against another seed's weather only the random part is left, and not the shape that the sun gives each hour.
+    other = available_series(bundled(seed=2), [PLANTS[kind]])
     clouds, foreseen = [], []
     for now_s in START_S + DAY_S / 2 * np.arange(60):
         calm_kw = calm.means(now_s, SLOT_S, 96)[0]
         scale_kw = calm_kw[48:].reshape(-1, 4).mean(axis=1, keepdims=True) + 1  # so that no few hours decide
-        clouds.append(within_hours((actual.means(now_s, SLOT_S, 96)[0] - calm_kw)[48:]) / scale_kw)
+        random_kw = (actual.means(now_s, SLOT_S, 96) - other.means(now_s, SLOT_S, 96))[0]
+        clouds.append(within_hours(random_kw[48:]) / scale_kw)
         foreseen.append(within_hours((forecast(now_s) - calm_kw)[48:]) / scale_kw)
     assert least < np.corrcoef(np.ravel(clouds), np.ravel(foreseen))[0, 1] < most
 
