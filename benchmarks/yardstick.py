@@ -106,6 +106,9 @@ def rivals() -> None:
     ratios = scores.import_rms_kw.div(scores.import_rms_kw.xs("ideal", level=1), level=0)
     holding = ratios[_holds(scores)].drop("ideal", level=1, errors="ignore")
     verdict("Least RMS import of a control that holds the limits, over ideal's", holding.min(), at_least=1)
+    less_kwh = scores.stored_change_kwh.rsub(scores.stored_change_kwh.xs("local", level=1), level=0)
+    undrained = holding[(less_kwh <= 0.005 * scores.demand_kwh)[holding.index]]
+    print(f"The same, of the {len(undrained)} that also store as much as local: {undrained.min():.4g}")
 
 
 def main() -> None:

@@ -76,7 +76,7 @@ class Area:
     """An aggregator's `nodes`, as pairs of bus and connection, and the `lines` whose losses are its own.
 
     `sizes_kw` are the sizes of the homes at the nodes. `others` are the bus, connection and size of the homes of
-    other aggregators, with which it shares headroom.
+    other aggregators, with which it shares headroom. With `every_phase` it watches all phases of its nodes' buses.
     """
 
     def __init__(
@@ -86,7 +86,9 @@ class Area:
         lines: Sequence[int],
         sizes_kw: Sequence[float] = (),
         others: Sequence[tuple[int, str, float]] = (),
+        every_phase: bool = False,
     ) -> None:
+        self._every_phase = every_phase
         self._buses = [int(bus) for bus, _ in nodes]
         self._nodes = [
             Node(bus_row=int(row), connection=str(connection))
@@ -139,7 +141,7 @@ class Area:
         net = power_flow.net
         model = sensitivities(power_flow.probe, no_injections(net), self._nodes)
         ratings_kva = power_flow.branch_ratings_kva()
-        watched = choose_watched(model, self._nodes, ratings_kva, self._line_rows)
+        watched = choose_watched(model, self._nodes, ratings_kva, self._line_rows, self._every_phase)
         idle = watched.state(model.idle)
         per_kw = watched.slopes(model.v2_per_kw, model.branch_per_kw)
         with_others = watched.state(power_flow.probe(_LINEAR_SHARE * self._others_kva))

@@ -54,11 +54,19 @@ class Watched:
 
 
 def choose_watched(
-    model: Sensitivities, nodes: Sequence[Node], ratings_kva: FloatArray, own_branches: IntArray
+    model: Sensitivities,
+    nodes: Sequence[Node],
+    ratings_kva: FloatArray,
+    own_branches: IntArray,
+    every_phase: bool = False,
 ) -> Watched:
-    """The voltage of each node's own phases, and each phase of the branches that carry the nodes' power."""
+    """The voltage of each node's own phases, and each phase of the branches that carry the nodes' power.
+
+    `every_phase` adds the other phases of each node's bus, which its power moves the other way.
+    """
     voltages_by_node = [_own_voltages(node, model.idle) for node in nodes]
-    voltages = sorted(set().union(*voltages_by_node))
+    by_bus = [_own_voltages(Node(node.bus_row, "abc"), model.idle) for node in nodes if every_phase]
+    voltages = sorted(set().union(*voltages_by_node, *by_bus))
     return Watched(
         voltages=Places(voltages),
         branches=Places(_weakest_branches(model, ratings_kva, own_branches)),

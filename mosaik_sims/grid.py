@@ -108,6 +108,7 @@ class GridSimulator(PortSimulator):
             lines=params.get("lines", []),
             sizes_kw=params.get("sizes_kw", ()),
             others=params.get("others", ()),
+            every_phase=params.get("every_phase", False),
         )
         self._areas.append(area)
         return self.add("Area", params.get("name"))

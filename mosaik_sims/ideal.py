@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers.arrays import FloatArray
+from controllers.arrays import BoolArray, FloatArray
 from controllers.ideal.centre import Centre, Orders, Sight
 from controllers.ideal.foresight import foresee
 from controllers.ideal.guard import Minute
@@ -133,7 +133,7 @@ class IdealSimulator(ControlSimulator):
             measured=self.inputs["Centre"]["measured"][0],
         )
 
-    def _tripped(self, model: str) -> np.ndarray:
+    def _tripped(self, model: str) -> BoolArray:
         """No forecast knows of a fault."""
         return (self.inputs[model]["available_kw"] == 0) & (self._foretold_kw[model] > 0)
 

@@ -1,6 +1,6 @@
 """Holds the network's limits in each minute, from the last AC measurement and the exact next minute."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linprog
@@ -17,7 +17,7 @@ VOLTAGE_MARGIN_PU = 0.0005
 LOADING_MARGIN = 0.005
 _MOST_OWED_PU = 0.005
 _MOST_OWED_LOADING = 0.05
-_ROUNDS = 4
+_ROUNDS = 6
 _BROKEN_KW = 0.01
 _ADDED_PER_ROUND = 8
 # For each kW: first batteries and cars, then heat, then supply.
@@ -74,21 +74,40 @@ class Guard:
 
     def relief(self, coming: Minute, intent: Intent) -> tuple[Relief, float]:
         """The cheapest change that holds the limits, and the kW by which it cannot. Raises `SolveFailed`."""
+        relief, unmet_kw = self._stepless_relief(coming, intent)
+        switched_kw = _switched_kw(relief, intent)
+        if not switched_kw.any():
+            return Relief(relief.moved_kw * intent.stepless, relief.curtailed_kw), unmet_kw
+        # A whole step may break another limit, so the rest is found anew.
+        device_kw = coming.device_kw + switched_kw
+        settled = replace(
+            intent,
+            least_kw=np.where(intent.stepless, intent.least_kw, device_kw),
+            most_kw=np.where(intent.stepless, intent.most_kw, device_kw),
+        )
+        relief, unmet_kw = self._stepless_relief(replace(coming, device_kw=device_kw), settled)
+        return Relief(relief.moved_kw + switched_kw, relief.curtailed_kw), unmet_kw
+
+    def _stepless_relief(self, coming: Minute, intent: Intent) -> tuple[Relief, float]:
+        """As if every device modulated. Each round adds the limits that the one before broke."""
         relief = Relief(moved_kw=np.zeros_like(coming.device_kw), curtailed_kw=np.zeros_like(coming.supply_kw))
         cuts = Cuts.none(len(coming.base_kw))
-        bounds = self._bounds()
-        unmet_kw = 0.0
+        broken, unmet_kw = self._broken(coming, relief, by_kw=_BROKEN_KW)
         for _ in range(_ROUNDS):
-            relieved = Minute(
-                coming.base_kw, coming.supply_kw - relief.curtailed_kw, coming.device_kw + relief.moved_kw
-            )
-            powers = self._at_nodes(relieved)
-            broken = self.grid.broken(self._offset, bounds, *powers, by_kw=unmet_kw + _BROKEN_KW, most=_ADDED_PER_ROUND)
             if not broken:
                 break
             cuts = cuts.joined(broken)
-            relief, unmet_kw = self._cheapest(cuts, coming, intent)
-        return _in_whole_steps(relief, intent), unmet_kw
+            relief, conceded_kw = self._cheapest(cuts, coming, intent)
+            broken, unmet_kw = self._broken(coming, relief, by_kw=conceded_kw + _BROKEN_KW)
+            unmet_kw = max(unmet_kw, conceded_kw)
+        return relief, unmet_kw
+
+    def _broken(self, coming: Minute, relief: Relief, by_kw: float) -> tuple[Cuts, float]:
+        """The limits that are broken most after this relief, and the largest excess."""
+        relieved = Minute(coming.base_kw, coming.supply_kw - relief.curtailed_kw, coming.device_kw + relief.moved_kw)
+        powers = self._at_nodes(relieved)
+        broken = self.grid.broken(self._offset, self._bounds(), *powers, by_kw=by_kw, most=_ADDED_PER_ROUND)
+        return broken, float(broken.excess_kw(*powers).max(initial=0))
 
     def _at_nodes(self, minute: Minute) -> tuple[FloatArray, FloatArray]:
         return self._known.at_nodes(minute.base_kw[:, None], minute.supply_kw[:, None], minute.device_kw[:, None])
@@ -127,9 +146,7 @@ class Guard:
         return Relief(moved_kw=rise_kw - fall_kw, curtailed_kw=curtailed_kw), float(excess_kw.max())
 
 
-def _in_whole_steps(relief: Relief, intent: Intent) -> Relief:
+def _switched_kw(relief: Relief, intent: Intent) -> FloatArray:
     """An on/off device that has to give way at all does so wholly."""
     whole_kw = np.where(relief.moved_kw > 0, intent.most_kw, intent.least_kw) - intent.expected_kw
-    switches = ~intent.stepless & (np.abs(relief.moved_kw) > _BROKEN_KW)
-    moved_kw = np.where(intent.stepless, relief.moved_kw, np.where(switches, whole_kw, 0.0))
-    return Relief(moved_kw=moved_kw, curtailed_kw=relief.curtailed_kw)
+    return np.where(~intent.stepless & (np.abs(relief.moved_kw) > _BROKEN_KW), whole_kw, 0.0)

@@ -70,7 +70,7 @@ class Tracker:
         below_limit_kwh = np.maximum(stores.high_kwh[:, slot:end] - planned_kwh[:, slot + 1 : end + 1], 0)
         staying = ~stores.mobile | (stores.p_max_kw[:, slot:end] > 0).all(axis=1)
         room_kwh = np.where(staying, below_limit_kwh.min(axis=1), 0.0)
-        used = np.clip(wanted_kwh / max(known.worth @ room_kwh, 1e-9), 0, 1)
+        used = np.clip(wanted_kwh / max(float(known.worth @ room_kwh), 1e-9), 0, 1)
         planned_kwh[:, slot:] += (used * room_kwh)[:, None]
 
     def _correction_h(self, slot: int) -> float:

@@ -34,7 +34,7 @@ class Curtailment:
     @classmethod
     def where_it_relieves(cls, known: Foresight, cuts: Cuts) -> "Curtailment | None":
         """Only supply that presses against a limit can be curtailed. None where there is no such supply."""
-        relieved_cuts = sum_by(cuts.slot, 1.0 * (cuts.per_kw < -_RELIEVING), known.supply_kw.shape[1])
+        relieved_cuts = sum_by(cuts.slot, (cuts.per_kw < -_RELIEVING).astype(float), known.supply_kw.shape[1])
         possible = (relieved_cuts.T > 0) & (known.supply_kw > _PLAY)
         if not possible.any():
             return None

@@ -107,6 +107,6 @@ GRID_MODELS = (
         "Area",
         "What one aggregator may know: `nodes` are pairs of bus and phase.",
         _AREA,
-        params=("name", "nodes", "lines", "sizes_kw", "others"),
+        params=("name", "nodes", "lines", "sizes_kw", "others", "every_phase"),
     ),
 )

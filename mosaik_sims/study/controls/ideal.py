@@ -52,7 +52,7 @@ def wire(rig: Rig) -> Steering:
 
     nodes = [[home.site.bus, home.site.phase] for home in rig.layout.homes]
     nodes += [[rig.layout.plants[row].bus, rig.layout.plants[row].phase] for row in outside_homes]
-    rig.link([rig.plant.grid_simulator.Area(nodes=nodes)], [centre], "network", "measured", late=True)
+    rig.link([rig.plant.grid_simulator.Area(nodes=nodes, every_phase=True)], [centre], "network", "measured", late=True)
     return Steering([stage])
 
 
