@@ -12,7 +12,7 @@ from controllers.situation import Event
 from controllers.solver import SolveFailed
 
 SUBJECT = "ideal"  # of its events
-_MAX_ROUNDS = 8
+_MAX_ROUNDS = 12
 _BROKEN_KW = 0.5  # a limit is broken if it is exceeded by more. Less than that is left to the guard.
 _ADDED_PER_SLOT = 4  # the limits that one round adds
 _BURNING_SHARE = 0.01  # of the power through two-way stores
