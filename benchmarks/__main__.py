@@ -20,7 +20,6 @@ STUDIES = (
     "start",
     "backup_heater",
     "measured",
-    "measured_cars",
 )
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

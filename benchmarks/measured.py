@@ -1,4 +1,4 @@
-"""The models beside measurements: the peaks of homes, and the ramps of irradiance. It draws docs/measured.svg."""
+"""The models beside measurements: homes' peaks, ramps of irradiance and cars. It draws docs/measured.svg."""
 
 import os
 import sys
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import measured_clouds, measured_homes
+from benchmarks import measured_cars, measured_clouds, measured_homes
 from benchmarks.common import show
 from benchmarks.measured_plot import Panel, draw
 
@@ -18,7 +18,7 @@ def data_folder() -> Path:
     folder = os.environ.get("MOSAIK_SIMS_DATA")
     if not folder:
         sys.exit("measured: set MOSAIK_SIMS_DATA to the folder of the measurements. docs/measured.md lists its files.")
-    wanted = (measured_homes.FILE, *measured_clouds.FILES)
+    wanted = (measured_homes.FILE, measured_cars.FILE, *measured_clouds.FILES)
     missing = [name for name in wanted if not Path(folder, name).is_file()]
     if missing:
         sys.exit(f"measured: {folder} lacks {', '.join(missing)}. docs/measured.md says where each is from.")
@@ -40,6 +40,10 @@ def main() -> None:
     compare("Minute ramps, in W/m² or for PV in W", ramps)
     correlation = measured_clouds.correlation_by_distance()
     compare("Correlation of minute changes by distance in m, beside exp(-d / 1140 m)", correlation)
+    cars = measured_cars.compare(data)
+    compare("Cars", cars)
+    compare("Cars that drive half as much", measured_cars.compare(data, trip_kwh=4.5))
+    print(f"The median measured user charges {measured_cars.median_daily_kwh(data):.1f} kWh a day.")
     panels = [
         Panel("Homes: peak of one minute", "Homes", "Peak / mean", homes.loc["peak, 1 min"]),
         Panel("Homes: peak of 15 minutes", "Homes", "Peak / mean", homes.loc["peak, 15 min"]),
@@ -47,5 +51,7 @@ def main() -> None:
         Panel("Broken day (fitted): minute ramps", "", "W/m²", ramps.loc["broken, fitted"]),
         Panel("Clear day (fitted): minute ramps", "", "W/m²", ramps.loc["clear, fitted"]),
         Panel("Two days of PV (check): minute ramps", "", "W", ramps.loc["PV, check"]),
+        Panel("Cars: plug-ins a week", "Quartile of drivers", "Plug-ins", cars.loc["plug-ins a week"]),
+        Panel("Cars: highest coincidence", "Cars", "Share charging", cars.loc["coincidence"]),
     ]
     _PLOT.write_text(draw(panels), encoding="utf-8")

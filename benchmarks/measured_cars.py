@@ -1,6 +1,5 @@
-"""Our drivers beside the measured sessions of Norwegian home chargers, which are read from `MOSAIK_SIMS_DATA`."""
+"""Our drivers beside the measured sessions of Norwegian home chargers."""
 
-import os
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pandas as pd
 from mosaik_sims.models.devices.ev_driver import Driver
 from mosaik_sims.models.devices.ev_spec import EVSpec
 
+FILE = "measured/ev_sessions_norway.csv"
 _ZONE = "Europe/Oslo"
 _START_S = pd.Timestamp("2019-10-01", tz=_ZONE).timestamp()
 _DAYS = 91
@@ -20,9 +20,8 @@ _DRAWS = 100
 _DRIVERS = 150
 
 
-def measured_sessions() -> pd.DataFrame:
-    path = next(Path(os.environ["MOSAIK_SIMS_DATA"]).rglob("ev_sessions_norway.csv"))
-    table = pd.read_csv(path, sep=";", decimal=",", parse_dates=["plugin_time"])
+def measured_sessions(data: Path) -> pd.DataFrame:
+    table = pd.read_csv(data / FILE, sep=";", decimal=",", parse_dates=["plugin_time"])
     local = table.plugin_time.dt.tz_localize(_ZONE, ambiguous="NaT", nonexistent="NaT")
     arrival_s = (local - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
     columns = {"car": table.user_id, "arrival_s": arrival_s, "hours": table.connection_time}
@@ -57,28 +56,28 @@ def _figures(sessions: pd.DataFrame) -> pd.Series:
     weeks = (arrivals.max() - arrivals.min()) / _WEEK_S
     weekly = (arrivals.size() / weeks)[weeks >= 4]
     figures = {
-        "Plug-ins a week, lower quartile": weekly.quantile(0.25),
-        "Plug-ins a week, median": weekly.median(),
-        "Plug-ins a week, upper quartile": weekly.quantile(0.75),
-        "Median session, kWh": sessions.kwh.median(),
-        "Median session, h": sessions.hours.median(),
+        ("plug-ins a week", "lower"): weekly.quantile(0.25),
+        ("plug-ins a week", "median"): weekly.median(),
+        ("plug-ins a week", "upper"): weekly.quantile(0.75),
+        ("median session", "kWh"): sessions.kwh.median(),
+        ("median session", "h"): sessions.hours.median(),
     }
     charging = _charging(sessions)
     rng = np.random.default_rng(0)
     for cars in _FLEETS:
         peaks = [rng.choice(charging, cars, replace=False).sum(axis=0, dtype=np.uint8).max() for _ in range(_DRAWS)]
-        figures[f"Highest coincidence of {cars} cars"] = np.mean(peaks) / cars
+        figures["coincidence", str(cars)] = np.mean(peaks) / cars
     return pd.Series(figures)
 
 
-def compare() -> pd.DataFrame:
-    """A row for each figure, and the columns `model` and `measured`."""
-    return pd.DataFrame({"model": _figures(modelled_sessions(EVSpec())), "measured": _figures(measured_sessions())})
+def compare(data: Path, **settings: float) -> pd.DataFrame:
+    """A row for each figure, and the columns `measured` and `model`. `settings` are those of the cars."""
+    modelled = modelled_sessions(EVSpec.parse(settings))
+    return pd.DataFrame({"measured": _figures(measured_sessions(data)), "model": _figures(modelled)})
 
 
-def main() -> None:
-    less_driving = _figures(modelled_sessions(EVSpec(trip_kwh=4.5)))
-    print(compare().assign(model_at_half_the_driving=less_driving).round(2).to_string())
-    sessions = measured_sessions().groupby("car")
+def median_daily_kwh(data: Path) -> float:
+    """Over the users who were measured for four weeks or more."""
+    sessions = measured_sessions(data).groupby("car")
     days = (sessions.arrival_s.max() - sessions.arrival_s.min()) / 86400
-    print(f"The median measured user charges {(sessions.kwh.sum() / days)[days >= 28].median():.1f} kWh a day.")
+    return (sessions.kwh.sum() / days)[days >= 28].median()

@@ -58,7 +58,10 @@ _ZONE = Model(
 _HOME = Model(
     name="Home",
     meaning=f"Demand. {_TABLE}",
-    ports=(_MEASURED, _forecast_port("`base_kw`, `hot_water_kw`, and with a car `plugged` and `driving_kw`")),
+    ports=(
+        _MEASURED,
+        _forecast_port("`base_kw`, `hot_water_kw`, and with a car `plugged`, `driving_kw` and, if exact, `driven_kw`"),
+    ),
     params=("name", "table", "table_row", *HomeSpec.model_fields),
 )
 
@@ -152,6 +155,8 @@ class ForecastSimulator(PortSimulator):
         for row, car in demand.cars.items():
             messages[row]["plugged"] = car.plugged.tolist()
             messages[row]["driving_kw"] = car.driving_kw.tolist()
+            if car.driven_kw is not None:
+                messages[row]["driven_kw"] = car.driven_kw.tolist()
         return messages
 
     def _messages(self, model: str, **series: FloatArray) -> list[dict[str, Any]]:

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mosaik_sims.models.car_forecast import CarForecast, forecast_car
 from mosaik_sims.models.clock import BoolArray, FloatArray, MinuteSeries
 from mosaik_sims.models.clouds import Place
 from mosaik_sims.models.demand import Residents
-from mosaik_sims.models.devices.ev_driver import Driver, driving_profile
+from mosaik_sims.models.devices.ev_driver import Driver
 from mosaik_sims.models.forecast import ForecastMethod
 from mosaik_sims.models.forecast_hours import HourlyCurve, OtherDays
 from mosaik_sims.models.forecast_outlook import Outlook
@@ -148,14 +149,6 @@ class SupplyForecaster:
 
 
 @dataclass(frozen=True)
-class CarForecast:
-    """Each array has a value for each step."""
-
-    plugged: FloatArray  # 1 or 0
-    driving_kw: FloatArray
-
-
-@dataclass(frozen=True)
 class DemandForecast:
     base_kw: FloatArray  # homes by steps
     hot_water_kw: FloatArray  # homes by steps
@@ -185,7 +178,7 @@ class DemandForecaster:
         return DemandForecast(
             base_kw=self._base.forecast(now_s, measured_kw),
             hot_water_kw=self._hot_water.forecast(now_s, np.full_like(measured_kw, np.nan)),
-            cars={row: self._car(driver, now_s) for row, driver in self._drivers.items()},
+            cars={row: forecast_car(self._method, driver, now_s) for row, driver in self._drivers.items()},
         )
 
     def _expected_water_kw(self, now_s: float) -> FloatArray:
@@ -205,11 +198,3 @@ class DemandForecaster:
         usual = self._other_days[table]
         usual_kw = _foreseen(method, usual, now_s)
         return _with_error(method, "demand", now_s, usual_kw) if usual.gives_own_day else usual_kw
-
-    def _car(self, driver: Driver, now_s: float) -> CarForecast:
-        """Only the exact method knows the trips that will really be made."""
-        method = self._method
-        days_touched = int(method.spec.horizon_h // 24) + 2  # a horizon starts and ends within a day
-        trips = driver.trips(now_s, days_touched, typical=method.spec.method != "exact")
-        plugged, driving_kw = driving_profile(trips, now_s, method.step_s, method.steps)
-        return CarForecast(plugged=plugged, driving_kw=driving_kw)
