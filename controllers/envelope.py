@@ -38,7 +38,7 @@ class Envelope:
 
 
 def pool_of(stores: Stores) -> IntArray:
-    return np.where(stores.two_way, TWO_WAY, np.where(stores.mobile, MOBILE, THERMAL))
+    return np.where(stores.batteries, TWO_WAY, np.where(stores.mobile, MOBILE, THERMAL))
 
 
 def envelope_of(stores: Stores, homes: IntArray, surplus_kw: FloatArray, steerable: BoolArray) -> Envelope:
@@ -55,7 +55,7 @@ def envelope_of(stores: Stores, homes: IntArray, surplus_kw: FloatArray, steerab
     )
     preferred_kwh = intake.nearest_possible(np.clip(intake.to_reach(_wished_kwh(stores)), low_kwh, high_kwh))
     # A battery has no state that its owner prefers, so a day should leave it as it found it.
-    target_kwh = np.clip(np.where(stores.two_way, 0, preferred_kwh[:, -1]), low_kwh[:, -1], high_kwh[:, -1])
+    target_kwh = np.clip(np.where(stores.batteries, 0, preferred_kwh[:, -1]), low_kwh[:, -1], high_kwh[:, -1])
     envelope = Envelope(
         slot_h=stores.slot_h,
         p_min_kw=stores.p_min_kw,
@@ -65,8 +65,8 @@ def envelope_of(stores: Stores, homes: IntArray, surplus_kw: FloatArray, steerab
         preferred_kwh=preferred_kwh,
         target_kwh=target_kwh,
     )
-    if stores.two_way.any():
-        envelope = _with_self_consumption(envelope, stores.two_way, homes, surplus_kw)
+    if stores.batteries.any():
+        envelope = _with_self_consumption(envelope, stores.batteries, homes, surplus_kw)
     return _pinned(envelope, steerable)
 
 

@@ -95,7 +95,7 @@ class Stores:
     low_kwh: FloatArray  # by slot
     high_kwh: FloatArray  # by slot
     preferred_kwh: FloatArray
-    two_way: BoolArray  # a battery
+    two_way: BoolArray  # a battery, or a car that can feed back
     mobile: BoolArray  # a car
     lumpy: BoolArray  # on or off for whole slots
     q_per_p: FloatArray
@@ -103,6 +103,11 @@ class Stores:
 
     def __len__(self) -> int:
         return len(self.energy_kwh)
+
+    @property
+    def batteries(self) -> BoolArray:
+        """The two-way stores that stay at home."""
+        return self.two_way & ~self.mobile
 
     def decay(self) -> FloatArray:
         """The share of the present energy that is left at the end of each slot."""
@@ -267,12 +272,13 @@ def _with_trips(stores: Stores, plugged: BoolArray, margin_slots: int) -> Stores
     about_to_leave = np.zeros_like(at_hand)
     for ahead in range(1, margin_slots + 2):
         about_to_leave[:, :-ahead] |= at_hand[:, :-ahead] & ~at_hand[:, ahead:]
+    floor_kwh = np.where(at_hand, stores.low_kwh, 0.0)  # it binds feeding back, and not driving
     return replace(
         stores,
         p_min_kw=np.where(at_hand, stores.p_min_kw, 0.0),
         p_max_kw=np.where(at_hand, stores.p_max_kw, 0.0),
         drain_kw=np.where(plugged & mobile, 0.0, stores.drain_kw),
-        low_kwh=np.where(about_to_leave, stores.high_kwh, stores.low_kwh),
+        low_kwh=np.where(about_to_leave, stores.high_kwh, floor_kwh),
     )
 
 

@@ -130,7 +130,7 @@ class ControllerSimulator(ControlSimulator):
                 kind=sheet.kind,
                 home=fleet.home_names[fleet.device_home[row]],
                 p_kw=float(states.p_kw[row]),
-                p_min_kw=sheet.p_min_kw,
+                p_min_kw=0.0 if sheet.mobile and not states.plugged_s[row] else sheet.p_min_kw,
                 p_max_kw=0.0 if sheet.mobile and not states.plugged_s[row] else sheet.p_max_kw,
                 soc=float(states.soc[row]),
                 soc_min=sheet.soc_min,

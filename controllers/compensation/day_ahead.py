@@ -68,7 +68,7 @@ def _choices(situation: Situation, edges: IntArray) -> list[Choices]:
     p_min_kw = _hourly_means(envelope.p_min_kw, edges)
     p_max_kw = _hourly_means(envelope.p_max_kw, edges)
     levels = np.where(on_off_devices(situation.fleet), _ON_OFF_LEVELS, _MODULATING_LEVELS)
-    target_kwh = np.where(situation.stores.two_way, envelope.target_kwh, envelope.preferred_kwh[:, last_slots[-1]])
+    target_kwh = np.where(situation.stores.batteries, envelope.target_kwh, envelope.preferred_kwh[:, last_slots[-1]])
     return [
         Choices(
             levels_kw=np.linspace(p_min_kw[row], p_max_kw[row], levels[row], axis=1),

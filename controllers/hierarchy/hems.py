@@ -202,7 +202,7 @@ def _outside_limits(stores: Stores, states: DeviceStates, span_kwh: FloatArray) 
     # A thermal store's limits lie inside its comfort range, whose edge is at 0 or 1.
     soc_from_edge = np.where(stores.kwh_per_soc > 0, states.soc, 1 - states.soc)
     beyond_comfort = (soc_from_edge < 0) & (stores.p_max_kw[:, 0] > 0)
-    return np.where(stores.two_way, battery_low, beyond_comfort)
+    return np.where(stores.batteries, battery_low, beyond_comfort)
 
 
 def _cannot_be_full_in_time(stores: Stores, span_kwh: FloatArray) -> BoolArray:

@@ -96,8 +96,7 @@ def plain_rules(stores: Stores) -> tuple[FloatArray, FloatArray]:
 
     Residents shade and air a room that the weather warms beyond its range, so that heat is never there to draw on.
     """
-    resting = stores.two_way & ~stores.mobile
-    wished_kwh = np.where(resting, stores.energy_kwh, stores.preferred_kwh)
+    wished_kwh = np.where(stores.batteries, stores.energy_kwh, stores.preferred_kwh)
     heated = (stores.kwh_per_soc > 0) & ~stores.two_way & ~stores.mobile
     full_kwh = np.where(heated, stores.kwh_per_soc, np.inf)
     least_kw = np.where(stores.two_way[:, None], 0.0, stores.p_min_kw)

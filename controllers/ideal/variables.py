@@ -85,14 +85,17 @@ class _Bounds:
 
     @classmethod
     def one_way(cls, stores: Stores, charging: BoolArray) -> "_Bounds":
-        """With one direction a slot, a two-way store may have no way into its limits, so it may stay as it began."""
+        """With one direction a slot, a battery may have no way into its limits, so it may stay as it began.
+
+        A car may always charge, since it must leave full.
+        """
         free = cls.of(stores)
-        two_way = stores.two_way[:, None]
+        batteries = stores.batteries[:, None]
         start_kwh = stores.energy_kwh[:, None]
         return cls(
             take_min_kw=free.take_min_kw,
-            take_max_kw=np.where(two_way & ~charging, 0.0, free.take_max_kw),
+            take_max_kw=np.where(batteries & ~charging, 0.0, free.take_max_kw),
             give_max_kw=np.where(charging, 0.0, free.give_max_kw),
-            low_kwh=np.where(two_way, np.minimum(free.low_kwh, start_kwh), free.low_kwh),
-            high_kwh=np.where(two_way, np.maximum(free.high_kwh, start_kwh), free.high_kwh),
+            low_kwh=np.where(batteries, np.minimum(free.low_kwh, start_kwh), free.low_kwh),
+            high_kwh=np.where(batteries, np.maximum(free.high_kwh, start_kwh), free.high_kwh),
         )

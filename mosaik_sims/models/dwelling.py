@@ -22,6 +22,15 @@ class DemandSpec(Settings):
     """In each household; scales the deviations."""
 
 
+class ChargingSession(Settings):
+    """Times are in seconds since 1970."""
+
+    arrival_s: float
+    departure_s: float
+    announced_s: float  # the departure that the driver gives; no earlier than the real one
+    energy_kwh: NonNegative  # at the charger's meter
+
+
 class Dwelling(DemandSpec):
     seed: Seed = _defaults.SEED
     """Of this home's habits and draws."""
@@ -29,3 +38,5 @@ class Dwelling(DemandSpec):
     """Over how many households `annual_kwh` and `hot_water_l` are spread. More make them smoother."""
     building: BuildingSpec = BuildingSpec()
     """Simulated where a heat pump or a micro-CHP heats it."""
+    car_sessions: list[ChargingSession] | None = None
+    """What its car repeats in place of drawn trips, in order and without overlap."""

@@ -15,7 +15,7 @@ from mosaik_sims.models.car_forecast import CarForecast, forecast_car
 from mosaik_sims.models.clock import BoolArray, FloatArray, MinuteSeries
 from mosaik_sims.models.clouds import Place
 from mosaik_sims.models.demand import Residents
-from mosaik_sims.models.devices.ev_driver import Driver
+from mosaik_sims.models.devices.ev_logbook import driver_of
 from mosaik_sims.models.forecast import ForecastMethod
 from mosaik_sims.models.forecast_hours import HourlyCurve, OtherDays
 from mosaik_sims.models.forecast_outlook import Outlook
@@ -162,7 +162,7 @@ class DemandForecaster:
         self, method: ForecastMethod, homes: Sequence[HomeSpec], from_tables: Sequence[FromTable], timezone: str
     ) -> None:
         self._method = method
-        self._drivers = {row: Driver(home.ev, home.seed, timezone) for row, home in enumerate(homes) if home.ev}
+        self._drivers = {row: driver_of(home.ev, home, timezone) for row, home in enumerate(homes) if home.ev}
         self._from_tables = from_tables
         self._other_days: dict[PowerTable, OtherDays] = {}
         residents = Residents(homes, timezone)

@@ -8,7 +8,8 @@ import numpy as np
 from mosaik_sims.models.clock import DAY_S, BoolArray, FloatArray, clamp, random_stream
 from mosaik_sims.models.devices.datasheet import Datasheet, Drain
 from mosaik_sims.models.devices.declaration import DeviceKind, Drawing, Figures, Lot, Reading
-from mosaik_sims.models.devices.ev_driver import Driver, Trip
+from mosaik_sims.models.devices.ev_driver import Trip
+from mosaik_sims.models.devices.ev_logbook import driver_of
 from mosaik_sims.models.devices.ev_spec import EVSection, EVSpec
 from mosaik_sims.models.devices.fleet import Conditions, Device, DeviceStep, Fleet, FleetPlan
 from mosaik_sims.models.devices.override import override_of_power
@@ -37,6 +38,8 @@ class Vehicles(Fleet):
         self._step_h = plan.step_h
         self._capacity_kwh = plan.stacked("capacity_kwh")
         self._power_kw = plan.stacked("power_kw")
+        self._discharge_kw = plan.stacked("discharge_kw")
+        self._floor_kwh = plan.stacked("soc_min") * self._capacity_kwh
         self._efficiency = plan.stacked("efficiency")
         self._target_kwh = plan.stacked("soc_target") * self._capacity_kwh
         self._charges_elsewhere = plan.stacked("trips_fit_charger") == 0
@@ -44,7 +47,7 @@ class Vehicles(Fleet):
         self._least_kw = np.minimum(phases * _PHASE_KV * plan.stacked("min_current_a"), self._power_kw)
         offsets = [random_stream(car.home.seed, "charger cycle").random() for car in plan.devices]
         self._cycle_offset_s = _CYCLE_S * np.array(offsets)
-        self._drivers = [Driver(car.spec, car.home.seed, plan.clock.timezone) for car in plan.devices]
+        self._drivers = [driver_of(car.spec, car.home, plan.clock.timezone) for car in plan.devices]
 
         unplugged = [driver.unplugged(plan.clock.start_s) for driver in self._drivers]
         self._left_unplugged = np.array([state is not None for state in unplugged], bool)
@@ -67,7 +70,8 @@ class Vehicles(Fleet):
         before_kwh = self.energy_kwh
         plugged_share = clamp(self._plugged_s(conditions.now_s, self._departure_s) / self._step_s, 0, 1)
         p_kw, override = self._charge(conditions, plugged_share)
-        self.energy_kwh = before_kwh + self._step_h * self._efficiency * p_kw
+        gain = np.where(p_kw < 0, 1 / self._efficiency, self._efficiency)
+        self.energy_kwh = before_kwh + self._step_h * gain * p_kw
 
         missed_kwh = self._leave((plugged_share > 0) & (self._departure_s <= end_s))
         driven_kwh, beyond_battery_kwh = self._end_trips(end_s)
@@ -87,28 +91,37 @@ class Vehicles(Fleet):
 
     def _charge(self, conditions: Conditions, plugged_share: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The power, and the code of any override. Cycling is none, since it gives the mean asked for."""
-        most_kw = np.where(conditions.live, plugged_share * self._power_kw, 0.0)
+        connected_share = np.where(conditions.live, plugged_share, 0.0)
+        most_kw = connected_share * self._power_kw
         set_kw = self._cycled_kw(conditions.set_kw, conditions.now_s)
-        within_rating_kw = clamp(set_kw, 0, most_kw)
+        within_rating_kw = clamp(set_kw, 0.0 - connected_share * self._discharge_kw, most_kw)
         wanted_kw = np.where(np.isnan(set_kw), most_kw, within_rating_kw)
         p_kw = np.minimum(self._on_course_kw(wanted_kw, conditions.now_s + self._step_s), most_kw)
         return p_kw, override_of_power(p_kw, set_kw, within_rating_kw)
 
     def _cycled_kw(self, set_kw: FloatArray, now_s: float) -> FloatArray:
         """A setpoint below the minimum becomes that minimum for its share of each cycle, as a mean over the step."""
-        cycling = (set_kw > 0) & (set_kw < self._least_kw)
+        least_kw = np.where(set_kw < 0, -np.minimum(self._least_kw, self._discharge_kw), self._least_kw)
+        cycling = (set_kw != 0) & (np.abs(set_kw) < np.abs(least_kw))
         if not cycling.any():
             return set_kw
-        on_s = _CYCLE_S * np.divide(set_kw, self._least_kw, out=np.zeros(len(set_kw)), where=cycling)
+        on_s = _CYCLE_S * np.divide(set_kw, least_kw, out=np.zeros(len(set_kw)), where=cycling)
         start_s = now_s % _CYCLE_S + self._cycle_offset_s
         on_in_step_s = _time_on_s(start_s + self._step_s, on_s) - _time_on_s(start_s, on_s)
-        return np.where(cycling, self._least_kw * on_in_step_s / self._step_s, set_kw)
+        return np.where(cycling, least_kw * on_in_step_s / self._step_s, set_kw)
 
     def _on_course_kw(self, wanted_kw: FloatArray, end_s: float) -> FloatArray:
-        """At least what later steps could not make up before the departure, and at most what reaches the target."""
+        """At least what later steps could not make up before the departure, and at most what reaches the target.
+
+        What is fed back is lost on the way out, and again on the way back in.
+        """
         due_kwh = np.maximum(self._target_kwh - self.energy_kwh, 0) / self._efficiency
         later_kwh = self._power_kw * np.maximum(self._announced_s - end_s, 0) / 3600
-        return clamp(wanted_kw, (due_kwh - later_kwh) / self._step_h, due_kwh / self._step_h)
+        urgent_kwh = due_kwh - later_kwh
+        above_floor_kwh = np.maximum(self.energy_kwh - self._floor_kwh, 0)
+        spare_kwh = self._efficiency * np.minimum(-urgent_kwh * self._efficiency, above_floor_kwh)
+        least_kwh = np.where(urgent_kwh > 0, urgent_kwh, -spare_kwh)
+        return clamp(wanted_kw, least_kwh / self._step_h, due_kwh / self._step_h)
 
     def _leave(self, leaving: BoolArray) -> FloatArray:
         """The charge that these cars miss."""
@@ -151,9 +164,10 @@ def _time_on_s(time_s: FloatArray, on_s: FloatArray) -> FloatArray:
 def _datasheet(device: Device[EVSpec]) -> Datasheet:
     car = device.spec
     return Datasheet(
+        p_min_kw=-car.discharge_kw or 0.0,
         p_max_kw=car.power_kw,
         capacity_kwh=car.capacity_kwh,
-        soc_min=0.0,
+        soc_min=car.soc_min if car.discharge_kw else 0.0,
         soc_max=car.soc_target,
         soc_preferred=car.soc_target,
         efficiency=car.efficiency,
@@ -181,7 +195,7 @@ KIND = DeviceKind(
     datasheet=_datasheet,
     drawing=Drawing(
         section=EVSection,
-        sizes=("capacity_kwh", "power_kw", "trip_kwh"),
+        sizes=("capacity_kwh", "power_kw", "trip_kwh", "discharge_kw"),
         rating="power_kw",
         standard_size=True,
         individualise=_with_own_habits,

@@ -1,6 +1,6 @@
 """The settings of a car, its driver and its charger."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -15,9 +15,13 @@ class EVSpec(Settings):
     capacity_kwh: Positive = 60.0
     """Of the car's battery."""
     power_kw: Positive = 11.0
-    """Of the charger, which never feeds back."""
+    """Of the charger."""
+    discharge_kw: NonNegative = 0.0
+    """The most that the charger feeds back, when it is told to. Above 0 it is bidirectional."""
+    soc_min: Fraction = 0.2
+    """A bidirectional charger feeds back down to this."""
     efficiency: PositiveFraction = 0.92
-    """Of charging."""
+    """Of charging, and of feeding back."""
     soc_target: PositiveFraction = 0.8
     """Due at each departure; charging stops here."""
     trip_kwh: NonNegative = 9.0
@@ -42,9 +46,31 @@ class EVSpec(Settings):
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         check_rising(self, "departure_hour", "arrival_hour")
+        if self.discharge_kw:
+            check_rising(self, "soc_min", "soc_target")
         return self
+
+
+class SessionsSpec(Settings):
+    file: str
+    """CSV, Excel or Parquet, with a row for each session: `arrival`, `departure`, `kwh`, and any of `car` and
+    `announced`."""
+    columns: dict[Literal["car", "arrival", "departure", "announced", "kwh"], str] = Field(default_factory=dict)
+    """The file's own names for these, such as { car = "user_id" }."""
+    timezone: str | None = None
+    """Of times without an offset; by default what the file states, or else the scenario's."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """For dates like 01/02/2025."""
+    decimal: Literal[".", ","] | None = None
+    """For numbers like 1.234."""
+    encoding: str | None = None
+    """Of a text file that is neither Unicode nor Windows-1252, such as cp1250."""
+    sheet: str | None = None
+    """Of a workbook that has several."""
 
 
 class EVSection(EVSpec, Ownership):
     share: Fraction = 0.35
     """Of homes that have one."""
+    sessions: SessionsSpec | None = None
+    """Recorded arrivals, departures and energies, in place of drawn trips."""

@@ -20,9 +20,10 @@ class DeviceUse:
         self._step_h = step_s / 3600
         self._rated_kw = np.array([sheet.p_max_kw or -sheet.p_min_kw for sheet in sheets], float)
         self._mobile = np.array([sheet.mobile for sheet in sheets], bool)
-        self._battery = np.array([sheet.p_min_kw < 0 < sheet.p_max_kw for sheet in sheets], bool) & ~self._mobile
-        self._efficiency = np.array([sheet.efficiency for sheet in sheets], float)[self._battery]
-        self._battery_kwh = np.array([sheet.capacity_kwh for sheet in sheets], float)[self._battery].sum()
+        self._two_way = np.array([sheet.p_min_kw < 0 < sheet.p_max_kw for sheet in sheets], bool)
+        self._battery = self._two_way & ~self._mobile
+        self._efficiency = np.array([sheet.efficiency for sheet in sheets], float)[self._two_way]
+        self._two_way_kwh = np.array([sheet.capacity_kwh for sheet in sheets], float)[self._two_way].sum()
         self._preferred = np.array([sheet.soc_preferred for sheet in sheets], float)
         self._preferred_cooling = np.array([(sheet.cooling or {}).get("soc_preferred", np.nan) for sheet in sheets])
         self._on_off = np.array([not sheet.modulating for sheet in sheets], bool) & ~self._mobile
@@ -45,12 +46,17 @@ class DeviceUse:
         return float((self._on & ~was_on)[self._on_off].mean())
 
     def battery_cycles(self, devices: DeviceReadings) -> float:
-        """Energy into and out of the cells in this step, over twice the nominal capacity of all; NaN without any."""
-        if not self._battery_kwh:
+        """Energy into and out of the cells in this step, over twice the nominal capacity of all; NaN without any.
+
+        Of a car, only what it feeds back and must charge again counts, since its driving is not the controller's.
+        """
+        if not self._two_way_kwh:
             return np.nan
-        p_kw = devices.p_kw[self._battery]
-        cells_kw = np.where(p_kw > 0, p_kw * self._efficiency, -p_kw / self._efficiency)
-        return float(self._step_h * cells_kw.sum() / (2 * self._battery_kwh))
+        p_kw = devices.p_kw[self._two_way]
+        in_kw = np.maximum(p_kw, 0) * self._efficiency
+        out_kw = np.maximum(-p_kw, 0) / self._efficiency
+        cells_kw = out_kw + np.where(self._mobile[self._two_way], out_kw, in_kw)
+        return float(self._step_h * cells_kw.sum() / (2 * self._two_way_kwh))
 
     def held_back(self, devices: DeviceReadings, time_s: float) -> BoolArray:
         """Whether a setpoint keeps each below its own rule. Nobody goes without for a battery, so none counts."""

@@ -18,6 +18,7 @@ from mosaik_sims.study.siting.layout import Layout
 _FEED_IN_SHARE = "hierarchy.hems.feed_in_share"  # it sets the bill under every control
 _SOURCE = "scenario"
 _NOISE_KEYS = ("error_hour_ahead", "error_day_ahead", "temperature_error_k", "hourly_means", "nowcast")
+_DRAWN_TRIP_KEYS = ("arrival_scatter_h", "plug_in_share", "early_share", "early_max_h")
 _CUBIC_CURVE_KEYS = ("cut_in_m_s", "rated_m_s", "cut_out_m_s")
 _WIND_MODEL_KEYS = (*_CUBIC_CURVE_KEYS, "hub_height_m", "shear_exponent", "curve")
 _TILTED_MODEL_KEYS = ("tilt_deg", "azimuth_deg")
@@ -44,6 +45,7 @@ def account_for_keys(
         *_idle_classes(written, controls),
         *_idle_choices(written, controls),
         *_idle_in_homes(written, layout),
+        *_idle_in_cars(layout),
         *_idle_in_plants(written),
         *_idle_swaps(written, layout),
     ]
@@ -135,6 +137,18 @@ def _idle_in_homes(scenario: Scenario, layout: Layout) -> Iterator[_Idle]:
     for name in ("pv", *KINDS):
         if homes.ownership(name).buses is not None:
             yield _Idle((f"homes.{name}.share",), f"homes.{name}.buses takes its place")
+
+
+def _idle_in_cars(layout: Layout) -> Iterator[_Idle]:
+    cars = [home.spec.ev for home in layout.homes if home.spec.ev]
+    if not any(car.discharge_kw for car in cars):
+        yield _Idle(("homes.ev.soc_min",), "no charger feeds back. Set homes.ev.discharge_kw")
+    if not any(car.early_share for car in cars):
+        yield _Idle(("homes.ev.early_max_h",), "nobody leaves early")
+    if not cars:
+        yield _Idle(("control.departure_margin_h",), "no home has a car")
+    if all(home.spec.car_sessions is not None for home in layout.homes if home.spec.ev):
+        yield _Idle(_within("homes.ev", _DRAWN_TRIP_KEYS), "homes.ev.sessions gives every car's trips")
 
 
 def _idle_in_plants(scenario: Scenario) -> Iterator[_Idle]:

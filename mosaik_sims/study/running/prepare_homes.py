@@ -10,6 +10,7 @@ from mosaik_sims.study.running.table_checks import TableChecks
 from mosaik_sims.study.scenario.homes import HomesSection
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.bus_names import BusNames
+from mosaik_sims.study.siting.car_sessions import with_sessions
 from mosaik_sims.study.siting.home_columns import Feeds
 from mosaik_sims.study.siting.house_sites import site_houses
 from mosaik_sims.study.siting.inventory import Inventory
@@ -49,11 +50,15 @@ def prepare_homes(scenario: Scenario, net: Net, objections: Objections) -> tuple
     buses = BusNames(net)
     demand = tables.feed_homes(homes, buses)
     homes, roofs = tables.feed_roofs(homes, buses)
+    sessions = None
+    if scenario.homes.ev.sessions:
+        with objections.at("homes.ev.sessions"):
+            homes, sessions = with_sessions(homes, scenario.homes.ev.sessions, scenario.time)
     scenario = site_plants(scenario, net, homes)
     plants = [_with_column(plant, roofs) for plant in plan_plants(scenario, homes, roof_columns=1)]
     checks.check_single_columns(plants)
 
-    readers = [reader for reader in (places.inventory, checks, demand, roofs) if reader]
+    readers = [reader for reader in (places.inventory, checks, demand, roofs, sessions) if reader]
     return scenario, Layout(
         homes=homes,
         plants=plants,

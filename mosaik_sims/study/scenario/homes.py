@@ -60,10 +60,12 @@ class _HomesWithoutDevices(DemandSpec):
 
 
 if TYPE_CHECKING:
+    from mosaik_sims.models.devices.ev_spec import EVSection
+
     # Type checkers cannot see derived fields. A new kind needs a line here only once other code names its field.
     class _HomesWithDevices(_HomesWithoutDevices):
         battery: Ownership = Ownership()
-        ev: Ownership = Ownership()
+        ev: EVSection = EVSection()
         heat_pump: Ownership = Ownership()
         chp: Ownership = Ownership()
         water_heater: Ownership = Ownership()

@@ -102,7 +102,8 @@ SCORES = (
         label="Battery cycles a day",
         unit="",
         digits=2,
-        meaning="Energy into and out of the cells of all batteries, over twice their nominal capacity; without cars",
+        meaning="Energy into and out of the cells of all batteries, over twice their nominal capacity; of cars, only "
+        "what they feed back",
         formula=lambda run: _a_day(run, run.indicators.battery_cycles),
         worst=lambda run: worst_step(run, "battery_cycles"),
         headline=136,

@@ -94,7 +94,9 @@ class Heading(NamedTuple):
 @cache
 def all_columns() -> dict[Key, Column]:
     columns = [Column(name=label, key=(label,), type=str) for label in LABELS]
-    columns += _settings_of(Dwelling, ())
+    columns += [
+        column for column in _settings_of(Dwelling, ()) if column.key[0] != "car_sessions"
+    ]  # no cell holds them
     for name, equipment in EQUIPMENT.items():
         columns.append(Column(name=name, key=(name,), type=bool, is_part=True))
         columns += _settings_of(equipment.spec, (name,))

@@ -100,9 +100,10 @@ class LocalRuleSimulator(PortSimulator):
         self._p_min_kw = self._stacked("p_min_kw")
         self._p_max_kw = self._stacked("p_max_kw")
         self._soc_preferred = self._stacked("soc_preferred")
-        self._two_way = (self._p_min_kw < 0) & (self._p_max_kw > 0)
+        mobile = self._stacked("mobile") > 0
+        self._battery = (self._p_min_kw < 0) & (self._p_max_kw > 0) & ~mobile
         # A car charges right up to its target.
-        self._half_deadband = np.where(self._stacked("mobile") > 0, 0.0, _HALF_DEADBAND)
+        self._half_deadband = np.where(mobile, 0.0, _HALF_DEADBAND)
 
     def _stacked(self, entry: str) -> FloatArray:
         return np.array([sheet.get(entry, 0) for sheet in self._sheets], float)
@@ -111,7 +112,7 @@ class LocalRuleSimulator(PortSimulator):
         inputs = self.inputs["Rule"]
         self_consumption_kw = self._self_consumption_kw(inputs["p_kw"], inputs["net_kw"])
         thermostat_kw = self._thermostat_kw(inputs["p_kw"], inputs["soc"])
-        local_kw = np.where(self._two_way, self_consumption_kw, thermostat_kw)
+        local_kw = np.where(self._battery, self_consumption_kw, thermostat_kw)
         set_kw = fresh(inputs, "p_set_kw", self.time_s)
         self.outputs["Rule"]["order_kw"] = np.where(np.isnan(set_kw), local_kw, set_kw)
 
@@ -122,4 +123,4 @@ class LocalRuleSimulator(PortSimulator):
     def _thermostat_kw(self, p_kw: FloatArray, soc: FloatArray) -> FloatArray:
         """Full power from the bottom of the deadband to its top. A generator's ports count that as positive too."""
         threshold = self._soc_preferred + np.where(p_kw > 0, self._half_deadband, -self._half_deadband)
-        return np.where(soc < threshold, np.maximum(self._p_max_kw, -self._p_min_kw), 0.0)
+        return np.where(soc < threshold, np.where(self._p_max_kw > 0, self._p_max_kw, -self._p_min_kw), 0.0)

@@ -72,3 +72,39 @@ def test_chargers_cycle_out_of_step_below_their_minimum_and_give_the_mean(power_
     np.testing.assert_allclose(p_kw.mean(axis=0), 0.5)
     np.testing.assert_allclose(p_kw.max(axis=0), least_kw)
     assert p_kw.mean(axis=1).max() < 0.75 * least_kw
+
+
+def evening(**ev):
+    """One car that is plugged in for the first 12 h of the run, and announces that truly."""
+    stay = {"arrival_s": CLOCK.start_s - 60.0, "departure_s": CLOCK.start_s + 12 * 3600.0, "energy_kwh": 0.0}
+    home = {"ev": ev, "car_sessions": [stay | {"announced_s": stay["departure_s"]}]}
+    return fleet_of([home], step_s=60)
+
+
+def minutes(car, hours, set_kw):
+    steps = [vars(car.step(conditions(1, CLOCK.start_s + 60 * n, set_kw=set_kw))) for n in range(60 * hours)]
+    return {name: np.concatenate([step[name] for step in steps]) for name in ("p_kw", "soc", "missed_kwh")}
+
+
+def test_a_car_told_to_feed_back_stops_at_its_floor_and_still_leaves_full():
+    steps = minutes(evening(discharge_kw=11.0, soc_min=0.5), 13, set_kw=-11.0)
+    # 18 kWh lie between 80% and 50% of 60 kWh, and 8% are lost each way.
+    assert steps["p_kw"].clip(max=0).sum() / 60 == pytest.approx(-18 * 0.92)
+    assert steps["p_kw"].clip(min=0).sum() / 60 == pytest.approx(18 / 0.92)
+    assert steps["soc"].min() == pytest.approx(0.5)
+    assert steps["missed_kwh"].sum() == pytest.approx(0, abs=1e-9)
+    assert not steps["p_kw"][720:].any()
+
+
+def test_a_car_feeds_back_no_more_than_it_can_recharge_in_time():
+    steps = minutes(evening(power_kw=2.0, discharge_kw=11.0, soc_min=0.0), 13, set_kw=-11.0)
+    hours_back = 12 * 2 * 0.92 / (11 / 0.92 + 2 * 0.92)
+    assert steps["p_kw"].clip(max=0).sum() / 60 == pytest.approx(-11 * hours_back, rel=0.01)
+    assert steps["missed_kwh"].sum() == pytest.approx(0, abs=1e-9)
+
+
+def test_feeding_back_cycles_below_the_minimum_current_and_needs_a_bidirectional_charger():
+    p_kw = minutes(evening(discharge_kw=11.0), 1, set_kw=-1.0)["p_kw"]
+    assert p_kw.mean() == pytest.approx(-1)
+    assert p_kw.max() == 0
+    assert not minutes(evening(), 1, set_kw=-1.0)["p_kw"].any()
