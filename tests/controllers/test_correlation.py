@@ -195,6 +195,8 @@ def test_the_operator_follows_its_schedule_and_covers_reactive_import_within_lim
     assert orders.broadcast["reactive"]["forecast"] == [6, 1]
     np.testing.assert_array_equal(orders.q_set_kvar, [6, np.nan])
     assert operator.step(1800, 8.0, grid, plants).broadcast["active"]["rho_min"] == 0.7
+    for import_kvar, order_kvar in ((50.0, 10), (-50.0, -10)):  # 0.5 kvar for each of 20 kW
+        assert operator.step(2700, 8.25, replace(grid, import_kvar=import_kvar), plants).q_set_kvar[0] == order_kvar
 
 
 def day_shaper(**weights):
@@ -222,12 +224,11 @@ def test_a_selfish_plan_meets_the_cone_in_every_constrained_window():
     reached = {}
     for rho_min in (0.0, 0.6):
         task, need = shaping_case(1, rho_min, past=40)
+        need = replace(need, past_demand_kw=5.5 + 0.3 * (need.past_supply_kw - 5))  # so that none is out of reach
         demand_kw = np.concatenate([need.past_demand_kw, selfish.plan(task, need).demand_kw])
         supply_kw = np.concatenate([need.past_supply_kw, need.supply_kw])
         reached[rho_min] = [
-            np.corrcoef(demand_kw[: 40 + end][-96:], supply_kw[: 40 + end][-96:])[0, 1]
-            for end in selfish.window_ends
-            if end >= 24
+            np.corrcoef(demand_kw[: 40 + end][-96:], supply_kw[: 40 + end][-96:])[0, 1] for end in selfish.window_ends
         ]
     assert min(reached[0.6]) == pytest.approx(0.6, abs=0.005)
     assert min(reached[0.0]) < 0.5

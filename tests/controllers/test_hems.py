@@ -61,6 +61,7 @@ def test_stores_follow_every_path_inside_the_band(seed, owned):
     rng = np.random.default_rng(seed)
     stores, _, plan = planned_home(rng, owned)
     band_kw = plan.p_kw.summed()
+    assert (band_kw.upper - band_kw.lower).sum() > 0.1
     low_kwh, high_kwh = stores.limits_kwh()
     for shares in (*rng.random((3, 6)), *rng.integers(0, 2, (3, 6)), np.zeros(6), np.ones(6)):
         path_kw = band_kw.lower + shares * (band_kw.upper - band_kw.lower)

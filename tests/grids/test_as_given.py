@@ -196,8 +196,9 @@ def test_own_loads_without_a_solution_are_a_note():
 @pytest.mark.peers
 @pytest.mark.parametrize("source", PROVEN_SOURCES)
 @pytest.mark.parametrize("phases", [1, 3])
-def test_the_networks_that_runs_do_not_check_pass(source, phases):
+def test_the_pandapower_networks_that_runs_do_not_check_pass(source, phases):
     net = load_network(source)
-    if not is_opendss(net):
-        check_against_pandapower(net, phases)
-        assert not remarks_on(net).notes
+    if is_opendss(net):
+        pytest.skip("OpenDSS solves this circuit itself")
+    check_against_pandapower(net, phases)
+    assert not remarks_on(net).notes

@@ -68,7 +68,7 @@ def stock(net, injections):
         (pn.example_multivoltage, "pandapower"),
     ],
 )
-def test_every_result_matches_stock_pandapower(build, engine):
+def test_voltages_flows_and_losses_match_stock_pandapower(build, engine):
     original = build()
     power_flow = PowerFlow(copy.deepcopy(original))
     power_flow.solve(random_injections(original, 1, 2))
@@ -83,6 +83,13 @@ def test_every_result_matches_stock_pandapower(build, engine):
     np.testing.assert_allclose(flow.bus_kva.imag, 1000 * expected.res_bus.q_mvar.fillna(0), atol=2e-3)
     loading = [expected[f"res_{name}"].loading_percent for name in ("line", "trafo", "trafo3w")]
     np.testing.assert_allclose(np.nan_to_num(flow.branch_loading_pct), np.nan_to_num(np.hstack(loading)), atol=1e-3)
+    lines = expected.res_line.fillna(0)
+    for ours, theirs in (
+        (flow.branch_kva[:, 0], 1000 * (lines.p_from_mw + 1j * lines.q_from_mvar)),
+        (flow.branch_losses_kw, 1000 * lines.pl_mw),
+        (1000 * flow.branch_ka, 1000 * lines.i_ka),
+    ):
+        np.testing.assert_allclose(np.nan_to_num(ours[: len(lines)]), theirs, atol=2e-3)
     assert flow.import_kva.real == pytest.approx(1000 * expected.res_ext_grid.p_mw.sum(), abs=2e-3)
     assert flow.losses_kw == pytest.approx(-1000 * expected.res_bus.p_mw.sum(), abs=2e-3)
 

@@ -16,7 +16,7 @@ def history(columns):
     return pd.DataFrame(columns, pd.date_range("2025-01-01", periods=200, freq="h", tz="UTC", name="time"))
 
 
-def test_opposites_are_paired_by_the_search_and_likes_by_algorithm_3():
+def test_the_search_pairs_opposites_and_algorithm_3_pairs_by_correlation_of_either_sign():
     waves = np.random.default_rng(1).normal(0, 3, (2, 200))
     frame = history({"a": 2 + waves[0], "b": 2 + waves[1], "not a": 2 - waves[0], "not b": 2 - waves[1]})
     formation = form_coalitions(frame, 2, clique_size=2, alpha=1.0, p_min_kw=1)
@@ -26,6 +26,9 @@ def test_opposites_are_paired_by_the_search_and_likes_by_algorithm_3():
     ]
     assert formation.methods.utility["decorrelated"] < formation.methods.utility["search"]
     assert sorted(c.members for c in formation.by_method["correlated"]) == [["a", "not a"], ["b", "not b"]]
+    likes = history({"a": 2 + waves[0], "b": 2 + waves[1], "like a": 3 + waves[0], "like b": 3 + waves[1]})
+    correlated = form_coalitions(likes, 2, clique_size=2, alpha=1.0, p_min_kw=1).by_method["correlated"]
+    assert sorted(c.members for c in correlated) == [["a", "like a"], ["b", "like b"]]
 
 
 def test_the_unseen_period_is_not_fitted_on_and_hours_narrow_the_contract():
@@ -60,6 +63,7 @@ def test_the_command_writes_its_members_and_a_report(tmp_path):
     )
     stored = json.loads((tmp_path / "out/coalitions.json").read_text())["coalitions"]
     assert status == 0 and len(stored) == 2
+    assert (tmp_path / "out/report.html").stat().st_size > 0
     for coalition in stored:
         fitted_kw = frame[coalition["members"]].sum(axis=1).iloc[: round(0.7 * len(frame))]
         assert coalition["valid"] and (fitted_kw < coalition["contract_kw"] - 1e-9).mean() == pytest.approx(

@@ -30,13 +30,15 @@ def run_home(time_resolution=1.0, step_s=60, setpoint=None, weather=True, **home
 
 def test_durations_follow_the_time_resolution_and_long_steps_keep_the_energy():
     def energy_kwh(time_resolution, step_s):
-        return run_home(time_resolution, step_s, ev={}, water_heater={})[-1]["E[kWh]"]
+        half_an_hour = {"P_set[MW]": 0.004, "valid_until[s]": 1800.0}
+        home = {"battery": {"soc": 0.2}, "annual_kwh": 0.0}
+        return run_home(time_resolution, step_s, setpoint=half_an_hour, **home)[-1]["E[kWh]"]
 
     by_second = energy_kwh(time_resolution=1.0, step_s=60)
     by_minute = energy_kwh(time_resolution=60.0, step_s=60)
     by_slot = energy_kwh(time_resolution=1.0, step_s=900)
     assert by_second == by_minute == pytest.approx(by_slot)
-    assert by_second > 0
+    assert by_second == pytest.approx(2)
 
 
 def test_a_lapsed_setpoint_gives_way_to_the_local_rule():

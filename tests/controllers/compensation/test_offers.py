@@ -7,7 +7,9 @@ from controllers.compensation.stores_now import StoresNow
 
 
 def test_a_full_or_empty_buffer_offers_only_the_way_back():
-    for soc, present_kw, directions in ((0.93, 0, []), (0.13, 1, []), (0.5, 0, [1]), (0.5, 1, [-1])):
+    full = [(0.93, 0, []), (0.93, 1, [-1])]
+    empty = [(0.13, 1, []), (0.13, 0, [1])]
+    for soc, present_kw, directions in (*full, *empty, (0.5, 0, [1]), (0.5, 1, [-1])):
         situation = random_situation(np.random.default_rng(1), [["buffer"]], 2, (soc, soc))
         stores = situation.stores
         bidders = Bidders(

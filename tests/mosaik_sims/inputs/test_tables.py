@@ -119,6 +119,16 @@ AMBIGUOUS = {
     ),
     "only a counter": ("minute,p [kW]\n1,2\n2,3\n3,4\n", "`start`", {"start": "2025-04-15"}),
 }
+DECIDED = {  # the first time, and the first values
+    "day or month": (EARLY[0], VALUES),
+    "no unit": (TIMES[0], VALUES),
+    "an hour that the clock repeats": (AUTUMN[0].tz_localize(None).tz_localize("Etc/GMT-1"), VALUES),
+    "an hour that the clock skips": (SPRING[0].tz_localize(None).tz_localize("UTC"), VALUES),
+    "a long gap": (TIMES[0], VALUES[:3]),
+    "a thousand times too large": (TIMES[0], 1000 * np.array(VALUES)),
+    "decimal or thousands": (TIMES[0], [1.234] * 8),
+    "only a counter": (pd.Timestamp("2025-04-15", tz="Europe/Berlin"), [2, 3, 4]),
+}
 
 
 @pytest.mark.parametrize("case", AMBIGUOUS)
@@ -126,7 +136,10 @@ def test_an_ambiguous_file_names_the_setting_that_decides_it(tmp_path, case):
     content, message, cure = AMBIGUOUS[case]
     with pytest.raises(InputError, match=f"table.csv.*{message}"):
         read(tmp_path, content)
-    assert np.isfinite(read(tmp_path, content, **cure).values).all()
+    series = read(tmp_path, content, **cure)
+    first_time, values = DECIDED[case]
+    assert series.times[0] == first_time
+    np.testing.assert_allclose(series.values[0, : len(values)], values)
 
 
 @pytest.mark.parametrize(

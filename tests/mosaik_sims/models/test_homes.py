@@ -7,9 +7,9 @@ from mosaik_sims.models.homes import HomeInputs, Homes
 from tests.mosaik_sims.models.devices.fleets import CLOCK
 
 
-def daily_energy_kwh(step_s):
+def daily_energy_kwh(step_s, modulating):
     """What six homes use on a dark day of 0 °C, less what they store."""
-    devices = {"heat_pump": {"modulating": True}, "water_heater": {}, "ev": {}}
+    devices = {"heat_pump": {"modulating": modulating}, "water_heater": {}, "ev": {}}
     homes = Homes([HomeSpec.parse({"seed": seed, **devices}) for seed in range(6)], CLOCK, step_s)
     inputs = HomeInputs(
         outdoor_c=np.zeros(6),
@@ -28,5 +28,6 @@ def daily_energy_kwh(step_s):
     return energy_kwh
 
 
-def test_daily_energy_hardly_depends_on_the_step():
-    assert daily_energy_kwh(40) == pytest.approx(daily_energy_kwh(300), rel=0.01)
+@pytest.mark.parametrize("modulating", [True, False])
+def test_daily_energy_hardly_depends_on_the_step(modulating):
+    assert daily_energy_kwh(40, modulating) == pytest.approx(daily_energy_kwh(300, modulating), rel=0.01)

@@ -77,8 +77,11 @@ def test_init_writes_a_file_that_checks_and_never_overwrites_one():
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, mosaik_sims.study.cli; print(*{'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+    call = [sys.executable, "-X", "importtime", "-m", "mosaik_sims", "--help"]
+    done = subprocess.run(call, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "sweep" in done.stdout
+    assert imported & {"typer", "numpy", "pandas", "pydantic"} == {"typer"}
 
 
 def test_a_broken_limit_gives_status_1_and_a_users_files_do_not_hide_our_packages():

@@ -16,7 +16,7 @@ def kinds(result, control):
     return set(result[control].events.kind)
 
 
-def test_a_windless_night_with_flat_demand_gives_no_nan_no_breach_and_no_failure(tmp_path):
+def test_a_windless_night_gives_no_nan_no_breach_and_no_failure(tmp_path):
     result = simulate(
         tmp_path,
         ["correlation"],
@@ -53,7 +53,8 @@ def test_an_unreachable_rho_min_gives_best_effort_and_a_recorded_breach(tmp_path
         "feeder-1": 1.0,
         "feeder-2": 0.5,
     }
-    assert result.scores.rho_mean["correlation"] > result.scores.rho_mean["local"]
+    rho = {name: result[name].aggregators.query("aggregator == 'feeder-1'").rho.mean() for name in result.controls}
+    assert rho["correlation"] > rho["local"]
     assert result.scores.fallbacks.sum() == 0
 
 
@@ -66,6 +67,8 @@ def test_each_branch_follows_its_own_supply_and_matching_q_lowers_reactive_flow(
         tables.plants.groupby("plant").p_kw.mean(),
     )
     assert by_branch[["wind-branch", "pv-branch"]].tolist() == pytest.approx(by_plant[["wind-1", "pv-1"]].tolist())
+    rho = {name: result[name].aggregators.groupby("aggregator").rho.mean() for name in result.controls}
+    assert (rho["correlation"] > rho["local"])[["wind-branch", "pv-branch"]].all()
     assert (tables.plants.q_kvar.abs() <= 0.4844 * tables.plants.p_kw).all()
     local_kvar, matched_kvar = (
         result[name].branches.query("branch == 'Line-0'").q_kvar.iloc[6:].abs().mean() for name in result.controls
@@ -95,19 +98,31 @@ def test_a_price_moves_a_selfish_aggregators_demand_to_the_cheap_hour(tmp_path):
 
 
 @pytest.mark.parametrize("control", ["correlation", "hierarchy", "full"])
-def test_a_failed_solve_falls_back_and_is_counted(tmp_path, monkeypatch, control):
+def test_each_failed_solve_is_counted(tmp_path, monkeypatch, control):
     solve, calls = CompiledProblem.solve, iter(range(10**6))
+    raised = []
 
     def unreliable(self, values):
         if next(calls) % 3 == 0:
+            raised.append(self)
             raise SolveFailed("the test says so")
         return solve(self, values)
 
     monkeypatch.setattr(CompiledProblem, "solve", unreliable)
     result = simulate(tmp_path, [control], hours(1.5))
     failures = result[control].events.query("kind == 'fallback'")
-    assert result.scores.fallbacks[control] == len(failures) > 0
+    assert result.scores.fallbacks[control] == len(failures) == len(raised) > 0
     assert failures.text.str.contains("the test says so").all()
+
+
+@pytest.mark.parametrize("control", ["correlation", "hierarchy"])
+def test_when_every_solve_fails_devices_follow_their_local_rules(tmp_path, monkeypatch, control):
+    def failing(self, values):
+        raise SolveFailed("the test says so")
+
+    monkeypatch.setattr(CompiledProblem, "solve", failing)
+    result = simulate(tmp_path, ["local", control], hours(0.75))
+    np.testing.assert_allclose(result[control].devices.p_kw, result["local"].devices.p_kw, atol=1e-6)
 
 
 def test_a_request_outside_the_band_gets_the_nearest_point_and_an_event(tmp_path):
@@ -147,12 +162,14 @@ def test_voltage_limits_that_nobody_can_meet_give_best_effort_and_an_event(tmp_p
     assert result["hierarchy"].system.demand_kw.mean() < result["local"].system.demand_kw.mean()
 
 
-def test_on_ieee37_the_hierarchy_holds_the_voltage_that_local_breaks(tmp_path):
+def test_for_a_hot_hour_on_ieee37_the_hierarchy_holds_the_voltage_that_local_breaks(tmp_path):
     start = {"homes.building.temperature_c": 25.0, "homes.settled_start": False}
     result = simulate(tmp_path, None, hours(1, "2025-07-10T17:00", lead_in=1.5) | start, "ieee37")
     population, bands = result.population.query("kind == 'home'").set_index("name"), result["hierarchy"].bands
     assert (len(population), (population.households > 1).sum()) == (108, 55)
     assert result.scores.vm_min_pu["local"] < 0.948 < result.scores.vm_min_pu["hierarchy"]
+    minutes = result.scores.voltage_violation_min
+    assert minutes["hierarchy"] == 0 < minutes["local"]
     assert bands.filter(like="vm_pu").stack().between(0.95, 1.05).all()
     kept = (bands.upper_kw - bands.lower_kw).groupby(bands.home).sum() / (
         bands.home_upper_kw - bands.home_lower_kw
@@ -162,22 +179,28 @@ def test_on_ieee37_the_hierarchy_holds_the_voltage_that_local_breaks(tmp_path):
     assert mosaik_sims.verify(result, every=30).ok.all()
 
 
-def test_compensation_halves_the_schedule_error_within_the_switching_rules(tmp_path):
-    settings = hours(6, "2025-01-19T08:00") | {
-        "homes.heat_pump.min_run_min": 5,
-        "homes.heat_pump.min_rest_min": 5,
-        "compensation.switches_per_hour": 3,
-    }
-    result = simulate(tmp_path, ["schedule", "compensation"], settings, "ruhr")
-    errors_kw, tables = result.scores.schedule_error_rms_kw, result["compensation"]
+def test_on_a_dull_morning_compensation_halves_the_schedule_error(tmp_path):
+    result = simulate(tmp_path, ["schedule", "compensation"], hours(6, "2025-01-19T08:00"), "ruhr")
+    errors_kw = result.scores.schedule_error_rms_kw
     assert errors_kw["compensation"] < 0.5 * errors_kw["schedule"]
-    np.testing.assert_allclose(tables.compensation.select_dtypes("number").sum(axis=1), 0, atol=1e-9)
-    power_kw = tables.devices.pivot(index="time", columns="device", values="p_kw").iloc[15:]
-    switches = (power_kw.loc[:, power_kw.round(9).nunique() <= 2] != 0).astype(int).diff()
-    assert switches.abs().sum().sum() > 10
-    assert switches.abs().rolling(60).sum().max().max() <= 3
-    assert (switches > 0).sum(axis=1).max() == 1
-    assert tables.devices.soc.between(0, 1.02).all()
+    assert result.scores.discomfort_kh["compensation"] == 0
+    np.testing.assert_allclose(result["compensation"].compensation.select_dtypes("number").sum(axis=1), 0, atol=1e-9)
+
+
+def test_the_compensator_keeps_a_limit_on_switching_that_binds_and_starts_one_device_at_a_time(tmp_path):
+    agile = {"modulating_share": 0.0, "min_run_min": 5, "min_rest_min": 5}
+    settings = hours(4, "2025-01-19T08:00") | {f"homes.heat_pump.{key}": value for key, value in agile.items()}
+    most_in_an_hour = {}
+    for limit in (3, 12):
+        changes = settings | {"compensation.switches_per_hour": limit}
+        devices = simulate(tmp_path / str(limit), ["compensation"], changes, "ruhr")["compensation"].devices
+        power_kw = devices.pivot(index="time", columns="device", values="p_kw").iloc[15:]
+        switches = (power_kw != 0).astype(int).diff()
+        assert (power_kw.round(9).nunique() <= 2).all()
+        assert (switches > 0).sum(axis=1).max() == 1
+        assert devices.soc.between(0, 1.02).all()
+        most_in_an_hour[limit] = switches.abs().rolling(60).sum().max().max()
+    assert most_in_an_hour[3] <= 3 < most_in_an_hour[12]
 
 
 def test_the_upper_grids_request_enters_the_hours_schedule(tmp_path):
@@ -221,7 +244,7 @@ def test_every_layer_can_be_left_out(tmp_path):
     assert result["full-no-network"].requests.lower_kw.sum() < result["full"].requests.lower_kw.sum()
 
 
-def test_users_classes_replace_layers_of_full(tmp_path):
+def test_users_classes_replace_the_other_layers_of_full(tmp_path):
     classes = {
         "operator": "DaytimeOperator",
         "shaping": "NearestToZero",
@@ -240,6 +263,16 @@ def test_users_classes_replace_layers_of_full(tmp_path):
         6
     ).nunique() <= 2
     assert tables.devices.query("kind == 'battery'").p_set_kw.nunique() > 60  # it changes by the minute
+    assert "compensation" not in tables.tables
+
+
+def test_a_users_class_replaces_the_hems(tmp_path):
+    settings = hours(0.5, "2025-04-15T06:00") | {"homes.ev.share": 1.0, "homes.ev.plug_in_share": 1.0}
+    highest_kw = []
+    for number, layers in enumerate(({}, {"hems": f"{SCENARIOS / 'my_layers.py'}:CarsFirst"})):
+        devices = simulate(tmp_path / str(number), ["full"], settings | {"full.layers": layers})["full"].devices
+        highest_kw.append(devices.query("kind == 'ev'").p_set_kw.max())
+    assert highest_kw[0] < highest_kw[1] == pytest.approx(11)
 
 
 def test_coalitions_become_aggregators_and_their_contract_a_request(tmp_path):

@@ -16,6 +16,8 @@ def test_exports_hold_the_numbers_and_keep_text_as_text(tmp_path):
         pd.read_csv(result.folder / "csv/local/system.csv").import_kw, result["local"].system.import_kw
     )
     assert pd.read_csv(result.folder / "csv/local/aggregators.csv").aggregator[0] == f"'{name}"
+    workbook_kw = pd.read_excel(result.folder / "xlsx/local.xlsx", "system").import_kw
+    np.testing.assert_allclose(workbook_kw, result["local"].system.import_kw)
     cell = openpyxl.load_workbook(result.folder / "xlsx/local.xlsx")["aggregators"]["B2"]
     assert (cell.value, cell.data_type) == (name, "s")
     assert command("export", result.folder)[0] == 2  # it would replace the first

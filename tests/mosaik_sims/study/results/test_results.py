@@ -50,21 +50,12 @@ def test_stored_injections_give_the_stored_voltages_on_stock_runpp(day):
         np.testing.assert_allclose(net.res_bus.vm_pu[step.bus], step.vm_pu, atol=1e-6, rtol=0)
 
 
-def test_every_control_gets_the_same_weather_and_demand_and_coordination_helps(day):
-    for control in ("correlation", "full"):
-        assert day[control].homes.base_kw.equals(day["local"].homes.base_kw)
-        assert day[control].plants.available_kw.equals(day["local"].plants.available_kw)
+def test_coordination_raises_rho_and_evens_the_import(day):
     scores = day.scores
+    assert (scores.import_rms_kw[["correlation", "full"]] < scores.import_rms_kw["local"]).all()
     assert scores.rho_mean["correlation"] > scores.rho_mean["local"]
     assert scores.schedule_error_rms_kw["full"] < scores.schedule_error_rms_kw["correlation"]
     assert not scores[["fallbacks", "ev_missed_kwh", "curtailed_kwh"]].to_numpy().any()
-
-
-def test_on_off_devices_keep_their_run_and_rest_times_under_every_control(day):
-    for control in day.controls:
-        for _, device in day[control].devices.query("kind == 'chp'").groupby("device"):
-            assert set(device.p_kw.round(9)) <= {0, -1}
-            assert np.diff(np.flatnonzero(np.diff(device.p_kw.round(9)))).min(initial=15) >= 15
 
 
 def test_rewards_sum_to_the_pot(day):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mosaik_sims.study.wiring.links import Wiring
 from tests.support import hours, simulate
 
 FILE = Path(__file__).parents[1] / "simulators_under_test.py"
@@ -19,6 +20,22 @@ def constant(role, port, value, unit=None, **more):
     swap = {"python": f"{FILE}:Constant", "model": "Constant", "params": {"value": value}} | more
     swap["ports"] = {port: {"name": "out"} | ({"unit": unit} if unit else {})} | more.get("ports", {})
     return {f"simulators.{role}": {key: item for key, item in swap.items() if key != "python" or "cmd" not in more}}
+
+
+@pytest.fixture
+def started_by_cmd(monkeypatch):
+    """The ids of the simulators that have been given a process of their own."""
+    ids = set()
+    where_to_run = Wiring._where_to_run
+
+    def watched(self, sid):
+        place = where_to_run(self, sid)
+        if place.cmd:
+            ids.add(sid)
+        return place
+
+    monkeypatch.setattr(Wiring, "_where_to_run", watched)
+    return ids
 
 
 def assert_same(first, second, control):
@@ -115,7 +132,7 @@ def test_a_simulator_that_never_connects(tmp_path, cmd, message):
     assert message in simulate(tmp_path, ["local"], settings, complete=False).summary["runs"]["local"]["error"]
 
 
-def test_communities_by_cmd_and_connect_give_the_same_results_as_one_process(tmp_path):
+def test_communities_by_cmd_and_connect_give_the_same_results_as_one_process(tmp_path, started_by_cmd):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     server = subprocess.Popen(
@@ -129,6 +146,7 @@ def test_communities_by_cmd_and_connect_give_the_same_results_as_one_process(tmp
         assert server.wait(20) == 0
     finally:
         server.kill()
+    assert started_by_cmd == {"network-1"}
     assert_same(apart, simulate(tmp_path / "together", ["full"], hours(1)), "full")
 
 
@@ -142,12 +160,15 @@ def test_communities_by_cmd_and_connect_give_the_same_results_as_one_process(tmp
     ],
     ids=["full", "ideal", "others"],
 )
-def test_every_simulator_gives_the_same_results_in_its_own_process(tmp_path, monkeypatch, controls, separate):
+def test_simulators_give_the_same_results_in_their_own_processes(
+    tmp_path, monkeypatch, started_by_cmd, controls, separate
+):
     monkeypatch.chdir(Path(__file__).parents[4] / "scenarios")
     apart, together = (
         simulate(tmp_path / str(n), controls, hours(1) | {"simulators.separate": names})
         for n, names in enumerate((separate, []))
     )
+    assert started_by_cmd >= ({"grid", "household", "hems", "network"} if separate == ["all"] else set(separate))
     for control in apart.controls:
         assert_same(apart, together, control)
 

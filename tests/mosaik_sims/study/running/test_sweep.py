@@ -29,9 +29,9 @@ class Counted(mosaik_sims.Controller):
 def test_a_sweep_keeps_going_past_a_failed_run_and_resumes_without_repeating(tmp_path):
     arguments = ["sweep", *sets(SHORT), "--control", "local", "--out", tmp_path, "--vary"]
     assert command(*arguments, "grid.source=nowhere,elsewhere")[0] == 2
-    status, _ = command(*arguments, "homes.annual_kwh=4000,4e7", "--workers", 1)
+    status, _ = command(*arguments, "homes.annual_kwh=4e7,4000", "--workers", 1)
     table = pd.read_parquet(tmp_path / "sweep.parquet")
-    assert status == 3 and table.error.isna().tolist() == [True, False] and table.demand_kwh[0] > 0
+    assert status == 3 and table.error.isna().tolist() == [False, True] and table.demand_kwh[1] > 0
     stamps = {
         path: path.stat().st_mtime_ns
         for path in (tmp_path / "runs").iterdir()

@@ -34,7 +34,9 @@ def test_scores_by_hand(day):
 
 
 def test_recording_less_changes_no_score(tmp_path):
-    whole = simulate(tmp_path / "whole", ["local"], hours(1))
-    thin = simulate(tmp_path / "thin", ["local"], hours(1) | {"record.every_min": 15, "record.tables": ["bus"]})
+    settings = hours(1) | {"operator.window_h": 1, "grid.phases": 3}
+    whole = simulate(tmp_path / "whole", ["full"], settings)
+    assert whole.scores[["rho_mean", "schedule_error_rms_kw", "unbalance_max_pct"]].notna().all(axis=None)
+    thin = simulate(tmp_path / "thin", ["full"], settings | {"record.every_min": 15, "record.tables": ["bus"]})
     pd.testing.assert_frame_equal(whole.scores.drop(columns="wall_s"), thin.scores.drop(columns="wall_s"))
-    assert thin["local"].bus.time.nunique() == 4 and "homes" not in thin["local"].tables
+    assert thin["full"].bus.time.nunique() == 4 and "homes" not in thin["full"].tables

@@ -145,7 +145,9 @@ def test_users_names_pass_through_a_controlled_run_and_its_report(tmp_path):
     result = simulate(tmp_path / "out", ["local", "full"], settings)
     assert result.population.query("kind == 'home'").name.tolist() == names
     assert set(result["full"].homes.home) == set(names)
-    assert "<b>Mill" not in result.write_report().read_text(encoding="utf-8")
+    report = result.write_report().read_text(encoding="utf-8")
+    assert "Mill" in report
+    assert "<b>Mill" not in report
 
 
 def test_a_sweep_ships_the_inventory():

@@ -36,7 +36,8 @@ def test_delayed_setpoints_reach_the_device_that_much_later(tmp_path):
     )
     battery = next(iter(result["correlation"].devices.query("kind == 'battery'").groupby("device")))[1]
     followed = np.isclose(battery.p_kw, battery.p_set_kw).reshape(4, 15)[1:]
-    assert followed[:, 4:].all() and not followed[:, :4].all()
+    assert followed[:, 4:].all()
+    assert (~followed[:, :4]).all(axis=1).any()
 
 
 @pytest.mark.parametrize(("kind", "name"), [("silent_home", "home-1"), ("silent_aggregator", "feeder-1")])
@@ -60,9 +61,11 @@ def test_full_goes_on_through_lost_messages_noise_and_a_silent_operator(tmp_path
         {"kind": "meter_noise", "power_kw": 0.1, "voltage_pu": 0.002},
         {"kind": "silent_operator", "at_h": 1, "for_h": 1},
     ]
-    result = simulate(tmp_path, ["full"], hours(3, "2025-01-15T16:00") | {"faults": faults})
+    result = simulate(tmp_path / "faults", ["full"], hours(3, "2025-01-15T16:00") | {"faults": faults})
     assert not result.scores[["fallbacks", "discomfort_kh", "ev_missed_kwh"]].to_numpy().any()
-    assert setpoints(result, "full").iloc[60:].notna().mean(axis=None) > 0.5
+    calm = simulate(tmp_path / "calm", ["full"], hours(0.5, "2025-01-15T16:00"))
+    assert not setpoints(result, "full").iloc[:30].equals(setpoints(calm, "full"))
+    assert setpoints(result, "full").iloc[60:120].notna().mean(axis=None) > 0.5
 
 
 def test_a_biased_forecast_shifts_the_promise(tmp_path):
