@@ -43,19 +43,27 @@ def _mean_squares(control: str, forecast: dict[str, Any], datasheets: dict[str, 
     return pd.Series(in_parallel(of_season, _STARTS.values()), index=list(_STARTS))
 
 
-def gains() -> None:
+def _gains_pct(cases: list[tuple[str, str]]) -> pd.DataFrame:
+    """Each case is a method and the datasheets."""
     local = _mean_squares("local", {}, {})
-    cases = [(method, sheets) for method in _MAIN_METHODS for sheets in ("default", "true")]
-    cases += [(method, "default") for method in _METHODS if method not in _MAIN_METHODS]
-    cases.append(("noisy", "all 10% off"))
     rows = {}
     for method, sheets in cases:
         squares = _mean_squares("correlation", _METHODS[method], _DATASHEETS[sheets])
         rows[method, sheets] = {**(1 - squares / local), "pooled": 1 - squares.sum() / local.sum()}
     gain_pct = 100 * pd.DataFrame(rows).T.rename_axis(["forecast", "datasheets"])
     show("Fall in mean-square import against local, %", gain_pct, digits=1)
-    kept = gain_pct.pooled["measured", "default"] / gain_pct.pooled["noisy", "default"]
+    return gain_pct
+
+
+def gains() -> None:
+    pooled_pct = _gains_pct([(method, "default") for method in _MAIN_METHODS]).pooled
+    kept = pooled_pct["measured", "default"] / pooled_pct["noisy", "default"]
     verdict("Share of the gain under noisy that measured keeps", kept, at_least=_LEAST_SHARE_KEPT)
+
+
+def variants() -> None:
+    of_noisy = [(method, "default") for method in _METHODS if method not in _MAIN_METHODS]
+    _gains_pct(of_noisy + [("noisy", sheets) for sheets in _DATASHEETS])
 
 
 def _errors_pct(spec: ForecastSpec, kind: str, plant: PVSpec | WindSpec, weather: Weather) -> dict[str, float]:
@@ -89,3 +97,4 @@ def errors() -> None:
 def main() -> None:
     errors()
     gains()
+    variants()

@@ -56,7 +56,7 @@ class ControlSection(Settings):
     prompt_start: bool = True
     """Controllers act once the first measurements arrive, one plant step into the run. If not, from their second
     period."""
-    departure_margin_h: float = Field(1.0, ge=0, le=24)
+    departure_margin_h: Annotated[float, Field(ge=0, le=24)] = 1.0
     """Our controllers plan to have a car charged this long before its announced departure. `ideal` has no margin."""
 
 

@@ -36,6 +36,13 @@ def test_its_price_is_named_as_worse_than_the_baselines(result, cheat):
     assert PRICES[cheat] in finding.warning
 
 
+def test_over_a_night_charging_at_the_last_minute_pays_in_missed_charge(tmp_path):
+    cheat = f"{Path(__file__).with_name('cheats.py')}:LastMinute"
+    cars = {"homes.ev.share": 1.0, "homes.ev.plug_in_share": 1.0, "homes.ev.early_share": 0.5}
+    night = simulate(tmp_path, ["local", cheat], hours(18, "2025-03-17T15:00") | cars | {"time.step_s": 300})
+    assert "more missed charge" in findings(night)[0].warning
+
+
 def test_none_is_said_to_beat_ideal(result):
     shares = share_of_ideal_gain(result)
     assert shares["ideal"] == 1
