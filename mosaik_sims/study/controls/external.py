@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from mosaik_sims.study.controls.declaration import Control
 from mosaik_sims.study.wiring.port_names import DEVICE_STATES
-from mosaik_sims.study.wiring.stage import told_sheet
 from mosaik_sims.study.wiring.steering import Steering
 
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ def wire(rig: Rig) -> Steering:
         bus = rig.layout.homes[device.home].site.bus
         if device.sheet["kind"] != simulator.swap.kind or not simulator.replaces(bus):
             continue
-        controller = simulator.create(device.name, told_sheet(rig.wiring, device) | {"bus": bus})
+        controller = simulator.create(device.name, rig.told_sheet(device) | {"bus": bus})
         rig.link([device.state], [controller], *DEVICE_STATES, late=True)
         rig.link([rig.plant.homes[device.home]], [controller], "P_net[MW]", late=True)
         rig.link([rig.plant.buses[bus]], [controller], "Vm[pu]", late=True)

@@ -10,7 +10,8 @@ from mosaik_sims.study.wiring.foreign import ForeignSimulator
 from mosaik_sims.study.wiring.information import Information
 from mosaik_sims.study.wiring.links import Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant
-from mosaik_sims.study.wiring.stage import Group, Stage
+from mosaik_sims.study.wiring.plant_homes import DeviceEnd
+from mosaik_sims.study.wiring.stage import Group, Stage, told_sheet
 from mosaik_sims.study.wiring.steering import Steering
 
 _GRID_STATE = ("P_import[MW]", "P_loss[MW]", "Vm_min[pu]", "Vm_max[pu]")
@@ -43,6 +44,10 @@ class Rig:
     def start_controller(self, sid: str, step_s: int | None, **params: Any) -> Simulator:
         """One of our simulators that steers. It decides its first period as soon as it has measurements."""
         return self.start(sid, step_s, first_measurement_s=self.first_measurement_s, **params)
+
+    def told_sheet(self, device: DeviceEnd) -> dict[str, Any]:
+        """Its datasheet as controllers get it."""
+        return told_sheet(self.wiring, device)
 
     def start_foreign(self, role: str) -> ForeignSimulator:
         """The user's simulator under `[simulators.ROLE]`."""

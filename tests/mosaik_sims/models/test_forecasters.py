@@ -196,7 +196,7 @@ def test_measured_is_the_same_to_the_bit_whatever_a_weather_files_future(hour, k
 @pytest.mark.parametrize(("name", "is_blind"), [("measured", True), ("exact", False)])
 def test_measured_is_the_same_to_the_bit_whatever_residents_and_drivers_will_do(monkeypatch, name, is_blind):
     def issue():
-        home = HomeSpec.parse({"seed": 3, "ev": {}, "water_heater": {}})
+        home = HomeSpec.parse({"seed": 3, "ev": {"plug_in_share": 1.0}, "water_heater": {}})
         forecast = DemandForecaster(method({"method": name}), [home], [], ZONE).forecast(START_S, NOTHING)
         return [forecast.base_kw, forecast.hot_water_kw, forecast.cars[0].plugged, forecast.cars[0].driving_kw]
 

@@ -24,6 +24,7 @@ def broken(tmp_path, name, settings, limits):
 
 def test_starting_every_pump_and_car_together_overloads_the_transformer(tmp_path):
     settings = hours(7, "2025-01-15T15:00") | {"homes.ev.share": 1.0, "homes.heat_pump.share": 0.9, "time.step_s": 300}
+    settings |= {"homes.ev.plug_in_share": 1.0, "homes.ev.arrival_scatter_h": 1.0}  # so that all are there to start
     _, breaches = broken(tmp_path, "AllTogether", settings, {"preset": "en50160"})
     breach = breaches.pop("loading_max_pct")
     assert not breaches

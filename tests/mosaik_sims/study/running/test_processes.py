@@ -58,7 +58,7 @@ def test_weather_household_and_request_can_each_be_replaced(tmp_path):
     tables = result["hierarchy"]
     np.testing.assert_allclose(tables.plants.query("plant == 'wind-1'").p_kw, result.scenario["wind"][0]["rated_kw"])
     np.testing.assert_allclose(tables.homes.query("home == 'home-1'").demand_kw, 0.7)
-    assert tables.requests.request_kw.sum() == pytest.approx(4)
+    assert tables.requests.groupby("time").request_kw.sum().tolist() == pytest.approx([4, 4])
 
 
 def test_a_foreign_controller_steers_our_batteries(tmp_path):
