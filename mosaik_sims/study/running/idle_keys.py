@@ -16,6 +16,7 @@ def notes_on_idle_keys(scenario: Scenario, controls: list[Control], homes: list[
         *_absent_communities(scenario.simulators),
         *_notes_of_controls(scenario, controls),
         *_displaced_chps(scenario, homes),
+        *_unseen_by_the_scores(scenario.simulators),
     ]
 
 
@@ -24,6 +25,13 @@ def _simulators_that_no_control_runs(scenario: Scenario) -> Iterator[str]:
         role = control.needs_simulator
         if role in scenario.simulators.swaps and control.name not in scenario.control.compare:
             yield f"simulators.{role} runs only as the control {control.name}, which is not compared."
+
+
+def _unseen_by_the_scores(simulators: SimulatorsSection) -> Iterator[str]:
+    if "grid" in simulators.swaps:
+        yield "simulators.grid reports no transformers, so the scores and the verdict do not see one overloaded."
+    if "ev" in simulators.swaps:
+        yield "simulators.ev reports no missed charge, so ev_missed_kwh leaves its cars out."
 
 
 def _absent_communities(simulators: SimulatorsSection) -> Iterator[str]:

@@ -10,7 +10,7 @@ from mosaik_sims.inputs.series import Series
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models import demand
 from mosaik_sims.models.clock import DAY_S, Clock
-from mosaik_sims.models.devices.ev import Driver
+from mosaik_sims.models.devices.ev_driver import Driver
 from mosaik_sims.models.forecast import ForecastMethod, ForecastSpec
 from mosaik_sims.models.forecast_sources import FromTable
 from mosaik_sims.models.forecasters import DemandForecaster, SupplyForecaster, WeatherForecaster

@@ -58,7 +58,7 @@ def test_oscillating_on_delayed_voltage_breaks_the_voltage_step(tmp_path):
 
 
 @pytest.mark.parametrize("score", [name for name in SCORES if "unbalance" not in name])
-def test_every_score_can_be_bounded_from_either_side(day, score):
+def test_every_score_of_a_balanced_grid_can_be_bounded_from_either_side(day, score):
     value = day["full"].scores[score]
     mosaik_sims.assert_limits(day, {"controls": ["full"], score: {"min": value, "max": value}})
     for side, bound in (("below", {"min": value + 1}), ("above", {"max": value - 1})):

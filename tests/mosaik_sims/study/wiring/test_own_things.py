@@ -126,6 +126,7 @@ def test_mosaik_pandapower_2_as_the_grid_gives_the_same_voltages(tmp_path):
     np.testing.assert_allclose(theirs["local"].bus.vm_pu, ours["local"].bus.vm_pu, atol=1e-6, rtol=0)
     np.testing.assert_allclose(theirs["local"].system.losses_kw, ours["local"].system.losses_kw, atol=1e-4)
     assert theirs.complete
+    assert any("reports no transformers" in note for note in theirs.summary["notes"])
 
 
 def test_mosaik_csv_as_a_source_is_played_until_it_runs_out(tmp_path):
