@@ -33,8 +33,9 @@ def overall(result: StoredResult) -> str:
 def criteria(result: StoredResult) -> str:
     grid = result.scenario["grid"]
     return (
-        f"To hold, every bus stays within {grid['vm_min_pu']:g} to {grid['vm_max_pu']:g} pu, every line and "
-        "transformer within its rating, every home supplied and every power flow solved. Times are local."
+        f"To hold, at every step each bus stays within the scenario's {grid['vm_min_pu']:g} to {grid['vm_max_pu']:g} "
+        "pu, each line and transformer within its rating, each home supplied and the power flow solved. Holding only "
+        "on ten-minute means is a pass with brief breaches. Times are local."
     )
 
 
