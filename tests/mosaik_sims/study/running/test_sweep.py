@@ -96,7 +96,9 @@ def test_a_cluster_gives_the_serial_table_although_the_command_and_a_worker_are_
     os.kill(workers[0].pid, signal.SIGKILL)
     assert command(*arguments)[0] == 0
     assert {path: path.stat().st_mtime_ns for path in finished} == finished
-    assert len(log.read_text().split()) <= 12  # two steps in each of five runs, and in the one that died with its worker
+    assert (
+        len(log.read_text().split()) <= 12
+    )  # two steps in each of five runs, and in the one that died with its worker
 
     serial = mosaik_sims.sweep(
         vary={"seed": range(1, 6)}, controls=["counted.py:Counted"], settings=settings, serial=True

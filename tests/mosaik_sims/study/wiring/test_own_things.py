@@ -75,14 +75,14 @@ def test_a_saved_grid_keeps_its_tap_changer_working(tmp_path, request, save):
     assert mosaik_sims.verify(result).ok.all()
 
 
-def run_on_opendss(tmp_path, source):
+def run_on_opendss(tmp_path, source, changes=None):
     settings = hours(0.75, "2025-07-10T16:00") | {
         "grid.source": source,
         "wind": [],
         "homes.ev.share": 0.0,
         "homes.kw_per_household": 4,
     }
-    result = simulate(tmp_path, ["hierarchy"], settings)
+    result = simulate(tmp_path, ["hierarchy"], settings | (changes or {}))
     assert result.scores.fallbacks.sum() == 0 and result["hierarchy"].bands.nominal_vm_pu.between(0.9, 1.1).all()
     assert result["hierarchy"].system.other_kw.abs().max() < 0.01  # every load has become a home
     assert mosaik_sims.verify(result).ok.all()
@@ -96,7 +96,8 @@ def test_the_hierarchy_runs_on_ieee37_through_opendss(tmp_path):
 
 @pytest.mark.samples
 def test_the_hierarchy_runs_on_ieee13_with_its_regulators(tmp_path, data):
-    result = run_on_opendss(tmp_path, str(data / "samples/opendss/13Bus/IEEE13Nodeckt.dss"))
+    moving_taps = {"homes.settled_start": False}  # all heat pumps start together
+    result = run_on_opendss(tmp_path, str(data / "samples/opendss/13Bus/IEEE13Nodeckt.dss"), moving_taps)
     assert set(result["hierarchy"].grid_changes.column) == {"taps"}
 
 
