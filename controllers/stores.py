@@ -109,6 +109,11 @@ class Stores:
         """The two-way stores that stay at home."""
         return self.two_way & ~self.mobile
 
+    @property
+    def thermal(self) -> BoolArray:
+        """The stores of heat or cold, which are all but batteries and cars."""
+        return ~self.two_way & ~self.mobile
+
     def decay(self) -> FloatArray:
         """The share of the present energy that is left at the end of each slot."""
         return self.retention[:, None] ** np.arange(1, self.gain.shape[1] + 1)

@@ -108,7 +108,7 @@ class Compensator:
         switching = self._switchboard.follow_plan(minute.time_s, states, minute.planned_kw)
         set_kw = switching.set_kw
 
-        thermal = ~self._slot.stores.two_way & ~self._slot.stores.mobile
+        thermal = self._slot.stores.thermal
         steered = ~np.isnan(set_kw) & states.known & ~(thermal & states.guarded)
         modulating = steered & (self._switchboard.blocking_min == 0)
         least_kw, most_kw = stores.feasible_kw(minutes=1.0)

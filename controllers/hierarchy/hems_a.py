@@ -185,8 +185,7 @@ class _ScaledStores:
 def _store_inputs(stores: Stores, scaled: _ScaledStores, blocks: Blocks, weights: HemsWeights) -> StoreInputs:
     block_state_per_kw = blocks.sums(scaled.state_per_kw)
     hours = stores.slot_h * blocks.lengths
-    thermal = ~(stores.two_way | stores.mobile)
-    comfort_weight = np.where(thermal[:, None], weights.comfort * hours * blocks.ends(scaled.decay) ** 2, 0.0)
+    comfort_weight = np.where(stores.thermal[:, None], weights.comfort * hours * blocks.ends(scaled.decay) ** 2, 0.0)
     return StoreInputs(
         gain=block_state_per_kw,
         low=blocks.ends(scaled.low) - INTERIOR,

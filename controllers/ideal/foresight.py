@@ -97,7 +97,7 @@ def plain_rules(stores: Stores) -> tuple[FloatArray, FloatArray]:
     Residents shade and air a room that the weather warms beyond its range, so that heat is never there to draw on.
     """
     wished_kwh = np.where(stores.batteries, stores.energy_kwh, stores.preferred_kwh)
-    heated = (stores.kwh_per_soc > 0) & ~stores.two_way & ~stores.mobile
+    heated = (stores.kwh_per_soc > 0) & stores.thermal
     full_kwh = np.where(heated, stores.kwh_per_soc, np.inf)
     least_kw = np.where(stores.two_way[:, None], 0.0, stores.p_min_kw)
     p_kw = np.zeros_like(stores.gain)

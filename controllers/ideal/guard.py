@@ -125,7 +125,7 @@ class Guard:
     def _cheapest(self, cuts: Cuts, coming: Minute, intent: Intent) -> tuple[Relief, float]:
         """A linear program over each device's rise and fall, each node's curtailment, and each cut's excess."""
         known = self._known
-        thermal = ~known.stores.two_way & ~known.stores.mobile
+        thermal = known.stores.thermal
         device_cost = np.where(thermal, np.where(intent.stepless, _HEAT_COST, _SWITCHING_COST), _STORE_COST)
         # Heat is made only as planned, or else it would soak up surplus in losses.
         most_kw = np.where(thermal, np.minimum(intent.most_kw, 0), intent.most_kw)

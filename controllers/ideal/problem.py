@@ -118,7 +118,7 @@ def no_wasted_heat(plan: Variables, known: Foresight, wasted_kwh: cp.Variable) -
     Heat may be moved in time, but not made to soak up surplus.
     """
     stores = known.stores
-    thermal = ~stores.two_way & ~stores.mobile
+    thermal = stores.thermal
     more_taken_kwh = stores.slot_h * cp.sum(thermal @ (plan.taken - known.plain_kw))
     more_kept_kwh = np.where(thermal, known.worth, 0.0) @ (plan.energy[:, -1] - stores.play(known.plain_kw)[:, -1])
     return more_taken_kwh - more_kept_kwh <= wasted_kwh

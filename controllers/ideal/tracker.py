@@ -107,7 +107,7 @@ class Tracker:
         stepless = self._known.modulating | stores.mobile
         least_kw, most_kw = self._range_kw(now, states, stepless, left_h)
         set_kw = np.where(stepless, np.clip(self._slot_kw, least_kw, most_kw), self._switched_kw(now, states))
-        held = (states.blocked_s > 0) | (states.guarded & ~stores.two_way & ~stores.mobile)
+        held = (states.blocked_s > 0) | (states.guarded & stores.thermal)
         expected_kw = np.where(held, states.p_kw, set_kw)
         least_kw = np.where(held, expected_kw, least_kw)
         most_kw = np.where(held, expected_kw, most_kw)

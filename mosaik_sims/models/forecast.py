@@ -54,7 +54,7 @@ class ForecastMethod:
     def known(self, truth: Truth, now_s: float) -> FloatArray:
         """What the method may know of the horizon before errors are added: rows by steps, in a new array."""
         if self.spec.method == "persistence":
-            past_day = truth.means(now_s - DAY_S, self.step_s, _steps_per_day(self.step_s))
+            past_day = truth.means(now_s - DAY_S, self.step_s, steps_per_day(self.step_s))
             return _day_before(past_day, self.steps)
         return truth.means(now_s, self.step_s, self.steps).copy()
 
@@ -78,12 +78,8 @@ class ForecastErrors:
         self._temperature_rms_k = spec.temperature_error_k * np.sqrt(lead_h / 24)
         self._error_of_run = lru_cache(maxsize=16)(self._draw_error_of_run)
 
-    def scaled(self, purpose: str, now_s: float, truth: FloatArray) -> FloatArray:
-        """All rows share one relative error, whose RMS over their sum is the stated share of its mean."""
-        return truth * self.factors(purpose, now_s, truth)
-
     def factors(self, purpose: str, now_s: float, truth: FloatArray) -> FloatArray:
-        """By which `scaled` multiplies each step."""
+        """By which to multiply each step. All rows share them, and their sum errs by the stated share of its mean."""
         summed = truth.sum(axis=0)
         mean_over_rms = summed.mean() / max(np.sqrt(np.mean(summed**2)), _TINY)
         relative_error = mean_over_rms * self._relative_rms * self._unit_error(purpose, now_s)
@@ -117,7 +113,7 @@ class MeasuredPast:
     """Persistence from measurements. Until a day has been seen, the first sample stands for the time before."""
 
     def __init__(self, step_s: float) -> None:
-        self._per_day = _steps_per_day(step_s)
+        self._per_day = steps_per_day(step_s)
         self._samples: deque[FloatArray] = deque(maxlen=self._per_day)
 
     def in_place_of(self, forecasts: FloatArray, measured: FloatArray) -> FloatArray:
@@ -140,7 +136,7 @@ def steps_in_horizon(horizon_h: float, step_s: float) -> int:
     return max(round(horizon_h * 3600 / step_s), 1)
 
 
-def _steps_per_day(step_s: float) -> int:
+def steps_per_day(step_s: float) -> int:
     return max(round(DAY_S / step_s), 1)
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from mosaik_sims.models.clock import DAY_S, FloatArray
+from mosaik_sims.models.clock import FloatArray
+from mosaik_sims.models.forecast import steps_per_day
 from mosaik_sims.models.forecast_sources import Source, Truth
 from mosaik_sims.models.nowcast import Nowcast
 
@@ -36,7 +37,7 @@ class History:
         self._step_s = step_s
         self._steps = steps
         self._clear_sky = clear_sky
-        self._per_day = max(round(DAY_S / step_s), 1)
+        self._per_day = steps_per_day(step_s)
         self._past: FloatArray | None = None
         self._is_foreign = np.array(False)
 

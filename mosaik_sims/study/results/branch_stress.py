@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.arrays import FloatArray
+from mosaik_sims.study.results.places import is_transformer
 
 _INTERVAL_S = 600
 
@@ -82,7 +83,7 @@ class TransformerAgeing:
     """Takes the lead-in too, which warms the transformers but does not count."""
 
     def __init__(self, branches: Sequence[str], step_s: int) -> None:
-        self._rows = np.flatnonzero([name.startswith("Transformer") for name in branches])
+        self._rows = np.flatnonzero([is_transformer(name) for name in branches])
         self.names = [branches[row] for row in self._rows.tolist()]
         self._heat = TransformerHeat(step_s)
         self._rated = np.zeros(len(self._rows), bool)  # a loading has been seen

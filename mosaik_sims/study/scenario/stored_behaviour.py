@@ -29,7 +29,6 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     # Heating, and the start of a run
     "homes.settled_start": False,
     "control.prompt_start": False,
-    # Prices
 }
 
 

@@ -94,9 +94,8 @@ class Heading(NamedTuple):
 @cache
 def all_columns() -> dict[Key, Column]:
     columns = [Column(name=label, key=(label,), type=str) for label in LABELS]
-    columns += [
-        column for column in _settings_of(Dwelling, ()) if column.key[0] != "car_sessions"
-    ]  # no cell holds them
+    # Charging sessions have a table of their own.
+    columns += [column for column in _settings_of(Dwelling, ()) if column.key[0] != "car_sessions"]
     for name, equipment in EQUIPMENT.items():
         columns.append(Column(name=name, key=(name,), type=bool, is_part=True))
         columns += _settings_of(equipment.spec, (name,))

@@ -11,6 +11,6 @@ def test_forecast_error_is_a_tenth_an_hour_ahead_and_a_quarter_a_day_ahead():
     for issue in range(3000):
         step = 7 * issue
         truth = np.roll(day, -step)
-        misses.append((errors.scaled("PV", 900 * step, truth) - truth)[0])
+        misses.append((truth * errors.factors("PV", 900 * step, truth) - truth)[0])
     relative_rms = np.sqrt(np.mean(np.square(misses), axis=0)) / day.mean()
     assert relative_rms[[3, 95]] == pytest.approx([0.10, 0.25], rel=0.12)
