@@ -39,8 +39,8 @@ class AggregatorSimulator(ControlSimulator):
         roof_model(),
     )
 
-    def take_settings(self, horizon_h: float = _defaults.HORIZON_H) -> None:
-        super().take_settings(horizon_h)
+    def take_settings(self, horizon_h: float = _defaults.HORIZON_H, departure_margin_h: float = 0.0) -> None:
+        super().take_settings(horizon_h, departure_margin_h)
         self._group_settings: list[AggregatorSpecSettings] = []
 
     def create_group(self, params: dict[str, Any]) -> Entity:

@@ -66,9 +66,10 @@ class CompensatorSimulator(ControlSimulator):
         seed: int = _defaults.SEED,
         vm_min_pu: float = _defaults.VM_MIN_PU,
         vm_max_pu: float = _defaults.VM_MAX_PU,
+        departure_margin_h: float = 0.0,
         **settings: Any,
     ) -> None:
-        super().take_settings(horizon_h=2 * slot_s / 3600)
+        super().take_settings(horizon_h=2 * slot_s / 3600, departure_margin_h=departure_margin_h)
         if self.step_s != self.STEP_S:
             raise InputError(f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out.")
         self._policy = policy_of(CompensatorSettings.parse(settings))

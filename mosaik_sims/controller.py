@@ -48,9 +48,13 @@ class ControllerSimulator(ControlSimulator):
     )
 
     def take_settings(  # type: ignore[override]
-        self, controller: str | type, parameters: dict[str, Any] | None = None, horizon_h: float = _defaults.HORIZON_H
+        self,
+        controller: str | type,
+        parameters: dict[str, Any] | None = None,
+        horizon_h: float = _defaults.HORIZON_H,
+        departure_margin_h: float = 0.0,
     ) -> None:
-        super().take_settings(horizon_h)
+        super().take_settings(horizon_h, departure_margin_h)
         self._controller = build_controller(controller, parameters or {})
         if not self.step_size_given:
             period_min = getattr(self._controller, "period_min", _defaults.CONTROLLER_PERIOD_MIN)

@@ -33,8 +33,14 @@ class HemsSimulator(ControlSimulator):
         roof_model(),
     )
 
-    def take_settings(self, horizon_h: float = _defaults.HORIZON_H, envelopes: bool = False, **settings: Any) -> None:
-        super().take_settings(horizon_h)
+    def take_settings(
+        self,
+        horizon_h: float = _defaults.HORIZON_H,
+        departure_margin_h: float = 0.0,
+        envelopes: bool = False,
+        **settings: Any,
+    ) -> None:
+        super().take_settings(horizon_h, departure_margin_h)
         self._weights = HemsSettings.parse(settings).weights()
         self._sends_envelopes = envelopes
         self._offers: Offers | None = None

@@ -161,8 +161,9 @@ class ControlSimulator(PortSimulator):
 
     STEP_S: ClassVar[float] = _defaults.SLOT_S
 
-    def take_settings(self, horizon_h: float = _defaults.HORIZON_H) -> None:
+    def take_settings(self, horizon_h: float = _defaults.HORIZON_H, departure_margin_h: float = 0.0) -> None:
         self.horizon_h = horizon_h
+        self.departure_margin_h = departure_margin_h  # cars are to be charged this long before they are due
         self.members: list[dict[str, Any]] = []  # the parameters with which each was created
         self._sheets: list[Datasheet] = []
         self._roof_sheets: list[dict[str, float]] = []

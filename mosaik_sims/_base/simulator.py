@@ -147,7 +147,6 @@ class PortSimulator(mosaik_api_v3.Simulator):
         start: str = _defaults.START,
         timezone: str = _defaults.TIMEZONE,
         first_measurement_s: float = 0.0,
-        departure_margin_h: float = 0.0,
         **settings: Any,
     ) -> dict[str, Any]:
         self.sid = sid
@@ -158,7 +157,6 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self.step_s = self.step_size * time_resolution if self.step_size else 0.0
         self.clock = Clock.starting(start, timezone)
         self.first_measurement_s = first_measurement_s
-        self.departure_margin_h = departure_margin_h  # a controller has cars charged this long before they are due
         self.take_settings(**settings)
         return self.meta
 
