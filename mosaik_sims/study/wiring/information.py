@@ -8,10 +8,7 @@ from mosaik_sims.study.siting.layout import AggregatorPlan, Layout
 from mosaik_sims.study.wiring.forecasts import Forecasts, add_forecasts
 from mosaik_sims.study.wiring.links import Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant
-from mosaik_sims.study.wiring.port_names import SETPOINTS
-
-_GRID_METERS = ("E_import[kWh]", "EQ_import[kvarh]", "E_loss[kWh]", "Vm_min[pu]", "Vm_max[pu]")
-_PLANT_METERS = ("E[kWh]", "EQ[kvarh]", "P_available[MW]")
+from mosaik_sims.study.wiring.port_names import GRID_METERS, PLANT_METERS, SETPOINTS
 
 
 @dataclass(frozen=True)
@@ -63,7 +60,7 @@ def _add_operators(wiring: Wiring, plant: Plant, simulator: Simulator, changes: 
     settings = wiring.scenario.operator.model_dump(include=set(OperatorSettings.model_fields), exclude_none=True)
     settings |= changes
     operators = [simulator.Operator(name=name, reactive_share=1 / len(names), **settings) for name in names]
-    wiring.link([plant.grid], operators, *_GRID_METERS, late=True, channel="measurements")
+    wiring.link([plant.grid], operators, *GRID_METERS, late=True, channel="measurements")
     return operators
 
 
@@ -77,7 +74,7 @@ def _mirror_supply(wiring: Wiring, plant: Plant, forecasts: Forecasts, simulator
             datasheet = plant.plants[row].extra_info if plan.home is None else None
             supplies[row] = simulator.Plant(operator=layout.operators[plan.operator], datasheet=datasheet)
     mirrors = list(supplies.values())
-    wiring.link([plant.plants[row] for row in supplies], mirrors, *_PLANT_METERS, late=True, channel="measurements")
+    wiring.link([plant.plants[row] for row in supplies], mirrors, *PLANT_METERS, late=True, channel="measurements")
     wiring.link([forecasts.plants[row] for row in supplies], mirrors, "forecast")
     return supplies
 

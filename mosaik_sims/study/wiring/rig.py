@@ -11,11 +11,9 @@ from mosaik_sims.study.wiring.information import Information
 from mosaik_sims.study.wiring.links import Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant
 from mosaik_sims.study.wiring.plant_homes import DeviceEnd
+from mosaik_sims.study.wiring.port_names import AREA_READINGS, GRID_STATE
 from mosaik_sims.study.wiring.stage import Group, Stage, told_sheet
 from mosaik_sims.study.wiring.steering import Steering
-
-_GRID_STATE = ("P_import[MW]", "P_loss[MW]", "Vm_min[pu]", "Vm_max[pu]")
-_AREA_READINGS = ("measured", ("E_loss[kWh]", "E_own_loss[kWh]"), ("P_loss[MW]", "P_own_loss[MW]"))
 
 
 class Rig:
@@ -74,12 +72,12 @@ class Rig:
         operators = [self.operator_of(plan) for plan in plans]
         self.link(operators, groups, "broadcast", channel="broadcasts", subjects=[{one.eid} for one in operators])
         self.link([self.information.price], groups, ("forecast", "price"))
-        self.link([self.plant.grid], groups, *_GRID_STATE, late=True, channel="measurements")
+        self.link([self.plant.grid], groups, *GRID_STATE, late=True, channel="measurements")
         if not self.information.areas:
             return
         areas = [self.information.areas[self.aggregators.index(plan)] for plan in plans]
         names = [{plan.name} for plan in plans]
-        self.link(areas, groups, *_AREA_READINGS, late=True, channel="measurements", subjects=names)
+        self.link(areas, groups, *AREA_READINGS, late=True, channel="measurements", subjects=names)
         self.link(areas, groups, "network", late=True)
 
     def mirror(

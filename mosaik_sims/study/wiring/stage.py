@@ -12,16 +12,7 @@ from mosaik_sims.study.wiring.forecasts import Forecasts
 from mosaik_sims.study.wiring.links import Attr, Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant
 from mosaik_sims.study.wiring.plant_homes import DeviceEnd
-from mosaik_sims.study.wiring.port_names import DEVICE_STATES, SETPOINTS
-
-_HOME_METERS = ("P_net[MW]", "E[kWh]", "E_net[kWh]", "EQ[kvarh]", "stored_change[kWh]")
-_ROOF_METERS = ("P[MW]", "P_available[MW]", "EQ[kvarh]")
-_SETPOINTS_AS_PLAN = (
-    ("P_set[MW]", "P_planned[MW]"),
-    ("Q_set[MVar]", "Q_planned[MVar]"),
-    ("valid_until[s]", "planned_until[s]"),
-    "soc_planned",
-)
+from mosaik_sims.study.wiring.port_names import DEVICE_STATES, HOME_METERS, ROOF_METERS, SETPOINTS, SETPOINTS_AS_PLAN
 
 
 def told_sheet(wiring: Wiring, device: DeviceEnd) -> dict[str, Any]:
@@ -124,9 +115,9 @@ class Stage:
 
     def _link_measurements(self) -> None:
         plant = self._plant
-        self._measure(self.members.pick(plant.homes), self.members, *_HOME_METERS)
+        self._measure(self.members.pick(plant.homes), self.members, *HOME_METERS)
         self._measure([plant.devices[row].state for row in self.devices.rows], self.devices, *DEVICE_STATES)
-        self._measure(self.roofs.pick(plant.plants), self.roofs, *_ROOF_METERS)
+        self._measure(self.roofs.pick(plant.plants), self.roofs, *ROOF_METERS)
         for phase, members in sorted(self._members_by_phase().items()):
             buses = [plant.buses[self._layout.homes[row].site.bus] for row in members.rows]
             self._measure(buses, members, (f"Vm{suffix(phase)}[pu]", "Vm[pu]"))
@@ -154,7 +145,7 @@ class Stage:
         """Send this stage's setpoints to a lower one, as its plan. That one may mirror more homes."""
         for own, theirs in ((self.devices, lower.devices), (self.roofs, lower.roofs)):
             targets = theirs.by_row()
-            self._wiring.link(own.entities, [targets[row] for row in own.rows], *_SETPOINTS_AS_PLAN)
+            self._wiring.link(own.entities, [targets[row] for row in own.rows], *SETPOINTS_AS_PLAN)
 
     def steer(self) -> None:
         """Make this stage the one master of its devices and roofs."""
