@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_sims._base.bundles import Column
 from mosaik_sims._base.generator import fresh
+from mosaik_sims._base.limit_ports import BOUND_INPUTS, METER_LIMIT_INPUTS, bounds_at, meter_limits_at
 from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, optional, output, required, total
+from mosaik_sims._base.roofs import ROOF, Roofs
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import FloatArray
@@ -16,7 +19,9 @@ from mosaik_sims.models.devices.override import Override
 from mosaik_sims.models.devices.registry import KINDS, KINDS_BY_TURN
 from mosaik_sims.models.generation import PVSpec
 from mosaik_sims.models.home_specs import HomeSpec
-from mosaik_sims.models.homes import HomeInputs, Homes, HomeTotals, Setpoints, columns, combined, datasheets
+from mosaik_sims.models.homes import HomeInputs, Homes, MeterLimits, datasheets
+from mosaik_sims.models.homes_step import HomesStep, HomeTotals, columns, combined
+from mosaik_sims.models.placed_fleet import Setpoints
 from mosaik_sims.models.settling import settle
 
 __all__ = ["HouseholdSimulator"]
@@ -33,9 +38,12 @@ _HOME_PORTS = (
     total("stored_device[kWh]", "foreign_stored_kwh", "What their stores gained in this step, as electric energy."),
     optional("P_base[MW]", "base_kw", "Base load from a table or another model, in place of our own."),
     total("outage", "outage", "Above 0 while the home's bus is unsupplied."),
+    *METER_LIMIT_INPUTS,
     output("P[MW]", "p_kw", "Demand: all consumption less micro-CHP output. Connect it to the grid."),
     output("Q[MVar]", "q_kvar", "Reactive demand."),
-    output("P_net[MW]", "net_kw", "Demand less `P_gen[MW]`."),
+    output("P_net[MW]", "net_kw", "Demand less `P_gen[MW]`, or less what its `Roof` gives."),
+    output("P_beyond_limit[MW]", "beyond_limit_kw", "How far that misses its limits or target, either way."),
+    output("P_curtailed[MW]", "curtailed_kw", "What it takes off its `Roof` to hold them."),
     output("P_inflexible[MW]", "base_kw", "Base load."),
     output("E[kWh]", "energy_kwh", "Meter of `P[MW]`."),
     output("EQ[kvarh]", "energy_kvarh", "Meter of `Q[MVar]`."),
@@ -59,10 +67,12 @@ def _device_model(kind: DeviceKind) -> Model:
     reasons = ", ".join(f"{code.value} {code.name.lower().replace('_', ' ')}" for code in Override if code)
     ports = (
         *SETPOINT_INPUTS,
+        *BOUND_INPUTS,
         output("P[MW]", "p_kw", kind.power_meaning),
         output("Q[MVar]", "q_kvar", "Reactive power, signed alike."),
+        output("P_local[MW]", "local_kw", "What its local rule would take or give next, signed alike."),
         output("soc", "soc", "State of charge at the end of the step; for heat, 0 and 1 bound the range."),
-        output("override", "override", f"Why the setpoint was not followed: 0 it was, {reasons}."),
+        output("override", "override", f"Why the setpoint or local rule was not followed: 0 it was, {reasons}."),
         *(output(reading.port, reading.field, reading.meaning) for reading in kind.readings),
     )
     return Model(kind.model, f"{kind.meaning} Its `extra_info` is its datasheet.", ports, public=False)
@@ -79,17 +89,22 @@ class HouseholdSimulator(PortSimulator):
         Model("Home", "Residents, meter and devices.", _HOME_PORTS, ("name", "pv", *HomeSpec.model_fields)),
         Model("Building", "The rooms of a heated home.", _BUILDING_PORTS, public=False),
         *map(_device_model, KINDS_BY_TURN),
+        ROOF,
     )
 
     def take_settings(self, settle_in: dict[str, Any] | None = None) -> None:
         self._specs: list[HomeSpec] = []
-        self._roofs: list[PVSpec | None] = []
+        self._pv_specs: list[PVSpec | None] = []
+        self._roofs = Roofs()
         self._record = None if settle_in is None else read_weather(WeatherSpec.parse(settle_in), self.clock.timezone)
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
         name = params.pop("name", None)
+        if model == ROOF.name:
+            pv = self._roofs.add(self.row_of("Home", params.pop("home", None), "home"), params)
+            return self.add(model, name, extra_info={"rated_kva": pv.rated_kva, "q_per_p": pv.q_per_p})
         roof = params.pop("pv", None)
-        self._roofs.append(None if roof is None else PVSpec.parse(roof))
+        self._pv_specs.append(None if roof is None else PVSpec.parse(roof))
         spec = HomeSpec.parse({"seed": len(self._specs) + 1, **params})
         self._specs.append(spec)
         home = self.add(model, name)
@@ -107,25 +122,38 @@ class HouseholdSimulator(PortSimulator):
         self._energy_kwh = np.zeros(len(self._specs))
         self._energy_kvarh = np.zeros(len(self._specs))
         self._net_kwh = np.zeros(len(self._specs))
+        self._was_beyond_limit = np.zeros(len(self._specs), bool)
+        self._roofs.prepare(len(self._specs), self.step_s)
 
     def advance(self) -> None:
         if not self._specs:
             return
         inputs = self._home_inputs()
         if self.time_s == 0 and self._record and self._kinds:
-            settle(self._homes, self._roofs, self._record, self.clock, inputs.outdoor_c.mean())
-        substeps = []
-        for offset_s in self._substep_offsets_s:
-            time_s = self.time_s + offset_s
-            setpoints = {kind.name: self._setpoints(kind, time_s) for kind in self._kinds}
-            substeps.append(self._homes.step(self.clock.start_s + time_s, inputs, setpoints))
-        step = combined(substeps)
+            settle(self._homes, self._pv_specs, self._record, self.clock, inputs.outdoor_c.mean())
+        step = combined([self._substep(self.time_s + offset_s, inputs) for offset_s in self._substep_offsets_s])
 
         self._publish_homes(step.totals, inputs.pv_kw)
+        if self.eids[ROOF.name]:
+            self.outputs[ROOF.name] = self._roofs.deliver(self.inputs[ROOF.name], self.outputs["Home"]["curtailed_kw"])
         if step.rooms:
             self.outputs["Building"] = columns(step.rooms)
         for kind in self._kinds:
             self._publish_devices(kind, step.devices[kind.name])
+
+    def _substep(self, time_s: float, inputs: HomeInputs) -> HomesStep:
+        setpoints = {kind.name: self._setpoints(kind, time_s) for kind in self._kinds}
+        allowed = meter_limits_at(time_s, self.inputs["Home"])
+        limits = allowed and MeterLimits(allowed=allowed, curtailable_kw=self._roofs.offered_kw(self.inputs[ROOF.name]))
+        return self._homes.step(self.clock.start_s + time_s, inputs, setpoints, limits)
+
+    def read(self, model: str, field: str) -> Column:
+        """The local rules are asked only where a link wants their answer."""
+        if field == "local_kw" and field not in self.outputs[model]:
+            local_kw = self._homes.local_kw()
+            for kind in self._kinds:
+                self.outputs[kind.model][field] = -local_kw[kind.name] if kind.generates else local_kw[kind.name]
+        return super().read(model, field)
 
     def _home_inputs(self) -> HomeInputs:
         ports = self.inputs["Home"]
@@ -134,7 +162,7 @@ class HouseholdSimulator(PortSimulator):
         return HomeInputs(
             outdoor_c=ports["temp_air_c"],
             ghi_w_m2=ports["ghi_w_m2"],
-            pv_kw=ports["pv_kw"],
+            pv_kw=ports["pv_kw"] + self._roofs.offered_kw(self.inputs[ROOF.name]),
             foreign_kw=ports["foreign_kw"],
             foreign_kvar=ports["foreign_kvar"],
             live=ports["outage"] == 0,
@@ -145,16 +173,19 @@ class HouseholdSimulator(PortSimulator):
     def _setpoints(self, kind: DeviceKind, time_s: float) -> Setpoints:
         p_kw = fresh(self.inputs[kind.model], "p_set_kw", time_s)
         q_kvar = fresh(self.inputs[kind.model], "q_set_kvar", time_s)
+        bounds = bounds_at(time_s, self.inputs[kind.model], kind.generates)
         if kind.generates:
-            return Setpoints(p_kw=-p_kw, q_kvar=-q_kvar)
-        return Setpoints(p_kw=p_kw, q_kvar=q_kvar)
+            return Setpoints(p_kw=-p_kw, q_kvar=-q_kvar, bounds=bounds)
+        return Setpoints(p_kw=p_kw, q_kvar=q_kvar, bounds=bounds)
 
     def _publish_homes(self, totals: HomeTotals, pv_kw: FloatArray) -> None:
-        net_kw = totals.p_kw - pv_kw
+        ports = dict.fromkeys(("curtailed_kw", "beyond_limit_kw"), np.zeros(len(pv_kw))) | columns(totals)
+        self._log_missed_limits(ports["beyond_limit_kw"])
+        net_kw = totals.p_kw - pv_kw + ports["curtailed_kw"]
         self._energy_kwh = self._energy_kwh + totals.p_kw * self.step_s / 3600
         self._energy_kvarh = self._energy_kvarh + totals.q_kvar * self.step_s / 3600
         self._net_kwh = self._net_kwh + net_kw * self.step_s / 3600
-        self.outputs["Home"] = columns(totals) | {
+        self.outputs["Home"] = ports | {
             "net_kw": net_kw,
             "stored_change_kwh": totals.stored_change_kwh + self.inputs["Home"]["foreign_stored_kwh"],
             "energy_kwh": self._energy_kwh,
@@ -174,6 +205,17 @@ class HouseholdSimulator(PortSimulator):
         self.outputs[kind.model] = ports
         if step.missed_kwh is not None:
             self._log_missed_charge(self.eids[kind.model], step.missed_kwh)
+
+    def _log_missed_limits(self, beyond_kw: FloatArray) -> None:
+        """An event where a miss begins, and a row for each step of it."""
+        is_beyond = beyond_kw > 0
+        names = self.eids["Home"]
+        for row in np.flatnonzero(is_beyond & ~self._was_beyond_limit):
+            self.log("meter_limit", names[row], f"Misses its limit or target by {beyond_kw[row]:.3g} kW.")
+        self._was_beyond_limit = is_beyond
+        if is_beyond.any():
+            homes = [names[row] for row in np.flatnonzero(is_beyond)]
+            self.record("missed_limits", home=homes, beyond_kw=beyond_kw[is_beyond].tolist())
 
     def _log_missed_charge(self, eids: list[str], missed_kwh: FloatArray) -> None:
         for row in np.flatnonzero(missed_kwh >= _LEAST_MISSED_KWH):

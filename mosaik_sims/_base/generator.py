@@ -11,10 +11,7 @@ from mosaik_sims.models.generation import Inverters, PVSpec, WindSpec
 
 Spec = TypeVar("Spec", PVSpec, WindSpec)
 
-PLANT_PORTS = (
-    *SETPOINT_INPUTS,
-    optional("P_given[MW]", "given_kw", "Available power from a table or another model, in place of our own."),
-    total("outage", "outage", "Above 0 while the plant is tripped or its bus unsupplied."),
+GENERATION_OUTPUTS = (
     output("P[MW]", "p_kw", "Generation, at most `P_set[MW]`."),
     output("Q[MVar]", "q_kvar", "Reactive generation."),
     output("P_available[MW]", "available_kw", "Generation without curtailment."),
@@ -22,11 +19,17 @@ PLANT_PORTS = (
     output("E[kWh]", "energy_kwh", "Meter of `P[MW]`."),
     output("EQ[kvarh]", "energy_kvarh", "Meter of `Q[MVar]`."),
 )
+PLANT_PORTS = (
+    *SETPOINT_INPUTS,
+    optional("P_given[MW]", "given_kw", "Available power from a table or another model, in place of our own."),
+    total("outage", "outage", "Above 0 while the plant is tripped or its bus unsupplied."),
+    *GENERATION_OUTPUTS,
+)
 
 
-def fresh(inputs: dict[str, FloatArray], field: str, time_s: float) -> FloatArray:
+def fresh(inputs: dict[str, FloatArray], field: str, time_s: float, until: str = "valid_until_s") -> FloatArray:
     """A setpoint, or NaN where there is none or it has lapsed."""
-    return np.where(inputs["valid_until_s"] <= time_s, np.nan, inputs[field])
+    return np.where(inputs[until] <= time_s, np.nan, inputs[field])
 
 
 class PlantSimulator(PortSimulator, Generic[Spec]):

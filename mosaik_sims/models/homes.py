@@ -2,23 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from mosaik_sims.models.clock import BoolArray, Clock, FloatArray, random_stream
+from mosaik_sims.models.clock import BoolArray, Clock, FloatArray
 from mosaik_sims.models.demand import Residents
 from mosaik_sims.models.devices.declaration import DeviceKind
-from mosaik_sims.models.devices.fleet import Conditions, DeviceStep, Fleet, FleetPlan
+from mosaik_sims.models.devices.fleet import Conditions, DeviceStep, Fleet
 from mosaik_sims.models.devices.heating import HeatingStep
+from mosaik_sims.models.devices.override import TOLERANCE, Override
 from mosaik_sims.models.devices.registry import KINDS_BY_TURN
 from mosaik_sims.models.home_specs import HomeSpec
+from mosaik_sims.models.homes_step import HomesStep, HomeTotals, Rooms
+from mosaik_sims.models.meter_limits import Span, curtailment_kw, share_out
+from mosaik_sims.models.placed_fleet import Order, PlacedFleet, Setpoints
 
 _BASE_Q_PER_P = 0.33  # cos φ = 0.95
-# The ends of the names of fields that, over several steps, are averaged or added up.
-_AVERAGED = ("_kw", "_kvar", "discomfort_k")
-_ADDED = ("_kwh",)
+_NOTICEABLE_KW = 1e-4  # above what the devices round away
 
 
 def datasheets(home: HomeSpec) -> dict[str, dict[str, Any]]:
@@ -40,80 +42,12 @@ class HomeInputs:
     given_room_c: FloatArray
 
 
-@dataclass(kw_only=True)
-class Setpoints:
-    """For the devices of one kind, in the order of their homes. NaN leaves a device to its local rule."""
+@dataclass(frozen=True, kw_only=True)
+class MeterLimits:
+    """For each home."""
 
-    p_kw: FloatArray
-    q_kvar: FloatArray
-
-
-@dataclass(kw_only=True)
-class HomeTotals:
-    """Of each home."""
-
-    base_kw: FloatArray
-    p_kw: FloatArray
-    q_kvar: FloatArray
-    discomfort_k: FloatArray
-    stored_change_kwh: FloatArray
-
-    def add(self, rows: np.ndarray, devices: DeviceStep) -> None:
-        """Count devices towards their homes, of which `rows` names none twice."""
-        self.p_kw[rows] += devices.p_kw
-        self.stored_change_kwh[rows] += devices.stored_change_kwh
-        if devices.q_kvar is not None:
-            self.q_kvar[rows] += devices.q_kvar
-        if devices.discomfort_k is not None:
-            self.discomfort_k[rows] += devices.discomfort_k
-
-
-@dataclass(kw_only=True)
-class Rooms:
-    """Of each heated home."""
-
-    room_c: FloatArray
-    heat_kw: FloatArray
-    buffer_c: FloatArray
-
-
-@dataclass(kw_only=True)
-class HomesStep:
-    totals: HomeTotals
-    devices: dict[str, DeviceStep]  # for each kind that some home has
-    rooms: Rooms | None  # None if no home is heated
-
-
-class _PlacedFleet:
-    """A fleet, with the home and the kind of each of its devices."""
-
-    def __init__(self, kinds: Sequence[DeviceKind], homes: Sequence[HomeSpec], clock: Clock, step_s: float) -> None:
-        owned = [(row, kind) for row, home in enumerate(homes) for kind in kinds if getattr(home, kind.name)]
-        self.rows = np.array([row for row, _ in owned])
-        names = np.array([kind.name for _, kind in owned])
-        self._members = {kind.name: np.flatnonzero(names == kind.name) for kind in kinds}
-        devices = [homes[row].device(kind) for row, kind in owned]
-        phase = [random_stream(homes[row].seed, kind.phase_stream or kind.name).random() for row, kind in owned]
-        # Each of these kinds names the same class.
-        self.fleet = kinds[0].fleet(FleetPlan(devices=devices, phase=np.array(phase), clock=clock, step_s=step_s))
-
-    def gather(self, setpoints: Mapping[str, Setpoints]) -> Setpoints:
-        """Those of its kinds, in the fleet's order."""
-        p_kw, q_kvar = np.full((2, len(self.rows)), np.nan)
-        for kind, members in self._members.items():
-            if kind in setpoints:
-                p_kw[members] = setpoints[kind].p_kw
-                q_kvar[members] = setpoints[kind].q_kvar
-        return Setpoints(p_kw=p_kw, q_kvar=q_kvar)
-
-    def by_kind(self, step: DeviceStep) -> dict[str, DeviceStep]:
-        if len(self._members) == 1:
-            return dict.fromkeys(self._members, step)
-        return {kind: _part(step, members) for kind, members in self._members.items()}
-
-
-def _part(step: DeviceStep, members: np.ndarray) -> DeviceStep:
-    return type(step)(**{name: values[members] for name, values in columns(step).items()})
+    allowed: Span  # of its net power
+    curtailable_kw: FloatArray  # the part of its PV that it can curtail
 
 
 class Homes:
@@ -130,7 +64,8 @@ class Homes:
         for kind in KINDS_BY_TURN:
             if any(getattr(home, kind.name) for home in specs):
                 kinds_of[kind.fleet].append(kind)
-        self._fleets = [_PlacedFleet(kinds, specs, clock, step_s) for kinds in kinds_of.values()]
+        self._fleets = [PlacedFleet(kinds, specs, clock, step_s) for kinds in kinds_of.values()]
+        self._last_conditions: dict[PlacedFleet, Conditions] = {}
 
     def copies(self, clock: Clock, step_s: float) -> "Homes":
         """The same homes and residents with new devices, which have another start and step."""
@@ -146,32 +81,103 @@ class Homes:
         for placed, copy in zip(self._fleets, earlier._fleets, strict=True):
             placed.fleet.continue_from(copy.fleet)
 
-    def step(self, now_s: float, inputs: HomeInputs, setpoints: Mapping[str, Setpoints]) -> HomesStep:
+    def step(
+        self, now_s: float, inputs: HomeInputs, setpoints: Mapping[str, Setpoints], limits: MeterLimits | None = None
+    ) -> HomesStep:
         """One step from `now_s`, since 1970. A kind without `setpoints` follows its local rule."""
         own_base_kw, hot_water_kw = self._residents.actual.mean(now_s, self._step_s).reshape(2, -1)
         totals = _without_our_devices(own_base_kw, inputs)
+        moment = _Moment(now_s=now_s, inputs=inputs, hot_water_kw=hot_water_kw, setpoints=setpoints)
+        keeper = _MeterKeeper(limits, self._fleets, moment, totals.p_kw) if limits else None
         devices: dict[str, DeviceStep] = {}
         rooms = None
         for placed in self._fleets:
-            rows = placed.rows
-            asked = placed.gather(setpoints)
-            conditions = Conditions(
-                now_s=now_s,
-                set_kw=asked.p_kw,
-                set_kvar=asked.q_kvar,
-                live=inputs.live[rows],
-                outdoor_c=inputs.outdoor_c[rows],
-                ghi_w_m2=inputs.ghi_w_m2[rows],
-                hot_water_kw=hot_water_kw[rows],
-                surplus_kw=(inputs.pv_kw - totals.p_kw)[rows],
-                given_room_c=inputs.given_room_c[rows],
-            )
-            step = placed.fleet.step(conditions)
-            totals.add(rows, step)
+            order = moment.order_for(placed, totals.p_kw)
+            if keeper:
+                order = keeper.amended(order, placed, totals.p_kw)
+            step = placed.step(order)
+            self._last_conditions[placed] = order.conditions
+            totals.add(placed.rows, step)
             devices |= placed.by_kind(step)
             if isinstance(step, HeatingStep):
                 rooms = Rooms(room_c=step.room_c, heat_kw=step.room_heat_kw, buffer_c=step.buffer_c)
+        if keeper:
+            keeper.curtail(totals)
         return HomesStep(totals=totals, devices=devices, rooms=rooms)
+
+    def local_kw(self) -> dict[str, FloatArray]:
+        """By kind, what each device would draw in the next step without a setpoint, if all around it stayed."""
+        by_kind = {}
+        for placed, last in self._last_conditions.items():
+            by_kind |= placed.local_kw(replace(last, now_s=last.now_s + self._step_s))
+        return by_kind
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Moment:
+    """All that reaches the devices in one step."""
+
+    now_s: float
+    inputs: HomeInputs
+    hot_water_kw: FloatArray
+    setpoints: Mapping[str, Setpoints]
+
+    def order_for(self, placed: PlacedFleet, demand_kw: FloatArray) -> Order:
+        """`demand_kw` is each home's, of all whose turn came earlier."""
+        rows = placed.rows
+        inputs = self.inputs
+        asked = placed.gather(self.setpoints)
+        conditions = Conditions(
+            now_s=self.now_s,
+            set_kw=asked.p_kw,
+            set_kvar=asked.q_kvar,
+            live=inputs.live[rows],
+            outdoor_c=inputs.outdoor_c[rows],
+            ghi_w_m2=inputs.ghi_w_m2[rows],
+            hot_water_kw=self.hot_water_kw[rows],
+            surplus_kw=(inputs.pv_kw - demand_kw)[rows],
+            given_room_c=inputs.given_room_c[rows],
+        )
+        order = Order(conditions=conditions, bounds=asked.bounds)
+        return placed.kept_within(order, asked.bounds, Override.BOUND) if asked.bounds else order
+
+
+class _MeterKeeper:
+    """Holds the meters' limits over one step. It plans the loads ahead, and lets the battery even out what they do."""
+
+    def __init__(
+        self, limits: MeterLimits, fleets: Sequence[PlacedFleet], moment: _Moment, base_kw: FloatArray
+    ) -> None:
+        self._limits = limits
+        self._inputs = moment.inputs
+        self._leeways = {}
+        demand_kw = base_kw
+        for placed in fleets:
+            self._leeways[placed] = placed.leeway(moment.order_for(placed, demand_kw))
+            demand_kw = demand_kw + self._leeways[placed].asked_kw
+        pv_kw = moment.inputs.pv_kw
+        self._must_act = np.abs(limits.allowed.beyond_kw(demand_kw - pv_kw)) > TOLERANCE
+        self._planned_kw = {}
+        if fleets and self._must_act.any():
+            powers_kw = share_out(limits.allowed, base_kw - pv_kw, limits.curtailable_kw, list(self._leeways.values()))
+            self._planned_kw = dict(zip(fleets, powers_kw, strict=True))
+
+    def amended(self, order: Order, placed: PlacedFleet, demand_kw: FloatArray) -> Order:
+        """`demand_kw` is each home's, of all whose turn came earlier."""
+        if not placed.reluctance:
+            room = self._limits.allowed.less(demand_kw - self._inputs.pv_kw).at(placed.rows)
+            return placed.kept_within(order, room.within(order.bounds) if order.bounds else room, Override.METER)
+        if not self._planned_kw:
+            return order
+        return placed.moved_to(order, self._leeways[placed], self._planned_kw[placed], self._must_act)
+
+    def curtail(self, totals: HomeTotals) -> None:
+        """The last resort, once all devices have stepped."""
+        allowed = self._limits.allowed
+        net_kw = totals.p_kw - self._inputs.pv_kw
+        totals.curtailed_kw = curtailment_kw(allowed, net_kw, self._limits.curtailable_kw)
+        beyond_kw = np.abs(allowed.beyond_kw(net_kw + totals.curtailed_kw))
+        totals.beyond_limit_kw = np.where(self._inputs.live & (beyond_kw > _NOTICEABLE_KW), beyond_kw, 0.0)
 
 
 def _without_our_devices(own_base_kw: FloatArray, inputs: HomeInputs) -> HomeTotals:
@@ -185,33 +191,3 @@ def _without_our_devices(own_base_kw: FloatArray, inputs: HomeInputs) -> HomeTot
         discomfort_k=np.zeros(len(base_kw)),
         stored_change_kwh=np.zeros(len(base_kw)),
     )
-
-
-_Record = TypeVar("_Record", HomeTotals, DeviceStep, Rooms)
-
-
-def columns(record: _Record) -> dict[str, FloatArray]:
-    """Its arrays, by the names of their fields."""
-    return {name: values for name, values in vars(record).items() if values is not None}
-
-
-def combined(steps: Sequence[HomesStep]) -> HomesStep:
-    """Successive steps as one long step."""
-    if len(steps) == 1:
-        return steps[0]
-    rooms = [step.rooms for step in steps if step.rooms]
-    return HomesStep(
-        totals=_combined([step.totals for step in steps]),
-        devices={kind: _combined([step.devices[kind] for step in steps]) for kind in steps[0].devices},
-        rooms=_combined(rooms) if rooms else None,
-    )
-
-
-def _combined(records: Sequence[_Record]) -> _Record:
-    """Powers are averaged and amounts added; states are the last."""
-    fields = columns(records[-1])
-    for name in fields:
-        if name.endswith(_ADDED + _AVERAGED):
-            total = np.array([getattr(record, name) for record in records]).sum(axis=0)
-            fields[name] = total / len(records) if name.endswith(_AVERAGED) else total
-    return type(records[-1])(**fields)

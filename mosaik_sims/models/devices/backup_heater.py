@@ -1,5 +1,6 @@
 """The electric heater that helps a heat pump out. Each kW that it draws gives a kW of heat."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +53,13 @@ class BackupHeaters:
         self._below_band.held_s = np.where(free, 0.0, earlier._below_band.held_s)
         self._below_guard.held_s = np.where(free, 0.0, earlier._below_guard.held_s)
         self._guarded = earlier._guarded & ~free
+
+    def for_a_trial(self) -> "BackupHeaters":
+        """A copy whose steps leave these heaters as they are."""
+        trial = copy(self)
+        trial._below_band = copy(self._below_band)
+        trial._below_guard = copy(self._below_guard)
+        return trial
 
     def step(
         self,

@@ -71,8 +71,7 @@ class Batteries(Fleet):
 
     def step(self, conditions: Conditions) -> DeviceStep:
         set_kw = np.where(conditions.live, conditions.set_kw, 0.0)
-        wanted_kw = np.where(np.isnan(set_kw), conditions.surplus_kw, set_kw)
-        within_rating_kw = clamp(wanted_kw, -self._power_kw, self._power_kw)
+        within_rating_kw = self._within_rating_kw(conditions)
         p_kw = self._within_store_kw(within_rating_kw)
         stored_kwh = self._step_h * np.where(p_kw > 0, self._efficiency * p_kw, p_kw / self._efficiency)
         self.energy_kwh = self.energy_kwh + stored_kwh
@@ -83,6 +82,13 @@ class Batteries(Fleet):
             override=override_of_power(p_kw, set_kw, within_rating_kw),
             stored_change_kwh=stored_kwh,
         )
+
+    def power_kw(self, conditions: Conditions) -> FloatArray:
+        return self._within_store_kw(self._within_rating_kw(conditions))
+
+    def _within_rating_kw(self, conditions: Conditions) -> FloatArray:
+        wanted_kw = np.where(np.isnan(conditions.set_kw), conditions.surplus_kw, conditions.set_kw)
+        return np.where(conditions.live, clamp(wanted_kw, -self._power_kw, self._power_kw), 0.0)
 
     def _within_store_kw(self, p_kw: FloatArray) -> FloatArray:
         """Cut to what fills or empties the battery within this step."""
@@ -120,4 +126,5 @@ KIND = DeviceKind(
     drawing=Drawing(section=BatterySection, sizes=("capacity_kwh", "power_kw"), goes_with="pv"),
     power_meaning="Positive when charging.",
     turn=100,  # last, since its local rule balances all the others
+    reluctance=0.0,
 )

@@ -1,5 +1,6 @@
 """What the file of a kind of device declares. Its keys, entities, ports and wiring all derive from that."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -97,6 +98,10 @@ class DeviceKind:
     # Its place in a home.
     turn: int = 50
     """A home's devices step, and are listed, by rising turn. Each sees the surplus that those before it leave."""
+    reluctance: float = 1.5
+    """What a kW of change weighs when a meter's limit must be held. At 0 it evens out the rest, in the last turn."""
+    least_steady_kw: Callable[[Device], float] | None = None
+    """Below this power it cycles. By default that is the rating of an on/off device, and otherwise 0."""
     rivals: tuple[str, ...] = ()
     """The kinds that a home cannot have beside this one. It is enough that one of the two says so."""
     heats_building: bool = False
@@ -116,6 +121,14 @@ class DeviceKind:
                     f"the port {reading.port} of {self.name} reads `{reading.field}`, which {type(step).__name__} "
                     "lacks. Return a subclass of DeviceStep with that field."
                 )
+
+    def gap_kw(self, device: Device) -> tuple[float, float]:
+        """The generation and the consumption up to which it cycles."""
+        sheet = self.datasheet(device)
+        least_kw = math.inf if sheet.modulating is False else 0.0
+        if self.least_steady_kw:
+            least_kw = self.least_steady_kw(device)
+        return max(-least_kw, sheet.p_min_kw), min(least_kw, sheet.p_max_kw)
 
     def excludes(self, other: "DeviceKind") -> bool:
         return other.name in self.rivals or self.name in other.rivals

@@ -43,8 +43,7 @@ class Vehicles(Fleet):
         self._efficiency = plan.stacked("efficiency")
         self._target_kwh = plan.stacked("soc_target") * self._capacity_kwh
         self._charges_elsewhere = plan.stacked("trips_fit_charger") == 0
-        phases = np.where(self._power_kw > _ONE_PHASE_MAX_KW, 3, 1)
-        self._least_kw = np.minimum(phases * _PHASE_KV * plan.stacked("min_current_a"), self._power_kw)
+        self._least_kw = np.array([_least_steady_kw(car) for car in plan.devices])
         offsets = [random_stream(car.home.seed, "charger cycle").random() for car in plan.devices]
         self._cycle_offset_s = _CYCLE_S * np.array(offsets)
         self._drivers = [driver_of(car.spec, car.home, plan.clock.timezone) for car in plan.devices]
@@ -68,7 +67,7 @@ class Vehicles(Fleet):
     def step(self, conditions: Conditions) -> VehicleStep:
         end_s = conditions.now_s + self._step_s
         before_kwh = self.energy_kwh
-        plugged_share = clamp(self._plugged_s(conditions.now_s, self._departure_s) / self._step_s, 0, 1)
+        plugged_share = self._plugged_share(conditions.now_s)
         p_kw, override = self._charge(conditions, plugged_share)
         gain = np.where(p_kw < 0, 1 / self._efficiency, self._efficiency)
         self.energy_kwh = before_kwh + self._step_h * gain * p_kw
@@ -84,6 +83,14 @@ class Vehicles(Fleet):
             plugged_s=self._plugged_s(end_s, self._announced_s),
             driven_kwh=driven_kwh,
         )
+
+    def power_kw(self, conditions: Conditions) -> FloatArray:
+        p_kw, _ = self._charge(conditions, self._plugged_share(conditions.now_s))
+        return p_kw
+
+    def _plugged_share(self, now_s: float) -> FloatArray:
+        """Of the step that begins then."""
+        return clamp(self._plugged_s(now_s, self._departure_s) / self._step_s, 0, 1)
 
     def _plugged_s(self, now_s: float, until_s: FloatArray) -> FloatArray:
         """0 for a car that is not plugged in."""
@@ -161,6 +168,13 @@ def _time_on_s(time_s: FloatArray, on_s: FloatArray) -> FloatArray:
     return cycles * on_s + np.minimum(within_s, on_s)
 
 
+def _least_steady_kw(device: Device[EVSpec]) -> float:
+    """At its minimum current."""
+    car = device.spec
+    phases = 3 if car.power_kw > _ONE_PHASE_MAX_KW else 1
+    return min(phases * _PHASE_KV * car.min_current_a, car.power_kw)
+
+
 def _datasheet(device: Device[EVSpec]) -> Datasheet:
     car = device.spec
     return Datasheet(
@@ -212,4 +226,6 @@ KIND = DeviceKind(
     swap_must_map=("plugged[s]",),
     swap_may_map=(),
     turn=40,
+    reluctance=1.0,
+    least_steady_kw=_least_steady_kw,
 )

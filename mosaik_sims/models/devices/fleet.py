@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Generic, Self, TypeVar
 
@@ -85,6 +86,10 @@ class Fleet(ABC):
 
     @abstractmethod
     def step(self, conditions: Conditions) -> DeviceStep: ...
+
+    def power_kw(self, conditions: Conditions) -> FloatArray:
+        """What `step` would draw, with nothing changed. Bounds and meter limits ask for it: write a quicker one."""
+        return deepcopy(self).step(conditions).p_kw
 
     # For a settled start, a copy of the fleet is acclimatised and then stepped through the day before the run.
 

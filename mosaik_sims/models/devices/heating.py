@@ -1,5 +1,6 @@
 """The physics of space heating: a heat pump or micro-CHP, its buffer if it has one, and the building."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Self
 
@@ -149,6 +150,15 @@ class Heating(Fleet):
             room_c=room_c,
             building_lost_kwh=building.lost_kwh,
         )
+
+    def power_kw(self, conditions: Conditions) -> FloatArray:
+        trial = copy(self)
+        trial._switching = copy(self._switching)
+        trial._backups = self._backups.for_a_trial()
+        room_c = np.where(np.isnan(conditions.given_room_c), self.buildings.room_c, conditions.given_room_c)
+        trial._turn_season(room_c)
+        switched, backup = trial._switch(room_c, trial._soc_scale(), conditions)
+        return switched.duty * self._full_duty_kw + backup.p_kw
 
     def _gained_by_rooms_kwh(self, conditions: Conditions, own_model: BoolArray, heat_kw: FloatArray) -> FloatArray:
         own_kwh = self._reserve.step(conditions.outdoor_c, conditions.ghi_w_m2)

@@ -1,4 +1,4 @@
-"""Why a device did not follow its setpoint."""
+"""Why a device did not follow its setpoint, or was kept from its local rule."""
 
 from enum import IntEnum
 
@@ -17,6 +17,8 @@ class Override(IntEnum):
     HIGH = 2  # a full store
     RUN_TIME = 3  # its run or rest time
     RATING = 4  # a power beyond its rating, or a car that is away
+    BOUND = 5  # a bound that its controller has set
+    METER = 6  # a limit or target at its home's meter
 
     @property
     def word(self) -> str:

@@ -46,7 +46,10 @@ class Switched:
 
 
 class Switching:
-    """Works in duty, 0 to 1. An on/off device follows a mean duty by tracking the running time that it owes."""
+    """Works in duty, 0 to 1. An on/off device follows a mean duty by tracking the running time that it owes.
+
+    A step replaces its arrays and never changes them, so a shallow copy can try one out.
+    """
 
     def __init__(self, specs: Sequence[SwitchingSpec], phase: FloatArray, step_s: float) -> None:
         self._step_s = step_s

@@ -1,5 +1,6 @@
 """Electric water heaters of two nodes."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,6 +16,7 @@ from mosaik_sims.models.devices.switching import (
     GUARD_HIGH_RELEASE,
     GUARD_LOW_RELEASE,
     Band,
+    Switched,
     Switching,
     SwitchingSpec,
 )
@@ -98,13 +100,7 @@ class WaterHeaters(Fleet):
 
     def step(self, conditions: Conditions) -> WaterHeaterStep:
         before_c = self.temperature_c
-        switched = self._switching.step(
-            soc=self._soc_at(_mean_c(before_c)),
-            band=self._band,
-            wanted=conditions.set_kw / self._power_kw,
-            live=conditions.live,
-            urgent=before_c[_UPPER] < self._urgent_c,
-        )
+        switched = self._switch(self._switching, conditions)
         p_kw = switched.duty * self._power_kw
         drawn_kwh_k = self._drawn_kwh_k(conditions.hot_water_kw)
         lost_kwh = self._step_h * self._loss_kw_k * (before_c - CELLAR_C)
@@ -120,6 +116,18 @@ class WaterHeaters(Fleet):
             water_c=after_c[_UPPER],
             delivered_kwh=drawn_kwh_k * (before_c[_UPPER] - MAINS_C),
             lost_kwh=lost_kwh.sum(axis=0),
+        )
+
+    def power_kw(self, conditions: Conditions) -> FloatArray:
+        return self._switch(copy(self._switching), conditions).duty * self._power_kw
+
+    def _switch(self, switching: Switching, conditions: Conditions) -> Switched:
+        return switching.step(
+            soc=self._soc_at(_mean_c(self.temperature_c)),
+            band=self._band,
+            wanted=conditions.set_kw / self._power_kw,
+            live=conditions.live,
+            urgent=self.temperature_c[_UPPER] < self._urgent_c,
         )
 
     def _soc_at(self, temperature_c: FloatArray) -> FloatArray:

@@ -15,6 +15,8 @@ _OVERRIDE_LABELS = {
     Override.HIGH.word: "Store full",
     Override.RUN_TIME.word: "Run or rest time",
     Override.RATING.word: "Beyond rating, or away",
+    Override.BOUND.word: "Held to a bound",
+    Override.METER.word: "Moved for its meter",
 }
 
 
@@ -66,7 +68,9 @@ def _overrides(view: View) -> Table:
             continue
         shares = [f"{steps[reason] / max(steps.total(), 1):.1%}" for steps in counts]
         rows.append([label, *shares])
-    return Table(header=["Share of device steps in which a setpoint was overridden", *controls], rows=rows)
+    return Table(
+        header=["Share of device steps in which a setpoint or local rule was overridden", *controls], rows=rows
+    )
 
 
 def _count_overrides(view: View, control: str) -> Counter[str]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.arrays import BoolArray
+from mosaik_sims.models.devices.override import Override
 from mosaik_sims.study.wiring.readings import DeviceReadings, RecordedDevice
 
 _NOTICEABLE = 1e-3  # of a device's rating, or of its store
@@ -59,10 +60,12 @@ class DeviceUse:
         return float(self._step_h * cells_kw.sum() / (2 * self._two_way_kwh))
 
     def held_back(self, devices: DeviceReadings, time_s: float) -> BoolArray:
-        """Whether a setpoint keeps each below its own rule. Nobody goes without for a battery, so none counts."""
+        """Whether a setpoint or limit keeps each below its own rule. No battery counts, since nobody goes without."""
         steered = ~np.isnan(devices.p_set_kw) & ~(devices.valid_until_s <= time_s)
+        limited = (devices.override == Override.BOUND) | (devices.override == Override.METER)
         shortfall = np.where(devices.cooling == 1, devices.soc - self._preferred_cooling, self._preferred - devices.soc)
         present = ~self._mobile | (devices.plugged_s > 0)
         own_rule_kw = np.where(self._mobile, 1.0, _THERMOSTAT_DUTY) * self._rated_kw
-        below = np.maximum(devices.p_kw, devices.p_set_kw) < (1 - _NOTICEABLE) * own_rule_kw
-        return steered & present & (shortfall > _NOTICEABLE) & below & ~self._battery
+        granted_kw = np.where(limited, devices.p_kw, np.maximum(devices.p_kw, devices.p_set_kw))
+        below = granted_kw < (1 - _NOTICEABLE) * own_rule_kw
+        return (steered | limited) & present & (shortfall > _NOTICEABLE) & below & ~self._battery
