@@ -112,7 +112,8 @@ class IdealSimulator(ControlSimulator):
         return Centre(known, self.inputs["Centre"]["network"][0], *self._band_pu)
 
     def _next_minute_kw(self, model: str, name: str) -> FloatArray:
-        return np.array([message[name][0] for message in self.inputs[model]["next_minute"]], float)
+        """The site of a community battery has no demand, and gets no forecast."""
+        return np.array([message[name][0] if message else 0.0 for message in self.inputs[model]["next_minute"]], float)
 
     def _sight(self, states: DeviceStates, foretold_kw: dict[str, FloatArray]) -> Sight:
         no_load_kw = np.zeros(len(self.eids["Plant"]))

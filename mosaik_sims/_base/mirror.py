@@ -61,9 +61,10 @@ def member_model(*extras: Port) -> Model:
     )
     return Model(
         "Member",
-        "A home. `group` is the eid of what it belongs to.",
+        "A home. `group` is the eid of what it belongs to. With `is_home=False` it is the site of a community battery, "
+        "which has no demand and so needs no `forecast`.",
         ports,
-        ("name", "group", "bus", "phase", "households", "residents"),
+        ("name", "group", "bus", "phase", "households", "residents", "is_home"),
     )
 
 

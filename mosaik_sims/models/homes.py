@@ -35,6 +35,7 @@ class HomeInputs:
     outdoor_c: FloatArray
     ghi_w_m2: FloatArray
     pv_kw: FloatArray
+    shared_kw: FloatArray | float = 0.0  # a surplus beyond the meter, which counts for a battery's local rule
     foreign_kw: FloatArray  # of devices that other simulators model
     foreign_kvar: FloatArray
     live: BoolArray  # False without supply
@@ -135,7 +136,7 @@ class _Moment:
             outdoor_c=inputs.outdoor_c[rows],
             ghi_w_m2=inputs.ghi_w_m2[rows],
             hot_water_kw=self.hot_water_kw[rows],
-            surplus_kw=(inputs.pv_kw - demand_kw)[rows],
+            surplus_kw=(inputs.pv_kw + inputs.shared_kw - demand_kw)[rows],
             given_room_c=inputs.given_room_c[rows],
         )
         order = Order(conditions=conditions, bounds=asked.bounds)

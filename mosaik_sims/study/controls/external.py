@@ -17,14 +17,15 @@ _ROLE = "controller"
 
 def wire(rig: Rig) -> Steering:
     simulator = rig.start_foreign(_ROLE)
-    aggregator_of = rig.layout.aggregator_of()
+    aggregator_of = rig.layout.aggregator_of_members()
+    members = rig.layout.members
     for device in rig.plant.devices:
-        bus = rig.layout.homes[device.home].site.bus
+        bus = members[device.home].site.bus
         if device.sheet["kind"] != simulator.swap.kind or not simulator.replaces(bus):
             continue
         controller = simulator.create(device.name, rig.told_sheet(device) | {"bus": bus})
         rig.link([device.state], [controller], *DEVICE_STATES, late=True)
-        rig.link([rig.plant.homes[device.home]], [controller], "P_net[MW]", late=True)
+        rig.link([rig.plant.members[device.home]], [controller], "P_net[MW]", late=True)
         rig.link([rig.plant.buses[bus]], [controller], "Vm[pu]", late=True)
         if device.home in aggregator_of:
             plan = rig.aggregators[aggregator_of[device.home]]

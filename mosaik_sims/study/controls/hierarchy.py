@@ -73,10 +73,11 @@ def _create_aggregator(rig: Rig, network: Simulator, plan: AggregatorPlan) -> En
 
 def _create_nodes(rig: Rig, network: Simulator, plans: list[AggregatorPlan]) -> list[Entity]:
     """The aggregators' view of each home, in the order of the stage's members."""
+    members = rig.layout.members
     nodes = []
     for plan in plans:
-        for row in plan.homes:
-            home = rig.layout.homes[row]
+        for row in plan.members:
+            home = members[row]
             site = home.site
             nodes.append(
                 network.Node(name=home.name, aggregator=plan.name, phase=site.phase, households=site.households)

@@ -50,7 +50,7 @@ def wire(rig: Rig) -> Steering:
     rig.link(real_plants, plants, "P[MW]", "P_available[MW]", late=True)
     rig.link(plants, real_plants, *SETPOINTS)
 
-    nodes = [[home.site.bus, home.site.phase] for home in rig.layout.homes]
+    nodes = [[member.site.bus, member.site.phase] for member in rig.layout.members]
     nodes += [[rig.layout.plants[row].bus, rig.layout.plants[row].phase] for row in outside_homes]
     rig.link([rig.plant.grid_simulator.Area(nodes=nodes, every_phase=True)], [centre], "network", "measured", late=True)
     return Steering([stage])

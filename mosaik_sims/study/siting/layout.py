@@ -4,10 +4,13 @@ They refer to each other by their rows in the layout's lists.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar
 
 from mosaik_sims._account import Entry
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.models.clouds import SITE, Place
+from mosaik_sims.models.devices.battery import BatterySpec
 from mosaik_sims.models.generation import PVSpec, WindSpec
 from mosaik_sims.study.scenario.parties import Contract
 from mosaik_sims.study.siting.population import HomePlan
@@ -33,6 +36,29 @@ class PlantPlan:
 
 
 @dataclass(frozen=True)
+class BatteryPlan(HomePlan):
+    """A community battery. To the plant and the controllers its site is a home with a battery and no demand."""
+
+    transformers: tuple[str, ...] = ()  # the branches whose flow it levels; none for the import
+
+    is_home: ClassVar[bool] = False
+
+    @property
+    def meter_name(self) -> str:
+        return f"{self.name}-site"
+
+    @property
+    def battery(self) -> BatterySpec:
+        assert self.spec.battery
+        return self.spec.battery
+
+    @cached_property
+    def size_kw(self) -> float:
+        """It has no demand, and so brings its aggregator no share of the supply or of the grid's headroom."""
+        return 0.0
+
+
+@dataclass(frozen=True)
 class AggregatorPlan:
     name: str
     homes: list[int]
@@ -42,6 +68,11 @@ class AggregatorPlan:
     share: float  # of its operator's supply
     operator: int = 0
     coalition_kw: float | None = None  # the export that it has promised, if it is a coalition
+    batteries: list[int] = field(default_factory=list)  # its community batteries, as rows of the layout's `members`
+
+    @property
+    def members(self) -> list[int]:
+        return [*self.homes, *self.batteries]
 
 
 @dataclass
@@ -50,6 +81,7 @@ class Layout:
 
     homes: list[HomePlan]
     plants: list[PlantPlan]
+    batteries: list[BatteryPlan] = field(default_factory=list)
     aggregators: list[AggregatorPlan] = field(default_factory=list)
     operators: list[str] = field(default_factory=list)
     demand_table: TableSpec | None = None
@@ -59,6 +91,11 @@ class Layout:
     profiled_plants: list[int] = field(default_factory=list)  # whose `table_row` is one of `other_table`
     notes: list[str] = field(default_factory=list)
     account: list[Entry] = field(default_factory=list)
+
+    @property
+    def members(self) -> list[HomePlan]:
+        """All that has a meter and devices to steer: the homes, in their own rows, and then the community batteries."""
+        return [*self.homes, *self.batteries]
 
     def recorded_phases(self, phases: int | None) -> list[str]:
         """The connections at which each bus's voltage is recorded, in a grid of so many phases."""
@@ -73,10 +110,14 @@ class Layout:
         """By home; one in no aggregator is left out."""
         return {home: row for row, aggregator in enumerate(self.aggregators) for home in aggregator.homes}
 
+    def aggregator_of_members(self) -> dict[int, int]:
+        """The same, with the community batteries."""
+        return {member: row for row, aggregator in enumerate(self.aggregators) for member in aggregator.members}
+
     def subjects_of_homes(self) -> list[set[str]]:
-        """For each home, the names by which a fault can silence it: its own, and its aggregator's."""
-        subjects = [{home.name} for home in self.homes]
+        """For each member, the names by which a fault can silence it: its own, and its aggregator's."""
+        subjects = [{member.name} for member in self.members]
         for aggregator in self.aggregators:
-            for row in aggregator.homes:
+            for row in aggregator.members:
                 subjects[row].add(aggregator.name)
         return subjects

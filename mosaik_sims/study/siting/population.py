@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -51,6 +52,13 @@ class HomePlan:
     spec: HomeSpec
     pv: PVSpec | None
     house: House = field(default_factory=House, compare=False)  # its row of the inventory; an empty one without
+
+    is_home: ClassVar[bool] = True
+
+    @property
+    def meter_name(self) -> str:
+        """Of the entities that stand for it."""
+        return self.name
 
     @cached_property
     def size_kw(self) -> float:

@@ -36,6 +36,7 @@ class Plant:
 
         homes = add_homes(wiring, stand_ins, self.zone, self.plants)
         self.homes = homes.homes
+        self.members = homes.homes
         self.devices = homes.devices
         self.buildings = homes.buildings
         self.unforeseen_homes = homes.unforeseen

@@ -84,12 +84,12 @@ class Rig:
         self, simulator: Simulator, groups: Sequence[Entity], plans: Sequence[AggregatorPlan] | None = None
     ) -> Stage:
         """Give the simulator an entity for each home, device and roof of these groups, with their measurements."""
-        with_homes = [Group(group, plan.homes) for group, plan in zip(groups, plans or self.aggregators, strict=True)]
+        with_homes = [Group(group, plan.members) for group, plan in zip(groups, plans or self.aggregators, strict=True)]
         return Stage(self.wiring, self.plant, self.information.forecasts, simulator, with_homes)
 
     def mirror_without_faults(self, simulator: Simulator, group: Entity, forecasts: Forecasts) -> Stage:
         """A mirror of every home in one group, whose messages no fault strikes. It is for a yardstick alone."""
-        everyone = Group(group, list(range(len(self.layout.homes))))
+        everyone = Group(group, list(range(len(self.layout.members))))
         return Stage(self.wiring, self.plant, forecasts, simulator, [everyone], faultless=True)
 
     def put_below(self, above: Steering, simulator: Simulator, groups: Sequence[Entity]) -> Steering:

@@ -17,13 +17,13 @@ from mosaik_sims.study.wiring.port_names import DEVICE_STATES, HOME_METERS, ROOF
 
 def told_sheet(wiring: Wiring, device: DeviceEnd) -> dict[str, Any]:
     """The datasheet that controllers get. The true one is `device.sheet`."""
-    home = wiring.layout.homes[device.home].spec
+    home = wiring.layout.members[device.home].spec
     return told_datasheet(home, KINDS[device.sheet["kind"]], wiring.scenario.datasheets)
 
 
 class Group(NamedTuple):
     entity: Entity
-    homes: list[int]  # rows of the layout
+    homes: list[int]  # rows of the layout's `members`
 
 
 @dataclass
@@ -66,6 +66,7 @@ class Stage:
     ) -> None:
         self._wiring = wiring
         self._layout = wiring.layout
+        self._plans = wiring.layout.members
         self._plant = plant
         self._faultless = faultless
         self._subjects_of_home = self._layout.subjects_of_homes()
@@ -81,14 +82,15 @@ class Stage:
         members = Mirrors()
         for group in groups:
             for row in group.homes:
-                home = self._layout.homes[row]
+                home = self._plans[row]
                 member = simulator.Member(
-                    name=home.name,
+                    name=home.meter_name,
                     group=group.entity.eid,
                     bus=home.site.bus,
                     phase=home.site.phase,
                     households=home.site.households,
                     residents=home.spec.residents,
+                    is_home=home.is_home,
                 )
                 members.add(row, member, self._subjects_of_home[row])
         return members
@@ -115,17 +117,17 @@ class Stage:
 
     def _link_measurements(self) -> None:
         plant = self._plant
-        self._measure(self.members.pick(plant.homes), self.members, *HOME_METERS)
+        self._measure(self.members.pick(plant.members), self.members, *HOME_METERS)
         self._measure([plant.devices[row].state for row in self.devices.rows], self.devices, *DEVICE_STATES)
         self._measure(self.roofs.pick(plant.plants), self.roofs, *ROOF_METERS)
         for phase, members in sorted(self._members_by_phase().items()):
-            buses = [plant.buses[self._layout.homes[row].site.bus] for row in members.rows]
+            buses = [plant.buses[self._plans[row].site.bus] for row in members.rows]
             self._measure(buses, members, (f"Vm{suffix(phase)}[pu]", "Vm[pu]"))
 
     def _members_by_phase(self) -> dict[str, Mirrors]:
         by_phase: dict[str, Mirrors] = {}
         for row, member in self.members.by_row().items():
-            phase = self._layout.homes[row].site.phase
+            phase = self._plans[row].site.phase
             by_phase.setdefault(phase, Mirrors()).add(row, member, self._subjects_of_home[row])
         return by_phase
 
@@ -138,7 +140,8 @@ class Stage:
 
     def link_power_forecasts(self, forecasts: Forecasts, port: str) -> None:
         """Each home's demand and each roof's supply, into that port of its mirror."""
-        self._wiring.link(self.members.pick(forecasts.homes), self.members.entities, ("forecast", port))
+        homes = {row: member for row, member in self.members.by_row().items() if self._plans[row].is_home}
+        self._wiring.link([forecasts.homes[row] for row in homes], list(homes.values()), ("forecast", port))
         self._wiring.link(self.roofs.pick(forecasts.plants), self.roofs.entities, ("forecast", port))
 
     def pass_to(self, lower: "Stage") -> None:
