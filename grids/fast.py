@@ -42,7 +42,7 @@ class FastEngine:
         self._sources = _Sources(net, matrices)
 
         self._node_of_bus = matrices.node_of_bus
-        self._buses_to_nodes = _incidence(matrices.node_of_bus, matrices.node_count)
+        self._buses_to_nodes = incidence(matrices.node_of_bus, matrices.node_count)
         supplied = matrices.node_of_bus >= 0
         self._supplied = supplied[:, None]  # a column, to choose the rows of arrays by bus
         self._own_kva = np.where(self._supplied, constant_power_kva(net), 0)
@@ -124,7 +124,7 @@ class _Branches:
         # Transformers of three windings have rows too, but are all out of service, or this engine would not run.
         self._branch_of_row = np.concatenate([matrices.branch_of_row, np.full(len(net.trafo3w), -1)])
         self._is_line = np.arange(len(self._branch_of_row)) < len(net.line)
-        self._rated_ka = _rated_ka(net)
+        self._rated_ka = rated_ka(net)
 
     def flows(self, voltages: NodeVoltages) -> _BranchFlows:
         by_sequence_pu = (self._y_ends @ voltages.by_sequence_pu).reshape(2, self._phases, -1)
@@ -149,7 +149,7 @@ class _Branches:
         return np.concatenate([by_branch, zero])[self._branch_of_row]
 
 
-def _rated_ka(net: Net) -> FloatArray:
+def rated_ka(net: Net) -> FloatArray:
     """The rated currents, of shape (end, row). A transformer's is S / (√3 V) on each side."""
     line_ka = (net.line.max_i_ka * net.line.df * net.line.parallel).to_numpy(float)
     trafo_mva = net.trafo.sn_mva * net.trafo.df * net.trafo.parallel
@@ -165,18 +165,18 @@ class _Sources:
     def __init__(self, net: Net, matrices: Matrices) -> None:
         self.bus_rows = bus_rows(net, net.ext_grid.bus)
         node_of_source = np.where(net.ext_grid.in_service, matrices.node_of_bus[self.bus_rows], -1)
-        is_at_node = _incidence(node_of_source, matrices.node_count).T.toarray()  # (source, node)
+        is_at_node = incidence(node_of_source, matrices.node_count).T.toarray()  # (source, node)
         # Sources on one node share its power equally, as in pandapower.
         share = sparse.csr_matrix(is_at_node / np.maximum(is_at_node.sum(axis=0), 1))
-        self._share_of_ends = share @ _incidence(matrices.end_nodes.ravel(), matrices.node_count)
-        self._share_of_buses = share @ _incidence(matrices.node_of_bus, matrices.node_count)
+        self._share_of_ends = share @ incidence(matrices.end_nodes.ravel(), matrices.node_count)
+        self._share_of_buses = share @ incidence(matrices.node_of_bus, matrices.node_count)
 
     def power_kva(self, end_kva: ComplexArray, bus_kva: ComplexArray) -> ComplexArray:
         """Of each source, given the power into each (end, branch) and the consumption at each bus."""
         return self._share_of_ends @ end_kva.ravel() + self._share_of_buses @ bus_kva
 
 
-def _incidence(node_of_item: IntArray, node_count: int) -> sparse.csr_matrix:
+def incidence(node_of_item: IntArray, node_count: int) -> sparse.csr_matrix:
     """A matrix of shape (node, item) that sums items into their nodes, and leaves out those at -1."""
     items = np.flatnonzero(node_of_item >= 0)
     ones = np.ones(len(items))

@@ -100,14 +100,23 @@ def node_labels(net: Net) -> IntArray:
 
 
 def _branch_of_row(net: Net, case: _Case) -> IntArray:
+    return np.concatenate([_branches_of(net, case, table) for table in ("line", "trafo")])
+
+
+def winding_branches(net: Net) -> IntArray:
+    """The branches of each transformer of three windings, of shape (winding, transformer). Call after `runpp`.
+
+    The first leads from the high-voltage bus to the star point, and the others from there to medium and low voltage.
+    """
+    return _branches_of(net, net._ppc, "trafo3w").reshape(3, len(net.trafo3w))
+
+
+def _branches_of(net: Net, case: _Case, table: str) -> IntArray:
+    """Their places in the matrices, or -1 where out of service."""
     in_service = case["internal"]["branch_is"]
     place_in_matrices = np.where(in_service, np.cumsum(in_service) - 1, -1)
-    spans = net._pd2ppc_lookups["branch"]  # where each table's rows begin and end among the case's branches
-    places = []
-    for table in ("line", "trafo"):
-        start, end = spans.get(table, (0, 0))
-        places.append(place_in_matrices[start:end])
-    return np.concatenate(places)
+    start, end = net._pd2ppc_lookups["branch"].get(table, (0, 0))  # where its rows are among the case's branches
+    return place_in_matrices[start:end]
 
 
 def forget_recycled(net: Net) -> None:

@@ -32,7 +32,6 @@ CONTROL = Control(
     summary="Day-ahead schedules, held each minute",
     wire=wire,
     reads=("compensation",),
-    needs_network_model=True,
     acts_each_minute=True,
     report_sections=("compensation",),
 )

@@ -34,8 +34,6 @@ class Control:
     role: Role = Role.CONTENDER
 
     # What it needs. A scenario that cannot give it is refused before anything runs.
-    needs_network_model: bool = False
-    """Only our own grid simulator gives one."""
     acts_each_minute: bool = False
     """The plant's step must then divide a minute."""
     needs_simulator: str | None = None

@@ -131,7 +131,6 @@ def _declare(name: str, layers: Layers) -> Control:
         name=name,
         summary="All layers together; full-no-LAYER leaves one out, and full-no-LAYER-no-LAYER two",
         wire=partial(_wire, layers),
-        needs_network_model=True,
         acts_each_minute=bool(layers),
         find_notes=_find_notes,
         reads=_keys_read(layers),

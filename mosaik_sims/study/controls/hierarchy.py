@@ -97,6 +97,5 @@ CONTROL = Control(
     summary="HEMS and aggregator MPC with a model of the network",
     wire=wire,
     reads=("hierarchy", "simulators.request", "simulators.communities"),
-    needs_network_model=True,
     report_sections=("hierarchy",),
 )

@@ -68,7 +68,6 @@ CONTROL = Control(
     summary="One central plan with perfect foresight, as a yardstick",
     wire=wire,
     role=Role.YARDSTICK,
-    needs_network_model=True,
     acts_each_minute=True,
     find_faults=_find_faults,
     runs_after=local.CONTROL.name,

@@ -4,6 +4,7 @@ import difflib
 from collections import Counter
 from collections.abc import Iterator
 
+from grids.flow import is_opendss
 from mosaik_sims._base.user_code import build_controller
 from mosaik_sims.errors import suggest
 from mosaik_sims.study.controls import find_control, name_of
@@ -60,6 +61,9 @@ def check_layout(study: Study, controls: list[Control], objections: Objections) 
     only_the_baseline = len(scenario.control.compare) == 1 and [one.role for one in controls] == [Role.BASELINE]
     if not study.layout.homes and not only_the_baseline:
         objections.append("control.compare: without homes there is nothing to control. Compare local alone.")
+    if scenario.simulators.grid and scenario.grid.phases == 3:
+        cure = "Use it for an OpenDSS circuit." if is_opendss(study.net) else "Set grid.phases = 1."
+        objections.append(f"simulators.grid: only our own grid has ports for each phase. {cure}")
     for number, fault in enumerate(scenario.faults, 1):
         objections.extend(_misaimed(f"faults[{number}]", fault, study))
 
@@ -101,9 +105,6 @@ def _unmet_needs(scenario: Scenario, controls: list[Control]) -> Iterator[str]:
             yield f"control.compare: {reason} Add {earlier}."
         if control.needs_simulator and control.needs_simulator not in swaps:
             yield f"control.compare: {control.name} needs a [simulators.{control.needs_simulator}]. Add one."
-    modelling = [control.name for control in controls if control.needs_network_model]
-    if modelling and "grid" in swaps:
-        yield f"simulators.grid gives no model of the network, which {modelling[0]} needs. Use our grid for it."
     step_s = scenario.time.step_s
     if 60 % step_s and any(control.acts_each_minute for control in controls):
         yield f"time.step_s = {step_s} must divide 60 for controls that act each minute."
@@ -127,8 +128,6 @@ def _misplaced_simulators(scenario: Scenario) -> Iterator[str]:
             "simulators.addresses: a served simulator joins one world, and each control is one. "
             "Run one control at a time."
         )
-    if simulators.grid and scenario.grid.phases == 3:
-        yield "simulators.grid: only our own grid has ports for each phase. Set grid.phases = 1."
 
 
 def _misaimed(key: str, fault: Fault, study: Study) -> Iterator[str]:

@@ -28,8 +28,6 @@ def _simulators_that_no_control_runs(scenario: Scenario) -> Iterator[str]:
 
 
 def _unseen_by_the_scores(simulators: SimulatorsSection) -> Iterator[str]:
-    if "grid" in simulators.swaps:
-        yield "simulators.grid reports no transformers, so the scores and the verdict do not see one overloaded."
     if "ev" in simulators.swaps:
         yield "simulators.ev reports no missed charge, so ev_missed_kwh leaves its cars out."
 

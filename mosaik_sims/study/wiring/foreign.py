@@ -1,5 +1,6 @@
 """The user's simulators: started, checked against their metadata, and given our port names."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
@@ -31,7 +32,7 @@ def _device_ports(kind: DeviceKind) -> RolePorts:
 
 
 ROLE_PORTS = {
-    "grid": RolePorts(allowed=(*BUS_INPUTS, "Vm[pu]", "P[MW]", "Q[MVar]", "loading[%]")),
+    "grid": RolePorts(allowed=(*BUS_INPUTS, "Vm[pu]", "Va[deg]", "P[MW]", "Q[MVar]", "loading[%]")),
     "weather": RolePorts(allowed=SKY),
     "pv": RolePorts(needed=("P[MW]",), allowed=SKY),
     "wind": RolePorts(needed=("P[MW]",), allowed=SKY),
@@ -52,6 +53,7 @@ _UNITS: tuple[dict[str, float], ...] = (
     {"m/s": 1, "km/h": 1 / 3.6},
     {"W/m2": 1, "kW/m2": 1e3},
     {"degC": 1},
+    {"deg": 1, "rad": math.degrees(1)},
 )
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 # Where a model's metadata may list attributes.
@@ -173,10 +175,11 @@ class ForeignSimulator:
             raise InputError(f"{self._place}.model = {model!r} is not among its models. {suggest(model, public)}")
         return model
 
-    def wrap(self, entity: Entity, ports: Sequence[str]) -> Foreign:
-        """The entity with those of our ports, once it is known to have their attributes."""
+    def wrap(self, entity: Entity, ports: Sequence[str], if_there: Sequence[str] = ()) -> Foreign:
+        """The entity with those of our ports, once it is known to have their attributes. It may lack `if_there`."""
         description = self._factory.meta["models"][entity.type]
         attrs = [attr for key in _ATTRIBUTE_LISTS for attr in description.get(key, ())]
+        ports = [*ports, *(port for port in if_there if self.ports[port][0] in attrs)]
         faults = []
         for port in ports:
             name, _ = self.ports[port]

@@ -19,7 +19,7 @@ class Information:
     price: Entity
     operators: list[Entity]
     areas: list[Entity]
-    """For each aggregator, what it may know of the network; empty where the grid simulator is not ours."""
+    """For each aggregator, what it may know of the network."""
 
 
 def add_information(
@@ -42,7 +42,8 @@ def add_information(
     supplies = _mirror_supply(wiring, plant, forecasts, operator_simulator)
     if operator_sets_reactive_power and wiring.scenario.operator.rho_min_reactive is not None:
         _steer_plants_outside_homes(wiring, plant, supplies)
-    return Information(forecasts, slot_series, price, operators, _create_areas(wiring.layout, plant))
+    areas = [_create_area(wiring.layout, plant.grid_simulator, plan) for plan in wiring.layout.aggregators]
+    return Information(forecasts, slot_series, price, operators, areas)
 
 
 def _create_price(wiring: Wiring, slot_series: Simulator) -> Entity:
@@ -82,12 +83,6 @@ def _mirror_supply(wiring: Wiring, plant: Plant, forecasts: Forecasts, simulator
 def _steer_plants_outside_homes(wiring: Wiring, plant: Plant, supplies: dict[int, Entity]) -> None:
     rows = [row for row in supplies if wiring.layout.plants[row].home is None]
     wiring.link([supplies[row] for row in rows], [plant.plants[row] for row in rows], *SETPOINTS, channel="setpoints")
-
-
-def _create_areas(layout: Layout, plant: Plant) -> list[Entity]:
-    if plant.grid_simulator is None:
-        return []
-    return [_create_area(layout, plant.grid_simulator, plan) for plan in layout.aggregators]
 
 
 def _create_area(layout: Layout, grid_simulator: Simulator, plan: AggregatorPlan) -> Entity:

@@ -20,8 +20,9 @@ _CONTROL_ROLES = ("controller", "request")  # their simulators are started by th
 class Plant:
     """Lists follow the layout's, and dicts have its rows as keys unless they hold parts of the grid.
 
-    `buses` and `grid` have our grid's outputs, whoever solves it. What is unforeseen has a future that only a user's
-    simulator knows. Links must keep the order in which they are made, since faults draw by a link's number.
+    `grid`, `buses` and `branches` have our grid's outputs, whoever solves it, and power must be linked to every set
+    of buses in `fed`. What is unforeseen has a future that only a user's simulator knows.
+    Links must keep the order in which they are made, since faults draw by a link's number.
     """
 
     def __init__(self, wiring: Wiring, grid_file: Path) -> None:
@@ -49,6 +50,7 @@ class Plant:
         self.grid = grid.grid
         self.buses = grid.buses
         self.branches = grid.branches
+        self.fed = grid.fed
 
         others = add_other_loads(wiring.layout, stand_ins)
         self.others = others.active

@@ -1,24 +1,27 @@
 """The plant's grid, ours or the user's, and the links that feed its buses."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence, Set
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from mosaik_sims._base.grid_ports import suffix
+from mosaik_sims.errors import InputError
 from mosaik_sims.study.siting.layout import Layout
 from mosaik_sims.study.wiring.foreign import BUS_INPUTS, ForeignSimulator
 from mosaik_sims.study.wiring.links import Entity, Foreign, Simulator, Wiring
 from mosaik_sims.study.wiring.stand_ins import StandIns
 
-_GRID_METER = "mosaik_sims.study.wiring.adapters:GridMeterSimulator"
+_MEASURED_GRID = "mosaik_sims.study.wiring.measured_grid:MeasuredGridSimulator"
+_SOLVED_BUS = ("Vm[pu]", "Va[deg]", "P[MW]", "Q[MVar]")
 
 
 @dataclass(frozen=True, kw_only=True)
 class GridEnds:
-    """`grid` and `buses` have our grid's outputs, whoever solves it."""
+    """The entities have our grid's outputs, and the simulator creates `Area`s, whoever solves the grid."""
 
-    simulator: Simulator  # None for the user's
+    simulator: Simulator
     grid: Entity
     buses: dict[int, Entity]
     branches: dict[str, Entity]
@@ -36,6 +39,10 @@ class OtherLoads:
 def add_our_grid(wiring: Wiring, grid_file: Path) -> GridEnds:
     options = wiring.scenario.grid.model_dump(include={"phases", "engine", "on_failure", "check_every"})
     simulator = wiring.start("grid", wiring.step_s, run_control=True, **options)
+    return _create_grid(simulator, grid_file)
+
+
+def _create_grid(simulator: Simulator, grid_file: Path) -> GridEnds:
     grid = simulator.Grid(source=str(grid_file))
     buses = {child.extra_info["index"]: child for child in grid.children if child.type == "Bus"}
     branches = {child.eid: child for child in grid.children if child.type.startswith(("Line", "Transformer"))}
@@ -43,26 +50,40 @@ def add_our_grid(wiring: Wiring, grid_file: Path) -> GridEnds:
 
 
 def add_foreign_grid(wiring: Wiring, simulator: ForeignSimulator, grid_file: Path) -> GridEnds:
-    """The user's grid has the children of mosaik-pandapower-2's. A meter of ours works out the totals from them."""
+    """The user's grid has the children of mosaik-pandapower-2's. A simulator of ours presents them as our own."""
     defaults = None if simulator.swap.params else {"json": str(grid_file)}
     children = simulator.create_bare("grid", {"grid_file": str(grid_file)}, defaults).children
+    ends = _create_grid(wiring.start("grid-meter", wiring.step_s, _MEASURED_GRID), grid_file)
 
-    def by_index(model: str, *ports: str) -> dict[int, Foreign]:
+    def by_index(model: str, *ports: str, if_there: Sequence[str] = ()) -> dict[int, Foreign]:
         """Their eids end in the index, as in Bus-7."""
         of_model = [child for child in children if child.type == model]
-        return {int(child.eid.rpartition("-")[2]): simulator.wrap(child, ports) for child in of_model}
+        return {int(child.eid.rpartition("-")[2]): simulator.wrap(child, ports, if_there) for child in of_model}
 
-    solved = by_index("Bus", *BUS_INPUTS, "Vm[pu]", "P[MW]")
-    meter = wiring.start("grid-meter", wiring.step_s, _GRID_METER)
-    grid = meter.Grid()
-    metered = {index: meter.Bus() for index in solved}
-    for index, bus in solved.items():
-        metered[index].extra_info = bus.entity.extra_info  # for its nominal voltage
+    mapped_angle = simulator.swap.ports.keys() & {"Va[deg]"}  # a misspelt name must not pass for a missing angle
+    solved = by_index("Bus", *BUS_INPUTS, "Vm[pu]", "P[MW]", *mapped_angle, if_there=("Va[deg]", "Q[MVar]"))
     branches = {f"Line-{index}": line for index, line in by_index("Line", "loading[%]").items()}
-    wiring.link(list(solved.values()), list(metered.values()), ("Vm[pu]", "Vm_solved[pu]"), ("P[MW]", "P_solved[MW]"))
+    for model in ("Transformer", "Transformer3w"):
+        branches |= {f"{model}-{index}": one for index, one in by_index(model, if_there=("loading[%]",)).items()}
+    _check_same_network(ends, solved.keys(), branches.keys())
+
+    attrs = [(port, port.replace("[", "_solved[")) for port in _SOLVED_BUS]
+    wiring.link(list(solved.values()), [ends.buses[index] for index in solved], *attrs)
+    wiring.link(list(branches.values()), [ends.branches[eid] for eid in branches], ("loading[%]", "loading_solved[%]"))
     sources = by_index("ExternalGrid", "P[MW]", "Q[MVar]")
-    wiring.link(list(sources.values()), [grid], ("P[MW]", "P_source[MW]"), ("Q[MVar]", "Q_source[MVar]"))
-    return GridEnds(simulator=None, grid=grid, buses=metered, branches=branches, fed=[solved, metered])
+    wiring.link(list(sources.values()), [ends.grid], ("P[MW]", "P_source[MW]"), ("Q[MVar]", "Q_source[MVar]"))
+    return replace(ends, fed=[solved, ends.buses])
+
+
+def _check_same_network(ours: GridEnds, buses: Set[int], branches: Set[str]) -> None:
+    """Otherwise power would flow where the file has no branch, and an overload would go unseen."""
+    unshared = [f"Bus-{index}" for index in sorted(buses ^ ours.buses.keys())]
+    unshared += sorted(branches - ours.branches.keys())
+    if unshared:
+        raise InputError(
+            f"simulators.grid and grid.source are different networks: only one of them has {unshared[0]}. "
+            'Give the simulator "{grid_file}" in its params, or set grid.source to the network that it solves.'
+        )
 
 
 def add_other_loads(layout: Layout, stand_ins: StandIns) -> OtherLoads:

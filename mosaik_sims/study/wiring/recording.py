@@ -108,6 +108,6 @@ class _Recording:
     def add_aggregators(self, information: Information, control: Steering) -> None:
         operators = [information.operators[plan.operator] for plan in self._wiring.layout.aggregators]
         aggregators = self.add(AGGREGATOR, operators)
-        # Either list may be empty: not every control promises, and not every grid simulator gives losses by area.
+        # Not every control promises.
         self._wiring.link(control.promises, aggregators[: len(control.promises)], "P_promised[MW]")
-        self._wiring.link(information.areas, aggregators[: len(information.areas)], "P_loss[MW]")
+        self._wiring.link(information.areas, aggregators, "P_loss[MW]")

@@ -73,8 +73,6 @@ class Rig:
         self.link(operators, groups, "broadcast", channel="broadcasts", subjects=[{one.eid} for one in operators])
         self.link([self.information.price], groups, ("forecast", "price"))
         self.link([self.plant.grid], groups, *GRID_STATE, late=True, channel="measurements")
-        if not self.information.areas:
-            return
         areas = [self.information.areas[self.aggregators.index(plan)] for plan in plans]
         names = [{plan.name} for plan in plans]
         self.link(areas, groups, *AREA_READINGS, late=True, channel="measurements", subjects=names)

@@ -42,11 +42,6 @@ def test_a_declared_control_is_listed_suggested_wired_and_stored(monkeypatch, tm
     [
         ({"acts_each_minute": True}, {"time.step_s": 300}, "must divide 60"),
         ({"needs_simulator": "request"}, {}, r"trickle needs a \[simulators.request\]"),
-        (
-            {"needs_network_model": True},
-            {"simulators.grid.python": "mosaik_components.pandapower:Simulator"},
-            "which trickle needs",
-        ),
         ({"runs_after": "schedule"}, {}, "trickle runs after schedule"),
         ({"find_faults": lambda scenario: [f"seed {scenario.seed} is unlucky."]}, {"seed": 13}, "13 is unlucky"),
     ],

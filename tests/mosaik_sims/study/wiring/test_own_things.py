@@ -127,7 +127,9 @@ def test_mosaik_pandapower_2_as_the_grid_gives_the_same_voltages(tmp_path):
     np.testing.assert_allclose(theirs["local"].bus.vm_pu, ours["local"].bus.vm_pu, atol=1e-6, rtol=0)
     np.testing.assert_allclose(theirs["local"].system.losses_kw, ours["local"].system.losses_kw, atol=1e-4)
     assert theirs.complete
-    assert any("reports no transformers" in note for note in theirs.summary["notes"])
+    assert theirs["local"].branches.branch.tolist() == ours["local"].branches.branch.tolist()
+    for column in ("loading_pct", "p_kw", "losses_kw"):
+        np.testing.assert_allclose(theirs["local"].branches[column], ours["local"].branches[column], atol=1e-3)
 
 
 def test_mosaik_csv_as_a_source_is_played_until_it_runs_out(tmp_path):
