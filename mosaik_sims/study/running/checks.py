@@ -149,9 +149,10 @@ def _misaimed(key: str, fault: Fault, study: Study) -> Iterator[str]:
 
 def _names_for(fault: Fault, layout: Layout) -> list[str]:
     if fault.kind == "silent_home":
-        return [home.name for home in layout.homes]
+        return [member.name for member in layout.members]
     if fault.kind == "silent_aggregator":
         return [aggregator.name for aggregator in layout.aggregators]
     if fault.kind == "silent_operator":
         return layout.operators
-    return [plant.name for plant in layout.plants]
+    batteries = layout.batteries if fault.kind == "tripped_plant" else []
+    return [one.name for one in (*layout.plants, *batteries)]

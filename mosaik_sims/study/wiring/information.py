@@ -86,11 +86,12 @@ def _steer_plants_outside_homes(wiring: Wiring, plant: Plant, supplies: dict[int
 
 
 def _create_area(layout: Layout, grid_simulator: Simulator, plan: AggregatorPlan) -> Entity:
-    own_homes = [layout.homes[row] for row in plan.homes]
+    members = layout.members
+    own = [members[row] for row in plan.members]
     other_homes = [layout.homes[row] for row in sorted(layout.aggregator_of().keys() - plan.homes)]
     return grid_simulator.Area(
-        nodes=[[home.site.bus, home.site.phase] for home in own_homes],
-        sizes_kw=[home.size_kw for home in own_homes],
+        nodes=[[member.site.bus, member.site.phase] for member in own],
+        sizes_kw=[member.size_kw for member in own],
         others=[[home.site.bus, home.site.phase, home.size_kw] for home in other_homes],
         lines=plan.lines,
     )
