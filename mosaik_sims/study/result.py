@@ -1,12 +1,16 @@
 """A stored result, as the Python API gives it: the folder's content, with its verdict, settlement and report."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from mosaik_sims.study.results.settlement import settle
 from mosaik_sims.study.results.stored import ControlResult, StoredResult
 from mosaik_sims.study.results.verdict import Breach, find_breaches
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
 
 __all__ = ["ControlResult", "Result"]
 
@@ -22,6 +26,25 @@ class Result(StoredResult):
     def settlement(self, control: str) -> pd.DataFrame:
         """Each aggregator's and provider's ρ, compliance, contribution and reward."""
         return settle(self, control)
+
+    @property
+    def plots(self) -> list[str]:
+        """The names that `plot` takes for this result: one for each figure of its report."""
+        from mosaik_sims.study.report.plots import plot_names  # Plotly takes long to import
+
+        return plot_names(self)
+
+    def plot(self, name: str) -> "go.Figure":
+        """A figure of the report, such as "voltage", as a new Plotly figure. `plots` lists the names."""
+        from mosaik_sims.study.report.plots import PLOTS, plot  # Plotly takes long to import
+
+        figure = plot(self, name)
+        if figure is not None:
+            return figure
+        names = self.plots
+        choices = f"Choose from {', '.join(names)}." if names else "It has stored no step."
+        lack = "nothing to show in" if name in PLOTS else "no figure"
+        raise KeyError(f"this result has {lack} {name!r}. {choices}")
 
     def write_report(self, path: str | Path | None = None) -> Path:
         from mosaik_sims.study.report.page import render_result  # Plotly takes long to import

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from mosaik_sims.study.cli.terminal import say, say_notes, show_table
 from mosaik_sims.study.results.findings import findings, on_mean_square
+from mosaik_sims.study.results.once import remembering
 from mosaik_sims.study.results.places import Places
 from mosaik_sims.study.results.score_table import ScoreTable
 from mosaik_sims.study.results.statement import Statement, Tone
@@ -14,6 +15,7 @@ _STYLES: dict[Tone, str | None] = {"alarm": "red", "caution": "yellow", "pass": 
 _CONTROLS_A_TABLE = 4  # more would fold numbers in a terminal of 80 columns
 
 
+@remembering()
 def show_summary(result: StoredResult) -> None:
     say(overall(result), "bold")
     _say_all([*on_the_grid(result, Places(result)), *on_declared_limits(result)])

@@ -5,10 +5,12 @@ from mosaik_sims.study.report.methods import method_sections
 from mosaik_sims.study.report.parts import Page, Section
 from mosaik_sims.study.report.view import View
 from mosaik_sims.study.results.findings import findings, on_mean_square
+from mosaik_sims.study.results.once import remembering
 from mosaik_sims.study.results.stored import StoredResult, count_homes
 from mosaik_sims.study.results.verdict_words import criteria, on_declared_limits, on_the_grid, overall
 
 
+@remembering()
 def render_result(result: StoredResult) -> str:
     view = View(result)
     sections = [

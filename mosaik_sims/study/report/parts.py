@@ -29,6 +29,7 @@ class Section:
     statements: list[Statement] = field(default_factory=list)
     texts: list[str] = field(default_factory=list)
     figures: list[go.Figure] = field(default_factory=list)
+    figure_names: Sequence[str] = ()  # of a method's figures, in their order, for `Result.plot`
     tables: list[Table] = field(default_factory=list)
 
 

@@ -5,6 +5,7 @@ from enum import Enum
 
 import pandas as pd
 
+from mosaik_sims.study.results.once import once
 from mosaik_sims.study.results.stored import StoredResult
 from mosaik_sims.study.results.violations import RATING_PCT, Kind, bus_place
 
@@ -109,6 +110,7 @@ def grid_limits(result: StoredResult) -> list[Limit]:
     return [rating, lower, upper]
 
 
+@once
 def judge_grid(result: StoredResult, control: str) -> GridVerdict:
     if "indicators" not in result[control].tables:
         return GridVerdict(complete=False)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from mosaik_sims.study.controls import baseline_among, yardstick_among
 from mosaik_sims.study.results.grid_verdict import judge_grid
+from mosaik_sims.study.results.once import once
 from mosaik_sims.study.results.prices import CURTAILMENT, prices_paid
 from mosaik_sims.study.results.statement import joined
 from mosaik_sims.study.results.stored import StoredResult
@@ -23,6 +24,7 @@ def finished_controls(result: StoredResult) -> list[str]:
     return [name for name in result.controls if result.summary["runs"][name]["complete"]]
 
 
+@once
 def ideal_shares(result: StoredResult) -> Shares:
     """Of the fall in mean-square import from the baseline to the yardstick."""
     finished = finished_controls(result)

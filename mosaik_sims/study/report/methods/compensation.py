@@ -21,7 +21,7 @@ def section(view: View, controls: list[str]) -> Section | None:
     switching = _switching(view, control)
     if switching is not None:
         figures.append(switching)
-    return Section(title=f"Compensation under {control}", figures=figures)
+    return Section(title=f"Compensation under {control}", figures=figures, figure_names=["compensation", "switching"])
 
 
 def _schedule_and_cover(view: View, control: str) -> go.Figure:

@@ -22,6 +22,7 @@ def section(view: View, controls: list[str]) -> Section | None:
         title="Correlation against ρ_min",
         texts=[text],
         figures=[_rho_by_aggregator(view, controls)],
+        figure_names=["correlation"],
         tables=[_settlement(view, control) for control in controls],
     )
 

@@ -30,7 +30,7 @@ def section(view: View, controls: list[str]) -> Section | None:
     figures = [_requests_and_voltages(view, control)]
     if view.has(control, "bands"):
         figures.append(_bands_by_home(view, control))
-    return Section(title=f"Bands and requests under {control}", figures=figures)
+    return Section(title=f"Bands and requests under {control}", figures=figures, figure_names=["hierarchy", "bands"])
 
 
 def _requests_and_voltages(view: View, control: str) -> go.Figure:
