@@ -45,9 +45,14 @@ PROVEN_SOURCES = (
 )
 
 
-def load_network(source: str, seed: int = 1) -> Net:
-    """From a built-in name, pandapower:FUNCTION, simbench:CODE or a file. `seed` fixes a random network."""
-    if source in _BUILT_IN:
+def load_network(source: str, seed: int = 1, content: bytes | None = None) -> Net:
+    """From a built-in name, pandapower:FUNCTION, simbench:CODE or a file. `seed` fixes a random network.
+
+    With `content`, which is from `as_json`, `source` only names the network in messages.
+    """
+    if content:
+        net = _from_content(content)
+    elif source in _BUILT_IN:
         net = _BUILT_IN[source]()
     elif source.startswith(PANDAPOWER_PREFIX):
         net = from_function(source.removeprefix(PANDAPOWER_PREFIX), seed)
@@ -85,6 +90,34 @@ def save_network(net: Net, folder: Path) -> Path:
         path = folder / "grid.json"
         pp.to_json(net, str(path))
     return path
+
+
+def as_json(net: Net) -> bytes:
+    """A user's network as the content of its file. The network stays as it is."""
+    if net.bus.empty:
+        raise GridError("the network has no buses. Add them with pandapower.create_bus.")
+    for index, controller in net.controller.object.items():
+        if type(controller).__module__ == "__main__":
+            raise GridError(
+                f"controller {index} is a {type(controller).__name__} of this script or notebook, which no other "
+                "process can load. Use one of pandapower's, or drop it."
+            )
+    try:
+        content = pp.to_json(net).encode()
+    except Exception as error:  # pandapower raises whatever its encoders do
+        raise GridError(f"pandapower.to_json cannot save the network ({error}). Remove what it names.") from error
+    if len(content) > MAX_GRID_BYTES:
+        raise GridError(f"it is over the limit of {MAX_GRID_BYTES / 1e6:,.0f} MB. Drop its results or profiles.")
+    return content
+
+
+def _from_content(content: bytes) -> Net:
+    try:
+        net = pp.from_json(io.StringIO(content.decode()))
+    except Exception as error:  # pandapower raises whatever its parsers do
+        raise GridError(f"pandapower cannot load the network once saved ({error}). Remove what it names.") from error
+    remarks_on(net).add("", "A network from Python, as pandapower.to_json saves it.")
+    return net
 
 
 def from_function(name: str, seed: int | None, **arguments: Any) -> Net:

@@ -29,6 +29,10 @@ def hours(count, start="2025-04-15T09:00", lead_in=0):
 def simulate(out, controls, settings, scenario=None, complete=True):
     """On eight homes, unless a scenario is given."""
     study = prepare(draft(scenario or {}, settings if scenario else HAMLET | settings, controls))
+    return simulate_study(study, out, complete)
+
+
+def simulate_study(study, out, complete=True):
     folder, grid_file = store.create(study, Path(out))
     statuses = {}
     for entry in study.scenario.control.compare:

@@ -17,6 +17,8 @@
     gaps        codes for missing values, the common span, and interpolation
     series      the result, a `Series`, which resamples itself and carries the reader's `remarks`
 
+A DataFrame becomes the bytes of a Parquet file in `frames`, and readers find those through `held`.
+
 `weather.read_weather` reads a published year with `weather_formats`, and other files as tables with `weather_table`.
 Both give a `FileWeather`, which the settings complete to a `WeatherRecord`:
 

@@ -15,6 +15,7 @@ from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.cells import Cells, check_size
 from mosaik_sims.inputs.delimited import parse_delimited, read_delimited
 from mosaik_sims.inputs.header import SAMPLE_ROWS, find_header
+from mosaik_sims.inputs.held import held_content
 from mosaik_sims.inputs.options import TableOptions
 from mosaik_sims.inputs.text import MAX_FILE_BYTES, check_file
 
@@ -38,6 +39,9 @@ def cells_from_text(path: Path, text: str, options: TableOptions) -> Cells:
 def read_packed_cells(path: Path, options: TableOptions) -> Cells:
     """With categorical columns of text. A large file is parsed once, and its frame is shared: do not change it."""
     check_file(path)
+    if content := held_content(path):
+        cells = _from_parquet(path, pa.BufferReader(content))
+        return _tidied(replace(cells, form="A table from Python. Its first row is line 1."))
     status = path.stat()
     if status.st_size < _LEAST_BYTES_KEPT:
         return _parsed(path, options.encoding, options.sheet, options.decimal)
@@ -54,7 +58,7 @@ def _parsed(path: Path, encoding: str | None, sheet: str | None, decimal: str | 
     with path.open("rb") as file:
         signature = file.read(4)
     if signature == _PARQUET:
-        cells = _from_parquet(path)
+        cells = _from_parquet(path, source=path)
     elif signature == _WORKBOOK:
         cells = _from_workbook(path, sheet)
     elif signature == _OLD_WORKBOOK:
@@ -81,12 +85,12 @@ def _tidied(cells: Cells) -> Cells:
     return replace(cells, frame=frame)
 
 
-def _from_parquet(path: Path) -> Cells:
+def _from_parquet(path: Path, source: Path | pa.BufferReader) -> Cells:
     try:
-        file = pq.ParquetFile(path)
+        file = pq.ParquetFile(source)
         check_size(path, file.metadata.num_rows * file.metadata.num_columns)
         texts = [field.name for field in file.schema_arrow if field.type in (pa.string(), pa.large_string())]
-        frame = pq.ParquetFile(path, read_dictionary=texts).read().to_pandas()
+        frame = pq.ParquetFile(source, read_dictionary=texts).read().to_pandas()
     except InputError:  # a ValueError too, but worded already
         raise
     except (OSError, ValueError) as error:

@@ -44,9 +44,7 @@ def find_header(path: Path, rows: Rows) -> Header:
     if last is None:
         raise InputError(f"{path}: found no header above rows of data. Add a first row like: time,power [kW]")
     if last > 0 and _are_names_and_units(content[last - 1], content[last]):
-        names = [
-            _with_unit(path, name, unit) for name, unit in zip_longest(*content[last - 1 : last + 1], fillvalue="")
-        ]
+        names = [with_unit(path, name, unit) for name, unit in zip_longest(*content[last - 1 : last + 1], fillvalue="")]
         return Header(names=names, first_row=filled[last - 1], first_data_row=filled[last] + 1)
     return Header(names=content[last], first_row=filled[last], first_data_row=filled[last] + 1)
 
@@ -133,15 +131,15 @@ def _has_values(row: list[str]) -> bool:
 def _are_names_and_units(names: list[str], units: list[str]) -> bool:
     """The first cell, under the time, may hold anything."""
     named_units = [(name, unit) for name, unit in zip_longest(names[1:], units[1:], fillvalue="") if unit]
-    return bool(named_units) and all(name and _is_unit(unit) for name, unit in named_units)
+    return bool(named_units) and all(name and is_unit(unit) for name, unit in named_units)
 
 
-def _is_unit(cell: str) -> bool:
+def is_unit(cell: str) -> bool:
     unit = cell.strip(" []()")
     return bool(_UNIT.fullmatch(unit)) or POWER.knows(unit) or PRICE.knows(unit) or is_weather_unit(unit)
 
 
-def _with_unit(path: Path, name: str, unit: str) -> str:
+def with_unit(path: Path, name: str, unit: str) -> str:
     """A name may have its unit already."""
     unit = unit.strip(" []()")
     if unit in ("", "-") or unit in re.split(r"[\[\]()]", name)[1:]:

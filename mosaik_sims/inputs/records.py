@@ -14,9 +14,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mosaik_sims.errors import InputError
+from mosaik_sims.inputs.held import held_content
 from mosaik_sims.inputs.text import check_file, read_text
 
 MAX_BYTES = 200_000_000
@@ -83,6 +85,9 @@ class _Header(NamedTuple):
 def read_records(path: Path, rank: HeaderRank, sheet: str | None = None, encoding: str | None = None) -> Records:
     """The header is the row that ranks highest. Where none ranks, it is the first of the widest."""
     check_file(path, MAX_BYTES)
+    if content := held_content(path):
+        reading = _from_parquet(path, pa.BufferReader(content))
+        return _below_header(path, reading._replace(form="a table from Python"), rank)
     try:
         with path.open("rb") as file:
             signature = file.read(4)
@@ -91,7 +96,7 @@ def read_records(path: Path, rank: HeaderRank, sheet: str | None = None, encodin
     if signature == _OLD_WORKBOOK:
         raise InputError(f"{path}: this is Excel's old format. Save it as .xlsx or CSV.")
     if signature == _PARQUET:
-        reading = _from_parquet(path)
+        reading = _from_parquet(path, source=path)
     elif signature == _WORKBOOK:
         reading = _from_workbook(path, sheet, rank)
     else:
@@ -169,9 +174,9 @@ def _check_quotes(path: Path, text: str, delimiter: str) -> None:
         first_line = reader.line_num + 1
 
 
-def _from_parquet(path: Path) -> _Reading:
+def _from_parquet(path: Path, source: Path | pa.BufferReader) -> _Reading:
     try:
-        table = pq.read_table(path)
+        table = pq.read_table(source)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: this Parquet file is damaged ({error}). Write it again.") from None
     table = table.drop_columns([name for name in table.column_names if name.startswith("__index_level_")])

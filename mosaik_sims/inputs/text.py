@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from mosaik_sims.errors import InputError
+from mosaik_sims.inputs.held import held_content
 
 MAX_FILE_BYTES = 2_000_000_000
 _BLOCK_BYTES = 10_000_000
@@ -23,9 +24,10 @@ _MARKS = (
 
 
 def check_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> None:
-    if not path.is_file():
+    content = held_content(path)
+    if content is None and not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the name; paths are relative to the scenario file.")
-    size = path.stat().st_size
+    size = path.stat().st_size if content is None else len(content)
     if size > max_bytes:
         raise InputError(f"{path}: {size / 1e6:,.0f} MB is over the limit of {max_bytes / 1e6:,.0f} MB. Cut it down.")
 

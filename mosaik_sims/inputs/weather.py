@@ -12,6 +12,7 @@ import pandas as pd
 from mosaik_sims import _defaults
 from mosaik_sims._account import Entry
 from mosaik_sims.errors import InputError, suggest
+from mosaik_sims.inputs.held import held_content
 from mosaik_sims.inputs.text import check_file, read_text
 from mosaik_sims.inputs.weather_check import Suspect, check_against_sun
 from mosaik_sims.inputs.weather_clock import Site, clock_of, is_in_central_europe
@@ -124,7 +125,8 @@ def _text_of(path: Path, encoding: str | None) -> str:
     check_file(path)
     if path.suffix.lower() == ".zip":
         raise InputError(f"{path}: this is an archive. Unpack it, and name the file of data, such as produkt_*.txt.")
-    return "" if path.suffix.lower() in _BINARY_SUFFIXES else read_text(path, encoding)
+    is_binary = path.suffix.lower() in _BINARY_SUFFIXES or held_content(path)
+    return "" if is_binary else read_text(path, encoding)
 
 
 def _from_published(path: Path, text: str, published: Format, spec: WeatherSpec) -> FileWeather:

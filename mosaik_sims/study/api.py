@@ -26,6 +26,7 @@ def run(
 ) -> Result:
     """Simulate a built-in scenario, a TOML file or a dict like one, and store the result.
 
+    A pandapower network or a DataFrame may stand wherever a file goes, and the result stores it.
     `settings` overrides keys, as in `{"time.days": 3}`. `out` must be new or empty; by default it is a new folder
     under `results`. Raises `InputError` before simulating, or `SimulationError` with what was stored in `.result`.
     """
@@ -51,7 +52,8 @@ def check(
     """The scenario with every default filled in, or an `InputError` with all its faults. Nothing is simulated."""
     from mosaik_sims.study.running.prepare import prepare
 
-    return prepare(draft(scenario, settings, controls)).scenario.model_dump(exclude_none=True)
+    written = draft(scenario, settings, controls)
+    return written.with_objects(prepare(written).scenario.model_dump(exclude_none=True))
 
 
 def load(folder: str | Path) -> Result:

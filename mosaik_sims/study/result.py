@@ -1,13 +1,17 @@
 """A stored result, as the Python API gives it: the folder's content, with its verdict, settlement and report."""
 
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mosaik_sims.study.results.settlement import settle
 from mosaik_sims.study.results.stored import ControlResult, StoredResult
 from mosaik_sims.study.results.verdict import Breach, find_breaches
+from mosaik_sims.study.scenario.files import read_toml
+from mosaik_sims.study.scenario.objects import STORED_UNDER
+from mosaik_sims.study.scenario.paths import map_paths
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -17,6 +21,15 @@ __all__ = ["ControlResult", "Result"]
 
 class Result(StoredResult):
     """`result.scores` compares the controls, and `result["local"].system` is one of their tables."""
+
+    @cached_property
+    def scenario(self) -> dict[str, Any]:
+        """With every default filled in. What was given as a Python object is named by the path of its stored file."""
+
+        def located(path: str) -> str:
+            return str(self.folder.resolve() / path) if path.startswith(f"{STORED_UNDER}/") else path
+
+        return map_paths(read_toml(self.folder / "scenario.toml"), located)
 
     @property
     def breaches(self) -> list[Breach]:

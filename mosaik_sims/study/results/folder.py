@@ -1,11 +1,13 @@
 """The files at the top of a result folder: what is known before the run, and the summary after it."""
 
 import platform
+from collections.abc import Iterable
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
 from grids.sources import save_network
+from mosaik_sims.inputs.held import Held
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.study.results.population import population
 from mosaik_sims.study.results.safe_files import new_folder, write_json
@@ -13,6 +15,7 @@ from mosaik_sims.study.results.status import Status
 from mosaik_sims.study.results.summary import RunSummary, Summary
 from mosaik_sims.study.scenario.files import as_toml
 from mosaik_sims.study.scenario.keys import FORMAT
+from mosaik_sims.study.scenario.objects import STORED_UNDER, with_replaced
 from mosaik_sims.study.scores.scored_run import ScoredRun
 from mosaik_sims.study.scores.scoring import Scores, all_scores
 from mosaik_sims.study.siting.study import Study
@@ -23,11 +26,16 @@ _PACKAGES = ("mosaik-sims", "mosaik", "pandapower", "cvxpy", "numpy", "pandas", 
 def create(study: Study, out: Path | None) -> tuple[Path, Path]:
     """The folder with all that is known before the run, and the file of the network in it.
 
-    Where the network brings its own time series, the study's layout is pointed to their file in the folder.
+    Python objects, and a network's own time series, become files in the folder. The study's scenario and layout are
+    pointed to those, so take both from the study after this call.
     """
     folder = new_folder(study.name, out).resolve()
-    scenario_text = as_toml(study.scenario.model_dump(exclude_none=True))
-    (folder / "scenario.toml").write_text(scenario_text, encoding="utf-8")
+    relative_paths = {name: f"{STORED_UNDER}/{held.file_name}" for name, held in study.held.items()}
+    values = with_replaced(study.scenario.model_dump(exclude_none=True), relative_paths)
+    (folder / "scenario.toml").write_text(as_toml(values), encoding="utf-8")
+    if study.held:
+        store_objects(folder, study.held.values())
+        _point_to(study, {name: str(folder / path) for name, path in relative_paths.items()})
     population(study.layout).to_parquet(folder / "population.parquet")
     if study.profiles is not None and len(study.profiles.columns):
         profiles_file = folder / "profiles.parquet"
@@ -38,6 +46,21 @@ def create(study: Study, out: Path | None) -> tuple[Path, Path]:
         for row in study.layout.profiled_plants:
             study.layout.plants[row] = replace(study.layout.plants[row], table=profiles)
     return folder, save_network(study.net, folder)
+
+
+def store_objects(folder: Path, objects: Iterable[Held]) -> None:
+    for held in objects:
+        (folder / STORED_UNDER).mkdir(exist_ok=True)
+        (folder / STORED_UNDER / held.file_name).write_bytes(held.content)
+
+
+def _point_to(study: Study, paths: dict[str, str]) -> None:
+    """The study keeps its objects under their paths, so that it can fill another folder once this one is gone."""
+    layout = study.layout
+    plants = [replace(plant, table=with_replaced(plant.table, paths)) for plant in layout.plants]
+    study.layout = replace(layout, plants=plants, demand_table=with_replaced(layout.demand_table, paths))
+    study.scenario = with_replaced(study.scenario, paths)
+    study.held = {paths[name]: held for name, held in study.held.items()}
 
 
 def scores_of(folder: Path, study: Study, name: str, status: Status) -> Scores:

@@ -7,6 +7,7 @@ from typing import Any
 from grids.flow import Net
 from grids.sources import SIMBENCH_PREFIX, load_network
 from mosaik_sims.errors import InputError
+from mosaik_sims.inputs.held import held_content, holding
 from mosaik_sims.models.weather import WeatherRecord
 from mosaik_sims.study.controls.declaration import Control
 from mosaik_sims.study.running import checks
@@ -29,6 +30,11 @@ from mosaik_sims.study.siting.study import Study
 
 def prepare(draft: Draft) -> Study:
     """Raises one `InputError` with every fault that can be found."""
+    with holding(draft.held):
+        return replace(_prepare(draft), held=draft.held)
+
+
+def _prepare(draft: Draft) -> Study:
     objections = Objections()
     kept = keep_stored_behaviour(draft.values)
     written = _parse_leniently(kept.values, objections)
@@ -36,7 +42,7 @@ def prepare(draft: Draft) -> Study:
     scenario, weather = prepare_weather(scenario, objections)
     net = None
     with objections.at("grid.source"):
-        net = load_network(scenario.grid.source, scenario.seed)
+        net = load_network(scenario.grid.source, scenario.seed, held_content(scenario.grid.source))
     controls = checks.find_controls(scenario, objections)
     checks.check_keys(scenario, controls, objections)
     study = None

@@ -3,13 +3,13 @@
 import hashlib
 import json
 import tempfile
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypedDict
 
 from grids.dss_files import from_file, script_of
 from mosaik_sims.errors import InputError, SimulationError
+from mosaik_sims.inputs.held import Held
 from mosaik_sims.inputs.text import check_file
 from mosaik_sims.study.results.summary import Summary
 from mosaik_sims.study.running.machine import code_version
@@ -28,23 +28,20 @@ class Outcome(TypedDict):
 
 @dataclass(frozen=True)
 class Parcel:
-    """Paths in `values` are relative, and name entries of `files`."""
+    """Paths in `values` are relative, and name entries of `files` or of `held`."""
 
     name: str
     values: dict[str, Any]
     files: dict[str, bytes]
     code_version: str  # of the sender
+    held: dict[str, Held]
+    digests: dict[str, str]  # of each of `files` and `held`
 
     @property
     def key(self) -> str:
         """Equal for two runs only if they must give equal results."""
-        digests = {name: _digest(content) for name, content in self.files.items()}
-        return _digest(json.dumps([self.code_version, self.values, digests], sort_keys=True).encode())[:20]
-
-
-@lru_cache(maxsize=256)
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+        description = json.dumps([self.code_version, self.values, self.digests], sort_keys=True)
+        return hashlib.sha256(description.encode()).hexdigest()[:20]
 
 
 class Packer:
@@ -52,6 +49,7 @@ class Packer:
 
     def __init__(self) -> None:
         self._contents: dict[Path, bytes] = {}
+        self._digests: dict[bytes, str] = {}
 
     def pack(self, draft: Draft) -> Parcel:
         files: dict[str, bytes] = {}
@@ -59,6 +57,8 @@ class Packer:
         simulator_settings = json.dumps(draft.values.get("simulators", {}))
 
         def add(text: str) -> str:
+            if text in draft.held:
+                return text
             path = Path(text)
             folder = path if path.is_dir() else path.parent
             label = labels.setdefault(folder, f"folder{len(labels)}")
@@ -67,7 +67,15 @@ class Packer:
             return label if path.is_dir() else f"{label}/{path.name}"
 
         values = map_paths(draft.values, add)
-        return Parcel(draft.name, values, files, code_version())
+        held = {name: replace(one, given=None) for name, one in draft.held.items()}
+        contents = files | {name: one.content for name, one in held.items()}
+        digests = {name: self._digest(content) for name, content in contents.items()}
+        return Parcel(draft.name, values, files, code_version(), held, digests)
+
+    def _digest(self, content: bytes) -> str:
+        if content not in self._digests:
+            self._digests[content] = hashlib.sha256(content).hexdigest()
+        return self._digests[content]
 
     def _content(self, path: Path) -> bytes:
         if path not in self._contents:
@@ -113,10 +121,12 @@ def _unpack(parcel: Parcel, folder: Path) -> Draft:
         (folder / name).write_bytes(content)
 
     def locate(path: str) -> str:
+        if path in parcel.held:
+            return path
         (folder / Path(path).parts[0]).mkdir(exist_ok=True)  # a simulator's folder may have come without files
         return str(folder / path)
 
-    return Draft(parcel.name, parcel.name, map_paths(parcel.values, locate))
+    return Draft(parcel.name, parcel.name, map_paths(parcel.values, locate), parcel.held)
 
 
 def _outcome_of(summary: Summary) -> Outcome:

@@ -1,14 +1,16 @@
 """Many runs of one scenario, as one table.
 
-Its folder holds `sweep.json`, each run's outcome under `runs`, and once all have run, the table and the report.
+Its folder holds `sweep.json`, each run's outcome under `runs`, any Python objects under `inputs`, and once all have
+run, the table and the report.
 """
 
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from itertools import product
+from operator import or_
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,10 @@ import pandas as pd
 
 from mosaik_sims import _defaults
 from mosaik_sims.errors import InputError
+from mosaik_sims.inputs.held import is_network
 from mosaik_sims.study.controls import name_of
 from mosaik_sims.study.results.export import write_csv
+from mosaik_sims.study.results.folder import store_objects
 from mosaik_sims.study.results.safe_files import new_folder, write_json
 from mosaik_sims.study.running import cluster
 from mosaik_sims.study.running.prepare import prepare
@@ -25,15 +29,24 @@ from mosaik_sims.study.running.progress_bars import ShowProgress, progress_bars
 from mosaik_sims.study.running.shipping import Outcome, Packer, Parcel
 from mosaik_sims.study.scenario.files import Draft, ScenarioSource, draft
 from mosaik_sims.study.scenario.keys import FORMAT, Scenario
+from mosaik_sims.study.scenario.objects import Taken, take_objects, with_replaced
 from mosaik_sims.study.scores import SCORES
 
 MAX_RUNS = 100_000
-_Case = dict[str, Any]  # a value for each varied key
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """One value of a varied key."""
+
+    key: str
+    shown: Any  # in the table, where an object goes by the name of its file
+    override: Taken
 
 
 @dataclass(frozen=True)
 class _Run:
-    case: _Case
+    case: dict[str, Any]  # the shown value of each varied key
     draft: Draft
     parcel: Parcel
     key: str
@@ -55,6 +68,7 @@ def sweep(
 
     Returns a row for each combination and control: its values, its scores, and the `error` of a run that failed.
     Runs already finished in `out` are not repeated. The table's `attrs["folder"]` holds it and its report.
+    A network or DataFrame in `vary` is shown by the name of its file in that folder's `inputs`.
     """
     base = draft(scenario, {"record.tables": [], **(settings or {})}, controls)
     runs = _plan_runs(base, _cases(vary))
@@ -88,31 +102,51 @@ def write_sweep_report(folder: Path) -> Path:
     return folder / "report.html"
 
 
-def _cases(vary: Mapping[str, Sequence[Any]]) -> list[_Case]:
-    if not vary or any(isinstance(values, str) or not len(values) for values in vary.values()):
+def _cases(vary: Mapping[str, Sequence[Any]]) -> list[tuple[_Choice, ...]]:
+    if not vary or not all(map(_lists_values, vary.values())):
         raise InputError(
             "a sweep needs a list of values for at least one key, as in --vary operator.rho_min=0,0.5,0.9."
         )
     count = math.prod(map(len, vary.values()))
     if count > MAX_RUNS:
         raise InputError(f"{count:,} runs are over the limit of {MAX_RUNS:,}. Split the sweep.")
-    choices = [_through_json(list(values)) for values in vary.values()]
-    return [dict(zip(vary, chosen, strict=True)) for chosen in product(*choices)]
+    choices = [[_choice(key, value, number) for number, value in enumerate(vary[key], start=1)] for key in vary]
+    return list(product(*choices))
 
 
-def _through_json(values: list[Any]) -> list[Any]:
+def _lists_values(values: Any) -> bool:
+    is_one_value = isinstance(values, str | pd.DataFrame) or is_network(values) or not isinstance(values, Sized)
+    return not is_one_value and len(values) > 0
+
+
+def _choice(key: str, value: Any, number: int) -> _Choice:
+    """`number` tells the files of its objects from those of the key's other values."""
+    taken = take_objects({key: value})
+    held = {name: replace(one, file_name=_numbered(one.file_name, number)) for name, one in taken.held.items()}
+    values = _through_json(taken.values)
+    [shown] = with_replaced(values, {name: one.file_name for name, one in held.items()}).values()
+    return _Choice(key, shown, Taken(values, held))
+
+
+def _numbered(file_name: str, number: int) -> str:
+    stem, _, suffix = file_name.rpartition(".")
+    return f"{stem}.{number}.{suffix}"
+
+
+def _through_json(values: dict[str, Any]) -> dict[str, Any]:
     """numpy's numbers become plain ones, and dates become text."""
     return json.loads(json.dumps(values, default=lambda value: value.item() if hasattr(value, "item") else str(value)))
 
 
-def _plan_runs(base: Draft, cases: list[_Case]) -> list[_Run]:
-    drafts = [base.with_overrides(case) for case in cases]
+def _plan_runs(base: Draft, cases: list[tuple[_Choice, ...]]) -> list[_Run]:
+    drafts = [base.with_taken(reduce(or_, [choice.override for choice in case])) for case in cases]
     _check(drafts)
     packer = Packer()
     runs = []
     for case, own_draft in zip(cases, drafts, strict=True):
+        shown = {choice.key: choice.shown for choice in case}
         parcel = packer.pack(own_draft)
-        runs.append(_Run(case=case, draft=own_draft, parcel=parcel, key=parcel.key))
+        runs.append(_Run(case=shown, draft=own_draft, parcel=parcel, key=parcel.key))
     return runs
 
 
@@ -135,6 +169,7 @@ def _open_folder(name: str, out: Path | None, runs: list[_Run]) -> Path:
     varied = {key: [run.case[key] for run in runs] for key in runs[0].case}
     write_json(folder / "sweep.json", {"format": FORMAT, "name": name, "vary": varied})
     (folder / "runs").mkdir(exist_ok=True)
+    store_objects(folder, {held for run in runs for held in run.draft.held.values()})
     return folder
 
 

@@ -17,7 +17,7 @@ def overridden(values: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
     values = copy.deepcopy(values)
     for key, value in overrides.items():
         try:
-            _put(values, _parts_of(key), plain_values(value))
+            _put(values, parts_of(key), plain_values(value))
         except (IndexError, TypeError, AttributeError):
             raise InputError(
                 f"{key} leads nowhere in the scenario. Write keys like time.days or wind[1].rated_kw."
@@ -36,7 +36,7 @@ def plain_values(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def _parts_of(key: str) -> list[_Part]:
+def parts_of(key: str) -> list[_Part]:
     """Users count a list from 1."""
     return [int(number) - 1 if number else name for number, name in re.findall(r"\[(\d+)\]|([^.\[\]]+)", key)]
 

@@ -1,7 +1,7 @@
 """The paths within a scenario, found by their keys before it is checked."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +24,29 @@ def map_paths(value: Any, change: Callable[[str], str], key: str = "") -> Any:
     return {name: map_paths(item, change, name) for name, item in value.items()}
 
 
-def anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+def anchored(values: dict[str, Any], folder: Path, but: Container[str] = ()) -> dict[str, Any]:
     """With every relative path taken from that folder, which is also where the user's simulators run by default."""
+
+    def anchor(path: str) -> str:
+        return path if path in but else str(folder / Path(path.replace("\\", "/")).expanduser())
+
     simulators = values.get("simulators")
     if isinstance(simulators, dict):
         for role, swap in simulators.items():
             if isinstance(swap, dict) and role != "addresses":
                 swap.setdefault("cwd", ".")
-    return map_paths(values, lambda path: str(folder / Path(path.replace("\\", "/")).expanduser()))
+    return map_paths(values, anchor)
+
+
+def paths_in(values: dict[str, Any]) -> set[str]:
+    found = set()
+
+    def note(path: str) -> str:
+        found.add(path)
+        return path
+
+    map_paths(values, note)
+    return found
 
 
 def _map_text(text: str, change: Callable[[str], str], key: str) -> str:

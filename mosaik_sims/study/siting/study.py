@@ -1,10 +1,11 @@
 """A checked scenario with its network and layout: all that is known before a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from grids.flow import Net
+from mosaik_sims.inputs.held import Held
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import Layout
 
@@ -16,3 +17,4 @@ class Study:
     net: Net
     layout: Layout
     profiles: pd.DataFrame | None = None  # the network's own time series, in kW and kvar
+    held: dict[str, Held] = field(default_factory=dict)  # Python objects, by the paths that the scenario has for them
