@@ -11,6 +11,7 @@ from mosaik_sims.study.cli.terminal import say
 from mosaik_sims.study.scenario.examples import find_examples
 
 _CONTROLLER = "my_controller.py"
+_SOURCE_BY_SUFFIX = {".py": _CONTROLLER, ".ipynb": "notebook.ipynb"}
 
 
 def init(
@@ -20,12 +21,13 @@ def init(
         typer.Option(
             "--from",
             metavar="NAME",
-            help="A scenario or example from `list`; by default village, or for a .py file my_controller.py.",
+            help="A scenario or example from `list`; by default village, for a .py file my_controller.py, "
+            "and for an .ipynb file notebook.ipynb.",
         ),
     ] = None,
 ) -> None:
-    """Write a scenario file or a controller to start from."""
-    source = source or (_CONTROLLER if file.suffix == ".py" else _defaults.SCENARIO)
+    """Write a scenario file, a controller or a notebook to start from."""
+    source = source or _SOURCE_BY_SUFFIX.get(file.suffix, _defaults.SCENARIO)
     examples = find_examples()
     if source not in examples:
         raise InputError(f"{source!r} is no built-in scenario or example. {suggest(source, examples)}")
@@ -61,6 +63,8 @@ def _copy(file: Path, copies: dict[Path, Path]) -> None:
 def _next_command(file: Path, original: Path) -> str | None:
     if original.suffix == ".toml":
         return f"mosaik-sims run {file}"
+    if original.suffix == ".ipynb":
+        return f"jupyter lab {file}"
     if original.name == _CONTROLLER:
         return f"mosaik-sims run --control local,{file}:MyController"
     is_program = "__main__" in original.read_text(encoding="utf-8")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -17,12 +18,30 @@ def progress_bars(wanted: bool) -> Iterator[ShowProgress]:
         return
     console = Console(markup=False, highlight=False, emoji=False, stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=console) as bars:
-        tasks: dict[str, TaskID] = {}
+    bars = Progress(*columns, console=console)
+    tasks: dict[str, TaskID] = {}
 
-        def show(name: str, share: float) -> None:
-            if name not in tasks:
-                tasks[name] = bars.add_task(name, total=1)
-            bars.update(tasks[name], completed=share)
+    def show(name: str, share: float) -> None:
+        if name not in tasks:
+            tasks[name] = bars.add_task(name, total=1)
+        bars.update(tasks[name], completed=share)
 
+    if console.is_jupyter:
+        yield _in_a_cell(bars, show)
+        return
+    with bars:
         yield show
+
+
+def _in_a_cell(bars: Progress, show: ShowProgress) -> ShowProgress:
+    """Rich's own display in a notebook needs ipywidgets, and without them shows only a warning."""
+    output = import_module("IPython.display").display(bars.make_tasks_table([]), display_id=True)
+    shown_pct: dict[str, int] = {}
+
+    def show_and_draw(name: str, share: float) -> None:
+        show(name, share)
+        if shown_pct.get(name) != int(100 * share):
+            shown_pct[name] = int(100 * share)
+            output.update(bars.make_tasks_table(bars.tasks))
+
+    return show_and_draw
