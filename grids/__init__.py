@@ -9,5 +9,6 @@
   `solvers` calls pandapower, with the network's `options` and `net_controllers`. `diagnosis` says why it failed.
 - OpenDSS circuits: the files named `dss_`, of which `dss_files` reads a circuit and `dss_powerflow` solves it.
 - Describing: `topology` gives feeders and distances, and `area` gives what one aggregator may know.
+  `description` gives what a user's controller may.
   `net_account` says what becomes of each table, and `renewables` finds the PV and wind generators.
 """

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from mosaik_sims.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
+    from mosaik_sims._base.network_model import Sensitivities
     from mosaik_sims._base.observation import (
         Broadcast,
         Controller,
@@ -21,10 +22,14 @@ if TYPE_CHECKING:
         GridState,
         Home,
         HomeOffer,
+        HomeSetpoint,
         Observation,
         Offer,
+        Plant,
         Setpoint,
     )
+    from mosaik_sims._base.observed_network import Network
+    from mosaik_sims._base.observed_store import Store, StorePlan, plan_stores
     from mosaik_sims.study.api import assert_limits, check, load, run
     from mosaik_sims.study.result import ControlResult, Result
     from mosaik_sims.study.results.verdict import Breach
@@ -41,21 +46,31 @@ __all__ = [
     "GridState",
     "Home",
     "HomeOffer",
+    "HomeSetpoint",
     "InputError",
+    "Network",
     "Observation",
     "Offer",
+    "Plant",
     "Result",
+    "Sensitivities",
     "Setpoint",
     "SimulationError",
+    "Store",
+    "StorePlan",
     "assert_limits",
     "check",
     "load",
+    "plan_stores",
     "run",
     "sweep",
     "verify",
 ]
 
 _MODULES = {
+    "_base.network_model": ("Sensitivities",),
+    "_base.observed_network": ("Network",),
+    "_base.observed_store": ("Store", "StorePlan", "plan_stores"),
     "study.api": ("assert_limits", "check", "load", "run"),
     "study.results.verify": ("verify",),
     "study.result": ("ControlResult", "Result"),

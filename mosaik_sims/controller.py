@@ -1,206 +1,161 @@
 """The simulator that runs a user's controller class."""
 
-import math
+from collections import defaultdict
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from controllers.situation import Decision, Situation
+from controllers.arrays import FloatArray
+from controllers.situation import Decision
 from mosaik_sims import _defaults
-from mosaik_sims._base.mirror import (
-    BROADCAST,
-    GRID_INPUTS,
-    PLANNED,
-    PLANNED_TOTAL,
-    PRICE,
-    ControlSimulator,
-    device_model,
-    member_model,
-    roof_model,
-    series_from_now,
-)
-from mosaik_sims._base.observation import Broadcast, Device, Forecast, GridState, Home, Observation, Setpoint
-from mosaik_sims._base.ports import Model
+from mosaik_sims._base.answers import Answer, Ids, RecordedColumns, cap_on_generation_kw, checked_answer
+from mosaik_sims._base.controller_ports import BRANCH, BUS, DEVICE, GROUP, MEMBER, NETWORK, PLANT, ROOF
+from mosaik_sims._base.limit_ports import planned_limit
+from mosaik_sims._base.mirror import ControlSimulator
+from mosaik_sims._base.observation import Observation, Setpoint
+from mosaik_sims._base.observer import Observer
+from mosaik_sims._base.simulator import Entity
 from mosaik_sims._base.user_code import build_controller, call_user
-from mosaik_sims.errors import SimulationError, suggest
+from mosaik_sims.errors import InputError
 
 __all__ = ["ControllerSimulator"]
 
-
-def _number_or_nan(value: float | None) -> float:
-    return np.nan if value is None else float(value)
-
-
-def _known(value: float) -> float | None:
-    return None if np.isnan(value) else float(value)
+_NETWORK_DEFAULTS = {
+    "phases": None,
+    "measured_phases": ["abc"],
+    "vm_min_pu": _defaults.VM_MIN_PU,
+    "vm_max_pu": _defaults.VM_MAX_PU,
+}
 
 
 class ControllerSimulator(ControlSimulator):
-    """Start it with `controller`, a class or "FILE.py:Class", and its `parameters`. One instance sees all groups."""
+    """Start it with `controller`, a class, an instance or "FILE.py:Class", and the `parameters` of a class.
 
-    MODELS = (
-        Model("Group", "An aggregator's homes.", (BROADCAST, PRICE, PLANNED_TOTAL, *GRID_INPUTS), ("name",)),
-        member_model(),
-        device_model(*PLANNED),
-        roof_model(*PLANNED),
-    )
+    One instance sees all groups. Its observations count as scored from `scored_from_s` on.
+    """
+
+    MODELS = (GROUP, MEMBER, DEVICE, ROOF, PLANT, NETWORK, BUS, BRANCH)
 
     def take_settings(  # type: ignore[override]
         self,
-        controller: str | type,
+        controller: Any,
         parameters: dict[str, Any] | None = None,
         horizon_h: float = _defaults.HORIZON_H,
         departure_margin_h: float = 0.0,
+        scored_from_s: float = 0.0,
     ) -> None:
         super().take_settings(horizon_h, departure_margin_h)
         self._controller = build_controller(controller, parameters or {})
+        self._scored_from_s = scored_from_s
+        self._created: dict[str, list[dict[str, Any]]] = defaultdict(list)  # the parameters of each entity, by model
+        self._recorded_columns = RecordedColumns()
+        self._has_started = False
         if not self.step_size_given:
             period_min = getattr(self._controller, "period_min", _defaults.CONTROLLER_PERIOD_MIN)
             self.step_size = max(round(60 * period_min / self.time_resolution), 1)
             self.step_s = self.step_size * self.time_resolution
 
+    def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
+        if model == NETWORK.name:
+            if self._created[model] or "source" not in params:
+                raise InputError("create at most one, and give it the grid's `source`.")
+            params = _NETWORK_DEFAULTS | params
+        self._created[model].append(params)
+        if model in (PLANT.name, NETWORK.name, BUS.name, BRANCH.name):
+            return self.add(model, params.get("name"))
+        return super().create_entity(model, params)
+
     def prepare(self) -> None:
         super().prepare()
-        self._device_rows = {name: row for row, name in enumerate(self.eids["Device"])}
-        self._roof_rows = {name: row for row, name in enumerate(self.eids["Roof"])}
+        self._observer = Observer(self, self._created, self._scored_from_s)
+        rows = {model: {name: row for row, name in enumerate(names)} for model, names in self.eids.items()}
+        plants = zip(self.eids[PLANT.name], self._created[PLANT.name], strict=True)
+        self._ids = Ids(
+            homes={name: row for name, row in rows[MEMBER.name].items() if self.members[row].get("is_home", True)},
+            devices=rows[DEVICE.name],
+            roofs=rows[ROOF.name],
+            plants=rows[PLANT.name],
+            steered_by_others={name for name, params in plants if not params.get("steerable", True)},
+        )
 
     def advance(self) -> None:
+        observation = self.observe()
+        if observation is None:
+            self.act(Answer())
+            return
+        if not self._has_started:
+            self._has_started = True
+            self._call_if_written("on_start", observation)
+        given = call_user(self._controller.step, observation)
+        self.answer(observation, given, f"{type(self._controller).__name__}.step")
+
+    def finalize(self) -> None:
+        if getattr(self, "_has_started", False):  # mosaik also finalises a simulator that failed to start
+            self._call_if_written("on_finish")
+
+    def _call_if_written(self, name: str, *arguments: Any) -> None:
+        method = getattr(self._controller, name, None)
+        if callable(method):
+            call_user(method, *arguments)
+
+    def observe(self) -> Observation | None:
+        """Once in each step. Before the plant's first step there is nothing to observe."""
         situation = self.situation()
-        decision = self.planned()
-        if self.tick_s > 0:  # before the plant's first step there is nothing to observe
-            answer = call_user(self._controller.step, self._observe(situation, decision))
-            decision = self._overruled(decision, self._checked(answer))
-        self.publish(decision)
+        if self.tick_s == 0:
+            return None
+        return self._observer.observe(situation, self.planned(), self.planned_column(PLANT.name, "planned_kw"))
 
-    def _observe(self, situation: Situation, planned: Decision) -> Observation:
-        groups = self.inputs["Group"]
-        steps = situation.slots
-        broadcasts = dict(zip(self.eids["Group"], groups["broadcast"], strict=True))
-        promises_kw = dict(zip(self.eids["Group"], groups["planned_kw"], strict=True))
-        prices = self.forecast("Group", "price", "values", self.step_s, steps)
-        feed_in = self.forecast("Group", "price", "feed_in", self.step_s, steps, absent=np.nan)
-        feed_in = np.where(np.isnan(feed_in), _defaults.FEED_IN_SHARE * prices, feed_in)
-        # All groups share the weather, the price and the grid, so the first speaks for them.
-        return Observation(
-            time=self.clock.local(self.tick_s),
-            period_min=self.step_s / 60,
-            devices=(*self._devices(situation, planned), *self._roof_devices(planned)),
-            homes=self._homes(situation),
-            forecast=Forecast(
-                temp_air_c=situation.forecasts.temp_air_c[0],
-                ghi_w_m2=situation.forecasts.ghi_w_m2[0],
-                price_eur_kwh=prices[0],
-                feed_in_eur_kwh=feed_in[0],
-            ),
-            broadcasts={name: self._broadcast(message, steps) for name, message in broadcasts.items() if message},
-            promised_kw={name: float(p_kw) for name, p_kw in promises_kw.items() if not np.isnan(p_kw)},
-            grid=GridState(**{port.field: float(groups[port.field][0]) for port in GRID_INPUTS}),
+    def answer(self, observation: Observation, given: Any, author: str) -> None:
+        """Take what the user has returned for that observation, and has recorded on it."""
+        self.act(checked_answer(given, self._ids, author))
+        if observation.recorded:
+            self.record("controller", **self._recorded_columns.row(observation.recorded))
+
+    def act(self, answer: Answer) -> None:
+        """What the answer names replaces what a layer above has planned for it."""
+        planned = self.planned()
+        decision = Decision(
+            device_kw=_overruled(planned.device_kw, answer.devices, "p_kw"),
+            device_kvar=_overruled(planned.device_kvar, answer.devices, "q_kvar"),
+            **self._generation(ROOF.name, answer.roofs),
         )
+        self.publish(decision)
+        plants = self._generation(PLANT.name, answer.plants)
+        self.put_setpoints(PLANT.name, plants["roof_kw"], plants["roof_kvar"], self.time_s + self.step_s)
+        self._put_bounds(answer)
+        self._put_meter_limits(answer)
 
-    def _homes(self, situation: Situation) -> dict[str, Home]:
-        members = self.inputs["Member"]
-        return {
-            name: Home(
-                id=name,
-                aggregator=self.eids["Group"][self.fleet.home_group[row]],
-                bus=self.members[row].get("bus"),
-                p_kw=float(members["net_kw"][row]),
-                vm_pu=float(members["vm_pu"][row]),
-                base_forecast_kw=situation.forecasts.base_kw[row],
-                pv_forecast_kw=situation.pv_kw[row],
-            )
-            for row, name in enumerate(self.eids["Member"])
+    def _generation(self, model: str, setpoints: Mapping[int, Setpoint]) -> dict[str, Any]:
+        """By the fields of a `Decision`, which counts what roofs and plants generate."""
+        p_kw = self.planned_column(model, "planned_kw")
+        p_kw[list(setpoints)] = [cap_on_generation_kw(setpoint) for setpoint in setpoints.values()]
+        q_kvar = -_overruled(-self.planned_column(model, "planned_kvar"), setpoints, "q_kvar")
+        return {"roof_kw": p_kw, "roof_kvar": q_kvar}
+
+    def _put_bounds(self, answer: Answer) -> None:
+        """A generator's ports count generation, so its bounds change places."""
+        generates = self.port_signs < 0
+        least = planned_limit(self.inputs[DEVICE.name], "bound_min_kw", self.time_s)
+        most = planned_limit(self.inputs[DEVICE.name], "bound_max_kw", self.time_s)
+        p_min_kw = _overruled(np.where(generates, -most, least), answer.devices, "p_min_kw")
+        p_max_kw = _overruled(np.where(generates, -least, most), answer.devices, "p_max_kw")
+        self.outputs[DEVICE.name] |= {
+            "bound_min_kw": np.where(generates, -p_max_kw, p_min_kw),
+            "bound_max_kw": np.where(generates, -p_min_kw, p_max_kw),
+            "limits_until_s": np.full(len(generates), self.time_s + self.step_s),
         }
 
-    def _broadcast(self, message: dict[str, Any], steps: int) -> Broadcast:
-        signal = message["active"]
-        return Broadcast(
-            age_min=(self.tick_s - message["time_s"]) / 60,
-            rho_min=signal["rho_min"],
-            supply_kw=signal["history"][-1] if signal["history"] else None,
-            supply_mean_kw=signal["mean"],
-            supply_spread_kw=signal["spread"],
-            supply_forecast_kw=series_from_now([message | signal], "forecast", self.time_s, self.step_s, steps)[0],
-        )
+    def _put_meter_limits(self, answer: Answer) -> None:
+        outputs = self.outputs[MEMBER.name]
+        keys = {"import_max_kw": "import_max_kw", "export_max_kw": "export_max_kw", "net_set_kw": "net_kw"}
+        for field, key in keys.items():
+            outputs[field] = _overruled(planned_limit(self.inputs[MEMBER.name], field, self.time_s), answer.homes, key)
+        outputs["limits_until_s"] = np.full(len(self.members), self.time_s + self.step_s)
 
-    def _devices(self, situation: Situation, planned: Decision) -> list[Device]:
-        states = situation.states
-        fleet = self.fleet
-        return [
-            Device(
-                id=fleet.device_names[row],
-                kind=sheet.kind,
-                home=fleet.home_names[fleet.device_home[row]],
-                p_kw=float(states.p_kw[row]),
-                p_min_kw=0.0 if sheet.mobile and not states.plugged_s[row] else sheet.p_min_kw,
-                p_max_kw=0.0 if sheet.mobile and not states.plugged_s[row] else sheet.p_max_kw,
-                soc=float(states.soc[row]),
-                soc_min=sheet.soc_min,
-                soc_max=sheet.soc_max,
-                capacity_kwh=sheet.capacity_kwh,
-                blocked_min=float(states.blocked_s[row]) / 60,
-                departs_in_min=float(states.plugged_s[row]) / 60 if states.plugged_s[row] else None,
-                cooling=bool(states.cooling[row]),
-                planned_kw=_known(planned.device_kw[row]),
-                backup_kw=sheet.backup_kw,
-            )
-            for row, sheet in enumerate(fleet.model.sheets)
-            if states.known[row]
-        ]
 
-    def _roof_devices(self, planned: Decision) -> list[Device]:
-        """To a user's class a roof is a device like the others, so its generation is negative."""
-        roofs = self.inputs["Roof"]
-        fleet = self.fleet
-        return [
-            Device(
-                id=name,
-                kind="pv",
-                home=fleet.home_names[fleet.roof_home[row]],
-                p_kw=-float(roofs["p_kw"][row]),
-                p_min_kw=-float(fleet.roof_kva[row]),
-                p_max_kw=0.0,
-                soc=None,
-                soc_min=None,
-                soc_max=None,
-                capacity_kwh=None,
-                blocked_min=0.0,
-                departs_in_min=None,
-                cooling=False,
-                planned_kw=_known(-planned.roof_kw[row]),
-            )
-            for row, name in enumerate(self.eids["Roof"])
-            if not np.isnan(roofs["p_kw"][row])
-        ]
-
-    def _checked(self, answer: Any) -> dict[str, Setpoint]:
-        """What the user's `step` has returned, as setpoints of finite numbers for devices that exist."""
-        method = f"{type(self._controller).__name__}.step"
-        if not isinstance(answer, Mapping | None):
-            raise SimulationError(f"{method} returned a {type(answer).__name__}. Return a dict of kW by device id.")
-        setpoints = {}
-        for name, given in (answer or {}).items():
-            if name not in self._device_rows and name not in self._roof_rows:
-                hint = suggest(str(name), self._device_rows | self._roof_rows)
-                raise SimulationError(f"{method} set {name!r}, which is no device id. {hint}")
-            setpoint = given if isinstance(given, Setpoint) else Setpoint(p_kw=given)
-            for value in (setpoint.p_kw, setpoint.q_kvar):
-                if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
-                    raise SimulationError(f"{method} set {name} to {value!r}. Give a finite number, or leave it out.")
-            setpoints[name] = setpoint
-        return setpoints
-
-    def _overruled(self, planned: Decision, setpoints: dict[str, Setpoint]) -> Decision:
-        decision = planned.copy()
-        for name, setpoint in setpoints.items():
-            if name in self._device_rows:
-                row = self._device_rows[name]
-                decision.device_kw[row] = _number_or_nan(setpoint.p_kw)
-                decision.device_kvar[row] = _number_or_nan(setpoint.q_kvar)
-            else:  # a decision counts a roof's generation
-                row = self._roof_rows[name]
-                decision.roof_kw[row] = -_number_or_nan(setpoint.p_kw)
-                decision.roof_kvar[row] = -_number_or_nan(setpoint.q_kvar)
-        return decision
+def _overruled(planned: FloatArray, setpoints: Mapping[int, Any], key: str) -> FloatArray:
+    """A copy with that field of the setpoints in their rows. None becomes NaN."""
+    values = planned.copy()
+    values[list(setpoints)] = np.array([getattr(setpoint, key) for setpoint in setpoints.values()], float)
+    return values

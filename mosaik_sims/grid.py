@@ -58,6 +58,7 @@ class GridSimulator(PortSimulator):
         self._power_flow: AnyPowerFlow | None = None
         self._rows: dict[str, slice] = {}  # by model: its entities' part of what a reader gives
         self._last_step: GridStep | None = None
+        self._changed: dict[tuple[str, int, str], dict[str, Any]] = {}  # the latest change of each cell
 
     def default_step_size(self) -> int:
         return _STEP_SIZE
@@ -181,6 +182,7 @@ class GridSimulator(PortSimulator):
             meters=self._meters,
             areas=self._areas,
             changes_message=self._take_changes(power_flow),
+            changed_message={"items": list(self._changed.values())},
         )
 
     def _edit_network(self) -> None:
@@ -240,6 +242,7 @@ class GridSimulator(PortSimulator):
         """The message of the port `changes`."""
         items = [{**vars(change), "value": json_scalar(change.value)} for change in power_flow.changes]
         power_flow.changes.clear()
+        self._changed |= {(item["element"], item["index"], item["column"]): item for item in items}
         return {"time_s": self.time_s, "items": items}
 
     def read(self, model: str, field: str) -> Any:

@@ -63,11 +63,7 @@ class HemsSimulator(ControlSimulator):
 
     def _offer(self) -> Offers:
         situation = self.situation()
-        prices = self.forecast(
-            "Community", "price", "values", self.step_s, situation.slots, absent=_DEFAULT_EUR_PER_KWH
-        )
-        feed_in = self.forecast("Community", "price", "feed_in", self.step_s, situation.slots, absent=np.nan)
-        feed_in = np.where(np.isnan(feed_in), self._weights.feed_in_share * prices, feed_in)
+        prices, feed_in = self.tariffs("Community", situation.slots, self._weights.feed_in_share, _DEFAULT_EUR_PER_KWH)
         offers = self._hems.offer(situation, prices[self.fleet.home_group], feed_in[self.fleet.home_group])
         self.outputs["Member"]["band"] = offers.bands
         return offers

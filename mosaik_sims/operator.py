@@ -35,6 +35,7 @@ _OPERATOR_PORTS = (
     optional("E_loss[kWh]", "losses_kwh", "The grid's meter."),
     grid_reading("Vm_min[pu]", "vm_min_pu", "Of the grid."),
     grid_reading("Vm_max[pu]", "vm_max_pu", "Of the grid."),
+    grid_reading("loading_max[%]", "loading_max_pct", "Of the grid, for a user's class."),
     message_out(
         "broadcast",
         "`time_s`, `step_s`, `window`, `reset_s`, and `active` and `reactive`, each with `rho_min`, "
@@ -165,6 +166,7 @@ class OperatorSimulator(PortSimulator):
             losses_kw=grid.losses_kw,
             vm_min_pu=inputs["vm_min_pu"][row],
             vm_max_pu=inputs["vm_max_pu"][row],
+            loading_max_pct=inputs["loading_max_pct"][row],
         )
         return number_from_user(self._user_controllers[row].rho_min, (0, 1), self.clock.local(self.time_s), state)
 

@@ -42,7 +42,9 @@ _TARIFF = Model(
         output("price[EUR/kWh]", "price_eur_kwh", "Without fees."),
         output("import_price[EUR/kWh]", "import_eur_kwh", "With the grid fee."),
         output("feed_in_price[EUR/kWh]", "feed_in_eur_kwh", "What export earns."),
-        message_out("forecast", "`time_s`, `step_s`, and from then on the import prices as `values`, and `feed_in`"),
+        message_out(
+            "forecast", "`time_s`, `step_s`, and from then on the import prices as `values`, `feed_in` and `grid_fee`"
+        ),
     ),
     params=("name", "price", "grid_fee", "feed_in", "feed_in_share"),
 )
@@ -122,17 +124,15 @@ class SeriesSimulator(PortSimulator):
             return np.array([self._rates_ahead(tariff, steps=1)[field][0] for tariff in self._tariffs])
         ahead = [self._rates_ahead(tariff, self._horizon_steps) for tariff in self._tariffs]
         timing = {"time_s": self.time_s, "step_s": self.step_s}
-        return [
-            timing | {"values": rates["import_eur_kwh"].tolist(), "feed_in": rates["feed_in_eur_kwh"].tolist()}
-            for rates in ahead
-        ]
+        series = {"values": "import_eur_kwh", "feed_in": "feed_in_eur_kwh", "grid_fee": "fee_eur_kwh"}
+        return [timing | {name: rates[field].tolist() for name, field in series.items()} for rates in ahead]
 
     def _rates_ahead(self, tariff: _Tariff, steps: int) -> dict[str, FloatArray]:
-        """By the fields of its ports."""
+        """By the fields of its ports, and the fee."""
         price = self._values_ahead([tariff.price], steps)[0]
-        fee = self._values_ahead([tariff.grid_fee], steps)[0] if tariff.grid_fee else 0.0
+        fee = self._values_ahead([tariff.grid_fee], steps)[0] if tariff.grid_fee else np.zeros(steps)
         feed_in = self._values_ahead([tariff.feed_in], steps)[0] if tariff.feed_in else tariff.feed_in_share * price
-        return {"price_eur_kwh": price, "import_eur_kwh": price + fee, "feed_in_eur_kwh": feed_in}
+        return {"price_eur_kwh": price, "import_eur_kwh": price + fee, "fee_eur_kwh": fee, "feed_in_eur_kwh": feed_in}
 
     def _values_ahead(self, sources: list[_Source], steps: int) -> FloatArray:
         """Sources by steps, from the current step on."""

@@ -76,8 +76,10 @@ _GRID = (
     output("E_loss[kWh]", "losses_kwh", "Meter of `P_loss[MW]`."),
     output("Vm_min[pu]", "vm_min_pu", "Over supplied buses and phases."),
     output("Vm_max[pu]", "vm_max_pu", "Over supplied buses and phases."),
+    output("loading_max[%]", "loading_max_pct", "Over lines and transformers."),
     output("solved", "solved", "0 for a step without a solution, whose other outputs are NaN."),
     message_out("changes", "`time_s`, and the `items` that changed in the network in this step, like `edits`"),
+    message_out("changed", "The `items` of all steps so far, with the latest value of each cell"),
 )
 _AREA = (
     output("P_loss[MW]", "losses_kw", "In its `lines`."),

@@ -22,6 +22,7 @@ class GridStep:
     meters: Meters
     areas: list[Area]
     changes_message: dict[str, Any]
+    changed_message: dict[str, Any]
 
 
 # A reader gives an array, or a list of messages, with a row for each bus, element or area.
@@ -68,8 +69,10 @@ _GRID: dict[str, Reader] = {
     "losses_kwh": lambda step: _one_row(step.meters.losses_kwh),
     "vm_min_pu": lambda step: _one_row(step.flow.vm_min_pu),
     "vm_max_pu": lambda step: _one_row(step.flow.vm_max_pu),
+    "loading_max_pct": lambda step: _one_row(np.fmax.reduce(step.flow.branch_loading_pct, initial=np.nan)),
     "solved": lambda step: _one_row(step.flow.solved),
     "changes": lambda step: [step.changes_message],
+    "changed": lambda step: [step.changed_message],
 }
 
 _BUS: dict[str, Reader] = {

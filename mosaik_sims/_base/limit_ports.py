@@ -27,6 +27,21 @@ def as_outputs(inputs: tuple[Port, ...]) -> tuple[Port, ...]:
     return tuple(output(port.name, port.field, port.meaning, optional=True) for port in inputs)
 
 
+def as_planned(inputs: tuple[Port, ...]) -> tuple[Port, ...]:
+    """The same ports, as a controller gets them from the layer above."""
+    meaning = "From the layer above. It is passed on, or replaced."
+    return tuple(optional(planned_name(port.name), f"planned_{port.field}", meaning) for port in inputs)
+
+
+def planned_name(name: str) -> str:
+    return name.replace("[", "_planned[")
+
+
+def planned_limit(inputs: dict[str, FloatArray], field: str, time_s: float) -> FloatArray:
+    """NaN where the layer above has set none, or it has lapsed."""
+    return fresh(inputs, f"planned_{field}", time_s, f"planned_{_UNTIL.field}")
+
+
 def bounds_at(time_s: float, inputs: dict[str, FloatArray], generates: bool) -> Span | None:
     """Of devices, as consumption. None if none has any."""
     if _none_given(inputs, BOUND_INPUTS):

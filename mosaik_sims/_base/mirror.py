@@ -24,6 +24,7 @@ GRID_INPUTS = (
     grid_reading("P_loss[MW]", "losses_kw", "Of the whole grid."),
     grid_reading("Vm_min[pu]", "vm_min_pu", "Of the whole grid."),
     grid_reading("Vm_max[pu]", "vm_max_pu", "Of the whole grid."),
+    grid_reading("loading_max[%]", "loading_max_pct", "Of the whole grid."),
 )
 BROADCAST = message_in("broadcast", "From an operator.")
 PRICE = message_in("price", "A `Series` forecast of the price in EUR/kWh.")
@@ -201,7 +202,7 @@ class ControlSimulator(PortSimulator):
             home_names=self.eids["Member"],
             device_names=self.eids["Device"],
         )
-        self._sign = _port_signs(self._sheets)
+        self.port_signs = _port_signs(self._sheets)
         self._device_memory = _DeviceMemory(self._sheets)
         self._demand_meters = Meters(len(self.members))
         self._net_meters = Meters(len(self.members))
@@ -220,6 +221,14 @@ class ControlSimulator(PortSimulator):
         latest = [new or old for new, old in zip(arrived, earlier, strict=True)]
         self._latest_forecasts[model, port] = latest
         return series_from_now(latest, name, self.time_s, slot_s, steps, absent)
+
+    def tariffs(
+        self, model: str, steps: int, feed_in_share: float = _defaults.FEED_IN_SHARE, absent: float = 0.0
+    ) -> tuple[FloatArray, FloatArray]:
+        """The prices of import and export. A plain `Price` gives none for export, which then earns a share of it."""
+        prices = self.forecast(model, "price", "values", self.step_s, steps, absent)
+        feed_in = self.forecast(model, "price", "feed_in", self.step_s, steps, absent=np.nan)
+        return prices, np.where(np.isnan(feed_in), feed_in_share * prices, feed_in)
 
     def situation(self, states: DeviceStates | None = None, slot_s: float | None = None) -> Situation:
         """All that has arrived, for an algorithm. Give `states` if `device_states` was asked for in this step."""
@@ -259,27 +268,29 @@ class ControlSimulator(PortSimulator):
 
     def planned(self) -> Decision:
         """What the layer above has decided, for simulators with the `PLANNED` inputs."""
-
-        def unless_lapsed(model: str, field: str) -> FloatArray:
-            inputs = self.inputs[model]
-            return np.where(inputs["planned_until_s"] <= self.time_s, np.nan, inputs[field])
-
         return Decision(
-            device_kw=self._sign * unless_lapsed("Device", "planned_kw"),
-            device_kvar=self._sign * unless_lapsed("Device", "planned_kvar"),
-            roof_kw=unless_lapsed("Roof", "planned_kw"),
-            roof_kvar=unless_lapsed("Roof", "planned_kvar"),
+            device_kw=self.port_signs * self.planned_column("Device", "planned_kw"),
+            device_kvar=self.port_signs * self.planned_column("Device", "planned_kvar"),
+            roof_kw=self.planned_column("Roof", "planned_kw"),
+            roof_kvar=self.planned_column("Roof", "planned_kvar"),
         )
+
+    def planned_column(self, model: str, field: str) -> FloatArray:
+        """NaN where the plan has lapsed."""
+        inputs = self.inputs[model]
+        return np.where(inputs["planned_until_s"] <= self.time_s, np.nan, inputs[field])
 
     def publish(self, decision: Decision, valid_for_s: float | None = None) -> None:
         """Put the setpoints on the ports, and log the events. By default the setpoints lapse with the step."""
         until_s = self.time_s + (valid_for_s or self.step_s)
-        self._put_setpoints("Device", self._sign * decision.device_kw, self._sign * decision.device_kvar, until_s)
-        self._put_setpoints("Roof", decision.roof_kw, decision.roof_kvar, until_s)
+        self.put_setpoints(
+            "Device", self.port_signs * decision.device_kw, self.port_signs * decision.device_kvar, until_s
+        )
+        self.put_setpoints("Roof", decision.roof_kw, decision.roof_kvar, until_s)
         for event in decision.events:
             self.log(event.kind, event.subject, event.text)
 
-    def _put_setpoints(self, model: str, p_kw: FloatArray, q_kvar: FloatArray, until_s: float) -> None:
+    def put_setpoints(self, model: str, p_kw: FloatArray, q_kvar: FloatArray, until_s: float) -> None:
         outputs = self.outputs[model]
         outputs["p_set_kw"] = p_kw
         outputs["q_set_kvar"] = q_kvar

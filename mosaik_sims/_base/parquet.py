@@ -41,9 +41,10 @@ def join_parts(path: Path) -> None:
     parts = _parts(path)
     if parts:
         incomplete = path.with_suffix(".tmp")
-        with pq.ParquetWriter(incomplete, pq.read_schema(parts[0]), compression="zstd") as writer:
+        no_rows = _stacked([pq.read_schema(part).empty_table() for part in parts])
+        with pq.ParquetWriter(incomplete, no_rows.schema, compression="zstd") as writer:
             for part in parts:
-                table = pq.read_table(part)
+                table = _stacked([no_rows, pq.read_table(part)])
                 writer.write_table(table, row_group_size=max(len(table), 1))  # so that a group holds whole steps
         incomplete.replace(path)
     shutil.rmtree(parts_folder(path), ignore_errors=True)
@@ -72,7 +73,12 @@ def read_table(path: Path, columns: list[str] | None = None) -> pd.DataFrame:
     tables = [pq.read_table(file, columns=columns) for file in _files(path)]
     if not tables:
         return pd.DataFrame()
-    return pa.concat_tables(tables).to_pandas()
+    return _stacked(tables).to_pandas()
+
+
+def _stacked(tables: list[pa.Table]) -> pa.Table:
+    """A column that a user's controller records may be missing from some parts."""
+    return pa.concat_tables(tables, promote_options="default")
 
 
 def _parts(path: Path) -> list[Path]:

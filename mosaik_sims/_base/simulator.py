@@ -133,7 +133,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         """Report an event of this step, through the `Log` entity."""
         self._events.append({"kind": kind, "subject": subject, "text": text})
 
-    def record(self, table: str, **columns: list[Any]) -> None:
+    def record(self, table: str, /, **columns: list[Any]) -> None:
         """Report rows for one of the result's tables, through the `Log` entity."""
         self._records.append({"table": table, "columns": columns, "time_s": self.time_s})
 

@@ -68,11 +68,18 @@ def _load_module(file: str) -> ModuleType:
     return sys.modules[module_name]
 
 
-def build_controller(reference: str | type, parameters: Mapping[str, Any], method: str = "step") -> Any:
-    """An instance of the user's class, which must have written `method` itself."""
-    cls = load_class(reference) if isinstance(reference, str) else reference
+def build_controller(reference: Any, parameters: Mapping[str, Any], method: str = "step") -> Any:
+    """An instance of the user's class, which must have written `method` itself. One that is given is taken as it is."""
+    given = load_class(reference) if isinstance(reference, str) else reference
+    cls = given if isinstance(given, type) else type(given)
     if not _has_own_method(cls, method):
         raise InputError(f"{cls.__name__} has no method `{method}` of its own. Write one.")
+    if given is not cls:
+        if parameters:
+            raise InputError(
+                f"{cls.__name__} is given as an instance, so {dict(parameters)} cannot reach its __init__."
+            )
+        return given
     try:
         return cls(**parameters)
     except Exception as error:
@@ -82,10 +89,9 @@ def build_controller(reference: str | type, parameters: Mapping[str, Any], metho
 
 
 def _has_own_method(cls: type, name: str) -> bool:
-    """A method that is only inherited from one of our base classes does not count."""
+    """A method that is only inherited from our base class does not count."""
     method = getattr(cls, name, None)
-    defined_in = getattr(method, "__module__", None)
-    return defined_in is not None and not defined_in.startswith("mosaik_sims.")
+    return callable(method) and getattr(method, "__module__", None) != "mosaik_sims._base.observation"
 
 
 def call_user(method: Callable[..., Any], *arguments: Any) -> Any:

@@ -41,9 +41,13 @@ def control_of_class(controller: type, *, name: str, summary: str) -> Control:
 
 def add_class(rig: Rig, above: Steering, reference: str, sid: str = "controller") -> Steering:
     """One instance of the class for all aggregators. It steps at its own period, and may change what `above` set."""
-    simulator = rig.start_controller(sid, None, horizon_h=rig.horizon_h, **class_settings(rig.scenario, reference))
-    groups = [simulator.Group(name=plan.name) for plan in rig.aggregators]
-    return rig.put_below(above, simulator, groups)
+    simulator = rig.start_controller(sid, None, **observing(rig), **class_settings(rig.scenario, reference))
+    return rig.put_class_below(above, simulator)
+
+
+def observing(rig: Rig) -> dict[str, Any]:
+    """The parameters with which a simulator makes a class's observations."""
+    return {"horizon_h": rig.horizon_h, "scored_from_s": rig.scenario.time.lead_in_s, **rig.car_margin}
 
 
 def class_settings(scenario: Scenario, reference: str) -> dict[str, Any]:

@@ -87,7 +87,7 @@ class OccasionalTable:
 
 
 class RecordedTable:
-    """Has whatever columns and rows a simulator records."""
+    """Has whatever columns and rows a simulator records. A column that some rows lack is empty there."""
 
     def __init__(self, path: Path, start_s: float) -> None:
         self._path = path
@@ -97,8 +97,11 @@ class RecordedTable:
     def add(self, time_s: float, columns: Mapping[str, list[Any]]) -> None:
         first_column = next(iter(columns.values()))
         timed = {"time": [self._start_s + time_s] * len(first_column), **columns}
-        for name, values in timed.items():
-            self._columns.setdefault(name, []).extend(values)
+        earlier_rows = len(self._columns.get("time", ()))
+        for name in self._columns | timed:
+            if name not in self._columns:
+                self._columns[name] = [None] * earlier_rows
+            self._columns[name] += timed.get(name, [None] * len(first_column))
 
     def flush(self) -> None:
         if self._columns:

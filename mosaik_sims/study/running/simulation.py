@@ -20,6 +20,7 @@ from mosaik_sims.study.wiring.links import Wiring
 from mosaik_sims.study.wiring.plant import Plant
 from mosaik_sims.study.wiring.recording import add_recording, catalogue
 from mosaik_sims.study.wiring.rig import Rig
+from mosaik_sims.study.wiring.stage import Taken
 from mosaik_sims.study.wiring.steering import Steering
 from mosaik_sims.study.wiring.supervision import Interrupted, Supervisor
 
@@ -65,7 +66,7 @@ class Simulation:
     def _wire(self, wiring: Wiring) -> None:
         job = self._job
         control = find_control(job.control)
-        plant = Plant(wiring, job.grid_file)
+        plant = Plant(wiring, job.grid_file, meter_limits=any(control.classes(job.scenario)))
         information = add_information(
             wiring,
             plant,
@@ -117,7 +118,9 @@ def _attach(control: Control, rig: Rig) -> Steering:
         return Steering()
     steering = control.wire(rig)
     for stage in steering.masters:
-        stage.steer()
+        stage.steer(Taken())
+    if steering.limiter:
+        steering.limiter.set_limits(Taken())
     return steering
 
 

@@ -57,7 +57,8 @@ class ControlSection(Settings):
     """Controllers act once the first measurements arrive, one plant step into the run. If not, from their second
     period."""
     departure_margin_h: Annotated[float, Field(ge=0, le=24)] = 1.0
-    """Our controllers plan to have a car charged this long before its announced departure. `ideal` has no margin."""
+    """Our controllers, and the `store` that yours gets, have a car charged this long before its announced departure.
+    `ideal` has no margin."""
 
 
 class RecordSection(Settings):

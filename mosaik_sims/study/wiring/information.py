@@ -20,6 +20,8 @@ class Information:
     operators: list[Entity]
     areas: list[Entity]
     """For each aggregator, what it may know of the network."""
+    steered_by_operators: set[int]
+    """The rows of the plants outside homes whose reactive power an operator sets."""
 
 
 def add_information(
@@ -40,10 +42,11 @@ def add_information(
     operator_simulator = wiring.start("operator", wiring.slot_s, horizon_h=horizon_h)
     operators = _add_operators(wiring, plant, operator_simulator, operator_settings)
     supplies = _mirror_supply(wiring, plant, forecasts, operator_simulator)
+    steered: set[int] = set()
     if operator_sets_reactive_power and wiring.scenario.operator.rho_min_reactive is not None:
-        _steer_plants_outside_homes(wiring, plant, supplies)
+        steered = _steer_plants_outside_homes(wiring, plant, supplies)
     areas = [_create_area(wiring.layout, plant.grid_simulator, plan) for plan in wiring.layout.aggregators]
-    return Information(forecasts, slot_series, price, operators, areas)
+    return Information(forecasts, slot_series, price, operators, areas, steered)
 
 
 def _create_price(wiring: Wiring, slot_series: Simulator) -> Entity:
@@ -80,9 +83,10 @@ def _mirror_supply(wiring: Wiring, plant: Plant, forecasts: Forecasts, simulator
     return supplies
 
 
-def _steer_plants_outside_homes(wiring: Wiring, plant: Plant, supplies: dict[int, Entity]) -> None:
+def _steer_plants_outside_homes(wiring: Wiring, plant: Plant, supplies: dict[int, Entity]) -> set[int]:
     rows = [row for row in supplies if wiring.layout.plants[row].home is None]
     wiring.link([supplies[row] for row in rows], [plant.plants[row] for row in rows], *SETPOINTS, channel="setpoints")
+    return set(rows)
 
 
 def _create_area(layout: Layout, grid_simulator: Simulator, plan: AggregatorPlan) -> Entity:

@@ -1,5 +1,6 @@
 """A mosaik world in which many entities are linked at once."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -112,7 +113,8 @@ class Wiring:
 
         Ports that a source or target lacks are skipped. `late` links carry measurements, one plant step on. A `weak`
         link steps its target again within the tick. Faults act on links with a `channel`, and `subjects` names whom
-        each pair speaks for. Faults draw by a link's number, so one that a key may leave out is not `numbered`.
+        each pair speaks for. Faults draw by a link's number, so one that a key may leave out is not `numbered`, and
+        draws by its two ends.
         """
         ports = [_Ports(attr, attr) if isinstance(attr, str) else _Ports(*attr) for attr in attrs]
         timing: dict[str, Any] = {"time_shifted": self.step_s, "initial_data": None} if late else {"weak": weak}
@@ -147,7 +149,9 @@ class Wiring:
         if numbered:
             self._bundle_count += 1
         subjects = [pair.subjects for pair in pairs]
-        disturb = faulty_channel(self.scenario, channel, outputs, subjects, self._bundle_count)
+        ends = f"{source.sid}.{source.type} {target.sid}.{target.type}"
+        number = self._bundle_count if numbered else zlib.crc32(ends.encode())
+        disturb = faulty_channel(self.scenario, channel, outputs, subjects, number)
         options = timing | {"transform": disturb} if disturb else timing
         input_port = "bundled_trigger" if timing.get("weak") else "bundled_in"
         self.world.connect_one(packed, unpacked, "bundled_out", input_port, **options)

@@ -23,19 +23,24 @@ class Plant:
     `grid`, `buses` and `branches` have our grid's outputs, whoever solves it, and power must be linked to every set
     of buses in `fed`. What is unforeseen has a future that only a user's simulator knows.
     Links must keep the order in which they are made, since faults draw by a link's number.
+
+    `inverters` take the plants' setpoints, and `plants` give their power. They are the same entities, but for roofs
+    under `meter_limits`, where a control may have homes curtail them.
     """
 
-    def __init__(self, wiring: Wiring, grid_file: Path) -> None:
+    def __init__(self, wiring: Wiring, grid_file: Path, meter_limits: bool = False) -> None:
+        self.grid_file = grid_file
         self.foreign = _start_foreign(wiring)
         zones = _add_weather(wiring, self.foreign)
         self.zone = zones[SITE]
         stand_ins = StandIns(wiring, self.foreign, self.zone)
 
         generation = _add_generation(wiring, stand_ins, zones)
-        self.plants = generation.plants
+        self.inverters = generation.plants
         self.unforeseen_plants = generation.unforeseen
 
-        homes = add_homes(wiring, stand_ins, self.zone, self.plants)
+        homes = add_homes(wiring, stand_ins, self.zone, self.inverters, meter_limits)
+        self.plants = [homes.roofs.get(row, inverter) for row, inverter in enumerate(self.inverters)]
         self.homes = homes.homes
         self.members = homes.homes
         self.devices = homes.devices
@@ -55,7 +60,7 @@ class Plant:
         others = add_other_loads(wiring.layout, stand_ins)
         self.others = others.active
         feed_grid(wiring, grid, self.homes, self.plants, others)
-        self.biases = add_faults(wiring, grid, self.homes, self.plants)
+        self.biases = add_faults(wiring, grid, self.homes, self.inverters)
 
 
 def _start_foreign(wiring: Wiring) -> dict[str, ForeignSimulator]:

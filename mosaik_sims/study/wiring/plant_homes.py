@@ -10,6 +10,7 @@ from mosaik_sims.study.siting.population import HomePlan
 from mosaik_sims.study.wiring.foreign import SKY
 from mosaik_sims.study.wiring.foreign_stores import store_params
 from mosaik_sims.study.wiring.links import Entity, Foreign, Simulator, Wiring
+from mosaik_sims.study.wiring.roofs import link_roofs
 from mosaik_sims.study.wiring.stand_ins import StandIns, link_rows
 
 _LOCAL_RULES = "mosaik_sims.study.wiring.adapters:LocalRuleSimulator"
@@ -34,6 +35,7 @@ class HomeEnds:
     homes: list[Entity] = field(default_factory=list)
     devices: list[DeviceEnd] = field(default_factory=list)
     buildings: dict[int, Entity] = field(default_factory=dict)
+    roofs: dict[int, Entity] = field(default_factory=dict)  # by the plant's row, where its home may curtail it
     unforeseen: list[int] = field(default_factory=list)  # those whose demand only the user's simulator knows
 
 
@@ -45,7 +47,7 @@ class _Home:
     building: Entity | None
 
 
-def add_homes(wiring: Wiring, stand_ins: StandIns, zone: Entity, plants: list[Entity]) -> HomeEnds:
+def add_homes(wiring: Wiring, stand_ins: StandIns, zone: Entity, plants: list[Entity], meter_limits: bool) -> HomeEnds:
     layout = wiring.layout
     if not layout.homes:
         return HomeEnds()
@@ -55,13 +57,13 @@ def add_homes(wiring: Wiring, stand_ins: StandIns, zone: Entity, plants: list[En
     homes = [_add_home(wiring, stand_ins, simulator, row) for row in range(len(layout.homes))]
     entities = [home.entity for home in homes]
     given_base = {row: home.given_base for row, home in enumerate(homes) if home.given_base}
-    roofs = {plan.home: plant for plan, plant in zip(layout.plants, plants, strict=True) if plan.home is not None}
     wiring.link([zone], entities, *SKY)
     link_rows(wiring, given_base, entities, ("P[MW]", "P_base[MW]"))
-    link_rows(wiring, roofs, entities, ("P[MW]", "P_gen[MW]"))
+    roofs = link_roofs(wiring, simulator, entities, plants, meter_limits)
     devices = [device for home in homes for device in home.devices]
     return HomeEnds(
         homes=entities,
+        roofs=roofs,
         devices=_adopt_foreign_devices(wiring, devices, entities),
         buildings={row: home.building for row, home in enumerate(homes) if home.building},
         unforeseen=[row for row, given in given_base.items() if isinstance(given, Foreign)],

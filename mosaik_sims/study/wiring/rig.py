@@ -1,10 +1,12 @@
 """What a control is wired with: the plant, the shared information, and the ways to link a simulator to them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.study.siting.layout import AggregatorPlan
+from mosaik_sims.study.wiring.class_stage import ClassStage
 from mosaik_sims.study.wiring.forecasts import Forecasts, add_forecasts
 from mosaik_sims.study.wiring.foreign import ForeignSimulator
 from mosaik_sims.study.wiring.information import Information
@@ -93,9 +95,20 @@ class Rig:
     def put_below(self, above: Steering, simulator: Simulator, groups: Sequence[Entity]) -> Steering:
         """A further stage, which gets the setpoints and promises of those above, and steers in their place."""
         self.inform(groups)
-        stage = self.mirror(simulator, groups)
+        return self._below(above, self.mirror(simulator, groups))
+
+    def put_class_below(self, above: Steering, simulator: Simulator) -> Steering:
+        """The same for the simulator of a user's class, which hears more and can set limits."""
+        groups = [Group(simulator.Group(name=plan.name), plan.members) for plan in self.aggregators]
+        self.inform([group.entity for group in groups])
+        stage = ClassStage(self.wiring, self.plant, self.information, simulator, groups)
+        if above.limiter:
+            above.limiter.pass_limits_to(stage)
+        return replace(self._below(above, stage), limiter=stage)
+
+    def _below(self, above: Steering, stage: Stage) -> Steering:
         for upper in above.masters:
             upper.pass_to(stage)
         if above.promises:
-            self.link(above.promises, groups, ("P_promised[MW]", "P_planned[MW]"))
-        return Steering([stage], above.promises)
+            self.link(above.promises, stage.groups, ("P_promised[MW]", "P_planned[MW]"))
+        return replace(above, masters=[stage])

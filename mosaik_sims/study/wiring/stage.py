@@ -1,6 +1,6 @@
 """One controlling simulator's mirror of the plant, with its measurements and setpoints linked."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,13 +12,23 @@ from mosaik_sims.study.wiring.forecasts import Forecasts
 from mosaik_sims.study.wiring.links import Attr, Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant
 from mosaik_sims.study.wiring.plant_homes import DeviceEnd
-from mosaik_sims.study.wiring.port_names import DEVICE_STATES, HOME_METERS, ROOF_METERS, SETPOINTS, SETPOINTS_AS_PLAN
+from mosaik_sims.study.wiring.port_names import DEVICE_METERS, HOME_METERS, ROOF_METERS, SETPOINTS, SETPOINTS_AS_PLAN
 
 
 def told_sheet(wiring: Wiring, device: DeviceEnd) -> dict[str, Any]:
     """The datasheet that controllers get. The true one is `device.sheet`."""
     home = wiring.layout.members[device.home].spec
     return told_datasheet(home, KINDS[device.sheet["kind"]], wiring.scenario.datasheets)
+
+
+@dataclass(frozen=True)
+class Taken:
+    """What a user's script steers or limits in place of the control, by its row in the plant's list."""
+
+    devices: set[int] = field(default_factory=set)
+    plants: set[int] = field(default_factory=set)
+    bounds: set[int] = field(default_factory=set)  # of devices
+    meters: set[int] = field(default_factory=set)  # of homes
 
 
 class Group(NamedTuple):
@@ -44,6 +54,16 @@ class Mirrors:
     def pick(self, by_row: Sequence[Entity]) -> list[Entity]:
         """From a list over the whole plant, the entries that these stand for."""
         return [by_row[row] for row in self.rows]
+
+    def among(self, rows: Container[int]) -> "Mirrors":
+        chosen = Mirrors()
+        for row, entity, subjects in zip(self.rows, self.entities, self.subjects, strict=True):
+            if row in rows:
+                chosen.add(row, entity, subjects)
+        return chosen
+
+    def without(self, rows: Iterable[int]) -> "Mirrors":
+        return self.among(set(self.rows).difference(rows))
 
     def by_row(self) -> dict[int, Entity]:
         return dict(zip(self.rows, self.entities, strict=True))
@@ -118,7 +138,7 @@ class Stage:
     def _link_measurements(self) -> None:
         plant = self._plant
         self._measure(self.members.pick(plant.members), self.members, *HOME_METERS)
-        self._measure([plant.devices[row].state for row in self.devices.rows], self.devices, *DEVICE_STATES)
+        self._measure([plant.devices[row].state for row in self.devices.rows], self.devices, *DEVICE_METERS)
         self._measure(self.roofs.pick(plant.plants), self.roofs, *ROOF_METERS)
         for phase, members in sorted(self._members_by_phase().items()):
             buses = [plant.buses[self._plans[row].site.bus] for row in members.rows]
@@ -150,10 +170,11 @@ class Stage:
             targets = theirs.by_row()
             self._wiring.link(own.entities, [targets[row] for row in own.rows], *SETPOINTS_AS_PLAN)
 
-    def steer(self) -> None:
+    def steer(self, taken: Taken) -> None:
         """Make this stage the one master of its devices and roofs."""
-        devices = [self._plant.devices[row].steered for row in self.devices.rows]
-        roofs = self.roofs.pick(self._plant.plants)
+        devices = self.devices.without(taken.devices)
+        roofs = self.roofs.without(taken.plants)
+        steered = [self._plant.devices[row].steered for row in devices.rows]
         channel = self._exposed("setpoints")
-        for mirrors, targets in ((self.devices, devices), (self.roofs, roofs)):
+        for mirrors, targets in ((devices, steered), (roofs, roofs.pick(self._plant.inverters))):
             self._wiring.link(mirrors.entities, targets, *SETPOINTS, channel=channel, subjects=mirrors.subjects)

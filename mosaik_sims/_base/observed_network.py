@@ -1,0 +1,100 @@
+"""The network, as a user's controller sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from controllers.arrays import FloatArray
+from mosaik_sims._base.network_model import NetworkModel, Sensitivities
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NetworkReadings:
+    """What has arrived of one plant step."""
+
+    buses: Sequence[int]
+    phases: Sequence[str]
+    vm_pu: FloatArray  # buses by phases
+    branches: Sequence[str]
+    loading_pct: FloatArray
+    p_kw: FloatArray
+    q_kvar: FloatArray
+
+
+class Network:
+    """Measurements are one plant step old, and NaN where none has arrived. The rest comes from the network's data and
+    the switching that has been reported, and is worked out when it is first read. Branches have names like `Line-3`.
+    """
+
+    def __init__(self, band_pu: tuple[float, float], readings: NetworkReadings, model: NetworkModel) -> None:
+        self._band_pu = band_pu
+        self._readings = readings
+        self._model = model
+
+    @property
+    def band_pu(self) -> tuple[float, float]:
+        """The lowest and the highest voltage that the scenario allows."""
+        return self._band_pu
+
+    @cached_property
+    def vm_pu(self) -> pd.Series:
+        """Measured, by `bus` and `phase`. On a balanced grid the only phase is "abc"."""
+        import pandas as pd
+
+        index = pd.MultiIndex.from_product([self._readings.buses, self._readings.phases], names=["bus", "phase"])
+        return pd.Series(np.ravel(self._readings.vm_pu), index, name="vm_pu")
+
+    @cached_property
+    def loading_pct(self) -> pd.Series:
+        """Measured, by branch."""
+        return self._by_branch("loading_pct")
+
+    @cached_property
+    def p_kw(self) -> pd.Series:
+        """Measured, by branch, into its `from_bus` end."""
+        return self._by_branch("p_kw")
+
+    @cached_property
+    def q_kvar(self) -> pd.Series:
+        """The same for reactive power."""
+        return self._by_branch("q_kvar")
+
+    @property
+    def branches(self) -> pd.DataFrame:
+        """By branch: `kind` (line or transformer), `from_bus`, `to_bus`, `rating_kva`, and whether it is `closed`."""
+        return self._model.branches
+
+    @property
+    def graph(self) -> nx.MultiGraph:
+        """For networkx: buses, joined by closed branches and switches, whose names are the edges' keys."""
+        return self._model.graph
+
+    @property
+    def sensitivities(self) -> Sensitivities:
+        """How each home and plant moves each voltage and flow. It costs four power flows for each of them."""
+        return self._model.sensitivities
+
+    @property
+    def net(self) -> Any:
+        """The pandapower network without homes and plants, as a copy that the plant never sees. Of an OpenDSS circuit
+        it has the buses and branches, without their impedances."""
+        return self._model.description.net
+
+    def behind(self, branch: str) -> list[str]:
+        """The ids of the homes and plants that only this branch supplies. In a mesh there are none."""
+        return self._model.behind(branch)
+
+    def _by_branch(self, name: str) -> pd.Series:
+        import pandas as pd
+
+        index = pd.Index(self._readings.branches, name="branch")
+        return pd.Series(getattr(self._readings, name), index, name=name, copy=True)
