@@ -8,7 +8,7 @@ import numpy as np
 from mosaik_sims._base.bundles import Column
 from mosaik_sims._base.generator import fresh
 from mosaik_sims._base.limit_ports import BOUND_INPUTS, METER_LIMIT_INPUTS, bounds_at, meter_limits_at
-from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, optional, output, required, total
+from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, message_in, optional, output, required, total
 from mosaik_sims._base.roofs import ROOF, Roofs
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
@@ -17,6 +17,7 @@ from mosaik_sims.models.devices.declaration import DeviceKind
 from mosaik_sims.models.devices.fleet import DeviceStep
 from mosaik_sims.models.devices.override import Override
 from mosaik_sims.models.devices.registry import KINDS, KINDS_BY_TURN
+from mosaik_sims.models.devices.source_step import SourceStep
 from mosaik_sims.models.generation import PVSpec
 from mosaik_sims.models.home_specs import HomeSpec
 from mosaik_sims.models.homes import HomeInputs, Homes, MeterLimits, datasheets
@@ -58,6 +59,11 @@ _HOME_PORTS = (
 )
 _BUILDING_PORTS = (
     optional("T_given[degC]", "given_c", "Room temperature from another building model, in place of our own."),
+    message_in(
+        "source_given",
+        "What another model of its heat source does in this step, in place of our own: `p_kw`, `q_kvar`, `heat_kw`, "
+        "`backup_kw`, `override` and `blocked_s`",
+    ),
     output("T_room[degC]", "room_c", "At the end of the step."),
     output("T_buffer[degC]", "buffer_c", "Of the heat buffer; None without one.", optional=True),
     output("heat[kW]", "heat_kw", "Into the room; negative when cooling."),
@@ -132,6 +138,9 @@ class HouseholdSimulator(PortSimulator):
         inputs = self._home_inputs()
         if self.time_s == 0 and self._record and self._kinds:
             settle(self._homes, self._pv_specs, self._record, self.clock, inputs.outdoor_c.mean())
+        if self.eids["Building"]:
+            messages = self.inputs["Building"]["source_given"]
+            self._homes.heating.given = SourceStep.from_messages(messages, inputs.live[self._homes.heated])
         step = combined([self._substep(self.time_s + offset_s, inputs) for offset_s in self._substep_offsets_s])
 
         self._publish_homes(step.totals, inputs.pv_kw)

@@ -123,6 +123,10 @@ class Buildings:
     def room_c(self) -> FloatArray:
         return self.temperature_c[:, _ROOM]
 
+    @room_c.setter
+    def room_c(self, room_c: FloatArray) -> None:
+        self.temperature_c = np.column_stack([room_c, self.temperature_c[:, _STRUCTURE]])
+
     @property
     def mean_c(self) -> FloatArray:
         """Of room and structure, by their heat capacities."""

@@ -11,7 +11,7 @@ from mosaik_sims.models.clock import BoolArray, Clock, FloatArray
 from mosaik_sims.models.demand import Residents
 from mosaik_sims.models.devices.declaration import DeviceKind
 from mosaik_sims.models.devices.fleet import Conditions, DeviceStep, Fleet
-from mosaik_sims.models.devices.heating import HeatingStep
+from mosaik_sims.models.devices.heating import Heating, HeatingStep
 from mosaik_sims.models.devices.override import TOLERANCE, Override
 from mosaik_sims.models.devices.registry import KINDS_BY_TURN
 from mosaik_sims.models.home_specs import HomeSpec
@@ -67,6 +67,11 @@ class Homes:
                 kinds_of[kind.fleet].append(kind)
         self._fleets = [PlacedFleet(kinds, specs, clock, step_s) for kinds in kinds_of.values()]
         self._last_conditions: dict[PlacedFleet, Conditions] = {}
+
+    @property
+    def heating(self) -> Heating:
+        """The fleet of the `heated` homes, if there are any."""
+        return next(placed.fleet for placed in self._fleets if isinstance(placed.fleet, Heating))
 
     def copies(self, clock: Clock, step_s: float) -> "Homes":
         """The same homes and residents with new devices, which have another start and step."""

@@ -20,6 +20,7 @@ from mosaik_sims.models.devices.heat_source import (
 )
 from mosaik_sims.models.devices.override import TOLERANCE
 from mosaik_sims.models.devices.room_reserve import GivenRoomReserve, RoomReserve
+from mosaik_sims.models.devices.source_step import SourceStep
 from mosaik_sims.models.devices.switching import Band, Switched, Switching
 from mosaik_sims.models.settings import stacked
 from mosaik_sims.models.water import CELLAR_C
@@ -63,11 +64,14 @@ class Heating(Fleet):
 
     The state of charge is the buffer's. Without one it is the room's, from the comfort limit to the preheat
     limit, or in the cooling season from the preheat limit to the upper comfort limit. Warmer is always higher.
+
+    Where `given` has values, they take the place of what the source would have done.
     """
 
     def __init__(self, plan: FleetPlan[HeatSourceSpec]) -> None:
         self._step_h = plan.step_h
         self._phase = plan.phase
+        self.given: SourceStep | None = None
         buildings = [device.home.building for device in plan.devices]
         self.buildings = Buildings(buildings, plan.phase, plan.step_s)
         self._emitter_kw = np.array([emitter_kw(building) for building in buildings])
@@ -117,15 +121,19 @@ class Heating(Fleet):
         self._backups.continue_from(earlier._backups, free=store_is_given)
         self._reserve.continue_from(earlier._reserve)
 
+    def resume_at(self, room_c: FloatArray, buffer_c: FloatArray) -> None:
+        """Go on from these temperatures. That of a missing buffer is not read."""
+        self.buildings.room_c = room_c
+        self.buffer_c = np.where(self._buffered, buffer_c, self.buffer_c)
+
     def step(self, conditions: Conditions) -> HeatingStep:
         buildings = self.buildings
         own_model = np.isnan(conditions.given_room_c)
         room_c = np.where(own_model, buildings.room_c, conditions.given_room_c)
         self._turn_season(room_c)
         scale = self._soc_scale()
-        switched, backup = self._switch(room_c, scale, conditions)
-        source_kw = switched.duty * self._full_duty_kw
-        heat_kw = source_kw * self._heat_per_kw(conditions.outdoor_c) + backup.p_kw
+        sources = self._run_sources(room_c, scale, conditions).unless(self.given)
+        heat_kw = sources.heat_kw
         room_heat_kw = np.where(self._buffered, self._valve_kw(room_c), heat_kw)
         buffer = self._charge_buffers(heat_kw - room_heat_kw, conditions.hot_water_kw)
         building = buildings.step(conditions.outdoor_c, conditions.ghi_w_m2, room_heat_kw)
@@ -133,16 +141,11 @@ class Heating(Fleet):
         room_c = np.where(own_model, buildings.room_c, conditions.given_room_c)
         stored_heat_kwh = buffer.stored_kwh + self._gained_by_rooms_kwh(conditions, own_model, room_heat_kw)
         return HeatingStep(
-            p_kw=source_kw + backup.p_kw,
-            q_kvar=self._q_per_p * np.maximum(source_kw, 0),
+            **vars(sources),
             soc=self._soc(room_c, scale),
-            override=backup.override,
             stored_change_kwh=stored_heat_kwh / self._heat_per_kwh,
             discomfort_k=np.maximum(np.maximum(buildings.min_c - room_c, room_c - buildings.max_c), 0),
-            blocked_s=switched.blocked_s,
             cooling=self._cooling.astype(float),
-            heat_kw=heat_kw,
-            backup_kw=backup.p_kw,
             boiler_kwh=buffer.boiler_kwh,
             taken_kw=buffer.taken_kw,
             buffer_c=np.where(self._buffered, self.buffer_c, np.nan),
@@ -158,7 +161,20 @@ class Heating(Fleet):
         room_c = np.where(np.isnan(conditions.given_room_c), self.buildings.room_c, conditions.given_room_c)
         trial._turn_season(room_c)
         switched, backup = trial._switch(room_c, trial._soc_scale(), conditions)
-        return switched.duty * self._full_duty_kw + backup.p_kw
+        own_kw = switched.duty * self._full_duty_kw + backup.p_kw
+        return own_kw if self.given is None else np.where(np.isnan(self.given.p_kw), own_kw, self.given.p_kw)
+
+    def _run_sources(self, room_c: FloatArray, scale: _SocScale, conditions: Conditions) -> SourceStep:
+        switched, backup = self._switch(room_c, scale, conditions)
+        source_kw = switched.duty * self._full_duty_kw
+        return SourceStep(
+            p_kw=source_kw + backup.p_kw,
+            q_kvar=self._q_per_p * np.maximum(source_kw, 0),
+            heat_kw=source_kw * self._heat_per_kw(conditions.outdoor_c) + backup.p_kw,
+            backup_kw=backup.p_kw,
+            override=backup.override,
+            blocked_s=switched.blocked_s,
+        )
 
     def _gained_by_rooms_kwh(self, conditions: Conditions, own_model: BoolArray, heat_kw: FloatArray) -> FloatArray:
         own_kwh = self._reserve.step(conditions.outdoor_c, conditions.ghi_w_m2)

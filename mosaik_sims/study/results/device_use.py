@@ -9,6 +9,7 @@ from mosaik_sims.models.devices.override import Override
 from mosaik_sims.study.wiring.readings import DeviceReadings, RecordedDevice
 
 _NOTICEABLE = 1e-3  # of a device's rating, or of its store
+_NOTICEABLE_OF_A_MODEL = 0.1  # a user's heat pump may draw on standby, and only nearly its rating when on
 _PLANT_SUBSTEP_S = 60  # our devices switch at most once in this time
 _THERMOSTAT_DUTY = 0.5  # what a thermostat gives at its preferred state, and exceeds below it
 
@@ -30,6 +31,7 @@ class DeviceUse:
         self._on_off = np.array([not sheet.modulating for sheet in sheets], bool) & ~self._mobile
         ours = np.array([not device.foreign for device in devices], bool)
         self._switches_within_steps = ours & (step_s > _PLANT_SUBSTEP_S)
+        self._least_duty = np.array([_NOTICEABLE_OF_A_MODEL if one.storeless else _NOTICEABLE for one in devices])
         self._on: BoolArray | None = None  # at the end of the last step
 
     def count_starts(self, devices: DeviceReadings) -> float:
@@ -40,8 +42,8 @@ class DeviceUse:
         if not self._on_off.any():
             return np.nan
         duty = np.abs(devices.p_kw) / self._rated_kw
-        ran = duty > _NOTICEABLE
-        switched = self._switches_within_steps & ran & (duty < 1 - _NOTICEABLE)
+        ran = duty > self._least_duty
+        switched = self._switches_within_steps & ran & (duty < 1 - self._least_duty)
         was_on = ran if self._on is None else self._on
         self._on = np.where(switched, ~was_on, ran)
         return float((self._on & ~was_on)[self._on_off].mean())

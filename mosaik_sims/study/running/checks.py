@@ -16,7 +16,7 @@ from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.scenario.methods import LAYER_METHODS
 from mosaik_sims.study.siting.layout import Layout
 from mosaik_sims.study.siting.study import Study
-from mosaik_sims.study.wiring.foreign import port_map
+from mosaik_sims.study.wiring.foreign import is_storeless, port_map
 from mosaik_sims.study.wiring.our_simulators import SIMULATORS
 from mosaik_sims.study.wiring.starting import simulator_class
 
@@ -64,6 +64,7 @@ def check_layout(study: Study, controls: list[Control], objections: Objections) 
     if scenario.simulators.grid and scenario.grid.phases == 3:
         cure = "Use it for an OpenDSS circuit." if is_opendss(study.net) else "Set grid.phases = 1."
         objections.append(f"simulators.grid: only our own grid has ports for each phase. {cure}")
+    objections.extend(_cooling_without_a_store(study))
     for number, fault in enumerate(scenario.faults, 1):
         objections.extend(_misaimed(f"faults[{number}]", fault, study))
 
@@ -127,6 +128,19 @@ def _misplaced_simulators(scenario: Scenario) -> Iterator[str]:
         yield (
             "simulators.addresses: a served simulator joins one world, and each control is one. "
             "Run one control at a time."
+        )
+
+
+def _cooling_without_a_store(study: Study) -> Iterator[str]:
+    swap = study.scenario.simulators.swaps.get("heat_pump")
+    if swap is None or not is_storeless("heat_pump", swap):
+        return
+    swapped = [home for home in study.layout.homes if swap.buses is None or home.site.bus in swap.buses]
+    cooled = [home.name for home in swapped if home.spec.heat_pump and home.spec.heat_pump.cooling]
+    if cooled:
+        yield (
+            f"simulators.heat_pump: a model that takes heat_demand[kW] only heats, and {cooled[0]} cools. "
+            "Set homes.heat_pump.cooling = false, or leave that home's bus out of simulators.heat_pump.buses."
         )
 
 

@@ -14,6 +14,7 @@ from mosaik_sims.study.controls.declaration import Control, Role
 from mosaik_sims.study.scenario.changes import changed_keys, lies_under
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import Layout
+from mosaik_sims.study.wiring.foreign import is_storeless
 
 _FEED_IN_SHARE = "hierarchy.hems.feed_in_share"  # it sets the bill under every control
 _SOURCE = "scenario"
@@ -198,12 +199,16 @@ def _buses_with(role: str, scenario: Scenario, layout: Layout) -> set[int] | Non
             continue
         if role == "building":
             sources = [kind.name for kind in home.spec.kinds if kind.heats_building]
-            present = any(not _is_swapped(source, bus, scenario) for source in sources)
+            present = any(_keeps_our_building(source, bus, scenario) for source in sources)
         else:
             present = getattr(home.spec, role) is not None
         if present:
             buses.add(bus)
     return buses
+
+
+def _keeps_our_building(source: str, bus: int, scenario: Scenario) -> bool:
+    return not _is_swapped(source, bus, scenario) or is_storeless(source, scenario.simulators.swaps[source])
 
 
 def _is_swapped(role: str, bus: int, scenario: Scenario) -> bool:

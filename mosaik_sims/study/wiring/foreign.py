@@ -31,6 +31,7 @@ def _device_ports(kind: DeviceKind) -> RolePorts:
     )
 
 
+_STORELESS = "heat_pump, without a store"
 ROLE_PORTS = {
     "grid": RolePorts(allowed=(*BUS_INPUTS, "Vm[pu]", "Va[deg]", "P[MW]", "Q[MVar]", "loading[%]")),
     "weather": RolePorts(allowed=SKY),
@@ -39,6 +40,9 @@ ROLE_PORTS = {
     "household": RolePorts(needed=("P[MW]",), allowed=SKY),
     "building": RolePorts(needed=("heat[kW]", "T_room[degC]"), allowed=SKY),
     **{name: _device_ports(kind) for name, kind in KINDS.items()},
+    _STORELESS: RolePorts(
+        needed=("heat_demand[kW]", "P[MW]", "heat[kW]"), allowed=("Q[MVar]", "T_return[degC]", "T_source[degC]", *SKY)
+    ),
     "controller": RolePorts(
         needed=("P_set[MW]",), allowed=("Q_set[MVar]", *DEVICE_STATES, "P_net[MW]", "Vm[pu]", "broadcast")
     ),
@@ -60,6 +64,17 @@ _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _ATTRIBUTE_LISTS = ("attrs", "trigger", "non-trigger", "persistent", "non-persistent")
 
 
+def is_storeless(role: str, swap: Swap | None) -> bool:
+    """Whether it is a heat pump that takes a demand for heat, in place of a setpoint."""
+    if role != "heat_pump" or swap is None or "P_set[MW]" in swap.ports:
+        return False
+    return "heat_demand[kW]" in swap.ports or "heat[kW]" in swap.ports
+
+
+def _ports_of(role: str, swap: Swap) -> RolePorts:
+    return ROLE_PORTS[_STORELESS if is_storeless(role, swap) else role]
+
+
 def port_map(role: str, swap: Swap) -> dict[str, tuple[str, float]]:
     """For each port of ours, its attribute and how many of its units make one of ours.
 
@@ -72,7 +87,7 @@ def port_map(role: str, swap: Swap) -> dict[str, tuple[str, float]]:
     mapped = {}
     for port, attribute in ports.items():
         try:
-            mapped[port] = (attribute.name, _scale(role, port, attribute))
+            mapped[port] = (attribute.name, _scale(_ports_of(role, swap), port, attribute))
         except InputError as error:
             faults += error.faults
     if faults:
@@ -81,7 +96,7 @@ def port_map(role: str, swap: Swap) -> dict[str, tuple[str, float]]:
 
 
 def _omissions(role: str, swap: Swap, ports: Mapping[str, Attribute]) -> list[str]:
-    lacking = [port for port in ROLE_PORTS[role].needed if port not in ports]
+    lacking = [port for port in _ports_of(role, swap).needed if port not in ports]
     faults = [f'ports lacks "{port}". Add it, with the name of its attribute.' for port in lacking]
     if not ports:
         faults.append("ports is empty. Map at least one.")
@@ -90,9 +105,9 @@ def _omissions(role: str, swap: Swap, ports: Mapping[str, Attribute]) -> list[st
     return faults
 
 
-def _scale(role: str, port: str, attribute: Attribute) -> float:
+def _scale(role_ports: RolePorts, port: str, attribute: Attribute) -> float:
     """How many of the attribute's units make one of the port's, with its sign."""
-    known = ROLE_PORTS[role].needed + ROLE_PORTS[role].allowed
+    known = role_ports.needed + role_ports.allowed
     if port not in known:
         raise InputError(f'ports."{port}" is no port of this role. {suggest(port, known)}')
     our_unit = port.partition("[")[2].rstrip("]")

@@ -9,6 +9,7 @@ from mosaik_sims.study.wiring.foreign import ForeignSimulator
 from mosaik_sims.study.wiring.links import Entity, Wiring
 from mosaik_sims.study.wiring.plant_faults import add_faults
 from mosaik_sims.study.wiring.plant_grid import add_foreign_grid, add_other_loads, add_our_grid, feed_grid
+from mosaik_sims.study.wiring.plant_heat_pumps import link_thermostat_outages
 from mosaik_sims.study.wiring.plant_homes import add_homes
 from mosaik_sims.study.wiring.port_names import SKY
 from mosaik_sims.study.wiring.stand_ins import StandIns, link_rows
@@ -56,6 +57,7 @@ class Plant:
         self.buses = grid.buses
         self.branches = grid.branches
         self.fed = grid.fed
+        link_thermostat_outages(wiring, homes.thermostats, grid.buses)
 
         others = add_other_loads(wiring.layout, stand_ins)
         self.others = others.active

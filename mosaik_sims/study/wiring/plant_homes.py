@@ -10,6 +10,7 @@ from mosaik_sims.study.siting.population import HomePlan
 from mosaik_sims.study.wiring.foreign import SKY
 from mosaik_sims.study.wiring.foreign_stores import store_params
 from mosaik_sims.study.wiring.links import Entity, Foreign, Simulator, Wiring
+from mosaik_sims.study.wiring.plant_heat_pumps import StorelessPump, Thermostat, add_thermostats, create_storeless_pump
 from mosaik_sims.study.wiring.roofs import link_roofs
 from mosaik_sims.study.wiring.stand_ins import StandIns, link_rows
 
@@ -26,6 +27,7 @@ class DeviceEnd:
     sheet: dict[str, Any]
     state: Entity  # gives its measurements
     steered: Entity  # takes its setpoints
+    storeless: bool = False  # its power is that of a user's model, and its store is ours
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +38,7 @@ class HomeEnds:
     devices: list[DeviceEnd] = field(default_factory=list)
     buildings: dict[int, Entity] = field(default_factory=dict)
     roofs: dict[int, Entity] = field(default_factory=dict)  # by the plant's row, where its home may curtail it
+    thermostats: dict[int, Thermostat] = field(default_factory=dict)  # of the user's heat pumps without a store
     unforeseen: list[int] = field(default_factory=list)  # those whose demand only the user's simulator knows
 
 
@@ -45,6 +48,7 @@ class _Home:
     given_base: Entity | None  # gives its base load in place of our model
     devices: list[DeviceEnd]
     building: Entity | None
+    storeless_pump: StorelessPump | None
 
 
 def add_homes(wiring: Wiring, stand_ins: StandIns, zone: Entity, plants: list[Entity], meter_limits: bool) -> HomeEnds:
@@ -60,12 +64,15 @@ def add_homes(wiring: Wiring, stand_ins: StandIns, zone: Entity, plants: list[En
     wiring.link([zone], entities, *SKY)
     link_rows(wiring, given_base, entities, ("P[MW]", "P_base[MW]"))
     roofs = link_roofs(wiring, simulator, entities, plants, meter_limits)
-    devices = [device for home in homes for device in home.devices]
+    pumps = {row: home.storeless_pump for row, home in enumerate(homes) if home.storeless_pump}
+    thermostats = add_thermostats(wiring, pumps, zone, settle_in)
+    devices = [_through_thermostat(device, thermostats) for home in homes for device in home.devices]
     return HomeEnds(
         homes=entities,
         roofs=roofs,
         devices=_adopt_foreign_devices(wiring, devices, entities),
         buildings={row: home.building for row, home in enumerate(homes) if home.building},
+        thermostats=thermostats,
         unforeseen=[row for row, given in given_base.items() if isinstance(given, Foreign)],
     )
 
@@ -87,9 +94,17 @@ def _add_home(wiring: Wiring, stand_ins: StandIns, simulator: Simulator, row: in
         entity = foreign.get(kind) or ours[kind]
         devices.append(DeviceEnd(name=f"{plan.name}-{kind}", home=row, sheet=sheet, state=entity, steered=entity))
     building = ours.get("building")
-    if building:
-        _link_foreign_building(wiring, stand_ins, plan, building)
-    return _Home(entity=home, given_base=given_base, devices=devices, building=building)
+    foreign_building = _add_foreign_building(wiring, stand_ins, plan, building) if building else None
+    model = create_storeless_pump(stand_ins, plan) if spec.heat_pump else None
+    pump = model and StorelessPump(model=model, building=building, foreign_building=foreign_building)
+    return _Home(entity=home, given_base=given_base, devices=devices, building=building, storeless_pump=pump)
+
+
+def _through_thermostat(device: DeviceEnd, thermostats: dict[int, Thermostat]) -> DeviceEnd:
+    thermostat = thermostats.get(device.home)
+    if thermostat is None or thermostat.pump.eid != device.name:
+        return device
+    return replace(device, steered=thermostat.pump, storeless=True)
 
 
 def _base_from_table(wiring: Wiring, stand_ins: StandIns, row: int) -> Entity | None:
@@ -101,9 +116,11 @@ def _base_from_table(wiring: Wiring, stand_ins: StandIns, row: int) -> Entity | 
 def _foreign_devices(
     stand_ins: StandIns, plan: HomePlan, spec: HomeSpec, sheets: dict[str, dict[str, Any]]
 ) -> dict[str, Foreign]:
-    """By kind."""
+    """By kind, those that bring their own store."""
     foreign = {}
     for kind in spec.kinds:
+        if stand_ins.is_storeless(kind.name):
+            continue
         name = f"{plan.name}-{kind.name}"
         power_kw = max(sheets[kind.name]["p_max_kw"], -sheets[kind.name]["p_min_kw"])
         entity = stand_ins.from_simulator(kind.name, plan.site.bus, name, spec.device(kind).spec, power_kw=power_kw)
@@ -112,12 +129,13 @@ def _foreign_devices(
     return foreign
 
 
-def _link_foreign_building(wiring: Wiring, stand_ins: StandIns, plan: HomePlan, building: Entity) -> None:
+def _add_foreign_building(wiring: Wiring, stand_ins: StandIns, plan: HomePlan, building: Entity) -> Foreign | None:
     """The user's building, if there is one, takes our heat and gives the room's temperature."""
     model = stand_ins.from_simulator("building", plan.site.bus, f"{plan.name}-building", plan.spec.building)
     if model:
         wiring.link([building], [model], "heat[kW]")
         wiring.link([model], [building], ("T_room[degC]", "T_given[degC]"), late=True)
+    return model
 
 
 def _adopt_foreign_devices(wiring: Wiring, devices: list[DeviceEnd], homes: list[Entity]) -> list[DeviceEnd]:

@@ -18,6 +18,7 @@ class RecordedDevice:
     home: int  # its row in the layout
     sheet: Datasheet
     foreign: bool  # a simulator of the user's stands in for ours
+    storeless: bool = False  # ours switches it, and the power is that of a user's model
 
     @property
     def consumption_sign(self) -> int:

@@ -30,6 +30,7 @@ def catalogue(plant: Plant) -> Catalogue:
             home=device.home,
             sheet=Datasheet(**device.sheet),
             foreign=isinstance(device.state, Foreign),
+            storeless=device.storeless,
         )
         for device in plant.devices
     ]

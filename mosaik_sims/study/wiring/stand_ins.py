@@ -5,7 +5,7 @@ from functools import cached_property
 
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.models.settings import Settings
-from mosaik_sims.study.wiring.foreign import ForeignSimulator
+from mosaik_sims.study.wiring.foreign import ForeignSimulator, is_storeless
 from mosaik_sims.study.wiring.links import Attr, Entity, Foreign, Simulator, Wiring
 from mosaik_sims.study.wiring.port_names import SKY
 
@@ -34,6 +34,9 @@ class StandIns:
         entity = self._foreign[role].create(name, every_key | worked_out | settings.as_params() | {"bus": bus})
         self._wiring.link([self._zone], [entity], *SKY)
         return entity
+
+    def is_storeless(self, role: str) -> bool:
+        return role in self._foreign and is_storeless(role, self._foreign[role].swap)
 
     def from_table(self, table: TableSpec, row: int) -> Entity:
         """An entity that gives one series of a table on `P[MW]`."""
