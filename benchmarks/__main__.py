@@ -20,6 +20,7 @@ STUDIES = (
     "start",
     "backup_heater",
     "measured",
+    "swapped_grid",
 )
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
