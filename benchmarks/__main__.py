@@ -19,6 +19,7 @@ STUDIES = (
     "forecasts",
     "start",
     "backup_heater",
+    "community_battery",
     "measured",
     "swapped_grid",
 )

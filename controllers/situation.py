@@ -48,6 +48,7 @@ class Fleet:
     roof_q_per_p: FloatArray
     home_names: list[str]
     device_names: list[str]
+    outside_homes: frozenset[int] = frozenset()  # the rows among the homes that stand for community batteries
 
     def by_home(self, device_values: FloatArray) -> FloatArray:
         return sum_by(self.device_home, device_values, len(self.home_group))

@@ -39,6 +39,10 @@ _USE_OF_CLASS = {
     "Spectrum": "not used, since harmonics are not solved",
 }
 _CONSTANT_CLASSES = ("Load", "Generator", "PVSystem", "Storage", "IndMach012", "Isource")
+_ADVICE_BY_CLASS = {
+    "Generator": "A Generator follows the weather if its name has the word pv or wind.",
+    "Storage": "For a battery that controls can steer, disable the Storage and add a [[battery]] at its bus.",
+}
 _SAVED_SETTINGS = ("DefaultBaseFrequency", "EarthModel", "VoltageBases")
 _MULTIPLIERS = ("LoadMult", "GenMult", "Year")
 
@@ -185,11 +189,10 @@ def _staying_notes(net: Net, contents: Contents, gone: set[str]) -> list[str]:
             "and stays as it is."
         )
     if sources:
-        advice = " A Generator follows the weather if its name has the word pv or wind."
-        notes.append(
-            f"{listed(sources)}: kept as given for the whole run, and not counted as supply."
-            + (advice if any(class_of(name) == "Generator" for name in sources) else "")
-        )
+        classes = {class_of(name) for name in sources}
+        advice = [text for kind, text in _ADVICE_BY_CLASS.items() if kind in classes]
+        kept = f"{listed(sources)}: kept as given for the whole run, and not counted as supply."
+        notes.append(" ".join([kept, *advice]))
     return notes
 
 

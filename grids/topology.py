@@ -98,6 +98,35 @@ def nearest(net: Net, start: int, candidates: Collection[int]) -> int:
     return min(on_feeder, key=lambda bus: km_to[bus], default=-1)
 
 
+def nearest_anywhere(net: Net, start: int, candidates: Collection[int]) -> int:
+    """The same, or failing that the nearest in its substation, and then beyond. -1 if no closed path leads to any."""
+    on_feeder = nearest(net, start, candidates)
+    if on_feeder >= 0:
+        return on_feeder
+    for graph in (_cable_graph(net), create_nxgraph(net)):
+        km_to = nx.single_source_dijkstra_path_length(graph, start)
+        reached = sorted(km_to.keys() & set(candidates))
+        if reached:
+            return int(min(reached, key=km_to.__getitem__))
+    return -1
+
+
+def feeding_transformers(net: Net, bus: int) -> list[tuple[str, int]]:
+    """The table and index of each that supplies the bus's substation from its high-voltage side.
+
+    There are none where that substation has a source of its own, or is supplied through a low-voltage winding.
+    """
+    substation = nx.node_connected_component(_cable_graph(net), bus)
+    graph = create_nxgraph(net)
+    sources = [source for source in source_buses(net) if source in graph]
+    if substation.intersection(sources):
+        return []
+    adjoining = {key for _, _, key in graph.edges(substation, keys=True) if key[0] in ("trafo", "trafo3w")}
+    graph.remove_nodes_from(substation)
+    upstream = set().union(*(nx.node_connected_component(graph, source) for source in sources))
+    return sorted((table, int(index)) for table, index in adjoining if net[table].hv_bus[index] in upstream)
+
+
 def radial_sections(net: Net) -> RadialSections | None:
     """None for a meshed network, or one with other branches than lines, switches and two-winding transformers.
 

@@ -1,15 +1,18 @@
 """The planning phase of Fig. 1: each cluster's devices agree on an hourly schedule until midnight."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray, IntArray, sum_by
-from controllers.compensation.negotiation import Choices, negotiate
+from controllers.compensation.negotiation import Choices, negotiate, refined
 from controllers.situation import Fleet, Situation
 
 _MODULATING_LEVELS = 9
 _ON_OFF_LEVELS = 2
+_HOME_BATTERY_KW = 5.0  # for which those levels are fine enough
+_MOST_FINENESS = 12  # since the effort grows with its square
 
 
 @dataclass
@@ -69,15 +72,25 @@ def _choices(situation: Situation, edges: IntArray) -> list[Choices]:
     p_max_kw = _hourly_means(envelope.p_max_kw, edges)
     levels = np.where(on_off_devices(situation.fleet), _ON_OFF_LEVELS, _MODULATING_LEVELS)
     target_kwh = np.where(situation.stores.batteries, envelope.target_kwh, envelope.preferred_kwh[:, last_slots[-1]])
+    fineness = _fineness(situation.fleet)
     return [
         Choices(
-            levels_kw=np.linspace(p_min_kw[row], p_max_kw[row], levels[row], axis=1),
+            levels_kw=np.linspace(p_min_kw[row], p_max_kw[row], refined(levels[row], fineness[row]), axis=1),
             low_kwh=envelope.low_kwh[row, last_slots],
             high_kwh=envelope.high_kwh[row, last_slots],
             preferred_kwh=envelope.preferred_kwh[row, last_slots],
             target_kwh=target_kwh[row],
+            fineness=fineness[row],
         )
         for row in range(len(levels))
+    ]
+
+
+def _fineness(fleet: Fleet) -> list[int]:
+    """By device. At the usual levels, a community battery's least power could be more than its whole cluster needs."""
+    return [
+        min(math.ceil(sheet.p_max_kw / _HOME_BATTERY_KW), _MOST_FINENESS) if home in fleet.outside_homes else 1
+        for sheet, home in zip(fleet.model.sheets, fleet.device_home, strict=True)
     ]
 
 

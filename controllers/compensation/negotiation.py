@@ -29,6 +29,7 @@ class Choices:
     high_kwh: FloatArray
     preferred_kwh: FloatArray
     target_kwh: float
+    fineness: int = 1  # into how many parts each interval of the usual grid of energies is split
 
     def discontent(self, hour: int, energy_kwh: FloatArray) -> FloatArray:
         """The device's own cost of having used these energies by the end of this hour."""
@@ -44,6 +45,11 @@ class Choices:
         energy_kwh = np.cumsum(hours * p_kw)
         discontent = sum(self.discontent(hour, kwh) for hour, kwh in enumerate(energy_kwh))
         return float(hours @ (imbalance_kw + p_kw) ** 2 + discontent)
+
+
+def refined(points: int, fineness: int) -> int:
+    """How many evenly spaced points there are once each interval is split into so many."""
+    return (points - 1) * fineness + 1
 
 
 class Agreement(NamedTuple):
@@ -91,7 +97,8 @@ def best_response(choices: Choices, imbalance_kw: FloatArray, hours: FloatArray)
     imbalance_cost = hours[:, None] * (imbalance_kw[:, None] + choices.levels_kw) ** 2
     # These have a row for the end of each hour, and a column for each point of its grid.
     margin_kwh = np.abs(steps_kwh).max() + 1e-6
-    grid_kwh = np.linspace(choices.low_kwh - margin_kwh, choices.high_kwh + margin_kwh, _GRID_POINTS, axis=1)
+    points = refined(_GRID_POINTS, choices.fineness)
+    grid_kwh = np.linspace(choices.low_kwh - margin_kwh, choices.high_kwh + margin_kwh, points, axis=1)
     cost_to_go = np.zeros_like(grid_kwh)
 
     def costs(hour: int, before_kwh: FloatArray) -> FloatArray:

@@ -41,7 +41,11 @@ class Followed:
 
 
 class Hems:
-    """A home whose devices are not all heard from, or whose solve fails, offers nothing and follows its local rules."""
+    """A home whose devices are not all heard from, or whose solve fails, offers nothing and follows its local rules.
+
+    A community battery, alone at its meter, would have to buy dear and sell cheap, and would rest. So it plans last,
+    and for the bill that its group would have behind one meter.
+    """
 
     def __init__(self, households: FloatArray, weights: HemsWeights, sends_envelopes: bool) -> None:
         self._households = households
@@ -58,10 +62,14 @@ class Hems:
         decision = Decision.none(situation.fleet)
         decision.events.extend(self._state_events(situation))
         bands: list[Band | None] = [None] * len(homes)
-        plans = {}
-        for index, home in enumerate(homes):
+        plans: dict[int, HomePlan] = {}
+        outside_homes = situation.fleet.outside_homes
+        for index in sorted(range(len(homes)), key=lambda row: row in outside_homes):
+            home = homes[index]
             if not situation.states.known[home.store_rows].all():
                 continue
+            if index in outside_homes:
+                home = replace(home, billed_with_kw=_group_net_kw(situation, index, homes, plans))
             try:
                 plan = hems_a.plan(home)
             except SolveFailed as error:
@@ -171,6 +179,14 @@ class Hems:
             self._onsets.report(events, Event("state_limit", name, outside_text), is_outside)
             self._onsets.report(events, Event("deadline", name, late_text), is_late)
         return events
+
+
+def _group_net_kw(situation: Situation, member: int, homes: list[Home], plans: dict[int, HomePlan]) -> FloatArray:
+    """By slot: base load less PV over the member's group, with the stores of those that have planned."""
+    groups = situation.fleet.home_group
+    rows = np.flatnonzero(groups == groups[member]).tolist()
+    fixed_kw = np.sum([homes[row].fixed_kw for row in rows], axis=0)
+    return fixed_kw + sum(plans[row].planned_kw for row in rows if row in plans)
 
 
 def _store_rows_by_home(situation: Situation) -> list[IntArray]:

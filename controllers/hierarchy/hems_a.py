@@ -29,6 +29,7 @@ class Home:
     pv_kvar: FloatArray  # what its PV can give or take
     price_per_kwh: FloatArray  # of import
     feed_in_per_kwh: FloatArray | None = None  # None for the weights' share of the price
+    billed_with_kw: FloatArray | float = 0.0  # the net power of others, with which it shares a bill
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,7 @@ class HomePlan:
     inverters_kvar: Trajectories  # by slot, over its batteries
     mean_kw: float  # of the nominal, over all its stores and the whole plan
     cost: float
+    planned_kw: FloatArray | float = 0.0  # the nominal, over all its stores and by slot of the whole plan
 
     @classmethod
     def without_stores(cls, band_slots: int) -> Self:
@@ -94,10 +96,11 @@ class HemsA:
             inverters_kvar=_inverters_kvar(problem, solution, band_slots).times(home.households),
             mean_kw=home.households * float(nominal_kw.sum(axis=0) @ self._hours / self._hours.sum()),
             cost=solution.cost,
+            planned_kw=home.households * self._blocks.spread(nominal_kw.sum(axis=0)),
         )
 
     def _inputs(self, home: Home, battery_rows: IntArray) -> HomeInputs:
-        fixed_kw = self._blocks.means(home.fixed_kw)
+        fixed_kw = self._blocks.means(home.fixed_kw + home.billed_with_kw)
         buy_per_kwh = self._blocks.means(home.price_per_kwh)
         if home.feed_in_per_kwh is None:
             sell_per_kwh = self._weights.feed_in_share * buy_per_kwh

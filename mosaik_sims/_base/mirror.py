@@ -201,6 +201,7 @@ class ControlSimulator(PortSimulator):
             roof_q_per_p=np.array([sheet.get("q_per_p", 0.0) for sheet in self._roof_sheets]),
             home_names=self.eids["Member"],
             device_names=self.eids["Device"],
+            outside_homes=frozenset(row for row, member in enumerate(self.members) if not member.get("is_home", True)),
         )
         self.port_signs = _port_signs(self._sheets)
         self._device_memory = _DeviceMemory(self._sheets)

@@ -108,3 +108,17 @@ def test_a_store_beyond_its_limits_gets_best_effort_and_one_event(owned, soc, ev
         events += offers.decision.events
     assert offers.decision.device_kw[0] == pytest.approx(situation.stores.p_max_kw[0, 0], abs=1e-3)
     assert [reported.kind for reported in events] == [event]
+
+
+@pytest.mark.parametrize(("outside_homes", "takes_kw"), [([], 0), ([0], 3)])
+def test_a_community_battery_stores_what_its_group_would_export(outside_homes, takes_kw):
+    """The other member exports 3 kW for an hour, and then imports 1 kW for three."""
+    situation = random_situation(np.random.default_rng(1), [["battery"], []], 16, (0.15, 0.15))
+    situation.forecasts.base_kw[:] = [[0], [1]]
+    situation.roof_kw[:] = 0
+    situation.roof_kw[1, :4] = 4
+    situation.fleet.outside_homes = frozenset(outside_homes)
+    hems = Hems(np.ones(2), HemsSettings().weights(), sends_envelopes=False)
+    offers = hems.offer(situation, np.full((2, 16), 0.3), np.zeros((2, 16)))
+    assert offers.decision.device_kw[0] == pytest.approx(takes_kw, abs=0.01)
+    assert offers.bands[0]["p_kw"][1][0] == pytest.approx(takes_kw, abs=0.01)  # its band is of its own meter

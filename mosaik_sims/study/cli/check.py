@@ -100,6 +100,9 @@ def _show_totals(study: "Study", members: "pd.DataFrame") -> None:
     say(f"{len(study.net.bus)} buses; {counts}.")
     plants = ", ".join(f"{plant.name} at bus {plant.bus}" for plant in layout.plants if plant.home is None)
     say(f"Plants outside homes: {plants or 'none'}.")
+    if layout.batteries:
+        batteries = ", ".join(f"{plan.name} at bus {plan.site.bus}" for plan in layout.batteries)
+        say(f"Community batteries: {batteries}.")
     aggregators = ", ".join(plan.name for plan in layout.aggregators)
     say(f"Aggregators: {aggregators or 'none'}. Operators: {', '.join(layout.operators)}.")
     time = study.scenario.time

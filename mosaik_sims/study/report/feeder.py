@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from grids.topology import bus_positions
-from mosaik_sims.study.report.figures import ORANGE, RED, draw, panels, plain
+from mosaik_sims.study.report.figures import GREEN, ORANGE, RED, draw, panels, plain
 from mosaik_sims.study.report.parts import Section
 from mosaik_sims.study.report.view import View
 from mosaik_sims.study.results.places import Places, is_transformer
@@ -46,6 +46,8 @@ def section(view: View) -> Section | None:
         "Each bus has the voltage furthest from nominal that it saw, and each branch its highest loading. "
         "A square is a transformer."
     )
+    if len(_community_batteries(view)):
+        text += " A diamond is a community battery."
     return Section(title="The feeder at its worst", texts=[text], figures=[figure])
 
 
@@ -61,10 +63,16 @@ def feeder_figure(view: View) -> go.Figure | None:
         drawing.add_branches(panel, view.table(name, "branch_extremes"))
         drawing.add_buses(panel, view.table(name, "bus_extremes"))
         drawing.add_transformers(panel, view.table(name, "branch_extremes"))
+        drawing.add_batteries(panel, _community_batteries(view))
     figure.update_layout(coloraxis=_voltage_scale(view), margin={"l": 10, "b": 50})
     figure.update_xaxes(visible=False)
     figure.update_yaxes(visible=False)
     return figure
+
+
+def _community_batteries(view: View) -> pd.DataFrame:
+    population = view.result.population
+    return population[(population.kind == "battery") & population.home.isna()]
 
 
 def _voltage_scale(view: View) -> dict[str, object]:
@@ -137,6 +145,26 @@ class _Drawing:
                 hoverinfo="text",
                 showlegend=False,
             )
+
+    def add_batteries(self, panel: int, batteries: pd.DataFrame) -> None:
+        """As outlines, so that a bus or a transformer at the same point still shows."""
+        if batteries.empty:
+            return
+        labels = [f"{plain(one.name)}<br>{one.size_kw:g} kW at bus {one.bus}" for one in batteries.itertuples()]
+        x, y = zip(*(self._positions[bus] for bus in batteries.bus), strict=True)
+        draw(
+            self._figure,
+            panel,
+            x,
+            y,
+            "community battery",
+            GREEN,
+            mode="markers",
+            marker={"symbol": "diamond-open", "size": 20, "color": GREEN, "line": {"width": 2.5}},
+            cliponaxis=False,
+            text=labels,
+            hoverinfo="text",
+        )
 
     def add_buses(self, panel: int, extremes: pd.DataFrame) -> None:
         buses = extremes.groupby("bus").agg({"vm_min_pu": "min", "vm_max_pu": "max"}).dropna()

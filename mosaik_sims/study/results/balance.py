@@ -26,7 +26,7 @@ class Balance:
         return cls(
             import_kw=step.system.import_kw,
             losses_kw=step.system.losses_kw,
-            demand_kw=step.homes.demand_kw.sum(),
+            demand_kw=step.homes.demand_kw.sum() + step.batteries.p_kw.sum(),
             supply_kw=step.plants.p_kw.sum(),
             other_kw=step.system.other_kw,
         )

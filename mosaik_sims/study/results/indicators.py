@@ -99,7 +99,7 @@ class IndicatorMeter:
             discomfort_home=discomfort_home,
             discomfort_k=step.homes.discomfort_k.sum(),
             curtailed_kw=(step.plants.available_kw - step.plants.p_kw).sum(),
-            stored_change_kwh=step.homes.stored_change_kwh.sum(),
+            stored_change_kwh=step.homes.stored_change_kwh.sum() + step.batteries.stored_change_kwh.sum(),
             price_eur_kwh=step.system.price_eur_kwh,
             unsupplied_homes=int((~self._outages.homes_supplied(step)).sum()),
             unsupplied_buses=int((~step.buses.supplied).sum()),

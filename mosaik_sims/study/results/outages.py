@@ -39,17 +39,19 @@ class Outages:
     def __init__(self, layout: Layout, catalogue: Catalogue) -> None:
         self._homes = _Connections([(home.site.bus, home.site.phase) for home in layout.homes], catalogue)
         self._plants = _Connections([(plant.bus, plant.phase) for plant in layout.plants], catalogue)
+        self._batteries = _Connections([(plan.site.bus, plan.site.phase) for plan in layout.batteries], catalogue)
 
     def homes_supplied(self, step: StepReadings) -> BoolArray:
         """On all their phases."""
         return self._homes.served_shares(step) == 1
 
     def as_served(self, step: StepReadings) -> StepReadings:
-        """The step with no power at the homes and plants that are cut off."""
+        """The step with no power at the homes, plants and community batteries that are cut off."""
         # Factors, so that a power that nobody measures stays NaN.
         home_served = self._homes.served_shares(step)
         plant_served = self._plants.served_shares(step)
-        if home_served.min(initial=1) == 1 and plant_served.min(initial=1) == 1:
+        battery_served = self._batteries.served_shares(step)
+        if np.concatenate([home_served, plant_served, battery_served]).min(initial=1) == 1:
             return step
         homes = replace(
             step.homes,
@@ -63,4 +65,7 @@ class Outages:
             q_kvar=step.plants.q_kvar * plant_served,
             available_kw=step.plants.available_kw * plant_served,
         )
-        return replace(step, homes=homes, plants=plants)
+        batteries = replace(
+            step.batteries, p_kw=step.batteries.p_kw * battery_served, q_kvar=step.batteries.q_kvar * battery_served
+        )
+        return replace(step, homes=homes, plants=plants, batteries=batteries)

@@ -20,9 +20,9 @@ class _Row(NamedTuple):
 
 
 def population(layout: Layout) -> pd.DataFrame:
-    """A row for each home, device and plant."""
+    """A row for each home, device, plant and community battery. The last two have no `home`, unless on a roof."""
     aggregator_of_home = {home: layout.aggregators[row].name for home, row in layout.aggregator_of().items()}
-    rows = _homes_and_devices(layout, aggregator_of_home) + _plants(layout, aggregator_of_home)
+    rows = _homes_and_devices(layout, aggregator_of_home) + _plants(layout, aggregator_of_home) + _batteries(layout)
     return pd.DataFrame(rows, columns=list(_Row._fields))
 
 
@@ -58,4 +58,20 @@ def _plants(layout: Layout, aggregator_of_home: dict[int, str]) -> list[_Row]:
             size_kw=getattr(plant.spec, "rated_kw", plant.spec.rated_kva),  # PV is rated by its inverter
         )
         for plant in layout.plants
+    ]
+
+
+def _batteries(layout: Layout) -> list[_Row]:
+    aggregator_of = {member: plan.name for plan in layout.aggregators for member in plan.batteries}
+    return [
+        _Row(
+            name=plan.name,
+            kind="battery",
+            bus=plan.site.bus,
+            phase=plan.site.phase,
+            home=None,
+            aggregator=aggregator_of.get(member),
+            size_kw=plan.battery.power_kw,
+        )
+        for member, plan in enumerate(layout.batteries, start=len(layout.homes))
     ]

@@ -23,7 +23,7 @@ class Metered(NamedTuple):
     supply_kw: FloatArray  # w, of its operator
     demand_kvar: FloatArray
     supply_kvar: FloatArray
-    delivered_kw: FloatArray  # the net power of its homes, and the losses in its lines
+    delivered_kw: FloatArray  # the net power of its homes and community batteries, and the losses in its lines
     promised_kw: FloatArray
     cost_eur_h: FloatArray
 
@@ -61,21 +61,25 @@ class AggregatorMeters:
         self._roofs = np.zeros((count, len(layout.plants)))  # the PV of its own homes
         self._supplies = np.zeros((count, len(layout.plants)))  # all plants of its operator
         self._steered = np.zeros((count, len(layout.plants)))  # those outside homes, whose Q the operator sets
+        self._batteries = np.zeros((count, len(layout.batteries)))  # community batteries, which count as demand
         for row, plan in enumerate(layout.aggregators):
             self._members[row, plan.homes] = 1
+            self._batteries[row, [member - len(layout.homes) for member in plan.batteries]] = 1
             for column, plant in enumerate(layout.plants):
                 self._roofs[row, column] = plant.home in plan.homes
                 self._supplies[row, column] = plant.operator == plan.operator
                 self._steered[row, column] = plant.operator == plan.operator and plant.home is None
 
     def read(self, step: StepReadings) -> Metered:
-        demand_kw = self._members @ step.homes.demand_kw
+        batteries_kw = self._batteries @ step.batteries.p_kw
+        demand_kw = self._members @ step.homes.demand_kw + batteries_kw
+        drawn_kvar = self._members @ step.homes.q_kvar + self._batteries @ step.batteries.q_kvar
         return Metered(
             demand_kw=demand_kw,
             supply_kw=self._supplies @ step.plants.p_kw,
-            demand_kvar=self._members @ step.homes.q_kvar - self._roofs @ step.plants.q_kvar,
+            demand_kvar=drawn_kvar - self._roofs @ step.plants.q_kvar,
             supply_kvar=self._steered @ step.plants.q_kvar,
-            delivered_kw=self._members @ step.homes.net_kw + np.nan_to_num(step.aggregators.losses_kw),
+            delivered_kw=self._members @ step.homes.net_kw + batteries_kw + np.nan_to_num(step.aggregators.losses_kw),
             promised_kw=step.aggregators.promised_kw,
             cost_eur_h=step.system.price_eur_kwh * demand_kw,
         )

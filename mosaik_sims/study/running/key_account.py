@@ -175,13 +175,22 @@ def _idle_in_plants(scenario: Scenario) -> Iterator[_Idle]:
 def _idle_swaps(scenario: Scenario, layout: Layout) -> Iterator[_Idle]:
     for role, swap in scenario.simulators.swaps.items():
         key = f"simulators.{role}"
-        buses = _buses_with(swap.kind if role == "controller" else role, scenario, layout)
+        buses = (
+            _buses_to_steer(swap.kind, scenario, layout)
+            if role == "controller"
+            else _buses_with(role, scenario, layout)
+        )
         if buses is None:
             yield _Idle((f"{key}.buses",), f"a {role} is at no bus")
         elif not buses.intersection(buses if swap.buses is None else swap.buses):
             yield _Idle((key,), "there is nothing for it to replace or steer. `mosaik-sims check` lists who has what")
         if role != "controller":
             yield _Idle((f"{key}.kind",), "only a controller has a kind")
+
+
+def _buses_to_steer(kind: str, scenario: Scenario, layout: Layout) -> set[int]:
+    outside_homes = {plan.site.bus for plan in layout.batteries if getattr(plan.spec, kind)}
+    return outside_homes.union(_buses_with(kind, scenario, layout) or ())
 
 
 def _buses_with(role: str, scenario: Scenario, layout: Layout) -> set[int] | None:

@@ -21,6 +21,7 @@ from mosaik_sims.study.scenario.files import Draft
 from mosaik_sims.study.scenario.keys import FORMAT, Scenario
 from mosaik_sims.study.scenario.stored_behaviour import keep_stored_behaviour
 from mosaik_sims.study.siting.aggregators import assign_operators, group_homes, plan_aggregators
+from mosaik_sims.study.siting.batteries import assign_batteries
 from mosaik_sims.study.siting.cloud_cells import place_under_clouds
 from mosaik_sims.study.siting.coalition_groups import coalition_groups
 from mosaik_sims.study.siting.layout import Layout
@@ -111,7 +112,7 @@ def _organise(study: Study, weather: WeatherRecord | None, controls: list[Contro
     layout = study.layout
     contracts_kw: dict[str, float] = {}
     if scenario.aggregators.by != "coalition":
-        groups = group_homes(scenario, study.net, layout.homes)
+        groups = group_homes(scenario, study.net, layout.homes, {plan.site.bus for plan in layout.batteries})
     elif weather and not objections:
         groups, contracts_kw = coalition_groups(scenario, layout, weather)
     else:  # coalitions come from a simulated history, which needs a sound scenario
@@ -119,4 +120,5 @@ def _organise(study: Study, weather: WeatherRecord | None, controls: list[Contro
     plans = plan_aggregators(scenario, study.net, layout.homes, groups)
     layout.aggregators = [replace(plan, coalition_kw=contracts_kw.get(plan.name)) for plan in plans]
     assign_operators(layout, study.net, scenario.operator.per)
+    assign_batteries(layout, study.net, scenario)
     checks.check_layout(study, controls, objections)

@@ -17,8 +17,10 @@ from grids.three_phase import prepare_three_phase
 from mosaik_sims._account import Entry
 from mosaik_sims.errors import InputError
 from mosaik_sims.study.scenario.keys import GridSection, Scenario
+from mosaik_sims.study.siting.batteries import plan_batteries
 from mosaik_sims.study.siting.layout import Layout
 from mosaik_sims.study.siting.own_plants import take_plants
+from mosaik_sims.study.siting.own_storage import take_storage
 
 _LOAD_TABLES = ("load", "asymmetric_load")
 _KEEP_LOAD = 'To keep all loads, set homes.placement = "none"; or take the controller out of service.'
@@ -49,6 +51,8 @@ def adopt_the_rest(net: Net, scenario: Scenario, layout: Layout) -> None:
     account.extend(remarks_on(net))
     if grid.adopt_plants:
         layout.plants += take_plants(net, scenario, account)
+    adopted = take_storage(net, account) if grid.adopt_storage else []
+    layout.batteries = plan_batteries([*scenario.battery, *adopted], net, scenario.seed)
     if is_opendss(net):
         account.extend(dss_account.account_of(net))
     else:

@@ -52,7 +52,8 @@ class Fault(Settings):
     for_h: Positive | None = None
     """How long it lasts; by default to the end."""
     name: str | None = None
-    """Of the plant, home, aggregator or operator, as `mosaik-sims check` lists them."""
+    """Of the plant, home, aggregator or operator, as `mosaik-sims check` lists them. A community battery can be silent
+    like a home, and trip like a plant."""
     share: Fraction | None = None
     """Of messages that are lost."""
     delay_min: Positive | None = None

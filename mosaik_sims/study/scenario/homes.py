@@ -1,11 +1,12 @@
-"""The scenario's `[homes]`, `[[wind]]` and `[[pv]]`."""
+"""The scenario's `[homes]`, `[[wind]]`, `[[pv]]` and `[[battery]]`."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from mosaik_sims.inputs.options import TableSpec
 from mosaik_sims.models.building import BuildingSpec
+from mosaik_sims.models.devices.battery import BatterySpec
 from mosaik_sims.models.devices.declaration import Ownership
 from mosaik_sims.models.devices.registry import RIVALS, with_a_field_for_each_kind
 from mosaik_sims.models.dwelling import DemandSpec
@@ -134,3 +135,22 @@ class WindPlant(WindSpec, Siting):
 
 class PVPlant(PVSpec, Siting):
     pass
+
+
+def _readable(name: str) -> str:
+    if not name.strip() or not name.isprintable():
+        raise ValueError("a name must not be empty, or hold a control character.")
+    return name
+
+
+class CommunityBattery(BatterySpec):
+    bus: int | None = None
+    """By default the busbar that feeds the most homes."""
+    name: Annotated[str, AfterValidator(_readable)] | None = None
+    """In tables, in faults and for controllers; by default battery-1, battery-2 and so on."""
+    capacity_kwh: Positive = 100.0
+    """Nominal capacity."""
+    power_kw: Positive = 50.0
+    """Of charging and discharging, and the inverter's kVA."""
+    soc: Fraction = 0.5
+    """At the start of the lead-in."""

@@ -10,7 +10,7 @@ from mosaik_sims.models.datasheet_errors import DatasheetErrors
 from mosaik_sims.models.forecast import ForecastSpec
 from mosaik_sims.models.settings import Seed, Settings
 from mosaik_sims.study.scenario.faults import Fault
-from mosaik_sims.study.scenario.homes import HomesSection, PVPlant, WindPlant
+from mosaik_sims.study.scenario.homes import CommunityBattery, HomesSection, PVPlant, WindPlant
 from mosaik_sims.study.scenario.limits import LimitsSection
 from mosaik_sims.study.scenario.methods import CompensationSection, FullSection, HierarchySection
 from mosaik_sims.study.scenario.parties import AggregatorsSection, OperatorSection, SettlementSection
@@ -41,6 +41,9 @@ class GridSection(Settings):
     adopt_plants: bool = True
     """Whether the network's own PV and wind generators become plants, which follow the weather and count as supply.
     If not, they stay constant and count as `other_kw`. SimBench's follow their profiles either way."""
+    adopt_storage: bool = True
+    """Whether the rows of a pandapower network's `storage` become community batteries. If not, they stay constant and
+    count as `other_kw`. SimBench's follow their profiles, and OpenDSS's stay as given, either way."""
 
     @property
     def voltage_band(self) -> dict[str, float]:
@@ -84,6 +87,8 @@ class Scenario(Settings):
     """Turbines. By default one, of 30 kW for every 57 households; `wind = []` gives none."""
     pv: list[PVPlant] = Field(default_factory=list)
     """PV plants outside homes."""
+    battery: list[CommunityBattery] = Field(default_factory=list)
+    """Community batteries. Each levels the flow through its transformer, unless a control steers it."""
     price: PriceSection = PriceSection()
     aggregators: AggregatorsSection = AggregatorsSection()
     operator: OperatorSection = OperatorSection()

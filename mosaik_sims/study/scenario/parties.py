@@ -49,7 +49,7 @@ class AggregatorsSection(Settings):
     by: Literal["feeder", "substation", "all", "list", "coalition"] = "feeder"
     """How homes are grouped. A home in no aggregator runs under `local`."""
     members: dict[str, list[int]] = Field(default_factory=dict)
-    """For "list": each aggregator's name, and the buses of its homes."""
+    """For "list": each aggregator's name, and the buses of its homes and of any community batteries."""
     contracts: dict[str, Contract] = Field(default_factory=dict)
     """By aggregator's name."""
     shaping: ShapingSettings = ShapingSettings()

@@ -29,6 +29,8 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     # Heating, and the start of a run
     "homes.settled_start": False,
     "control.prompt_start": False,
+    # The network
+    "grid.adopt_storage": False,
 }
 
 

@@ -77,7 +77,8 @@ SCORES = (
         label="Demand",
         unit="kWh",
         digits=0,
-        meaning="Gross consumption of homes, less micro-CHP output",
+        meaning="Gross consumption of homes, less micro-CHP output, plus what community batteries take less what they "
+        "give",
         formula=lambda run: run.over_hours(run.system.demand_kw),
         lower_is_better=None,
         headline=100,

@@ -113,7 +113,8 @@ SCORES = (
         label="Demand at the price",
         unit="EUR",
         digits=1,
-        meaning="Gross demand of homes at the price without fees. It is no bill, since it leaves out their PV",
+        meaning="Gross demand at the price without fees. It is no bill, since it leaves out the homes' PV, and counts "
+        "community batteries",
         formula=lambda run: run.over_hours(run.system.demand_kw * run.indicators.price_eur_kwh),
     ),
 )

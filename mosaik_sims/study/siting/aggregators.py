@@ -1,7 +1,7 @@
 """Homes grouped into aggregators, and those under operators."""
 
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Set
 from dataclasses import replace
 from typing import Literal
 
@@ -16,11 +16,11 @@ from mosaik_sims.study.siting.population import HomePlan
 Groups = dict[str, list[int]]  # the rows of each aggregator's homes, by its name
 
 
-def group_homes(scenario: Scenario, net: Net, homes: list[HomePlan]) -> Groups:
+def group_homes(scenario: Scenario, net: Net, homes: list[HomePlan], battery_buses: Set[int] = frozenset()) -> Groups:
     """By every rule but "coalition", which has a file of its own."""
     section = scenario.aggregators
     if section.by == "list":
-        faults = list(_faults_of_members(section.members, homes))
+        faults = list(_faults_of_members(section.members, homes, battery_buses))
         if faults:
             raise InputError(*faults)
         return {name: _homes_at(set(buses), homes) for name, buses in section.members.items()}
@@ -74,18 +74,20 @@ def _homes_at(buses: Container[int], homes: list[HomePlan]) -> list[int]:
     return [row for row, home in enumerate(homes) if home.site.bus in buses]
 
 
-def _faults_of_members(members: dict[str, list[int]], homes: list[HomePlan]) -> Iterator[str]:
+def _faults_of_members(members: dict[str, list[int]], homes: list[HomePlan], battery_buses: Set[int]) -> Iterator[str]:
     listed = Counter(bus for buses in members.values() for bus in set(buses))
     inhabited = {home.site.bus for home in homes}
     for bus, count in listed.items():
         if count > 1:
             yield f"aggregators.members: bus {bus} is listed twice. Keep one."
     for bus in listed:
-        if bus not in inhabited:
+        if bus not in inhabited and bus not in battery_buses:
             yield f"aggregators.members: bus {bus} has no home. `mosaik-sims check` lists the homes."
     for name, buses in members.items():
         if not buses:
             yield f"aggregators.members.{name} is empty. List buses, or remove it."
+        elif set(buses) <= battery_buses - inhabited:
+            yield f"aggregators.members.{name} has only community batteries. List the bus of a home too."
 
 
 def _owned_lines(net: Net, homes: list[HomePlan], groups: Groups) -> dict[str, set[int]]:

@@ -8,24 +8,34 @@ from grids.flow import Net
 from grids.topology import busbars, substations, supplied_buses
 from mosaik_sims.errors import InputError
 from mosaik_sims.models.generation import PVSpec, WindSpec
-from mosaik_sims.study.scenario.homes import PVPlant, WindPlant
+from mosaik_sims.study.scenario.homes import CommunityBattery, PVPlant, WindPlant
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.siting.layout import PlantPlan
 from mosaik_sims.study.siting.population import HomePlan
 
 _WIND_KW_PER_HOUSEHOLD = 30 / 57  # as in the village
 _Plant = TypeVar("_Plant", PVPlant, WindPlant)
+_Sited = TypeVar("_Sited", PVPlant, WindPlant, CommunityBattery)
 
 
 def site_plants(scenario: Scenario, net: Net, homes: list[HomePlan]) -> Scenario:
-    """The scenario with its default turbine, and with a bus for every plant."""
+    """The scenario with its default turbine, and with a bus for every plant and community battery."""
     main_bus = _busiest_busbar(net, homes)
     wind = _default_wind(net, homes, main_bus) if scenario.wind is None else scenario.wind
     supplied = supplied_buses(net)
-    faults = [*_unsupplied("wind", wind, supplied), *_unsupplied("pv", scenario.pv, supplied)]
+    faults = [
+        *_unsupplied("wind", wind, supplied),
+        *_unsupplied("pv", scenario.pv, supplied),
+        *_unsupplied("battery", scenario.battery, supplied),
+    ]
     if faults:
         raise InputError(*faults)
-    return scenario.model_copy(update={"wind": _with_bus(wind, main_bus), "pv": _with_bus(scenario.pv, main_bus)})
+    sited = {
+        "wind": _with_bus(wind, main_bus),
+        "pv": _with_bus(scenario.pv, main_bus),
+        "battery": _with_bus(scenario.battery, main_bus),
+    }
+    return scenario.model_copy(update=sited)
 
 
 def plan_plants(scenario: Scenario, homes: list[HomePlan], roof_columns: int) -> list[PlantPlan]:
@@ -55,7 +65,7 @@ def _default_wind(net: Net, homes: list[HomePlan], bus: int) -> list[WindPlant]:
     return [WindPlant(rated_kw=rated_kw)] if rated_kw else []
 
 
-def _unsupplied(key: str, plants: Sequence[_Plant], supplied: set[int]) -> Iterator[str]:
+def _unsupplied(key: str, plants: Sequence[_Sited], supplied: set[int]) -> Iterator[str]:
     for number, plant in enumerate(plants, 1):
         if plant.bus is not None and plant.bus not in supplied:
             yield (
@@ -64,7 +74,7 @@ def _unsupplied(key: str, plants: Sequence[_Plant], supplied: set[int]) -> Itera
             )
 
 
-def _with_bus(plants: Sequence[_Plant], bus: int) -> list[_Plant]:
+def _with_bus(plants: Sequence[_Sited], bus: int) -> list[_Sited]:
     return [plant.model_copy(update={"bus": bus}) if plant.bus is None else plant for plant in plants]
 
 

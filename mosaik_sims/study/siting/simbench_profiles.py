@@ -51,6 +51,11 @@ class SimBenchYear:
             layout.profiled_plants.append(len(layout.plants))
             layout.plants.append(replace(plan, table_row=len(columns)))
             columns[f"{plan.name} [kW]"] = available_kw
+        if scenario.grid.adopt_storage and net.storage.in_service.any():
+            layout.notes.append(
+                "SimBench's storage follows its profiles, and no control steers it. For one that they do, add a "
+                "[[battery]]."
+            )
         _remove_profiled_elements(net)
         if ("gen", "p_mw") in self._profiles:
             layout.notes.append("SimBench's voltage-controlled generators keep their table's power, not their profile.")

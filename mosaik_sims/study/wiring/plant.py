@@ -1,4 +1,4 @@
-"""The physical side of a world: weather, sources, homes and grid, ours or the user's."""
+"""The physical side of a world: weather, sources, homes, community batteries and grid, ours or the user's."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from pathlib import Path
 from mosaik_sims.models.clouds import SITE, Place
 from mosaik_sims.study.wiring.foreign import ForeignSimulator
 from mosaik_sims.study.wiring.links import Entity, Wiring
+from mosaik_sims.study.wiring.plant_batteries import add_batteries
 from mosaik_sims.study.wiring.plant_faults import add_faults
 from mosaik_sims.study.wiring.plant_grid import add_foreign_grid, add_other_loads, add_our_grid, feed_grid
 from mosaik_sims.study.wiring.plant_heat_pumps import link_thermostat_outages
@@ -43,8 +44,6 @@ class Plant:
         homes = add_homes(wiring, stand_ins, self.zone, self.inverters, meter_limits)
         self.plants = [homes.roofs.get(row, inverter) for row, inverter in enumerate(self.inverters)]
         self.homes = homes.homes
-        self.members = homes.homes
-        self.devices = homes.devices
         self.buildings = homes.buildings
         self.unforeseen_homes = homes.unforeseen
 
@@ -62,7 +61,12 @@ class Plant:
         others = add_other_loads(wiring.layout, stand_ins)
         self.others = others.active
         feed_grid(wiring, grid, self.homes, self.plants, others)
-        self.biases = add_faults(wiring, grid, self.homes, self.inverters)
+
+        batteries = add_batteries(wiring, self.zone, grid)
+        self.battery_sites = batteries.sites
+        self.members = homes.homes + batteries.sites
+        self.devices = homes.devices + batteries.devices
+        self.biases = add_faults(wiring, grid, self.members, self.inverters)
 
 
 def _start_foreign(wiring: Wiring) -> dict[str, ForeignSimulator]:

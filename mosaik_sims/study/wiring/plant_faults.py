@@ -11,40 +11,44 @@ _FAULTS = "mosaik_sims.study.wiring.faults:FaultSimulator"
 _OF_THE_PLANT = ("tripped_plant", "forecast_bias", "switched_line")
 
 
-def add_faults(wiring: Wiring, grid: GridEnds, homes: list[Entity], plants: list[Entity]) -> dict[int, Entity]:
+def add_faults(wiring: Wiring, grid: GridEnds, members: list[Entity], plants: list[Entity]) -> dict[int, Entity]:
     """Returns, by the plant's row, the signals of bias that its forecast is still to be linked to."""
     scenario = wiring.scenario
     may_trip = any((bus.extra_info or {}).get("may_trip") for bus in grid.buses.values())
     if may_trip:
-        _link_outages(wiring, grid, homes + plants)
+        _link_outages(wiring, grid, members + plants)
     if not any(fault.kind in _OF_THE_PLANT for fault in scenario.faults):
         return {}
     simulator = wiring.start("faults", wiring.step_s, _FAULTS)
-    link_rows(wiring, _signals(wiring, simulator, "tripped_plant"), plants, ("value", "outage"))
-    biases = _signals(wiring, simulator, "forecast_bias")
+    layout = wiring.layout
+    plant_names = [plan.name for plan in layout.plants]
+    battery_names = [plan.name for plan in layout.batteries]
+    trips = _signals(wiring, simulator, "tripped_plant", plant_names + battery_names)
+    link_rows(wiring, trips, plants + members[len(layout.homes) :], ("value", "outage"))
+    biases = _signals(wiring, simulator, "forecast_bias", plant_names)
 
     switched = [fault for fault in scenario.faults if fault.kind == "switched_line"]
     if switched:
         edits = [edit for fault in switched for edit in _edits(fault, scenario.time.lead_in_s)]
         wiring.link([simulator.Switching(edits=edits)], [grid.grid], "edits")
         if not may_trip:
-            _link_outages(wiring, grid, homes + plants)
+            _link_outages(wiring, grid, members + plants)
     return biases
 
 
-def _link_outages(wiring: Wiring, grid: GridEnds, homes_and_plants: list[Entity]) -> None:
+def _link_outages(wiring: Wiring, grid: GridEnds, members_and_plants: list[Entity]) -> None:
     """They learn from their buses that they have lost their supply."""
-    buses = [plan.site.bus for plan in wiring.layout.homes] + [plan.bus for plan in wiring.layout.plants]
-    wiring.link([grid.buses[bus] for bus in buses], homes_and_plants, "outage", late=True)
+    buses = [plan.site.bus for plan in wiring.layout.members] + [plan.bus for plan in wiring.layout.plants]
+    wiring.link([grid.buses[bus] for bus in buses], members_and_plants, "outage", late=True)
 
 
-def _signals(wiring: Wiring, simulator: Simulator, kind: str) -> dict[int, Entity]:
-    """A signal for each plant that faults of this kind strike, by its row."""
+def _signals(wiring: Wiring, simulator: Simulator, kind: str, names: list[str]) -> dict[int, Entity]:
+    """A signal for each of these that faults of this kind strike, by its place in `names`."""
     faults = [fault for fault in wiring.scenario.faults if fault.kind == kind]
     lead_in_s = wiring.scenario.time.lead_in_s
     signals = {}
-    for row, plan in enumerate(wiring.layout.plants):
-        spans = [_span(fault, lead_in_s) for fault in faults if fault.name in (None, plan.name)]
+    for row, name in enumerate(names):
+        spans = [_span(fault, lead_in_s) for fault in faults if fault.name in (None, name)]
         if spans:
             signals[row] = simulator.Signal(spans=spans)
     return signals

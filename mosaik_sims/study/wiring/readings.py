@@ -1,7 +1,7 @@
 """What is recorded of one plant step, and the sink that takes it.
 
-Arrays have a row for each bus, branch or device of the `Catalogue`, and for each home, plant or aggregator of the
-layout. NaN stands for what was not measured.
+Arrays have a row for each bus, branch or device of the `Catalogue`, and for each home, plant, community battery or
+aggregator of the layout. NaN stands for what was not measured.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from controllers.stores import Datasheet
 @dataclass(frozen=True)
 class RecordedDevice:
     name: str
-    home: int  # its row in the layout
+    home: int  # its row in the layout's `members`
     sheet: Datasheet
     foreign: bool  # a simulator of the user's stands in for ours
     storeless: bool = False  # ours switches it, and the power is that of a user's model
@@ -76,7 +76,7 @@ class Broadcast(TypedDict):
 class SystemReadings:
     import_kw: float
     losses_kw: float
-    other_kw: float  # of all that is neither a home nor a plant
+    other_kw: float  # of all that is no home, plant or community battery
     price_eur_kwh: float  # without fees
     import_eur_kwh: float
     feed_in_eur_kwh: float
@@ -138,6 +138,15 @@ class PlantReadings:
 
 
 @dataclass
+class BatteryReadings:
+    """Of community batteries, which are among the devices too. Charging is positive."""
+
+    p_kw: FloatArray
+    q_kvar: FloatArray
+    stored_change_kwh: FloatArray
+
+
+@dataclass
 class AggregatorReadings:
     promised_kw: FloatArray
     losses_kw: FloatArray  # in the lines that it owns
@@ -153,6 +162,7 @@ class StepReadings:
     homes: HomeReadings
     devices: DeviceReadings
     plants: PlantReadings
+    batteries: BatteryReadings
     aggregators: AggregatorReadings
     events: Sequence[Event]
     records: Sequence[Record]

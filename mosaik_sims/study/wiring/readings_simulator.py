@@ -9,6 +9,7 @@ from mosaik_sims._base.ports import Model, Port, grid_reading, message_in, total
 from mosaik_sims._base.simulator import PortSimulator
 from mosaik_sims.study.wiring.readings import (
     AggregatorReadings,
+    BatteryReadings,
     BranchReadings,
     BusReadings,
     DeviceReadings,
@@ -63,7 +64,7 @@ BUS = Model(
     "A bus.",
     (*phase_ports(list(CONNECTIONS)), *_inputs(unbalance_pct="unbalance[%]", outage="outage")),
 )
-# The fields of the next four are those of their readings.
+# The fields of the next five are those of their readings.
 BRANCH = Model(
     "Branch",
     "A line or transformer.",
@@ -97,6 +98,9 @@ DEVICE = Model(
     ),
 )
 PLANT = Model("Plant", "PV or a turbine.", _inputs(p_kw="P[MW]", q_kvar="Q[MVar]", available_kw="P_available[MW]"))
+BATTERY = Model(
+    "Battery", "A community battery.", _inputs(p_kw="P[MW]", q_kvar="Q[MVar]", stored_change_kwh="stored_change[kWh]")
+)
 AGGREGATOR = Model(
     "Aggregator",
     "What an aggregator has promised, the losses in its lines, and what its operator asks of it.",
@@ -108,7 +112,7 @@ JOURNAL = Model("Journal", "The log of one simulator.", (message_in("events", _M
 class ReadingsSimulator(PortSimulator):
     """Hands every step to its sink, which lives in the same process."""
 
-    MODELS = (SYSTEM, BUS, BRANCH, HOME, DEVICE, PLANT, AGGREGATOR, JOURNAL)
+    MODELS = (SYSTEM, BUS, BRANCH, HOME, DEVICE, PLANT, BATTERY, AGGREGATOR, JOURNAL)
 
     def take_settings(self, sink: Sink, phases: list[str]) -> None:  # type: ignore[override]
         self._sink = sink
@@ -126,6 +130,7 @@ class ReadingsSimulator(PortSimulator):
             homes=HomeReadings(**self.inputs[HOME.name]),
             devices=DeviceReadings(**self.inputs[DEVICE.name]),
             plants=PlantReadings(**self.inputs[PLANT.name]),
+            batteries=BatteryReadings(**self.inputs[BATTERY.name]),
             aggregators=self._aggregators(),
             events=[event for log in logs for event in log["items"]],
             records=[record for log in logs for record in log["records"]],

@@ -8,6 +8,7 @@ from mosaik_sims.study.wiring.plant import Plant
 from mosaik_sims.study.wiring.readings import Catalogue, RecordedDevice, Sink
 from mosaik_sims.study.wiring.readings_simulator import (
     AGGREGATOR,
+    BATTERY,
     BRANCH,
     BUS,
     DEVICE,
@@ -52,6 +53,7 @@ def add_recording(wiring: Wiring, plant: Plant, information: Information, contro
     recording.add_homes(plant)
     recording.add_devices(plant, control)
     recording.add(PLANT, plant.plants)
+    recording.add(BATTERY, plant.battery_sites)
     recording.add_aggregators(information, control)
     recording.add(JOURNAL, [simulator.Log() for simulator in simulators])
 
