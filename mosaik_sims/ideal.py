@@ -152,4 +152,4 @@ class IdealSimulator(ControlSimulator):
         decision.events = orders.events
         self.publish(decision)
         plants_kw = orders.supply_share[len(self.members) :] * foretold_kw["Plant"]
-        self._put_setpoints("Plant", plants_kw, np.full(len(plants_kw), np.nan), self.time_s + self.step_s)
+        self.put_setpoints("Plant", plants_kw, np.full(len(plants_kw), np.nan), self.time_s + self.step_s)
