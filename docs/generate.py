@@ -141,6 +141,10 @@ def _choices_and_link(field: FieldInfo) -> str:
 def _ports_page() -> Blocks:
     yield "# Simulators and ports"
     yield "Each simulator starts with `step_size` in ticks, and the `start` and `timezone` of tick 0."
+    yield (
+        "In a world of your own, a port that is **needed** and has no link is refused, and one that *matters* gets a "
+        "warning: see [forgotten links](../by-hand.md#forgotten-links)."
+    )
     yield "## Roles"
     yield "For `[simulators.ROLE]`."
     rows = [(f"`{role}`", _code(needed), _code(allowed)) for role, (needed, allowed) in ROLE_PORTS.items()]
@@ -169,7 +173,18 @@ def _model(model: Model) -> Blocks:
     yield f"### {model.name}"
     yield f"{model.meaning} Parameters: {_code(model.params)}." if model.params else model.meaning
     if model.ports:
-        yield _table(["Port", "Way", "Meaning"], [(f"`{port.name}`", _way(port), port.meaning) for port in model.ports])
+        rows = [(f"`{port.name}`", _way(port), _meaning(port)) for port in model.ports]
+        yield _table(["Port", "Way", "Meaning"], rows)
+
+
+def _meaning(port: Port) -> str:
+    need = port.need
+    if need is None:
+        return port.meaning
+    mark = "**Needed**" if need.refused else "*Matters*"
+    when = ["once it has a value" if port.direction == "out" else "", need.case]
+    partner = f"{'from' if port.direction == 'in' else 'to'} {need.partner.rstrip(',')}"
+    return f"{port.meaning.rstrip('.')}. {mark} {', '.join(filter(None, when))}".rstrip() + f": {partner}."
 
 
 def _way(port: Port) -> str:

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from mosaik_sims.study.results.verdict import Breach
     from mosaik_sims.study.results.verify import verify
     from mosaik_sims.study.running.sweep import sweep
+    from mosaik_sims.study.wiring.by_hand.linking import link_homes
 
 __all__ = [
     "Breach",
@@ -60,6 +61,7 @@ __all__ = [
     "StorePlan",
     "assert_limits",
     "check",
+    "link_homes",
     "load",
     "plan_stores",
     "run",
@@ -76,6 +78,7 @@ _MODULES = {
     "study.result": ("ControlResult", "Result"),
     "study.running.sweep": ("sweep",),
     "study.results.verdict": ("Breach",),
+    "study.wiring.by_hand.linking": ("link_homes",),
 }
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from controllers.correlation.aggregator import CorrelationAggregator, Members, joint_decision
 from mosaik_sims import _defaults
+from mosaik_sims._base import needs
 from mosaik_sims._base.correlation_settings import AggregatorSpecSettings
+from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.meters import Meters
 from mosaik_sims._base.mirror import (
     BROADCAST,
@@ -23,6 +25,9 @@ from mosaik_sims._base.simulator import Entity
 
 __all__ = ["AggregatorSimulator"]
 
+_IF_PRICED = "where `shaping.price` is above 0"
+_IF_REACTIVE = "under a broadcast for reactive power"
+
 
 class AggregatorSimulator(ControlSimulator):
     """Link measurements with `time_shifted` by one plant step and None as initial data; the rest directly."""
@@ -33,10 +38,10 @@ class AggregatorSimulator(ControlSimulator):
             "Shapes its members' demand.",
             (BROADCAST, PRICE, OWN_LOSSES, PROMISE),
             ("name", *AggregatorSpecSettings.model_fields),
-        ),
-        member_model(),
-        device_model(),
-        roof_model(),
+        ).needing(needs.BROADCAST, needs.PRICE.only(_IF_PRICED)),
+        member_model().needing(*needs.HOME_FORECASTS, needs.DEMAND_METER, needs.REACTIVE_METER.only(_IF_REACTIVE)),
+        device_model().needing(*needs.STORE),
+        roof_model().needing(needs.SUPPLY_FORECAST, needs.PLANT_REACTIVE_METER.only(_IF_REACTIVE)),
     )
 
     def take_settings(self, horizon_h: float = _defaults.HORIZON_H, departure_margin_h: float = 0.0) -> None:
@@ -56,6 +61,14 @@ class AggregatorSimulator(ControlSimulator):
             spec = settings.spec(members=int(members.homes.sum()))
             self._aggregators.append(CorrelationAggregator(self.eids["Aggregator"][group], members, spec))
         self._loss_meters = Meters(len(self._aggregators))
+
+    def cases(self) -> Cases:
+        broadcasts = self.inputs["Aggregator"]["broadcast"]
+        return {
+            **super().cases(),
+            _IF_PRICED: np.array([settings.shaping.price > 0 for settings in self._group_settings], bool),
+            _IF_REACTIVE: all(broadcast and broadcast.get("reactive") for broadcast in broadcasts),
+        }
 
     def advance(self) -> None:
         inputs = self.inputs["Aggregator"]

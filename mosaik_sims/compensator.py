@@ -13,7 +13,9 @@ from controllers.compensation.switchboard import SwitchingRules
 from controllers.situation import Decision
 from controllers.stores import DeviceStates
 from mosaik_sims import _defaults
+from mosaik_sims._base import needs
 from mosaik_sims._base.compensation_settings import CompensatorSettings
+from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.mirror import (
     AREA_INPUTS,
     PLANNED,
@@ -23,7 +25,7 @@ from mosaik_sims._base.mirror import (
     member_model,
     roof_model,
 )
-from mosaik_sims._base.ports import Model, grid_reading, optional
+from mosaik_sims._base.ports import WITH_A_GRID, Model, Need, grid_reading, optional
 from mosaik_sims.errors import InputError
 from mosaik_sims.models.clock import FloatArray, random_stream
 from mosaik_sims.models.deviations import category_at
@@ -31,6 +33,24 @@ from mosaik_sims.models.deviations import category_at
 __all__ = ["CompensatorSimulator"]
 
 _LOSSES = grid_reading("P_own_loss[MW]", "own_losses_kw", "In the lines that it owns.")
+_BY_DISTANCE = "for the criterion `distance`"
+_ON_SOME_DEVICE = "on at least one device"
+_CLUSTER_NEEDS = (
+    Need("P_planned[MW]", "`P_promised[MW]` of the layer above"),
+    needs.NETWORK.only(_BY_DISTANCE),
+    needs.MEASURED.only(WITH_A_GRID).as_warning(),  # without it, no overload stops a correction
+)
+_MEMBER_NEEDS = (
+    *needs.HOME_FORECASTS,
+    needs.measurement("P_net[MW]", "its home"),
+    needs.measurement("Vm[pu]", "its bus").only(WITH_A_GRID).as_warning(),
+)
+_DEVICE_NEEDS = (
+    *needs.STORE,
+    needs.DEVICE_POWER,
+    needs.OVERRIDE,
+    Need("P_planned[MW]", "`P_set[MW]` of the layer above", case=_ON_SOME_DEVICE),
+)
 
 
 def policy_of(settings: CompensatorSettings) -> Policy:
@@ -54,10 +74,14 @@ class CompensatorSimulator(ControlSimulator):
 
     STEP_S = 60.0
     MODELS = (
-        Model("Cluster", "Homes with one promise.", (PLANNED_TOTAL, _LOSSES, *AREA_INPUTS), ("name",)),
-        member_model(),
-        device_model(*PLANNED, optional("soc_planned", "planned_soc", "By the day's schedule.")),
-        roof_model(*PLANNED),
+        Model("Cluster", "Homes with one promise.", (PLANNED_TOTAL, _LOSSES, *AREA_INPUTS), ("name",)).needing(
+            *_CLUSTER_NEEDS
+        ),
+        member_model().needing(*_MEMBER_NEEDS),
+        device_model(*PLANNED, optional("soc_planned", "planned_soc", "By the day's schedule.")).needing(
+            *_DEVICE_NEEDS
+        ),
+        roof_model(*PLANNED).needing(needs.SUPPLY_FORECAST, needs.PLANT_POWER, needs.PLANT_AVAILABLE),
     )
 
     def take_settings(  # type: ignore[override]
@@ -84,6 +108,13 @@ class CompensatorSimulator(ControlSimulator):
         self._compensator = Compensator(self.fleet, clusters, self._policy, random_stream(self._seed, "compensator"))
         self._watch = GridWatch(self.fleet.home_group, clusters, self._band_pu, with_distances)
         self._losses_kw = np.zeros(clusters)  # the latest that each cluster has measured
+
+    def cases(self) -> Cases:
+        return {
+            **super().cases(),
+            _BY_DISTANCE: "distance" in self._policy.rules.criteria,
+            _ON_SOME_DEVICE: not self.links.linked("Device", "P_planned[MW]").any(),
+        }
 
     def advance(self) -> None:
         states = self.device_states()

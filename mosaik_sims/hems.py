@@ -7,7 +7,9 @@ import numpy as np
 
 from controllers.hierarchy.hems import Hems, Offers
 from mosaik_sims import _defaults
+from mosaik_sims._base import needs
 from mosaik_sims._base.hierarchy_settings import HemsSettings
+from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.mirror import PRICE, ControlSimulator, device_model, member_model, roof_model
 from mosaik_sims._base.ports import Model, message_in, message_out
 
@@ -18,6 +20,8 @@ _NOTICEABLE_KVAR = 1e-3  # a smaller shortfall is not recorded
 
 _BAND = message_out("band", "`p_kw` and `q_kvar` as lower, nominal and upper over the band's slots; `pv_kw`; and more")
 _DISPATCH = message_in("dispatch", "From its aggregator, on a weak link", trigger=True)
+_IF_DISPATCHED = "under an aggregator"
+_HOME_METERS = (needs.DEMAND_METER, needs.NET_METER, needs.REACTIVE_METER)  # which a band passes on
 
 
 class HemsSimulator(ControlSimulator):
@@ -28,9 +32,11 @@ class HemsSimulator(ControlSimulator):
 
     MODELS = (
         Model("Community", "Homes on one tariff.", (PRICE,), ("name",)),
-        member_model(_DISPATCH, _BAND),
-        device_model(),
-        roof_model(),
+        member_model(_DISPATCH, _BAND).needing(
+            *needs.HOME_FORECASTS, *(meter.only(_IF_DISPATCHED).as_warning() for meter in _HOME_METERS)
+        ),
+        device_model().needing(*needs.STORE),
+        roof_model().needing(needs.SUPPLY_FORECAST, needs.PLANT_REACTIVE_METER.only(_IF_DISPATCHED).as_warning()),
     )
 
     def take_settings(
@@ -50,9 +56,11 @@ class HemsSimulator(ControlSimulator):
         households = np.array([member.get("households", 1.0) for member in self.members])
         self._hems = Hems(households, self._weights, self._sends_envelopes)
 
+    def cases(self) -> Cases:
+        return {**super().cases(), _IF_DISPATCHED: self.links.linked("Member", "dispatch").any()}
+
     def advance(self) -> None:
         if self.tick_s == 0:  # measurements come a step late, so there is nothing to plan from
-            self.situation()  # which checks the links
             self.wait()
             return
         if self._offers is None or self._offers.situation.time_s != self.time_s:

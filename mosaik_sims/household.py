@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_sims._base import needs
 from mosaik_sims._base.bundles import Column
 from mosaik_sims._base.generator import fresh
 from mosaik_sims._base.limit_ports import BOUND_INPUTS, METER_LIMIT_INPUTS, bounds_at, meter_limits_at
-from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, message_in, optional, output, required, total
+from mosaik_sims._base.link_check import Cases
+from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, Need, message_in, optional, output, required, total
 from mosaik_sims._base.roofs import ROOF, Roofs
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
@@ -57,6 +59,12 @@ _HOME_PORTS = (
         "What all stores gained in this step, as electric energy. What the weather does to a room is left out.",
     ),
 )
+_WITH_PV = "for a home that is created with `pv`, and has no `Roof`"
+_HOME_NEEDS = (
+    *needs.from_weather(_HOME_PORTS),
+    *needs.to_bus("load"),
+    Need("P_gen[MW]", "`P[MW]` of its roof's `PV`", case=_WITH_PV),
+)
 _BUILDING_PORTS = (
     optional("T_given[degC]", "given_c", "Room temperature from another building model, in place of our own."),
     message_in(
@@ -93,7 +101,9 @@ class HouseholdSimulator(PortSimulator):
     """
 
     MODELS = (
-        Model("Home", "Residents, meter and devices.", _HOME_PORTS, ("name", "pv", *HomeSpec.model_fields)),
+        Model("Home", "Residents, meter and devices.", _HOME_PORTS, ("name", "pv", *HomeSpec.model_fields)).needing(
+            *_HOME_NEEDS
+        ),
         Model("Building", "The rooms of a heated home.", _BUILDING_PORTS, public=False),
         *map(_device_model, KINDS_BY_TURN),
         ROOF,
@@ -120,6 +130,14 @@ class HouseholdSimulator(PortSimulator):
         if spec.is_heated:
             home["children"].append(self.add("Building", f"{home['eid']}-building", extra_info={}))
         return home
+
+    def _params_of(self, eid: str) -> dict[str, Any]:
+        """With its seed, which by default goes by its row."""
+        return self._specs[self.row_of("Home", eid, "home")].as_params()
+
+    def cases(self) -> Cases:
+        with_pv = [pv is not None and row not in self._roofs for row, pv in enumerate(self._pv_specs)]
+        return {**super().cases(), _WITH_PV: np.array(with_pv, bool)}
 
     def prepare(self) -> None:
         substeps = math.ceil(self.step_s / _LONGEST_SUBSTEP_S)

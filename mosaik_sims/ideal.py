@@ -11,13 +11,16 @@ from controllers.ideal.guard import Minute
 from controllers.situation import Decision
 from controllers.stores import DeviceStates
 from mosaik_sims import _defaults
+from mosaik_sims._base import needs
 from mosaik_sims._base.mirror import ControlSimulator, device_model, member_model, roof_model, series_from_now
-from mosaik_sims._base.ports import SETPOINT_OUTPUTS, Model, message_in, optional
+from mosaik_sims._base.ports import SETPOINT_OUTPUTS, Model, Need, message_in, optional
 from mosaik_sims._base.simulator import Entity
 
 __all__ = ["IdealSimulator"]
 
 _NEXT_MINUTE = message_in("next_minute", "An exact forecast of the coming minute.")
+_MINUTE_FORECAST = Need("next_minute", "`forecast` of a forecast simulator that is exact, and steps each minute,")
+_SUPPLY_NEEDS = (needs.SUPPLY_FORECAST, _MINUTE_FORECAST, needs.PLANT_POWER, needs.PLANT_AVAILABLE)
 
 
 class IdealSimulator(ControlSimulator):
@@ -36,10 +39,14 @@ class IdealSimulator(ControlSimulator):
                 message_in("measured", "From the same `Area`."),
             ),
             ("name",),
+        ).needing(needs.NETWORK, needs.MEASURED),
+        member_model(_NEXT_MINUTE, optional("stored_change[kWh]", "stored_change_kwh", "Measured.")).needing(
+            *needs.HOME_FORECASTS,
+            _MINUTE_FORECAST.only(needs.FOR_A_HOME),
+            needs.measurement("stored_change[kWh]", "its home"),
         ),
-        member_model(_NEXT_MINUTE, optional("stored_change[kWh]", "stored_change_kwh", "Measured.")),
-        device_model(),
-        roof_model(_NEXT_MINUTE),
+        device_model().needing(*needs.STORE, needs.DEVICE_POWER, needs.OVERRIDE),
+        roof_model(_NEXT_MINUTE).needing(*_SUPPLY_NEEDS),
         Model(
             "Plant",
             "Supply outside homes.",
@@ -50,7 +57,7 @@ class IdealSimulator(ControlSimulator):
                 optional("P_available[MW]", "available_kw", "Measured, without curtailment."),
                 *SETPOINT_OUTPUTS,
             ),
-        ),
+        ).needing(*_SUPPLY_NEEDS),
     )
 
     def take_settings(  # type: ignore[override]

@@ -13,13 +13,16 @@ from controllers.hierarchy.gathering import Reports
 from controllers.hierarchy.messages import Dispatch
 from controllers.hierarchy.requests import RequestPolicy, Rule
 from mosaik_sims import _defaults
+from mosaik_sims._base import needs
 from mosaik_sims._base.aggregator_layers import UserLayers
 from mosaik_sims._base.correlation_settings import AggregatorSpecSettings
 from mosaik_sims._base.hierarchy_settings import NetworkSettings
+from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.meters import Meters
 from mosaik_sims._base.mirror import AREA_INPUTS, BROADCAST, OWN_LOSSES, PRICE, PROMISE, series_from_now
-from mosaik_sims._base.ports import Model, message_in, message_out, optional
+from mosaik_sims._base.ports import Model, Need, message_in, message_out, optional
 from mosaik_sims._base.simulator import Entity, PortSimulator
+from mosaik_sims.errors import InputError
 from mosaik_sims.models.clock import Clock, hours_covered
 from mosaik_sims.models.settings import NonNegative, Settings
 
@@ -42,6 +45,20 @@ _AGGREGATOR_PORTS = (
 _NODE_PORTS = (
     message_in("band", "From its HEMS."),
     message_out("dispatch", "`p_kw`, `q_kvar` and `curtail_kw`, for its HEMS"),
+)
+_IF_FOLLOWING = "under the rules `follow` and `shaping`"
+_IF_PRICED = "under the rule `shaping`, where `shaping.price` is above 0"
+_IF_WATCHING = "in a world with a grid, unless `watch_network` is off"
+_IF_CORRECTING = "in a world with a grid, unless `watch_network` or `feedback` is off"
+_AGGREGATOR_NEEDS = (
+    needs.BROADCAST.only(_IF_FOLLOWING),
+    needs.PRICE.only(_IF_PRICED),
+    needs.NETWORK.only(_IF_WATCHING),
+    needs.MEASURED.only(_IF_CORRECTING),
+)
+_NODE_NEEDS = (
+    Need("band", "`band` of its home's `Member` in the HEMS"),
+    Need("dispatch", "`dispatch` of its home's `Member` in the HEMS, on a weak link"),
 )
 
 
@@ -116,8 +133,10 @@ class NetworkAggregatorSimulator(PortSimulator):
             "Runs steps 2 and 3.",
             _AGGREGATOR_PORTS,
             ("name", "request_share", "contract_kw", *AggregatorSpecSettings.model_fields),
+        ).needing(*_AGGREGATOR_NEEDS),
+        Model("Node", "A home of an `aggregator`.", _NODE_PORTS, ("name", "aggregator", "phase", "households")).needing(
+            *_NODE_NEEDS
         ),
-        Model("Node", "A home of an `aggregator`.", _NODE_PORTS, ("name", "aggregator", "phase", "households")),
     )
 
     def take_settings(
@@ -185,7 +204,31 @@ class NetworkAggregatorSimulator(PortSimulator):
         spec = group.settings.spec(members=len(group.nodes))
         return NetworkAggregator(group.name, nodes, self._policy, request, spec, self.step_s)
 
+    def cases(self) -> Cases:
+        shapes = self._market.rule == "shaping" and not self._layers.replaces_shaping
+        watches = self.has_grid and self._policy.voltage_band_pu is not None
+        return {
+            _IF_FOLLOWING: shapes or self._market.rule == "follow",
+            _IF_PRICED: np.array([shapes and group.settings.shaping.price > 0 for group in self._groups], bool),
+            _IF_WATCHING: watches,
+            _IF_CORRECTING: watches and self._policy.feedback,
+        }
+
+    def _check_bands_are_metered(self) -> None:
+        """A HEMS cannot tell whether its aggregator reads the meters that it passes on."""
+        corrects = self._policy.feedback and self.links.linked("Aggregator", "measured").any()
+        if not corrects and self._market.rule != "shaping":
+            return
+        for eid, band in zip(self.eids["Node"], self.inputs["Node"]["band"], strict=True):
+            if band and not band["metered"]:
+                raise InputError(
+                    f"{eid}.band has no meter readings. Connect `E[kWh]`, `E_net[kWh]` and `EQ[kvarh]` of the home, "
+                    "one plant step late, to its `Member` in the HEMS."
+                )
+
     def advance(self) -> None:
+        if self.check_links and self.time_s == self.step_s:
+            self._check_bands_are_metered()
         losses_kw = self._loss_meters.mean_kw(self.inputs["Aggregator"]["own_losses_kwh"], self.tick_s)
         dispatches: list[Dispatch | None] = [None] * len(self.eids["Node"])
         promised_kw = np.full(len(self._groups), np.nan)

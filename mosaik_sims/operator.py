@@ -9,7 +9,9 @@ from controllers.arrays import take
 from controllers.correlation.feedback import FeedbackRule, GridReading
 from controllers.correlation.operator import Operator, Orders, Plants, Policy
 from mosaik_sims import _defaults
+from mosaik_sims._base import needs
 from mosaik_sims._base.correlation_settings import OperatorSettings
+from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.meters import Meters
 from mosaik_sims._base.mirror import series_from_now
 from mosaik_sims._base.observation import GridState
@@ -50,6 +52,23 @@ _PLANT_PORTS = (
     message_in("forecast", "Of its available power."),
     *SETPOINT_OUTPUTS,
 )
+_FOR_PEAK = "for feedback on `peak_import_kw`"
+_FOR_LOSSES = "for feedback on `losses_kw`"
+_FOR_VOLTAGE = "for feedback that has no other target"
+_FOR_REACTIVE = "with `rho_min_reactive`, where a plant has a `datasheet`"
+_IF_STEERED = "with `rho_min_reactive` and a `datasheet`"
+_OPERATOR_NEEDS = (
+    needs.measurement("E_import[kWh]", "the `Grid`").only(_FOR_PEAK),
+    needs.measurement("E_loss[kWh]", "the `Grid`").only(_FOR_LOSSES),
+    needs.measurement("Vm_min[pu]", "the `Grid`").only(_FOR_VOLTAGE),
+    needs.measurement("Vm_max[pu]", "the `Grid`").only(_FOR_VOLTAGE),
+    needs.measurement("EQ_import[kvarh]", "the `Grid`").only(_FOR_REACTIVE),
+)
+_PLANT_NEEDS = (
+    needs.SUPPLY_FORECAST,
+    needs.measurement("E[kWh]", "its PV or turbine"),
+    needs.PLANT_REACTIVE_METER.only(_IF_STEERED),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,18 +88,19 @@ class OperatorSimulator(PortSimulator):
             "Broadcasts supply and ρ_min.",
             _OPERATOR_PORTS,
             ("name", "reactive_share", "controller", "parameters", *OperatorSettings.model_fields),
-        ),
+        ).needing(*_OPERATOR_NEEDS),
         Model(
             "Plant",
             "Supply of an `operator`, who sets its Q if given its `datasheet`.",
             _PLANT_PORTS,
             ("name", "operator", "datasheet"),
-        ),
+        ).needing(*_PLANT_NEEDS),
     )
 
     def take_settings(self, horizon_h: float = _defaults.HORIZON_H) -> None:
         self._slots = max(round(horizon_h * 3600 / self.step_s), 1)
         self._operators: list[Operator] = []
+        self._policies: list[Policy] = []
         self._user_controllers: list[Any] = []  # for each operator: the user's object that sets ρ_min, or None
         self._plants: list[_Plant] = []
 
@@ -103,6 +123,7 @@ class OperatorSimulator(PortSimulator):
         parameters = params.pop("parameters", {})
         self._user_controllers.append(build_controller(controller, parameters, "rho_min") if controller else None)
         policy = _policy(OperatorSettings.parse(params), reactive_share, self.step_s)
+        self._policies.append(policy)
         self._operators.append(Operator(policy, self.step_s))
 
     def prepare(self) -> None:
@@ -114,6 +135,25 @@ class OperatorSimulator(PortSimulator):
         self._loss_meters = Meters(len(self._operators))
         self._import_p_meters = Meters(len(self._operators))
         self._import_q_meters = Meters(len(self._operators))
+
+    def cases(self) -> Cases:
+        # A user's class takes the place of the feedback.
+        rules = [
+            None if own else policy.feedback for policy, own in zip(self._policies, self._user_controllers, strict=True)
+        ]
+        by_feedback = np.array([rule is not None for rule in rules], bool)
+        for_peak = np.array([bool(rule and rule.peak_import_kw) for rule in rules], bool)
+        for_losses = np.array([bool(rule and rule.losses_kw) for rule in rules], bool)
+        reactive = np.array([policy.rho_min_reactive is not None for policy in self._policies], bool)
+        steered = reactive[self._plant_operator] & (self._plant_kva > 0)
+        return {
+            **super().cases(),
+            _FOR_PEAK: for_peak,
+            _FOR_LOSSES: for_losses,
+            _FOR_VOLTAGE: by_feedback & ~for_peak & ~for_losses,
+            _FOR_REACTIVE: np.isin(np.arange(len(rules)), self._plant_operator[steered]),
+            _IF_STEERED: steered,
+        }
 
     def advance(self) -> None:
         plants = self._read_plants()

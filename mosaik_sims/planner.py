@@ -9,6 +9,7 @@ import numpy as np
 from controllers.compensation.planner import Planner, SlotPlan
 from controllers.situation import Decision, Situation
 from mosaik_sims import _defaults
+from mosaik_sims._base import needs
 from mosaik_sims._base.meters import Meters
 from mosaik_sims._base.mirror import OWN_LOSSES, PROMISE, ControlSimulator, device_model, member_model, roof_model
 from mosaik_sims._base.ports import Model, message_in, output
@@ -31,11 +32,11 @@ class PlannerSimulator(ControlSimulator):
             (_UPPER_GRID, OWN_LOSSES, PROMISE),
             ("name", "request_share"),
         ),
-        member_model(),
+        member_model().needing(*needs.HOME_FORECASTS),
         device_model(
             output("soc_planned", "planned_soc", "By the day's schedule, at the end of the slot.", optional=True)
-        ),
-        roof_model(),
+        ).needing(*needs.STORE),
+        roof_model().needing(needs.SUPPLY_FORECAST),
     )
 
     def take_settings(self, horizon_h: float = _defaults.HORIZON_H, departure_margin_h: float = 0.0) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mosaik_sims._base import needs
 from mosaik_sims._base.generator import PLANT_PORTS, PlantSimulator
 from mosaik_sims._base.ports import Model, required
 from mosaik_sims.models.clock import FloatArray
@@ -28,7 +29,7 @@ class PVSimulator(PlantSimulator[PVSpec]):
             meaning="Modules and their inverter.",
             ports=(*_SKY, *PLANT_PORTS),
             params=("name", *PVSpec.model_fields),
-        ),
+        ).needing(*needs.from_weather(_SKY), *needs.to_bus("gen")),
     )
 
     def prepare(self) -> None:

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from mosaik_sims._base import needs
 from mosaik_sims._base.generator import PLANT_PORTS, PlantSimulator
 from mosaik_sims._base.ports import Model, required
 from mosaik_sims.models.clock import FloatArray
 from mosaik_sims.models.generation import WindSpec, wind_power_kw
 
 __all__ = ["WindSimulator"]
+
+_WIND = required("wind_speed[m/s]", "wind_m_s", "At 10 m.")
 
 
 class WindSimulator(PlantSimulator[WindSpec]):
@@ -16,9 +19,9 @@ class WindSimulator(PlantSimulator[WindSpec]):
         Model(
             name="Wind",
             meaning="A turbine and its inverter.",
-            ports=(required("wind_speed[m/s]", "wind_m_s", "At 10 m."), *PLANT_PORTS),
+            ports=(_WIND, *PLANT_PORTS),
             params=("name", *WindSpec.model_fields),
-        ),
+        ).needing(*needs.from_weather([_WIND]), *needs.to_bus("gen")),
     )
 
     def available_kw(self, inputs: dict[str, FloatArray]) -> FloatArray:

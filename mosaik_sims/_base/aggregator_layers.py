@@ -32,10 +32,14 @@ class UserLayers:
     def replaces_network(self) -> bool:
         return "network" in self._controllers
 
+    @property
+    def replaces_shaping(self) -> bool:
+        return "shaping" in self._controllers
+
     def of(self, aggregator: str, homes: list[str]) -> Replacements:
         """The layers as one aggregator calls them, with its own name and those of its homes."""
         return Replacements(
-            request_kw=partial(self._request_kw, aggregator, homes) if "shaping" in self._controllers else None,
+            request_kw=partial(self._request_kw, aggregator, homes) if self.replaces_shaping else None,
             split_kw=partial(self._split_kw, aggregator, homes) if self.replaces_network else None,
         )
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from grids.flow import CONNECTIONS
+from mosaik_sims._base import needs
 from mosaik_sims._base.grid_ports import suffix
 from mosaik_sims._base.limit_ports import BOUND_INPUTS, METER_LIMIT_INPUTS, as_outputs, as_planned
 from mosaik_sims._base.mirror import (
@@ -19,7 +20,9 @@ from mosaik_sims._base.ports import Model, grid_reading, message_in, optional
 
 _MEASURED_Q = optional("Q[MVar]", "q_kvar", "Measured, signed like `P[MW]`.")
 
-GROUP = Model("Group", "An aggregator's homes.", (BROADCAST, PRICE, PLANNED_TOTAL, *GRID_INPUTS), ("name",))
+GROUP = Model("Group", "An aggregator's homes.", (BROADCAST, PRICE, PLANNED_TOTAL, *GRID_INPUTS), ("name",)).needing(
+    *needs.if_read(needs.BROADCAST, needs.PRICE)
+)
 MEMBER = member_model(
     optional("Q[MVar]", "q_kvar", "Reactive demand, in the last plant step."),
     optional("P_beyond_limit[MW]", "beyond_limit_kw", "From its home."),
@@ -27,7 +30,7 @@ MEMBER = member_model(
     optional("T_buffer[degC]", "buffer_c", "From its building."),
     *as_outputs(METER_LIMIT_INPUTS),
     *as_planned(METER_LIMIT_INPUTS),
-)
+).needing(needs.WEATHER_FORECAST, *needs.if_read(needs.DEMAND_FORECAST))
 DEVICE = device_model(
     *PLANNED,
     _MEASURED_Q,
@@ -35,8 +38,11 @@ DEVICE = device_model(
     optional("T_water[degC]", "water_c", "Where the device has it."),
     *as_outputs(BOUND_INPUTS),
     *as_planned(BOUND_INPUTS),
+).needing(
+    needs.SOC.only(needs.UNLESS_SET_BLINDLY),
+    *needs.if_read(needs.DEVICE_POWER, needs.PLUGGED, needs.BLOCKED, needs.COOLING),
 )
-ROOF = roof_model(*PLANNED, _MEASURED_Q)
+ROOF = roof_model(*PLANNED, _MEASURED_Q).needing(*needs.if_read(needs.PLANT_POWER, needs.SUPPLY_FORECAST))
 PLANT = replace(
     ROOF,
     name="Plant",

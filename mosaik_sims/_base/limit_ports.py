@@ -3,7 +3,7 @@
 import numpy as np
 
 from mosaik_sims._base.generator import fresh
-from mosaik_sims._base.ports import Port, optional, output
+from mosaik_sims._base.ports import Port, as_order, optional
 from mosaik_sims.models.clock import FloatArray
 from mosaik_sims.models.meter_limits import Span, meter_span
 
@@ -24,7 +24,7 @@ METER_LIMIT_INPUTS = (
 
 def as_outputs(inputs: tuple[Port, ...]) -> tuple[Port, ...]:
     """The same ports, as the controller sees them."""
-    return tuple(output(port.name, port.field, port.meaning, optional=True) for port in inputs)
+    return tuple(map(as_order, inputs))
 
 
 def as_planned(inputs: tuple[Port, ...]) -> tuple[Port, ...]:

@@ -8,6 +8,8 @@ import numpy as np
 from controllers.situation import Decision, Fleet, Situation
 from controllers.stores import Datasheet, DeviceStates, HomeForecasts, StoreModel
 from mosaik_sims import _defaults
+from mosaik_sims._base import needs
+from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.meters import Meters
 from mosaik_sims._base.ports import SETPOINT_OUTPUTS, Model, Port, grid_reading, message_in, optional, output
 from mosaik_sims._base.simulator import Entity, PortSimulator
@@ -210,6 +212,21 @@ class ControlSimulator(PortSimulator):
         self._reactive_meters = Meters(len(self.members))
         self._roof_reactive_meters = Meters(len(self._roof_sheets))
         self._latest_forecasts: dict[tuple[str, str], list[Any]] = {}  # by model and port
+        self._was_set = np.zeros(len(self._sheets), bool)
+
+    def cases(self) -> Cases:
+        sheets = self._sheets
+        return {
+            **super().cases(),
+            needs.WITH_DEVICES: bool(sheets),
+            needs.FOR_A_HOME: np.array([member.get("is_home", True) for member in self.members], bool),
+            needs.FOR_A_CAR: np.array([sheet.mobile for sheet in sheets], bool),
+            needs.IF_IT_SWITCHES: np.array([_can_be_blocked(sheet) for sheet in sheets], bool),
+            needs.IF_IT_COOLS: np.array([bool(sheet.cooling) for sheet in sheets], bool),
+            needs.IF_THERMAL: np.array([bool(sheet.drain) and not sheet.mobile for sheet in sheets], bool),
+            needs.UNLESS_SET_BLINDLY: ~self._was_set & (self.time_s > 0),
+            needs.IF_READ: True,
+        }
 
     def device_states(self) -> DeviceStates:
         """The latest measurement of each device. Ask once in each step, since that counts its times down."""
@@ -236,10 +253,6 @@ class ControlSimulator(PortSimulator):
         slot_s = slot_s or self.step_s
         steps = max(round(self.horizon_h * 3600 / slot_s), 1)
         homes = self.inputs["Member"]
-        if self.time_s == 0 and self._sheets and not all(homes["weather"]):
-            raise InputError(
-                "a Member has no `weather`. Connect the `forecast` of the forecast simulator's Zone to it."
-            )
         demand_kvar = self._reactive_meters.mean_kw(homes["energy_kvarh"], self.tick_s)
         roof_kvar = self._roof_reactive_meters.mean_kw(self.inputs["Roof"]["energy_kvarh"], self.tick_s)
         return Situation(
@@ -288,6 +301,7 @@ class ControlSimulator(PortSimulator):
             "Device", self.port_signs * decision.device_kw, self.port_signs * decision.device_kvar, until_s
         )
         self.put_setpoints("Roof", decision.roof_kw, decision.roof_kvar, until_s)
+        self._was_set |= ~np.isnan(decision.device_kw)
         for event in decision.events:
             self.log(event.kind, event.subject, event.text)
 
@@ -296,6 +310,10 @@ class ControlSimulator(PortSimulator):
         outputs["p_set_kw"] = p_kw
         outputs["q_set_kvar"] = q_kvar
         outputs["valid_until_s"] = np.full(len(p_kw), until_s)
+
+
+def _can_be_blocked(sheet: Datasheet) -> bool:
+    return not sheet.modulating and sheet.min_run_min + sheet.min_rest_min > 0
 
 
 def _datasheet_in(params: dict[str, Any]) -> Datasheet:

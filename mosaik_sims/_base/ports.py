@@ -1,13 +1,31 @@
 """Ports, declared once. The mosaik metadata, the input checks and the reference page derive from these."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
 from mosaik_sims.errors import InputError, suggest
 
 _CODE_UNITS_PER_PORT_UNIT = {"MW": 1000.0, "MVar": 1000.0}
+
+WITH_A_GRID = "in a world with a grid"
+
+
+@dataclass(frozen=True)
+class Need:
+    """Says of a port that without its link the results are silently wrong."""
+
+    port: str
+    partner: str  # what belongs at the other end
+    case: str = ""  # in words that the simulator's `cases` knows; empty for always
+    refused: bool = True  # if not, the results may still be right, and there is a warning
+
+    def only(self, case: str) -> "Need":
+        return replace(self, case=case)
+
+    def as_warning(self) -> "Need":
+        return replace(self, refused=False)
 
 
 @dataclass(frozen=True)
@@ -25,6 +43,11 @@ class Port:
     message: bool = False  # a JSON-safe dict
     trigger: bool = False  # steps the simulator again within the tick
     unknowable: bool = False  # NaN is valid: the grid gives it for an unsupplied bus or an unsolved step
+    need: Need | None = None  # see `Model.needing`
+
+    @property
+    def is_required(self) -> bool:
+        return self.direction == "in" and not self.optional and not self.summed
 
     @cached_property
     def scale(self) -> float:
@@ -86,7 +109,13 @@ class Model:
 
     @cached_property
     def required_inputs(self) -> tuple[Port, ...]:
-        return tuple(port for port in self.inputs if not port.optional and not port.summed)
+        return tuple(port for port in self.inputs if port.is_required)
+
+    def needing(self, *needs: Need) -> "Model":
+        """The model, with each need on its port. Of two for one port, the later holds."""
+        by_port = {need.port: need for need in needs}
+        assert by_port.keys() <= {port.name for port in self.ports}
+        return replace(self, ports=tuple(replace(port, need=by_port.get(port.name, port.need)) for port in self.ports))
 
     @property
     def has_trigger(self) -> bool:
@@ -147,5 +176,16 @@ SETPOINT_INPUTS = (
     optional("Q_set[MVar]", "q_set_kvar", "Reactive power asked for, signed like `Q[MVar]`. None: none."),
     optional("valid_until[s]", "valid_until_s", "When the setpoints lapse, from the start. None: never."),
 )
+
+
+def as_order(port: Port) -> Port:
+    """An input of what is steered, as an output of its controller."""
+    need = Need(port.name, f"`{port.name}` of what it steers, or to the plan of a layer below")
+    if port.name.endswith("[MVar]"):
+        need = need.only(WITH_A_GRID)
+    lapses = port.name.endswith("until[s]")  # not needed, since each step replaces the orders
+    return output(port.name, port.field, port.meaning, optional=True, need=None if lapses else need)
+
+
 # The same ports, as its controller sees them.
-SETPOINT_OUTPUTS = tuple(output(port.name, port.field, port.meaning, optional=True) for port in SETPOINT_INPUTS)
+SETPOINT_OUTPUTS = tuple(map(as_order, SETPOINT_INPUTS))

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_sims._base import needs
 from mosaik_sims._base.generator import GENERATION_OUTPUTS
-from mosaik_sims._base.ports import Model, optional, required
+from mosaik_sims._base.ports import WITH_A_GRID, Model, Need, optional, required
 from mosaik_sims.errors import InputError
 from mosaik_sims.models.clock import FloatArray
 from mosaik_sims.models.generation import Inverters, PVSpec
@@ -21,6 +22,11 @@ ROOF = Model(
         *GENERATION_OUTPUTS,
     ),
     ("name", "home", *PVSpec.model_fields),
+).needing(
+    Need("P_offered[MW]", "`P[MW]` of its `PV`"),
+    Need("Q_offered[MVar]", "`Q[MVar]` of its `PV`", case=WITH_A_GRID, refused=False),
+    Need("P_uncurtailed[MW]", "`P_available[MW]` of its `PV`"),
+    *needs.to_bus("gen"),
 )
 
 
@@ -28,6 +34,9 @@ class Roofs:
     def __init__(self) -> None:
         self._homes: list[int] = []
         self._specs: list[PVSpec] = []
+
+    def __contains__(self, home: int) -> bool:
+        return home in self._homes
 
     def add(self, home: int, params: dict[str, Any]) -> PVSpec:
         if home in self._homes:

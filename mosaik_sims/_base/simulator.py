@@ -16,6 +16,7 @@ lose its first period: it calls `wait` at 0, and `advance` for that period once 
 
 import math
 from collections import defaultdict
+from collections.abc import Generator
 from typing import Any, ClassVar, TypeAlias
 
 import mosaik_api_v3
@@ -24,7 +25,10 @@ import numpy as np
 from mosaik_sims import _defaults
 from mosaik_sims._base.bundles import ALL, Bundle, BundleMessage, Column, Rows
 from mosaik_sims._base.inbox import Inbox, MosaikInputs, Place, PortKey
-from mosaik_sims._base.ports import BUNDLE, LOG, Model
+from mosaik_sims._base.link_check import Cases, LinkCheck
+from mosaik_sims._base.mosaik_internals import links_in, world_around
+from mosaik_sims._base.ports import BUNDLE, LOG, WITH_A_GRID, Model
+from mosaik_sims._base.scheduler_mend import mend_scheduler
 from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.models.clock import Clock
 
@@ -58,6 +62,9 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self._bundles: dict[str, Bundle] = {}
         self._events: list[dict[str, str]] = []
         self._records: list[dict[str, Any]] = []
+        self._params: dict[str, dict[str, Any]] = {}  # by eid
+        self._steps_taken = 0
+        self._world_entities: dict[str, dict[str, str]] = {}  # of all simulators, each with its `type`
 
     def _mosaik_meta(self) -> dict[str, Any]:
         hybrid = any(model.has_trigger for model in self.MODELS)
@@ -65,7 +72,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
             "api_version": "3.0",
             "type": "hybrid" if hybrid else "time-based",
             "models": {name: model.meta(hybrid) for name, model in self._models.items()},
-            "extra_methods": list(self.EXTRA_METHODS),
+            "extra_methods": [*self.EXTRA_METHODS, "_describe", "_params_of"],
         }
 
     # What a subclass writes.
@@ -94,6 +101,10 @@ class PortSimulator(mosaik_api_v3.Simulator):
     def read(self, model: str, field: str) -> Column:
         """One output for all entities. Override to compute it only when a link asks."""
         return self.outputs[model][field]
+
+    def cases(self) -> Cases:
+        """Where each case holds that a port's `Need` names."""
+        return {WITH_A_GRID: self.has_grid}
 
     def default_step_size(self) -> int:
         """In mosaik's ticks."""
@@ -147,6 +158,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         start: str = _defaults.START,
         timezone: str = _defaults.TIMEZONE,
         first_measurement_s: float = 0.0,
+        check_links: bool = True,
         **settings: Any,
     ) -> dict[str, Any]:
         self.sid = sid
@@ -157,6 +169,11 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self.step_s = self.step_size * time_resolution if self.step_size else 0.0
         self.clock = Clock.starting(start, timezone)
         self.first_measurement_s = first_measurement_s
+        self.check_links = check_links
+        if world_around(self):
+            mend_scheduler()
+        elif check_links and isinstance(self.mosaik, mosaik_api_v3.RemoteMosaikProxy):
+            self.setup_done = self._setup_done_in_another_process  # type: ignore[method-assign, assignment]
         self.take_settings(**settings)
         return self.meta
 
@@ -166,10 +183,25 @@ class PortSimulator(mosaik_api_v3.Simulator):
         if model == LOG.name:
             return [self.add(model) for _ in range(num)]
         try:
-            return [self.create_entity(model, dict(params)) for _ in range(num)]
+            entities = [self.create_entity(model, dict(params)) for _ in range(num)]
         except InputError as error:
             faults = [f"{self.sid}, {model}: {fault}" for fault in error.faults]
             raise InputError(*faults) from None
+        self._params |= {entity["eid"]: params for entity in entities}
+        return entities
+
+    def _describe(self) -> dict[str, Any]:
+        """What `link_homes` must know of a simulator, which may run in another process."""
+        return {
+            "step_size": self.step_size,
+            "start": self.clock.label(0),
+            "inputs": {model.name: [port.name for port in model.inputs] for model in self.MODELS},
+            "outputs": {model.name: [port.name for port in model.outputs] for model in self.MODELS},
+        }
+
+    def _params_of(self, eid: str) -> dict[str, Any]:
+        """Those that the entity was created with, for `link_homes` to make its twin among the forecasts."""
+        return self._params[eid]
 
     def _create_bundle(self, entities: list[str], attrs: list[str], in_process: bool = False) -> Entity:
         places = [self._place_of[eid] for eid in entities]
@@ -188,7 +220,17 @@ class PortSimulator(mosaik_api_v3.Simulator):
                 bundle.rows = ALL
         self._inbox = Inbox(self._models, self.eids, self._place_of, self._bundles)
         self.inputs = self._inbox.columns
+        world = world_around(self)
+        entities = world.entity_graph.nodes if world else self._world_entities
+        self.has_grid = any(entity.get("type") == "Bus" for entity in entities.values())
+        self.links = LinkCheck(self.sid, self.MODELS, self.eids, self._place_of, self._bundles)
         self.prepare()
+
+    def _setup_done_in_another_process(self) -> Generator[Any, Any, None]:
+        """It must ask what else is in the world, and mosaik answers only a generator."""
+        graph = yield self.mosaik.get_related_entities()
+        self._world_entities = graph["nodes"]
+        type(self).setup_done(self)
 
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
         """Returns the tick of the next step, or None to wait for input."""
@@ -202,11 +244,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self.tick_s = tick_s
         self.time_s = step_start * self.time_resolution
         try:
-            self.inputs = self._inbox.gather(inputs, tick_s)
-            if waits:
-                self.wait()
-            else:
-                self.advance()
+            self._work(inputs, waits)
         except Exception as error:
             raise self._failure(error) from error
         log = {"time_s": tick_s, "items": self._events, "records": self._records}
@@ -214,6 +252,29 @@ class PortSimulator(mosaik_api_v3.Simulator):
         if waits:
             return math.ceil(self.first_measurement_s / self.time_resolution)
         return int(step_start + self.step_size) if self.step_size else None
+
+    def _work(self, inputs: MosaikInputs, waits: bool) -> None:
+        self._steps_taken += 1
+        if self.check_links and self._steps_taken == 1:
+            self._check_inputs(inputs)
+        self.inputs = self._inbox.gather(inputs, self.tick_s)
+        if waits:
+            self.wait()
+        else:
+            self.advance()
+        if self.check_links and self._steps_taken > 1:  # by now mosaik has asked for the outputs that are linked
+            self.links.check(self.cases, self.read)
+
+    def _check_inputs(self, inputs: MosaikInputs) -> None:
+        self.links.note(inputs)
+        world = world_around(self)
+        if world:  # a link from an event-based simulator is not among the inputs before its first event
+            ports_by_eid = defaultdict(list)
+            for link in links_in(world):
+                if link.target.sid == self.sid:
+                    ports_by_eid[link.target.eid].append(link.input)
+            self.links.note(ports_by_eid)
+        self.links.check(self.cases)
 
     def _failure(self, error: Exception) -> SimulationError:
         """The error with the simulator and the time, neither of which mosaik names."""
@@ -223,6 +284,8 @@ class PortSimulator(mosaik_api_v3.Simulator):
 
     def get_data(self, outputs: dict[str, list[str]]) -> dict[str, Any]:
         """`outputs` lists the attributes that are wanted of each entity."""
+        if self.check_links and self._steps_taken == 1:
+            self.links.note(outputs)
         data: dict[str, Any] = {}
         plain_columns: dict[PortKey, list[Any]] = {}  # each is converted once, however many entities are asked
         for eid, attrs in outputs.items():

@@ -15,7 +15,6 @@ from mosaik_sims.study.scenario.simulators import Swap
 from mosaik_sims.study.siting.layout import Layout
 from mosaik_sims.study.wiring.channels import faulty_channel
 from mosaik_sims.study.wiring.our_simulators import SIMULATORS
-from mosaik_sims.study.wiring.scheduler_mend import mend_scheduler
 from mosaik_sims.study.wiring.starting import Supervised
 from mosaik_sims.study.wiring.supervision import Supervisor
 
@@ -60,7 +59,6 @@ class Wiring:
         self.supervisor = supervisor
         self.step_s = scenario.time.step_s
         self.slot_s = scenario.time.slot_s
-        mend_scheduler()
         self.world = mosaik.World(
             {},
             {"start_timeout": 10 * scenario.simulators.timeout_s},  # so that the supervisor's clearer error comes first
@@ -84,6 +82,7 @@ class Wiring:
         clock = self.scenario.time.clock
         params["start"] = datetime.fromtimestamp(clock.start_s, UTC).isoformat()
         params["timezone"] = clock.timezone
+        params["check_links"] = False  # what a study leaves out, such as a port that a user's device lacks, is meant
         if step_s:
             params["step_size"] = step_s
         self.ours[sid] = self.world.start(Supervised(self.supervisor, how, foreign=False), sid, **params)
