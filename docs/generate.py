@@ -161,7 +161,7 @@ def _simulator(reference: str) -> Blocks:
     module, _, class_name = reference.partition(":")
     simulator = getattr(importlib.import_module(module), class_name)
     text = f"`{reference}`. {inspect.cleandoc(simulator.__doc__ or '')}"
-    methods = getattr(simulator, "EXTRA_METHODS", ())
+    methods = [name for name in getattr(simulator, "EXTRA_METHODS", ()) if not name.startswith("_")]
     if methods:
         text += f" Methods: {_code(methods)}."
     yield text.rstrip()

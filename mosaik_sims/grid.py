@@ -1,5 +1,6 @@
 """The grid simulator."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,21 @@ from grids.area import Area
 from grids.diagnosis import explain_failure
 from grids.edits import has_cell, set_cell
 from grids.engines import AnyPowerFlow, open_power_flow
-from grids.flow import CONNECTIONS, Change, ComplexArray, FloatArray, Flow, GridError, Net, NoSolution, unsolved
+from grids.flow import (
+    CONNECTIONS,
+    Change,
+    ComplexArray,
+    FloatArray,
+    Flow,
+    GridError,
+    Net,
+    NoSolution,
+    is_opendss,
+    unsolved,
+)
 from grids.meters import Meters
 from grids.simbench import ProfilePlayer
+from grids.sources import save_network
 from mosaik_sims import _defaults
 from mosaik_sims._base.grid_entities import (
     BRANCH_MODELS,
@@ -42,7 +55,7 @@ class GridSimulator(PortSimulator):
     """
 
     MODELS = GRID_MODELS
-    EXTRA_METHODS = ("get_extra_info", "get_net", "disable_elements", "enable_elements")
+    EXTRA_METHODS = ("get_extra_info", "get_net", "disable_elements", "enable_elements", "_save_network")
 
     def __init__(self) -> None:
         super().__init__()
@@ -128,6 +141,11 @@ class GridSimulator(PortSimulator):
         if self._power_flow is not None:
             self._power_flow.write_results()
         return self._net
+
+    def _save_network(self, folder: str) -> dict[str, Any]:
+        """For `link_homes`: the parameters from which the simulator of a user's class loads a copy of its own."""
+        phases = 3 if is_opendss(self._net) else self._flow_settings.get("phases") or 1
+        return {"source": str(save_network(self._net, Path(folder))), "phases": phases}
 
     def disable_elements(self, elements: list[str]) -> None:
         self._set_in_service(elements, False)

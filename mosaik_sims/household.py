@@ -132,7 +132,9 @@ class HouseholdSimulator(PortSimulator):
         return home
 
     def _params_of(self, eid: str) -> dict[str, Any]:
-        """With its seed, which by default goes by its row."""
+        """A home's are with its seed, which by default goes by its row."""
+        if self._place_of[eid].model == ROOF.name:
+            return super()._params_of(eid)
         return self._specs[self.row_of("Home", eid, "home")].as_params()
 
     def cases(self) -> Cases:

@@ -10,7 +10,14 @@ from mosaik_sims.errors import InputError
 from mosaik_sims.study.wiring.by_hand.survey import FoundHome
 from mosaik_sims.study.wiring.by_hand.twins import Twins
 from mosaik_sims.study.wiring.by_hand.world import Entity, UsersWorld
-from mosaik_sims.study.wiring.port_names import DEVICE_METERS, HOME_METERS, ROOF_METERS, SETPOINTS, SETPOINTS_AS_PLAN
+from mosaik_sims.study.wiring.port_names import (
+    BUILDING_STATES,
+    DEVICE_METERS,
+    HOME_METERS,
+    ROOF_METERS,
+    SETPOINTS,
+    SETPOINTS_AS_PLAN,
+)
 
 # By home, device or roof, the entity that stands for it in a controlling simulator.
 Mirrors: TypeAlias = dict[Entity, Entity]
@@ -18,7 +25,7 @@ Mirrors: TypeAlias = dict[Entity, Entity]
 
 def is_layer(world: UsersWorld, entity: Entity) -> bool:
     """Whether it groups homes in a controlling simulator."""
-    if not world.is_ours(entity) or entity.type in ("Member", "Device", "Roof", "Node", "Plant", "Log", "Bundle"):
+    if not world.is_ours(entity) or entity.type != world.simulator(entity.sid).first_model:
         return False
     return bool(world.simulator(entity.sid).ports("inputs", "Member")) or takes_bands(world, entity)
 
@@ -47,7 +54,11 @@ def add_nodes(world: UsersWorld, aggregator: Entity, homes: Sequence[FoundHome])
     for home in homes:
         params = world.simulator(home.entity.sid).params_of(home.entity)
         nodes[home.entity] = simulator.create(
-            "Node", name=home.entity.eid, aggregator=aggregator.eid, phase=home.phase, households=params["households"]
+            "Node",
+            name=home.entity.eid,
+            aggregator=aggregator.eid,
+            phase=home.place.phase,
+            households=params["households"],
         )
     return nodes
 
@@ -64,12 +75,12 @@ def add_mirrors(
         world.link(demand_twins[home.entity], member, "forecast")
         for device in home.devices:
             mirror = simulator.create("Device", name=device.eid, member=member.eid, datasheet=device.extra_info)
-            world.measure(device, mirror, *DEVICE_METERS)
+            world.measure(device, mirror, *DEVICE_METERS, "P_local[MW]")
             mirrors[device] = mirror
         for roof in home.roofs:
             plant = roof.entity
             mirror = simulator.create("Roof", name=plant.eid, member=member.eid, datasheet=plant.extra_info)
-            world.measure(plant, mirror, *ROOF_METERS)
+            world.measure(roof.meter, mirror, *ROOF_METERS)
             world.link(twins.of_plant(roof), mirror, "forecast")
             mirrors[plant] = mirror
     return mirrors
@@ -81,16 +92,18 @@ def _add_member(world: UsersWorld, group: Entity, home: FoundHome) -> Entity:
         "Member",
         name=home.entity.eid,
         group=group.eid,
-        bus=home.bus_index,
-        phase=home.phase,
+        bus=home.place.bus_index,
+        phase=home.place.phase,
         households=params["households"],
         residents=params["residents"],
     )
     world.measure(home.entity, member, *HOME_METERS)
-    if home.bus:
-        by_phase = f"Vm{suffix(home.phase)}[pu]"
-        voltage = by_phase if world.gives(home.bus, by_phase) else "Vm[pu]"
-        world.measure(home.bus, member, (voltage, "Vm[pu]"), like=home.entity)
+    for building in home.buildings:
+        world.measure(building, member, *BUILDING_STATES)
+    if home.place.bus:
+        by_phase = f"Vm{suffix(home.place.phase)}[pu]"
+        voltage = by_phase if world.gives(home.place.bus, by_phase) else "Vm[pu]"
+        world.measure(home.place.bus, member, (voltage, "Vm[pu]"), like=home.entity)
     return member
 
 
@@ -114,7 +127,5 @@ def pass_down(world: UsersWorld, upper: Mirrors, lower: Mirrors) -> None:
 
 
 def steer(world: UsersWorld, mirrors: Mirrors) -> None:
-    """A home takes whatever its `Member` gives under the name of one of its inputs."""
     for original, mirror in mirrors.items():
-        ports = world.simulator(mirror.sid).ports("outputs", "Member") if mirror.type == "Member" else SETPOINTS
-        world.link(mirror, original, *ports)
+        world.link(mirror, original, *SETPOINTS)

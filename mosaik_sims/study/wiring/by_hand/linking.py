@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import Any
 
 from mosaik_sims.errors import InputError
+from mosaik_sims.study.wiring.by_hand import classes, surroundings
 from mosaik_sims.study.wiring.by_hand import layers as layering
-from mosaik_sims.study.wiring.by_hand import surroundings
 from mosaik_sims.study.wiring.by_hand.layers import Mirrors
 from mosaik_sims.study.wiring.by_hand.request import Request, checked_request
 from mosaik_sims.study.wiring.by_hand.survey import FoundHome, FoundPlant, find_home, find_plant
@@ -31,7 +31,8 @@ def link_homes(
 
     `layers` is the entity that groups homes in a controlling simulator, or a list of these from the top down, of which
     the last steers. `forecasts` is a started forecast simulator. `operator` broadcasts the supply of the homes' roofs
-    and of `plants`. `price` is a `Tariff` or `Price`. `lines` are the indices of those whose losses the layers own.
+    and of `plants`, the PV and wind outside homes, which a class of yours also sees. `price` is a `Tariff` or `Price`.
+    `lines` are the indices of those whose losses the layers own.
 
     First connect each home to its weather, roofs and bus: they are found by those links. Call it once for each
     aggregator. Returns, for each layer, a dict from each home, device and roof to its mirror there.
@@ -72,6 +73,7 @@ class _Linker:
         self._inform(request)
         if request.operator:
             self._add_operator(request, twins)
+        self._add_to_classes(request, twins, mirrors)
         return mirrors
 
     def _check_is_new(self, request: Request) -> None:
@@ -120,6 +122,25 @@ class _Linker:
         for plant in request.supply:
             surroundings.tell_operator(self.world, request.operator, plant, twins)
         self.world.before_run.append(partial(surroundings.check_has_supply, self.world, request.operator))
+
+    def _add_to_classes(self, request: Request, twins: Twins, mirrors: dict[Entity, Mirrors]) -> None:
+        world = self.world
+        users = [layer for layer in request.layers if classes.is_class(world, layer)]
+        if not users:
+            return
+        classes.link_limits(world, [mirrors[layer] for layer in users])
+        world.look()  # for the plants that the operator has just begun to steer
+        for plant in (one for one in request.plants if not one.is_roof):
+            for layer, mirror in classes.add_plant(world, users, plant, twins).items():
+                mirrors[layer][plant.entity] = mirror
+        if request.grid:
+            world.before_run += [partial(self._add_network, layer, request) for layer in users]
+
+    def _add_network(self, layer: Entity, request: Request) -> None:
+        """It waits for the run, since the user may still edit the network."""
+        connections = {found.place.phase for found in self._homes.values()}
+        connections |= {found.place.phase for found in self._plants.values()}
+        classes.add_network(self.world, layer, request.grid, connections, like=request.homes[0].entity)
 
     def _link_grid(self, request: Request) -> None:
         """It waits for the run, since an area must know of the homes of all aggregators."""

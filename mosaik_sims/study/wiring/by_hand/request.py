@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mosaik_sims.errors import InputError
+from mosaik_sims.study.wiring.by_hand.classes import is_class
 from mosaik_sims.study.wiring.by_hand.layers import check_order, is_layer
 from mosaik_sims.study.wiring.by_hand.surroundings import grid_of
 from mosaik_sims.study.wiring.by_hand.survey import FoundHome, FoundPlant, find_home, find_plant, is_home, is_plant
@@ -108,8 +109,8 @@ def _check_all_is_used(world: UsersWorld, request: Request) -> None:
         raise InputError("none of the layers hears a broadcast. Leave `operator` out.")
     if request.price and not is_taken("price"):
         raise InputError("none of the layers reads a price. Leave `price` out.")
-    if request.plants and not request.operator:
-        raise InputError("`plants` are the supply that an operator broadcasts. Give `operator`, or leave them out.")
+    if request.plants and not request.operator and not any(is_class(world, layer) for layer in request.layers):
+        raise InputError("only an operator or a class of yours hears of `plants`. Give `operator`, or leave them out.")
     if request.lines and not request.grid:
         raise InputError("`lines` need the homes to be on a grid of our grid simulator. Leave them out.")
     if request.lines and not is_taken("E_own_loss[kWh]", "P_own_loss[MW]"):

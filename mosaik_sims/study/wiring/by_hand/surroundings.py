@@ -14,18 +14,17 @@ from mosaik_sims.study.wiring.port_names import AREA_READINGS, PLANT_METERS, SET
 
 def grid_of(world: UsersWorld, homes: Sequence[FoundHome]) -> Entity | None:
     """The `Grid` of ours on which they stand, if there is one."""
-    on_a_bus = [home for home in homes if home.bus]
-    if not on_a_bus:
+    buses = {home.entity: home.place.bus for home in homes if home.place.bus}
+    if not buses:
         return None
-    first = on_a_bus[0]
+    first, first_bus = next(iter(buses.items()))
     for home in homes:
-        if not home.bus or not first.bus or home.bus.sid != first.bus.sid:
+        if home.entity not in buses or buses[home.entity].sid != first_bus.sid:
             raise InputError(
-                f"{home.entity.full_id} is not on the grid of {first.entity.full_id}. "
+                f"{home.entity.full_id} is not on the grid of {first.full_id}. "
                 "Connect its `P[MW]` to `P_load[MW]` of a bus there, before link_homes."
             )
-    assert first.bus
-    return world.simulator(first.bus.sid).entities("Grid")[0] if world.is_ours(first.bus) else None
+    return world.simulator(first_bus.sid).entities("Grid")[0] if world.is_ours(first_bus) else None
 
 
 def measure_unless_fed(
@@ -45,12 +44,12 @@ def add_area(
 ) -> None:
     """The layers' part of the grid. They share its headroom with whoever steers the other homes of `steered`."""
     own = {home.entity for home in homes}
-    others = [home for home in steered if home.entity not in own and home.bus and home.bus.sid == grid.sid]
+    others = [home for home in steered if home.entity not in own and home.place.bus and home.place.bus.sid == grid.sid]
     area = world.simulator(grid.sid).create(
         "Area",
-        nodes=[[home.bus_index, home.phase] for home in homes],
+        nodes=[[home.place.bus_index, home.place.phase] for home in homes],
         sizes_kw=[_size_kw(world, home) for home in homes],
-        others=[[home.bus_index, home.phase, _size_kw(world, home)] for home in others],
+        others=[[home.place.bus_index, home.place.phase, _size_kw(world, home)] for home in others],
         lines=[int(line) for line in lines],
     )
     for layer in layers:
@@ -59,23 +58,21 @@ def add_area(
 
 def _size_kw(world: UsersWorld, home: FoundHome) -> float:
     spec = HomeSpec.parse(world.simulator(home.entity.sid).params_of(home.entity))
-    site = Site(bus=home.bus_index or 0, phase=home.phase)
+    site = Site(bus=home.place.bus_index or 0, phase=home.place.phase)
     return float(HomePlan(name=home.entity.eid, site=site, spec=spec, pv=None).size_kw)
 
 
 def tell_operator(world: UsersWorld, operator: Entity, plant: FoundPlant, twins: Twins) -> None:
     """Have it broadcast the plant's supply, unless an operator of its simulator does so already."""
-    links = world.links_from(plant.entity)
-    if any(link.target.sid == operator.sid for link in links):
+    if any(link.target.sid == operator.sid for link in world.links_from(plant.meter)):
         return
     simulator = world.simulator(operator.sid)
     # The datasheet lets the operator set Q. That of a roof is for its home's controller to set.
-    is_roof = any(link.target.type == "Home" for link in links)
-    datasheet = None if is_roof else plant.entity.extra_info
+    datasheet = None if plant.is_roof else plant.entity.extra_info
     mirror = simulator.create("Plant", operator=operator.eid, datasheet=datasheet)
-    world.measure(plant.entity, mirror, *PLANT_METERS)
+    world.measure(plant.meter, mirror, *PLANT_METERS)
     world.link(twins.of_plant(plant), mirror, "forecast")
-    if not is_roof and simulator.params_of(operator).get("rho_min_reactive") is not None:
+    if not plant.is_roof and simulator.params_of(operator).get("rho_min_reactive") is not None:
         world.link(mirror, plant.entity, *SETPOINTS)
 
 

@@ -8,7 +8,19 @@ from mosaik_sims.errors import InputError
 from mosaik_sims.study.wiring.by_hand.world import Entity, UsersWorld
 
 PLANT_MODELS = ("PV", "Wind")
-_LOAD_INPUT = re.compile(r"P_load(?:_(?P<phase>[abc]+))?\[MW\]")
+_BUS_INPUT = re.compile(r"P_(?:load|gen)(?:_(?P<phase>[abc]+))?\[MW\]")
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where something is connected to the grid."""
+
+    bus: Entity | None = None
+    phase: str = "abc"
+
+    @property
+    def bus_index(self) -> int | None:
+        return (self.bus.extra_info or {}).get("index") if self.bus else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,8 +28,11 @@ class FoundPlant:
     """PV or a turbine."""
 
     entity: Entity
+    meter: Entity  # gives its power: itself, or the household's `Roof` through which its home may curtail it
+    is_roof: bool
     weather: list[Link]
     given: Link | None  # of its available power, in place of our model
+    place: Place
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,38 +41,44 @@ class FoundHome:
     weather: list[Link]  # of the air's temperature, and of the irradiance
     given: Link | None  # of its base load, in place of our model
     roofs: list[FoundPlant]
-    bus: Entity | None
-    phase: str
+    place: Place
 
     @property
     def devices(self) -> list[Entity]:
         return [child for child in self.entity.children if child.type != "Building"]
 
     @property
-    def bus_index(self) -> int | None:
-        return (self.bus.extra_info or {}).get("index") if self.bus else None
+    def buildings(self) -> list[Entity]:
+        return [child for child in self.entity.children if child.type == "Building"]
 
 
 def find_home(world: UsersWorld, home: Entity) -> FoundHome:
-    feeds = [link for link in world.links_from(home) if link.target.type == "Bus" and _LOAD_INPUT.match(link.input)]
-    if len({(link.target, link.input) for link in feeds}) > 1:
-        places = " and ".join(f"{link.target.full_id}.{link.input}" for link in feeds)
-        raise InputError(f"{home.full_id} feeds {places}, and a controller knows it at one place. Keep one link.")
-    load_input = _LOAD_INPUT.match(feeds[0].input) if feeds else None
+    household = world.simulator(home.sid)
+    offers = world.links_to(home, "P_gen[MW]")
+    for roof in household.entities("Roof"):
+        if household.params_of(roof).get("home") in (home.eid, None):  # None where there is only one home
+            offers.append(_needed_link(world, roof, "P_offered[MW]", "its `PV`"))
     return FoundHome(
         entity=home,
-        weather=[_weather_link(world, home, port) for port in ("T_air[degC]", "GHI[W/m2]")],
+        weather=[_needed_link(world, home, port, "the weather") for port in ("T_air[degC]", "GHI[W/m2]")],
         given=_link_to(world, home, "P_base[MW]"),
-        roofs=[_find_roof(world, home, source) for source in _sources(world, home, "P_gen[MW]")],
-        bus=feeds[0].target if feeds else None,
-        phase=(load_input and load_input["phase"]) or "abc",
+        roofs=[_find_roof(world, link) for link in {link.source: link for link in offers}.values()],
+        place=_find_place(world, home),
     )
 
 
 def find_plant(world: UsersWorld, plant: Entity) -> FoundPlant:
     ports = [port for port in ("GHI[W/m2]", "wind_speed[m/s]") if world.takes(plant, port)]
-    weather = [_weather_link(world, plant, port) for port in ports]
-    return FoundPlant(entity=plant, weather=weather, given=_link_to(world, plant, "P_given[MW]"))
+    links = world.links_from(plant)
+    meter = next((link.target for link in links if link.input == "P_offered[MW]"), plant)
+    return FoundPlant(
+        entity=plant,
+        meter=meter,
+        is_roof=meter is not plant or any(is_home(world, link.target) for link in links),
+        weather=[_needed_link(world, plant, port, "the weather") for port in ports],
+        given=_link_to(world, plant, "P_given[MW]"),
+        place=_find_place(world, meter),
+    )
 
 
 def is_plant(world: UsersWorld, entity: Entity) -> bool:
@@ -68,25 +89,31 @@ def is_home(world: UsersWorld, entity: Entity) -> bool:
     return world.is_ours(entity) and entity.type == "Home" and world.gives(entity, "P_net[MW]")
 
 
-def _find_roof(world: UsersWorld, home: Entity, source: Entity) -> FoundPlant:
-    if not is_plant(world, source):
+def _find_roof(world: UsersWorld, link: Link) -> FoundPlant:
+    if not is_plant(world, link.source):
         raise InputError(
-            f"{source.full_id} feeds {home.full_id}.P_gen[MW], and a controller cannot hear or steer it. "
-            "Connect it to `P_given[MW]` of one of our `PV`, and that to the home."
+            f"{link.source.full_id} feeds {link.target.full_id}.{link.input}, and a controller cannot hear or steer "
+            "it. Connect it to `P_given[MW]` of one of our `PV`, and put that in its place."
         )
-    return find_plant(world, source)
+    return find_plant(world, link.source)
 
 
-def _sources(world: UsersWorld, target: Entity, port: str) -> list[Entity]:
-    return list(dict.fromkeys(link.source for link in world.links_to(target, port)))
+def _find_place(world: UsersWorld, entity: Entity) -> Place:
+    matches = [(link.target, _BUS_INPUT.match(link.input)) for link in world.links_from(entity)]
+    places = {Place(bus, match["phase"] or "abc") for bus, match in matches if match and bus.type == "Bus"}
+    if len(places) > 1:
+        raise InputError(
+            f"{entity.full_id} feeds several buses or phases, and a controller knows it at one place. Keep one link."
+        )
+    return places.pop() if places else Place()
 
 
 def _link_to(world: UsersWorld, target: Entity, port: str) -> Link | None:
     return next(iter(world.links_to(target, port)), None)
 
 
-def _weather_link(world: UsersWorld, target: Entity, port: str) -> Link:
+def _needed_link(world: UsersWorld, target: Entity, port: str, source: str) -> Link:
     link = _link_to(world, target, port)
     if link is None:
-        raise InputError(f"nothing feeds {target.full_id}.{port}. Connect the weather to it, before link_homes.")
+        raise InputError(f"nothing feeds {target.full_id}.{port}. Connect {source} to it, before link_homes.")
     return link

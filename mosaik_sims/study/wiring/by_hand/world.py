@@ -24,10 +24,11 @@ class Started:
         self.is_ours = "_describe" in factory.meta.get("extra_methods", ())
         self._factory = factory
         self._calls = ModelFactory(factory, loop)
+        self._params: dict[str, dict[str, Any]] = {}  # by eid
 
     @cached_property
     def _description(self) -> dict[str, Any]:
-        return self._calls._describe()
+        return self.call("_describe")
 
     @property
     def step_size(self) -> int | None:
@@ -37,6 +38,13 @@ class Started:
     @property
     def start(self) -> str:
         return self._description["start"]
+
+    @property
+    def first_model(self) -> str:
+        return next(iter(self._description["inputs"]))
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        return getattr(self._calls, method)(*arguments)
 
     def ports(self, side: str, model: str) -> Any:
         """`side` is "inputs" or "outputs". mosaik itself takes each port of ours for both."""
@@ -53,7 +61,9 @@ class Started:
 
     def params_of(self, entity: Entity) -> dict[str, Any]:
         """A copy, without its name."""
-        return {key: value for key, value in self._calls._params_of(entity.eid).items() if key != "name"}
+        if entity.eid not in self._params:
+            self._params[entity.eid] = self.call("_params_of", entity.eid)
+        return {key: value for key, value in self._params[entity.eid].items() if key != "name"}
 
 
 class UsersWorld:

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mosaik_sims import InputError, SimulationError, link_homes
-from tests.mosaik_sims.study.wiring.by_hand.worlds import AS_LOAD, START, one_cable, street
+from mosaik_sims import Controller, HomeSetpoint, InputError, Setpoint, SimulationError, link_homes
+from tests.mosaik_sims.study.wiring.by_hand.worlds import AS_GEN, AS_LOAD, START, one_cable, street
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*matters if the class reads it")
 BATTERY = {"battery": {"soc": 0.5}}
@@ -91,6 +91,46 @@ def test_a_home_hears_the_voltage_of_its_bus(simulator):
     told = seen[0].homes[home.eid]
     assert told.bus == 1
     assert 1 - told.vm_pu == pytest.approx(0.5 * 1000 * home_kw[0] / 400**2, rel=0.07)  # R P / V², without X Q
+
+
+class Answering(Controller):
+    def __init__(self, answer, seen):
+        self.answer = answer
+        self.seen = seen
+
+    def step(self, observation):
+        self.seen.append(observation)
+        return self.answer
+
+
+@pytest.mark.filterwarnings("error:.*nothing takes")
+def test_a_class_sees_the_network_and_its_limits_reach_the_plant_past_another_class():
+    seen = []
+    with street() as here:
+        bus = here.add_grid(one_cable())[1]
+        sunny = here.add_home(bus)
+        roof = here.households.Roof(home=sunny.eid, peak_kw=30)
+        offers = (("P[MW]", "P_offered[MW]"), ("Q[MVar]", "Q_offered[MVar]"), ("P_available[MW]", "P_uncurtailed[MW]"))
+        here.world.connect(here.add_plant(30), roof, *offers)
+        here.world.connect(roof, bus, *AS_GEN)
+        heated = here.add_home(bus, heat_pump={}, **BATTERY)
+        battery = heated.children_dict["Home-1-battery"]
+        farm = here.add_plant(50, bus)
+        answer = {sunny.eid: HomeSetpoint(export_max_kw=0.5), battery.eid: Setpoint(p_min_kw=2.0), farm.eid: -1.5}
+        below = here.world.start("controller", start=START, controller=Answering({}, [])).Group()
+        layers = [here.add_class(Answering, answer=answer, seen=seen), below]
+        link_homes(here.world, layers, [sunny, heated], forecasts=here.forecasts, plants=[farm])
+        powers_kw = here.run(minutes=31, watching=[sunny, roof, battery, farm, heated])
+    sunny_kw, roof_kw, battery_kw, farm_kw, heated_kw = np.array(powers_kw)
+    assert (roof_kw - sunny_kw)[29] == pytest.approx(0.5) and (roof_kw - sunny_kw)[14] > 1
+    assert (battery_kw[29], farm_kw[29]) == pytest.approx((2.0, 1.5))
+    last = seen[-1]
+    assert [device.p_kw for device in last.devices if device.kind == "pv"] == pytest.approx([-roof_kw[29]])
+    assert [(plant.id, plant.bus) for plant in last.plants] == [(farm.eid, 1)]
+    assert 15 < last.homes[heated.eid].room_c < 30
+    net_kw = (sunny_kw + heated_kw - roof_kw - farm_kw)[29]
+    assert last.network.p_kw["Line-0"] == pytest.approx(net_kw, abs=0.01)  # but for the cable's losses
+    assert last.network.sensitivities.vm_pu_per_kw[sunny.eid].min() == pytest.approx(-1000 * 0.05 / 400**2, rel=0.01)
 
 
 def arguments_of_a_street(here):
