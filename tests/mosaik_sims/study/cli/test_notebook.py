@@ -28,7 +28,8 @@ def test_it_is_listed_and_holds_no_outputs(notebook):
 
 
 @pytest.mark.peers
-def test_it_runs_to_its_plots_without_a_warning_and_a_sweep_runs_after_it(notebook, tmp_path):
+def test_it_runs_to_its_plots_without_a_warning_and_a_sweep_runs_after_it(notebook, tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     notebook.cells.append(nbformat.v4.new_code_cell(SWEEP))
     NotebookClient(notebook, timeout=600).execute(cwd=tmp_path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

@@ -27,14 +27,15 @@ def test_varied_tables_are_run_stored_and_repeated_only_if_their_data_change(tmp
 
     run_parcel = shipping.run_parcel
     monkeypatch.setattr(shipping, "execute", execute)
+    monkeypatch.setattr("mosaik_sims.study.running.sweep.write_sweep_report", lambda folder: None)
     monkeypatch.setattr(
         "mosaik_sims.study.running.cluster.run_parcel", lambda one: run_parcel(pickle.loads(pickle.dumps(one)))
     )
-    assert sweep(1.0, 2.0).demand_kwh.tolist() == pytest.approx([8, 16])  # eight homes, for an hour
-    table = sweep(1.0, 3.0)
-    assert table.demand_kwh.tolist() == pytest.approx([8, 24])
-    assert len(runs) == 3
-    assert [pd.read_parquet(tmp_path / "inputs" / name).value[0] for name in table["homes.demand"]] == [1, 3]
+    assert sweep(1.0).demand_kwh.tolist() == pytest.approx([8])  # eight homes, for an hour
+    table = sweep(3.0, 1.0)
+    assert table.demand_kwh.tolist() == pytest.approx([24, 8])
+    assert len(runs) == 2
+    assert [pd.read_parquet(tmp_path / "inputs" / name).value[0] for name in table["homes.demand"]] == [3, 1]
 
 
 def test_one_table_is_no_list_of_values():
