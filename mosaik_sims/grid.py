@@ -1,7 +1,7 @@
 """The grid simulator."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandapower as pp
@@ -38,6 +38,7 @@ from mosaik_sims._base.grid_entities import (
 )
 from mosaik_sims._base.grid_ports import GRID_MODELS
 from mosaik_sims._base.grid_readers import READERS, GridStep
+from mosaik_sims._base.ports import Model
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.errors import InputError, SimulationError
 
@@ -54,8 +55,14 @@ class GridSimulator(PortSimulator):
     checks) and `run_control` (run the network's own pandapower controllers).
     """
 
-    MODELS = GRID_MODELS
-    EXTRA_METHODS = ("get_extra_info", "get_net", "disable_elements", "enable_elements", "_save_network")
+    MODELS: ClassVar[tuple[Model, ...]] = GRID_MODELS
+    EXTRA_METHODS: ClassVar[tuple[str, ...]] = (
+        "get_extra_info",
+        "get_net",
+        "disable_elements",
+        "enable_elements",
+        "_save_network",
+    )
 
     def __init__(self) -> None:
         super().__init__()

@@ -169,4 +169,4 @@ def _names_for(fault: Fault, layout: Layout) -> list[str]:
     if fault.kind == "silent_operator":
         return layout.operators
     batteries = layout.batteries if fault.kind == "tripped_plant" else []
-    return [one.name for one in (*layout.plants, *batteries)]
+    return [plant.name for plant in layout.plants] + [battery.name for battery in batteries]

@@ -96,7 +96,7 @@ def _add_home(wiring: Wiring, stand_ins: StandIns, simulator: Simulator, row: in
     building = ours.get("building")
     foreign_building = _add_foreign_building(wiring, stand_ins, plan, building) if building else None
     model = create_storeless_pump(stand_ins, plan) if spec.heat_pump else None
-    pump = model and StorelessPump(model=model, building=building, foreign_building=foreign_building)
+    pump = StorelessPump(model=model, building=building, foreign_building=foreign_building) if model else None
     return _Home(entity=home, given_base=given_base, devices=devices, building=building, storeless_pump=pump)
 
 

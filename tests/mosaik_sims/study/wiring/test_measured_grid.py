@@ -17,6 +17,12 @@ PEER = {"simulators.grid.python": "mosaik_components.pandapower:Simulator"}
 ALTERED = f"{Path(__file__).with_name('grids_under_test.py')}:Altered"
 
 
+class Watcher(mosaik_sims.Controller):
+    def step(self, observation):
+        observation.record(loading_pct=observation.grid.loading_max_pct)
+        return {}
+
+
 def lane_net():
     """Two homes behind a transformer of 2 kVA."""
     net = substation()
@@ -72,6 +78,14 @@ def test_scores_and_areas_have_the_state_of_the_other_simulator_with_its_transfo
 def test_voltage_magnitudes_and_active_powers_are_enough(tmp_path, lane):
     result = simulate(tmp_path / "run", ["local"], lane | altered(without=["Va[deg]", "Q[MVar]"]))
     assert_overload_is_scored(result, "local", replayed(result, "local"))
+
+
+@pytest.mark.peers
+def test_the_other_methods_run_and_a_users_controller_sees_the_transformer(tmp_path, lane):
+    controls = ["correlation", "hierarchy", f"{__file__}:Watcher"]
+    result = simulate(tmp_path / "run", controls, lane | PEER | hours(0.25, "2025-01-15T18:00", lead_in=0.25))
+    assert result["Watcher"].table("controller").loading_pct.iloc[0] > 100
+    assert result.scores.fallbacks["correlation"] == 0
 
 
 @pytest.fixture

@@ -33,6 +33,14 @@ class Pulses(mosaik_sims.Controller):
         return {one.id: 1.2 if self.high else 0.3 for one in observation.devices if one.kind == "heat_pump"}
 
 
+class Capped(mosaik_sims.Controller):
+    """Heat pumps stay below 0.5 kW, and homes aim at 2 kW."""
+
+    def step(self, observation):
+        bounds = {one.id: mosaik_sims.Setpoint(p_max_kw=0.5) for one in observation.devices if one.kind == "heat_pump"}
+        return bounds | dict.fromkeys(observation.homes, mosaik_sims.HomeSetpoint(net_kw=2.0))
+
+
 PULSES = f"{__file__}:Pulses"
 
 
@@ -108,6 +116,21 @@ def test_a_weak_model_on_standby_has_its_starts_counted_and_the_backup_heater_st
     backup_kw = by_pump(result["local"].devices, "p_kw").to_numpy() - by_pump(steps, "power", "time_s") / 1000
     assert set(backup_kw.round(6).to_numpy().ravel()) == {0, 3}
     assert "gave 1.00 kW of heat" in result["local"].events.query("kind == 'heat_missed'").text.iloc[0]
+
+
+@pytest.mark.peers
+def test_a_bound_holds_and_the_meter_counts_the_models_power_in_a_users_building(tmp_path):
+    room = {"python": "tests.mosaik_sims.study.simulators_under_test:Constant", "model": "Constant"}
+    room |= {"params": {"value": 20.6}, "ports": {"heat[kW]": "heard", "T_room[degC]": "out"}}
+    homes = {"heat_pump.modulating": True, "heat_pump.buffer_share": 0.0, "battery.share": 1.0, "settled_start": False}
+    settings = hours(0.25, WINTER, lead_in=0.25) | ONLY_PUMPS | {f"homes.{key}": value for key, value in homes.items()}
+    settings |= swapped(cop=2.0) | {"simulators.building": room, "simulators.separate": ["household"]}
+    result = simulate(tmp_path, [f"{__file__}:Capped"], settings)
+    run = result["Capped"]
+    np.testing.assert_allclose(by_pump(run.devices, "p_kw"), 0.5, rtol=0.01)
+    assert set(run.devices.query("kind == 'heat_pump'").override) == {"bound"}
+    np.testing.assert_allclose(run.homes.net_kw, 2.0)
+    assert not any("simulators.building" in note for note in result.summary["notes"])
 
 
 @pytest.mark.parametrize(
