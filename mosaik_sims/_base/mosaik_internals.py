@@ -23,7 +23,8 @@ class Link(NamedTuple):
 
 def world_around(simulator: Any) -> AsyncWorld | None:
     """None for a simulator that runs in a process of its own."""
-    return getattr(getattr(simulator, "mosaik", None), "world", None)
+    remote = getattr(simulator.mosaik, "_remote", simulator.mosaik)  # mosaik 3.7 wraps it, to trace calls
+    return getattr(remote, "world", None)
 
 
 def inner_world(world: Any) -> AsyncWorld | None:
