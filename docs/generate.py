@@ -143,7 +143,8 @@ def _ports_page() -> Blocks:
     yield "Each simulator starts with `step_size` in ticks, and the `start` and `timezone` of tick 0."
     yield (
         "In a world of your own, a port that is **needed** and has no link is refused, and one that *matters* gets a "
-        "warning: see [forgotten links](../by-hand.md#forgotten-links)."
+        "warning: see [forgotten links](../by-hand.md#forgotten-links). "
+        "`check_links=False` at the start turns both off."
     )
     yield "## Roles"
     yield "For `[simulators.ROLE]`."
