@@ -247,10 +247,10 @@ def _signature(name: str, function: Any) -> str:
 
 
 def _fields(kind: type) -> Iterator[str]:
-    """As they stand in the source, each with its comment or docstring."""
+    """As they stand in its source or that of a base class, each with its comment or docstring."""
     if not dataclasses.is_dataclass(kind):
         return
-    source = inspect.getsource(kind)
+    source = "\n".join(inspect.getsource(base) for base in kind.__mro__ if dataclasses.is_dataclass(base))
     for field in dataclasses.fields(kind):
         pattern = rf'^    (?P<line>{field.name}: .*?)(?:  # (?P<comment>.*))?$(?:\n    """(?P<docstring>.*)""")?'
         found = re.search(pattern, source, re.MULTILINE)
