@@ -197,7 +197,8 @@ def _results_page() -> Blocks:
     yield (
         "A result folder holds `summary.json` (format, completeness, versions, notes, the account of the inputs, and "
         "scores), `scenario.toml` with every default filled in, `grid.json` or `grid.dss`, `population.parquet`, "
-        "`report.html`, and a folder of Parquet tables for each control. Times are UTC and mark the start of a step. "
+        "`inputs` with any network or DataFrame that was given in Python, `report.html`, and a folder of Parquet "
+        "tables for each control. Times are UTC and mark the start of a step. "
         "Consumption is positive, but in `plants` and in columns named supply."
     )
     yield "## Scores"
@@ -252,7 +253,9 @@ def _fields(kind: type) -> Iterator[str]:
         return
     source = "\n".join(inspect.getsource(base) for base in kind.__mro__ if dataclasses.is_dataclass(base))
     for field in dataclasses.fields(kind):
-        pattern = rf'^    (?P<line>{field.name}: .*?)(?:  # (?P<comment>.*))?$(?:\n    """(?P<docstring>.*)""")?'
+        pattern = (
+            rf'^    (?P<line>{field.name}: .*?)(?:  # type: .*|  # (?P<comment>.*))?$(?:\n    """(?P<docstring>.*)""")?'
+        )
         found = re.search(pattern, source, re.MULTILINE)
         yield f"- `{found['line']}` {found['comment'] or found['docstring'] or ''}".rstrip()
 
