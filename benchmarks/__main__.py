@@ -21,6 +21,7 @@ STUDIES = (
     "backup_heater",
     "community_battery",
     "measured",
+    "own_controllers",
     "swapped_grid",
 )
 

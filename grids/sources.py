@@ -1,5 +1,6 @@
 """Networks by name or from a file. A new name is a line of `_BUILT_IN`, and a new kind of file one of `_FORMATS`."""
 
+import copy
 import difflib
 import io
 import json
@@ -9,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -175,7 +177,12 @@ class _Format:
 
 
 def _read_json(path: Path) -> Net:
-    raw = path.read_bytes()
+    return copy.deepcopy(_parsed_json(path.read_bytes()))
+
+
+@lru_cache(maxsize=1)
+def _parsed_json(raw: bytes) -> Net:
+    """Parsing takes half a second, and the episodes of an environment each read the same file."""
     text = raw.decode(json.detect_encoding(raw))
     return pp.from_json(io.StringIO(text))
 

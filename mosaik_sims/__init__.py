@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from mosaik_sims.study.result import ControlResult, Result
     from mosaik_sims.study.results.verdict import Breach
     from mosaik_sims.study.results.verify import verify
+    from mosaik_sims.study.running.open_world import OpenWorld, simulation
+    from mosaik_sims.study.running.stepping import SteppedRun, stepping
     from mosaik_sims.study.running.sweep import sweep
     from mosaik_sims.study.wiring.by_hand.linking import link_homes
 
@@ -52,11 +54,13 @@ __all__ = [
     "Network",
     "Observation",
     "Offer",
+    "OpenWorld",
     "Plant",
     "Result",
     "Sensitivities",
     "Setpoint",
     "SimulationError",
+    "SteppedRun",
     "Store",
     "StorePlan",
     "assert_limits",
@@ -65,6 +69,8 @@ __all__ = [
     "load",
     "plan_stores",
     "run",
+    "simulation",
+    "stepping",
     "sweep",
     "verify",
 ]
@@ -76,6 +82,8 @@ _MODULES = {
     "study.api": ("assert_limits", "check", "load", "run"),
     "study.results.verify": ("verify",),
     "study.result": ("ControlResult", "Result"),
+    "study.running.open_world": ("OpenWorld", "simulation"),
+    "study.running.stepping": ("SteppedRun", "stepping"),
     "study.running.sweep": ("sweep",),
     "study.results.verdict": ("Breach",),
     "study.wiring.by_hand.linking": ("link_homes",),
@@ -83,6 +91,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "envs":  # not in `__all__`, since it needs an extra
+        return importlib.import_module(f"{__name__}.envs")
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     module = next((module for module, names in _MODULES.items() if name in names), "_base.observation")

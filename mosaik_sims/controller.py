@@ -11,7 +11,7 @@ from controllers.situation import Decision
 from mosaik_sims import _defaults
 from mosaik_sims._base.answers import Answer, Ids, RecordedColumns, cap_on_generation_kw, checked_answer
 from mosaik_sims._base.controller_ports import BRANCH, BUS, DEVICE, GROUP, MEMBER, NETWORK, PLANT, ROOF
-from mosaik_sims._base.limit_ports import planned_limit
+from mosaik_sims._base.limit_inputs import planned_limit
 from mosaik_sims._base.mirror import ControlSimulator
 from mosaik_sims._base.observation import Observation, Setpoint
 from mosaik_sims._base.observer import Observer
@@ -36,6 +36,7 @@ class ControllerSimulator(ControlSimulator):
     """
 
     MODELS = (GROUP, MEMBER, DEVICE, ROOF, PLANT, NETWORK, BUS, BRANCH)
+    _has_started = False
 
     def take_settings(  # type: ignore[override]
         self,
@@ -46,11 +47,13 @@ class ControllerSimulator(ControlSimulator):
         scored_from_s: float = 0.0,
     ) -> None:
         super().take_settings(horizon_h, departure_margin_h)
-        self._controller = build_controller(controller, parameters or {})
         self._scored_from_s = scored_from_s
         self._created: dict[str, list[dict[str, Any]]] = defaultdict(list)  # the parameters of each entity, by model
         self._recorded_columns = RecordedColumns()
-        self._has_started = False
+        self.take_controller(controller, parameters or {})
+
+    def take_controller(self, controller: Any, parameters: dict[str, Any]) -> None:
+        self._controller = build_controller(controller, parameters)
         if not self.step_size_given:
             period_min = getattr(self._controller, "period_min", _defaults.CONTROLLER_PERIOD_MIN)
             self.step_size = max(round(60 * period_min / self.time_resolution), 1)
@@ -91,7 +94,7 @@ class ControllerSimulator(ControlSimulator):
         self.answer(observation, given, f"{type(self._controller).__name__}.step")
 
     def finalize(self) -> None:
-        if getattr(self, "_has_started", False):  # mosaik also finalises a simulator that failed to start
+        if self._has_started:
             self._call_if_written("on_finish")
 
     def _call_if_written(self, name: str, *arguments: Any) -> None:

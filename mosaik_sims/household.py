@@ -8,7 +8,8 @@ import numpy as np
 from mosaik_sims._base import needs
 from mosaik_sims._base.bundles import Column
 from mosaik_sims._base.generator import fresh
-from mosaik_sims._base.limit_ports import BOUND_INPUTS, METER_LIMIT_INPUTS, bounds_at, meter_limits_at
+from mosaik_sims._base.limit_inputs import bounds_at, meter_limits_at
+from mosaik_sims._base.limit_ports import BOUND_INPUTS, METER_LIMIT_INPUTS
 from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, Need, message_in, optional, output, required, total
 from mosaik_sims._base.roofs import ROOF, Roofs
@@ -161,7 +162,7 @@ class HouseholdSimulator(PortSimulator):
         if self.eids["Building"]:
             messages = self.inputs["Building"]["source_given"]
             self._homes.heating.given = SourceStep.from_messages(messages, inputs.live[self._homes.heated])
-        step = combined([self._substep(self.time_s + offset_s, inputs) for offset_s in self._substep_offsets_s])
+        step = combined(self._substeps(inputs))
 
         self._publish_homes(step.totals, inputs.pv_kw)
         if self.eids[ROOF.name]:
@@ -171,11 +172,28 @@ class HouseholdSimulator(PortSimulator):
         for kind in self._kinds:
             self._publish_devices(kind, step.devices[kind.name])
 
-    def _substep(self, time_s: float, inputs: HomeInputs) -> HomesStep:
-        setpoints = {kind.name: self._setpoints(kind, time_s) for kind in self._kinds}
+    def _substeps(self, inputs: HomeInputs) -> list[HomesStep]:
+        """Setpoints and limits are read again only if some lapse within the step."""
+        times_s = [self.time_s + offset_s for offset_s in self._substep_offsets_s]
+        some_lapse = len(times_s) > 1 and self._some_lapse_by(times_s[-1])
+        steps = []
+        for time_s in times_s:
+            if some_lapse or time_s == self.time_s:
+                setpoints = {kind.name: self._setpoints(kind, time_s) for kind in self._kinds}
+                limits = self._meter_limits(time_s)
+            steps.append(self._homes.step(self.clock.start_s + time_s, inputs, setpoints, limits))
+        return steps
+
+    def _some_lapse_by(self, time_s: float) -> bool:
+        ends = [ports[field] for ports in self.inputs.values() for field in ports if field.endswith("until_s")]
+        until_s = np.concatenate(ends)
+        return bool(((self.time_s < until_s) & (until_s <= time_s)).any())
+
+    def _meter_limits(self, time_s: float) -> MeterLimits | None:
         allowed = meter_limits_at(time_s, self.inputs["Home"])
-        limits = allowed and MeterLimits(allowed=allowed, curtailable_kw=self._roofs.offered_kw(self.inputs[ROOF.name]))
-        return self._homes.step(self.clock.start_s + time_s, inputs, setpoints, limits)
+        if allowed is None:
+            return None
+        return MeterLimits(allowed=allowed, curtailable_kw=self._roofs.offered_kw(self.inputs[ROOF.name]))
 
     def read(self, model: str, field: str) -> Column:
         """The local rules are asked only where a link wants their answer."""

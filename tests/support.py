@@ -9,6 +9,7 @@ import mosaik
 import mosaik_api_v3
 
 import mosaik_sims
+from mosaik_sims.inputs.held import holding
 from mosaik_sims.study import cli
 from mosaik_sims.study.controls import find_control
 from mosaik_sims.study.results import folder as store
@@ -40,7 +41,8 @@ def simulate_study(study, out, complete=True):
         earlier = control.runs_after
         earlier_scores = store.scores_of(folder, study, earlier, statuses[earlier]) if earlier else {}
         job = Job(entry, study.scenario, study.layout, grid_file, folder / control.name, earlier_scores)
-        status = statuses[control.name] = Simulation(job).run()
+        with holding(study.held):
+            status = statuses[control.name] = Simulation(job).run()
         assert not complete or status.outcome == "done", status.error
     store.write_summary(folder, study, statuses)
     return mosaik_sims.load(folder)

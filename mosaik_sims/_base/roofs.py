@@ -52,7 +52,7 @@ class Roofs:
 
     def offered_kw(self, inputs: dict[str, FloatArray]) -> FloatArray:
         """By home."""
-        return np.bincount(self._rows, inputs["offered_kw"], self._home_count)
+        return np.bincount(self._rows, inputs["offered_kw"], self._home_count).astype(float)
 
     def deliver(self, inputs: dict[str, FloatArray], curtailed_kw: FloatArray) -> dict[str, FloatArray]:
         """The outputs, once each home has curtailed so much."""

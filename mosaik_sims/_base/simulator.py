@@ -246,7 +246,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         try:
             self._work(inputs, waits)
         except Exception as error:
-            raise self._failure(error) from error
+            raise self.failure(error) from error
         log = {"time_s": tick_s, "items": self._events, "records": self._records}
         self.outputs[LOG.name]["events"] = [log] * len(self.eids[LOG.name])
         if waits:
@@ -276,7 +276,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
             self.links.note(ports_by_eid)
         self.links.check(self.cases)
 
-    def _failure(self, error: Exception) -> SimulationError:
+    def failure(self, error: Exception) -> SimulationError:
         """The error with the simulator and the time, neither of which mosaik names."""
         worded_for_users = isinstance(error, InputError | SimulationError)
         cause = str(error) if worded_for_users else f"{type(error).__name__}: {error}"

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from mosaik_sims._base.pickled_code import SUFFIX, load_object
 from mosaik_sims.errors import InputError, SimulationError, suggest
 
 # How the file name of a frame starts if it is ours or the import system's.
@@ -17,7 +18,7 @@ _NOT_USER_FILES = (str(Path(__file__).parents[1]), "<frozen")
 
 
 def is_user_class(name: str) -> bool:
-    return ".py" in name
+    return ".py" in name or name.endswith(SUFFIX)
 
 
 def user_traceback(error: BaseException) -> str:
@@ -28,8 +29,10 @@ def user_traceback(error: BaseException) -> str:
     return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
 
 
-def load_class(reference: str) -> type:
-    """`FILE.py:Class`. The file runs, and can import the modules beside it."""
+def load_class(reference: str) -> Any:
+    """`FILE.py:Class`, whose file runs, and can import the modules beside it; or a pickled class or instance."""
+    if reference.endswith(SUFFIX):
+        return load_object(reference)
     file, _, name = reference.rpartition(":")
     if not file.endswith(".py"):
         raise InputError(f"{reference!r} names no class. Write it like my.py:MyController.")

@@ -17,7 +17,8 @@ class Held:
 
     file_name: str  # under which a result stores it
     content: bytes = field(repr=False)
-    given: object = field(default=None, repr=False, compare=False)  # only to hand back, and never read
+    given: object = field(default=None, repr=False, compare=False)  # data is only handed back, and never read
+    not_stored_because: str = ""  # of code that has no `content`
 
 
 _BY_NAME: ContextVar[Mapping[str, Held]] = ContextVar("held", default=MappingProxyType({}))
@@ -37,6 +38,12 @@ def held_content(path: str | Path) -> bytes | None:
     """None for a path that names a real file."""
     held = _BY_NAME.get().get(str(path))
     return held.content if held else None
+
+
+def held_object(path: str) -> object:
+    """None for a path that names a real file, and in another process."""
+    held = _BY_NAME.get().get(path)
+    return held.given if held else None
 
 
 def is_network(value: object) -> bool:

@@ -113,7 +113,7 @@ class Homes:
 
     def local_kw(self) -> dict[str, FloatArray]:
         """By kind, what each device would draw in the next step without a setpoint, if all around it stayed."""
-        by_kind = {}
+        by_kind: dict[str, FloatArray] = {}
         for placed, last in self._last_conditions.items():
             by_kind |= placed.local_kw(replace(last, now_s=last.now_s + self._step_s))
         return by_kind

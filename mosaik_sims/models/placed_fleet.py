@@ -128,7 +128,7 @@ class PlacedFleet:
         return self.fleet.power_kw(replace(conditions, set_kw=set_kw))
 
     def _by_home(self, values: FloatArray) -> FloatArray:
-        return np.bincount(self.rows, values, self._home_count)
+        return np.bincount(self.rows, values, self._home_count).astype(float)
 
     @cached_property
     def _gap(self) -> Span:

@@ -172,10 +172,11 @@ class WeatherRecord:
 
 def _day_of_typical_year(times_s: FloatArray) -> np.ndarray:
     """From 0 to 364: 29 February repeats the 28th."""
-    dates = pd.to_datetime(times_s, unit="s")
-    day = dates.dayofyear.to_numpy()
-    day = np.where(dates.is_leap_year & (day > _FEBRUARY_28), day - 1, day)
-    return day - 1
+    dates = (times_s // DAY_S).astype(int).astype("datetime64[D]")
+    years = dates.astype("datetime64[Y]")
+    day = (dates - years).astype(int)
+    is_leap_year = ((years + 1).astype("datetime64[D]") - years).astype(int) == 366
+    return np.where(is_leap_year & (day >= _FEBRUARY_28), day - 1, day)
 
 
 def sun_series(site: WeatherRecord) -> MinuteSeries:

@@ -1,5 +1,6 @@
 """`mosaik-sims init`."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -65,7 +66,8 @@ def _next_command(file: Path, original: Path) -> str | None:
         return f"mosaik-sims run {file}"
     if original.suffix == ".ipynb":
         return f"jupyter lab {file}"
-    if original.name == _CONTROLLER:
-        return f"mosaik-sims run --control local,{file}:MyController"
-    is_program = "__main__" in original.read_text(encoding="utf-8")
-    return f"python {file}" if is_program else None
+    text = original.read_text(encoding="utf-8")
+    own_command = re.search(r"^mosaik-sims run --control .*", text, re.MULTILINE)
+    if own_command:
+        return own_command[0].replace(original.name, str(file))
+    return f"python {file}" if "__main__" in text else None

@@ -1,5 +1,7 @@
 """`mosaik-sims run`."""
 
+from typing import Annotated
+
 import typer
 
 from mosaik_sims import _defaults
@@ -14,6 +16,9 @@ def run(
     control: Controls = None,
     set_: Settings = None,
     workers: Workers = None,
+    in_process: Annotated[
+        bool, typer.Option("--in-process", help="Run all in this process, so that debuggers and profilers work.")
+    ] = False,
 ) -> None:
     """Compare controls on a scenario, and write the result and its report."""
     from mosaik_sims.study import api
@@ -23,7 +28,15 @@ def run(
     controls = parse_list(control)
     settings = parse_assignments(set_)
     try:
-        result = api.run(scenario, controls=controls, settings=settings, out=out, workers=workers, progress=True)
+        result = api.run(
+            scenario,
+            controls=controls,
+            settings=settings,
+            out=out,
+            workers=workers,
+            progress=not in_process,  # the bars would draw over a debugger's prompt
+            in_process=in_process,
+        )
     except KeyboardInterrupt as error:
         raise Interrupted(*error.args) from None
     show_summary(result)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mosaik_sims import _defaults
+from mosaik_sims._base.pickled_code import SUFFIX, name_in
 from mosaik_sims._base.user_code import build_controller
 from mosaik_sims.study.controls.declaration import Control
 from mosaik_sims.study.wiring.steering import Steering
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 def name_of(entry: str) -> str:
     """The name under which an entry of `control.compare` is stored. A user's controller goes by its class."""
-    return entry.rpartition(":")[2]
+    return name_in(entry) if entry.endswith(SUFFIX) else entry.rpartition(":")[2]
 
 
 def users_control(reference: str) -> Control:

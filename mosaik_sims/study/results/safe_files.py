@@ -42,7 +42,7 @@ def check_free(out: Path | None) -> None:
 def new_folder(name: str, out: Path | None) -> Path:
     """An empty folder: `out` if it is given, or else the first of results/NAME, results/NAME-2, … that is free."""
     if out is None:
-        return _numbered_folder(name)
+        return numbered_folder(Path("results") / name)
     try:
         check_free(out)
         out.mkdir(parents=True, exist_ok=True)
@@ -51,14 +51,15 @@ def new_folder(name: str, out: Path | None) -> Path:
     return out
 
 
-def _numbered_folder(name: str) -> Path:
-    folder = Path("results") / name
+def numbered_folder(first: Path) -> Path:
+    """A new folder: that one, or else the first with -2, -3, … after its name that is free."""
+    folder = first
     number = 1
     try:
-        folder.parent.mkdir(exist_ok=True)
+        folder.parent.mkdir(parents=True, exist_ok=True)
         while not _claim(folder):
             number += 1
-            folder = Path("results") / f"{name}-{number}"
+            folder = first.with_name(f"{first.name}-{number}")
     except OSError as error:
         raise _cannot_make(folder, error) from None
     return folder

@@ -14,7 +14,7 @@ class Job:
     scenario: Scenario
     layout: Layout
     grid_file: Path
-    folder: Path
-    """For this control's tables."""
+    folder: Path | None
+    """For this control's tables; None stores none."""
     earlier_scores: dict[str, float | None] = field(default_factory=dict)
     """Of the control that it `runs_after`."""

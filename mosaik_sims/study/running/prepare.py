@@ -6,6 +6,7 @@ from typing import Any
 
 from grids.flow import Net
 from grids.sources import SIMBENCH_PREFIX, load_network
+from mosaik_sims._base.pickled_code import name_in
 from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.held import held_content, holding
 from mosaik_sims.models.weather import WeatherRecord
@@ -32,7 +33,12 @@ from mosaik_sims.study.siting.study import Study
 def prepare(draft: Draft) -> Study:
     """Raises one `InputError` with every fault that can be found."""
     with holding(draft.held):
-        return replace(_prepare(draft), held=draft.held)
+        study = replace(_prepare(draft), held=draft.held)
+    for held in draft.held.values():
+        if held.not_stored_because:
+            name = name_in(held.file_name)
+            study.layout.notes.append(f"Only its script repeats the run of {name}, since {held.not_stored_because}.")
+    return study
 
 
 def _prepare(draft: Draft) -> Study:

@@ -57,7 +57,7 @@ def sweep(
     *,
     vary: Mapping[str, Sequence[Any]],
     out: str | Path | None = None,
-    controls: Sequence[str] | None = None,
+    controls: Sequence[Any] | None = None,
     settings: Mapping[str, Any] | None = None,
     scheduler: str | None = None,
     workers: int | None = None,

@@ -3,6 +3,7 @@
 It reports in a JSON file beside that one, and stops when its standard input closes.
 """
 
+import io
 import os
 import pickle
 import select
@@ -21,6 +22,7 @@ else:
     import resource
 
 _REPORT_EVERY_S = 0.25
+_FROM_RUNNER = 0  # the file descriptor of standard input
 
 
 def main() -> None:
@@ -28,6 +30,7 @@ def main() -> None:
     status_file = job_file.with_suffix(".json")
     simulation = Simulation(pickle.loads(job_file.read_bytes()))
     _handle_signals(simulation)
+    _refuse_debuggers()
     watchdog = threading.Thread(target=_look_after, args=(simulation, status_file), daemon=True)
     watchdog.start()
 
@@ -50,6 +53,19 @@ def _handle_signals(simulation: Simulation) -> None:
     signal.signal(signal.SIGTERM, on_signal)
 
 
+def _refuse_debuggers() -> None:
+    """One would wait for ever on our standard input, which is the runner's pipe. Without that, it quits."""
+
+    def refuse(*_: object, **__: object) -> None:
+        raise RuntimeError(
+            "A debugger needs the terminal. Run it with --in-process, or in Python with in_process=True."
+        )
+
+    if os.environ.get("PYTHONBREAKPOINT") is None:  # which may switch it off, or name a debugger with a socket
+        sys.breakpointhook = refuse
+    sys.stdin = io.StringIO()
+
+
 def _input_has_ended() -> bool:
     """The runner closes the pipe to stop us, and so does its death. It never writes to it.
 
@@ -57,11 +73,11 @@ def _input_has_ended() -> bool:
     """
     if sys.platform == "win32":
         try:
-            _winapi.PeekNamedPipe(msvcrt.get_osfhandle(sys.stdin.fileno()), 0)
+            _winapi.PeekNamedPipe(msvcrt.get_osfhandle(_FROM_RUNNER), 0)
         except BrokenPipeError:
             return True
         return False
-    readable, _, _ = select.select([sys.stdin], [], [], 0)
+    readable, _, _ = select.select([_FROM_RUNNER], [], [], 0)
     return bool(readable)
 
 

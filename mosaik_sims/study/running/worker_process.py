@@ -23,6 +23,7 @@ class WorkerProcess:
     def __init__(self, job: Job, job_file: Path) -> None:
         job_file.write_bytes(pickle.dumps(job))
         self._status_file = job_file.with_suffix(".json")
+        assert job.folder
         self._folder = job.folder
         self._stopping_since_s: float | None = None
         self._process = subprocess.Popen(

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -46,7 +46,7 @@ class Draft:
 
 
 def draft(
-    scenario: ScenarioSource, settings: Mapping[str, Any] | None = None, controls: Sequence[str] | None = None
+    scenario: ScenarioSource, settings: Mapping[str, Any] | None = None, controls: Sequence[Any] | None = None
 ) -> Draft:
     """Paths in a file are relative to it; those in `settings` and `controls`, to the working folder.
 
@@ -60,8 +60,15 @@ def draft(
         written = Draft(path.stem, str(scenario), anchored(read_toml(path), path.resolve().parent))
     overrides = dict(settings or {})
     if controls is not None:
-        overrides["control.compare"] = list(controls)
+        overrides["control.compare"] = _as_list(controls)
     return written.with_overrides(overrides)
+
+
+def _as_list(controls: Any) -> list[Any]:
+    """Text may name several, with commas between, and a class or an instance may stand alone."""
+    if isinstance(controls, str):
+        return controls.split(",")
+    return list(controls) if isinstance(controls, Iterable) else [controls]
 
 
 def _check_types(scenario: object, settings: object) -> None:

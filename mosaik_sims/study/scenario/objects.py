@@ -1,4 +1,4 @@
-"""Python objects among a scenario's values: a network, a DataFrame, a Series or a path where a file goes."""
+"""Python objects among a scenario's values: a network, a DataFrame, a Series or a path where a file goes, or code."""
 
 import os
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from mosaik_sims.errors import InputError
 from mosaik_sims.inputs.frames import as_parquet
 from mosaik_sims.inputs.held import Held, is_network
 from mosaik_sims.models.settings import Settings, section_of
+from mosaik_sims.study.scenario.code_objects import held_code, takes_code
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.scenario.overrides import parts_of
 
@@ -118,6 +119,9 @@ class _Taker:
             return value
         if _is_data(value):
             return self._hold(value, place)
+        if takes_code(place.key) and not isinstance(value, Mapping | list | tuple):
+            name, self.held[name] = held_code(value, place.key, taken=self.held)
+            return name
         if isinstance(value, Mapping) and not place.is_file:
             return {name: self.take(item, place.below(name)) for name, item in value.items()}
         takes_a_file = place.is_file or place.file_key

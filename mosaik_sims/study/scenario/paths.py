@@ -5,10 +5,12 @@ from collections.abc import Callable, Container
 from pathlib import Path
 from typing import Any
 
+from mosaik_sims._base.pickled_code import SUFFIX
+
 _NAMED_SOURCE = re.compile(r"(pandapower|simbench|dwd|tmy3|ieee37):.*|ieee37|ruhr|single_line|two_branches")
 # The user chooses the keys in these tables, so one called `file` there is not ours to touch.
 _FREE_TABLES = ("parameters", "params", "start", "ports", "members", "contracts", "columns")
-_KEYS_OF_CLASSES = ("compare", "layers", "python")  # may hold FILE.py:Class
+_KEYS_OF_CLASSES = ("compare", "layers", "python")  # may hold FILE.py:Class or FILE.pickle
 
 
 def map_paths(value: Any, change: Callable[[str], str], key: str = "") -> Any:
@@ -51,6 +53,8 @@ def paths_in(values: dict[str, Any]) -> set[str]:
 
 def _map_text(text: str, change: Callable[[str], str], key: str) -> str:
     if key in ("file", "cwd") or (key == "source" and not _NAMED_SOURCE.fullmatch(text)):
+        return change(text)
+    if key in _KEYS_OF_CLASSES and text.endswith(SUFFIX):
         return change(text)
     if key in _KEYS_OF_CLASSES and ".py:" in text:
         file, _, class_name = text.rpartition(":")

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from mosaik_sims._base.generator import fresh
-from mosaik_sims._base.limit_ports import BOUND_INPUTS, bounds_at
+from mosaik_sims._base.limit_inputs import bounds_at
+from mosaik_sims._base.limit_ports import BOUND_INPUTS
 from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, optional, output
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.models.clock import FloatArray

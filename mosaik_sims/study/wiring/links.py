@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple, TypeAlias
 
-import mosaik
-
 from mosaik_sims.study.scenario.faults import Channel
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.scenario.simulators import Swap
@@ -17,6 +15,7 @@ from mosaik_sims.study.wiring.channels import faulty_channel
 from mosaik_sims.study.wiring.our_simulators import SIMULATORS
 from mosaik_sims.study.wiring.starting import Supervised
 from mosaik_sims.study.wiring.supervision import Supervisor
+from mosaik_sims.study.wiring.world import StudyWorld
 
 Entity: TypeAlias = Any  # mosaik's, or a `Foreign`
 Simulator: TypeAlias = Any  # what mosaik returns for a started simulator: each of its models is a method
@@ -53,19 +52,13 @@ class _End(NamedTuple):
 class Wiring:
     """Ticks are seconds."""
 
-    def __init__(self, scenario: Scenario, layout: Layout, supervisor: Supervisor) -> None:
+    def __init__(self, world: StudyWorld, scenario: Scenario, layout: Layout, supervisor: Supervisor) -> None:
         self.scenario = scenario
         self.layout = layout
         self.supervisor = supervisor
         self.step_s = scenario.time.step_s
         self.slot_s = scenario.time.slot_s
-        self.world = mosaik.World(
-            {},
-            {"start_timeout": 10 * scenario.simulators.timeout_s},  # so that the supervisor's clearer error comes first
-            cache=False,  # it gives None or unshifted values on time-shifted links
-            skip_greetings=True,
-            configure_logging=False,
-        )
+        self.world = world
         self.ours: dict[str, Simulator] = {}
         self._in_process: set[str] = set()
         self._bundle_count = 0

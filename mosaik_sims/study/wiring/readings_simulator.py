@@ -62,7 +62,11 @@ SYSTEM = Model(
 BUS = Model(
     "Bus",
     "A bus.",
-    (*phase_ports(list(CONNECTIONS)), *_inputs(unbalance_pct="unbalance[%]", outage="outage")),
+    (
+        *phase_ports(list(CONNECTIONS)),
+        *_inputs(unbalance_pct="unbalance[%]", outage="outage"),
+        total("P_added[MW]", "added_kw", "What a script's own simulators consume there."),
+    ),
 )
 # The fields of the next five are those of their readings.
 BRANCH = Model(
@@ -140,10 +144,12 @@ class ReadingsSimulator(PortSimulator):
 
     def _system(self) -> SystemReadings:
         system = self.inputs[SYSTEM.name]
+        buses = self.inputs[BUS.name]
+        added_kw = buses["added_kw"][buses["outage"] != 1].sum()
         return SystemReadings(
             import_kw=system["import_kw"][0],
             losses_kw=system["losses_kw"][0],
-            other_kw=system["other_kw"][0] + system["profiles_kw"][0],
+            other_kw=system["other_kw"][0] + system["profiles_kw"][0] + added_kw,
             price_eur_kwh=system["price_eur_kwh"][0],
             import_eur_kwh=system["import_eur_kwh"][0],
             feed_in_eur_kwh=system["feed_in_eur_kwh"][0],

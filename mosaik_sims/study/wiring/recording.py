@@ -19,8 +19,11 @@ from mosaik_sims.study.wiring.readings_simulator import (
     ReadingsSimulator,
     phase_ports,
 )
+from mosaik_sims.study.wiring.stage import Taken
 from mosaik_sims.study.wiring.steering import Steering
+from mosaik_sims.study.wiring.supervision import RESULTS
 
+RECORDED_SETPOINTS = ("P_set[MW]", "valid_until[s]")
 _NOMINAL_KV = "nominal voltage [kV]"
 
 
@@ -43,29 +46,34 @@ def catalogue(plant: Plant) -> Catalogue:
     )
 
 
-def add_recording(wiring: Wiring, plant: Plant, information: Information, control: Steering, writer: Sink) -> None:
-    """Hand every step to `writer`. Call it last, since it keeps the logs of the simulators that have been started."""
+def add_recording(
+    wiring: Wiring, plant: Plant, information: Information, control: Steering, taken: Taken, sink: Sink
+) -> "Recording":
+    """Hand every step to `sink`. Call it last, since it keeps the logs of the simulators that have been started."""
     simulators = list(wiring.ours.values())
-    recording = _Recording(wiring, writer)
+    recording = Recording(wiring, sink)
     recording.add_system(plant, information)
     recording.add_buses(plant)
     recording.add_branches(plant)
     recording.add_homes(plant)
-    recording.add_devices(plant, control)
+    recording.add_devices(plant, control, taken)
     recording.add(PLANT, plant.plants)
     recording.add(BATTERY, plant.battery_sites)
     recording.add_aggregators(information, control)
     recording.add(JOURNAL, [simulator.Log() for simulator in simulators])
+    return recording
 
 
-class _Recording:
+class Recording:
     """Gives each thing that is recorded an entity of the `ReadingsSimulator`, and links it there."""
 
     def __init__(self, wiring: Wiring, sink: Sink) -> None:
+        self.buses: dict[int, Entity] = {}
+        self.devices: list[Entity] = []
         self._wiring = wiring
         self._phases = wiring.layout.recorded_phases(wiring.scenario.grid.phases)
         reference = f"{ReadingsSimulator.__module__}:{ReadingsSimulator.__name__}"
-        self._simulator = wiring.start("results", wiring.step_s, reference, sink=sink, phases=self._phases)
+        self._simulator = wiring.start(RESULTS, wiring.step_s, reference, sink=sink, phases=self._phases)
 
     def add(self, model: Model, sources: list[Entity], ports: list[str] | None = None) -> list[Entity]:
         """An entity for each source, linked on `ports`, or else on all of the model's ports that the source has."""
@@ -87,7 +95,7 @@ class _Recording:
         ports.append("outage")
         if self._wiring.scenario.grid.phases == 3:
             ports.append("unbalance[%]")
-        self.add(BUS, list(plant.buses.values()), ports)
+        self.buses = dict(zip(plant.buses, self.add(BUS, list(plant.buses.values()), ports), strict=True))
 
     def add_branches(self, plant: Plant) -> None:
         """The scores need only the loading, and every link costs time."""
@@ -102,11 +110,12 @@ class _Recording:
         with_building = [homes[row] for row in plant.buildings]
         self._wiring.link(list(plant.buildings.values()), with_building, "T_room[degC]")
 
-    def add_devices(self, plant: Plant, control: Steering) -> None:
+    def add_devices(self, plant: Plant, control: Steering, taken: Taken) -> None:
         states = [device.state for device in plant.devices]
-        devices = self.add(DEVICE, states, ["P[MW]", "Q[MVar]", "soc", "override", "plugged[s]", "cooling"])
+        self.devices = self.add(DEVICE, states, ["P[MW]", "Q[MVar]", "soc", "override", "plugged[s]", "cooling"])
         for stage in control.masters:
-            self._wiring.link(stage.devices.entities, stage.devices.pick(devices), "P_set[MW]", "valid_until[s]")
+            mirrors = stage.devices.without(taken.devices)
+            self._wiring.link(mirrors.entities, mirrors.pick(self.devices), *RECORDED_SETPOINTS)
 
     def add_aggregators(self, information: Information, control: Steering) -> None:
         operators = [information.operators[plan.operator] for plan in self._wiring.layout.aggregators]

@@ -41,9 +41,11 @@ class Rig:
         self.link = wiring.link
         self.first_measurement_s = wiring.step_s if wiring.scenario.control.prompt_start else 0
 
-    def start_controller(self, sid: str, step_s: int | None, **params: Any) -> Simulator:
+    def start_controller(
+        self, sid: str, step_s: int | None, reference: str | None = None, /, **params: Any
+    ) -> Simulator:
         """One of our simulators that steers. It decides its first period as soon as it has measurements."""
-        return self.start(sid, step_s, first_measurement_s=self.first_measurement_s, **params)
+        return self.start(sid, step_s, reference, first_measurement_s=self.first_measurement_s, **params)
 
     def told_sheet(self, device: DeviceEnd) -> dict[str, Any]:
         """Its datasheet as controllers get it."""

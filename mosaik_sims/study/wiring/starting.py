@@ -6,12 +6,12 @@ import shlex
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from time import perf_counter
 from typing import Any
 
 from mosaik.proxies import LocalProxy, RemoteProxy
-from mosaik.starters import Starter
+from mosaik.starters import PythonStarter, Starter, get_starter_from_starter_config
 from mosaik_api_v3.connection import Channel
 
 from mosaik_sims._base.user_code import is_user_class, load_class
@@ -19,6 +19,7 @@ from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.study.scenario.simulators import Swap
 from mosaik_sims.study.wiring.supervision import Child, Interrupted, Supervisor
 
+_OUR_CONFIG_KEYS = {"python", "cmd", "connect", "cwd"}
 _Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 
@@ -92,6 +93,36 @@ class Supervised(Starter):
             return Interrupted("Interrupted.")
         cause = f"it did not connect within {supervisor.settings.start_timeout_s:g} s (simulators.start_timeout_s)."
         return supervisor.failure(sid, cause + supervisor.last_words_of(sid))
+
+
+class FromConfig(Starter):
+    """An entry of a script's `sim_config`, under the supervisor. What our own starter lacks is left to mosaik's."""
+
+    def __init__(self, supervisor: Supervisor, name: str, how: Any) -> None:
+        if not isinstance(how, Starter | Mapping):
+            raise InputError(f'sim_config["{name}"] is no dict. Write it like {{"python": "my.py:MySimulator"}}.')
+        self.api_version = how.api_version if isinstance(how, Starter) else how.get("api_version")
+        self.started: list[str] = []
+        self._supervisor = supervisor
+        self._how = how
+
+    @classmethod
+    def from_starter_config(cls, starter_config: Any) -> None:
+        return None
+
+    async def start(self, sim_id: str, mosaik_remote: Any, mosaik_config: Any) -> Any:
+        self.started.append(sim_id)
+        how = self._how
+        if not isinstance(how, Starter):
+            keys = {key: value for key, value in how.items() if key != "api_version"}
+            if keys.keys() <= _OUR_CONFIG_KEYS and all(isinstance(value, str) for value in keys.values()):
+                ours = Supervised(self._supervisor, Swap.parse(keys), foreign=True)
+                return await ours.start(sim_id, mosaik_remote, mosaik_config)
+            is_class = isinstance(how.get("python"), type)
+            how = PythonStarter(how["python"]) if is_class else get_starter_from_starter_config(how)
+        proxy = await how.start(sim_id, mosaik_remote, mosaik_config)
+        self._supervisor.watch(sim_id, proxy, foreign=True)
+        return proxy
 
 
 def _spawn(command: str, address: str, cwd: str | None) -> Child:

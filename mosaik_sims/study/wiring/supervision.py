@@ -1,9 +1,12 @@
 """Watch every call to a simulator: mosaik has no timeout, and swallows the errors of other processes."""
 
 import asyncio
+import signal
 import subprocess
+import threading
 from collections import defaultdict
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
 from typing import IO, Any, NamedTuple
@@ -16,6 +19,7 @@ from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.models.clock import Clock
 from mosaik_sims.study.scenario.simulators import SimulatorsSection
 
+RESULTS = "results"  # the simulator that stores each step
 _OUTPUT_TAIL_BYTES = 3000
 _LOOK_EVERY_S = 0.5
 _FAREWELL_S = 10.0  # after a good run a process may still be writing its own results
@@ -87,6 +91,30 @@ class Supervisor:
     def last_words_of(self, sid: str) -> str:
         return self.children[sid].last_words() if sid in self.children else ""
 
+    @contextmanager
+    def handling_ctrl_c(self) -> Iterator[None]:
+        """Ctrl-C ends the run between two calls, or within a simulator that may hang, but never amid a step's records.
+
+        Whoever has a handler of their own keeps it.
+        """
+        is_main_thread = threading.current_thread() is threading.main_thread()
+        if not is_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def on_ctrl_c(*_: object) -> None:
+            self.stop_requested = True
+            if self.local_call and self.local_call.sid != RESULTS:
+                raise KeyboardInterrupt
+
+        signal.signal(signal.SIGINT, on_ctrl_c)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self.stop_requested:  # it came after the last call of the block
+            raise Interrupted("Interrupted.")
+
     def watch(self, sid: str, proxy: Any, foreign: bool) -> None:
         """Wrap the proxy's `send`, through which mosaik makes every call."""
         send = proxy.send
@@ -107,7 +135,7 @@ class Supervisor:
                 if foreign and method == "step":
                     self._check_goes_on(sid, arguments[0], answer)
                 return answer
-            except (Exception, SystemExit) as error:
+            except (Exception, SystemExit, KeyboardInterrupt) as error:
                 self._failed = True
                 raise self._in_our_words(sid, error) from None
             finally:
@@ -119,17 +147,20 @@ class Supervisor:
     def _in_our_words(self, sid: str, error: BaseException) -> Exception:
         if isinstance(error, SimulationError | InputError):
             return error
+        if isinstance(error, KeyboardInterrupt):
+            return Interrupted("Interrupted.")
         return self.failure(sid, f"\n{user_traceback(error)}")
 
     async def _ask_remote(self, sid: str, call: Awaitable[Any]) -> Any:
         answer = asyncio.ensure_future(call)
-        began_s = perf_counter()
+        waited_s = 0.0  # counted, since the clock also runs while a script or a debugger holds the world
         try:
             while True:
                 await asyncio.wait([answer], timeout=_LOOK_EVERY_S)
                 if answer.done():
                     return answer.result()
-                self._check_worth_waiting(sid, began_s)
+                waited_s += _LOOK_EVERY_S
+                self._check_worth_waiting(sid, waited_s)
         except RemoteException as error:
             raise self._remote_failure(sid, error) from None
         except SimulationError:
@@ -139,13 +170,13 @@ class Supervisor:
         finally:
             answer.cancel()
 
-    def _check_worth_waiting(self, sid: str, began_s: float) -> None:
+    def _check_worth_waiting(self, sid: str, waited_s: float) -> None:
         # A request to a process that has died while idle is never answered.
         if sid in self.children and self.children[sid].has_ended:
             raise self.failure(sid, f"its process has ended.{self.last_words_of(sid)}")
         if self.stop_requested:
             raise Interrupted("Interrupted.")
-        if perf_counter() - began_s > self.settings.timeout_s:
+        if waited_s > self.settings.timeout_s:
             raise self.failure(sid, self.overdue() + self.last_words_of(sid))
 
     def _remote_failure(self, sid: str, error: RemoteException) -> SimulationError:

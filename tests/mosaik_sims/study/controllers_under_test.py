@@ -63,3 +63,23 @@ class Broken(Controller):
             time.sleep(0.05)
         answers = {"nan": {observation.devices[0].id: float("nan")}, "unknown": {"home-1-batery": 1.0}, "list": [1.0]}
         return answers[self.how]
+
+
+class Tidal(Controller):
+    """Moves batteries with the time and their own charge, and so depends on what it has observed."""
+
+    def __init__(self, share=0.3):
+        self.share = share
+        self.calls = 0
+
+    def step(self, observation):
+        self.calls += 1
+        tide = (observation.time.minute - 20) / 30
+        observation.record(tide=tide)
+        batteries = [device for device in observation.devices if device.kind == "battery"]
+        return {one.id: self.share * one.p_max_kw * (tide + 1 - one.soc) for one in batteries}
+
+
+class Stopping(Controller):
+    def step(self, observation):
+        breakpoint()
