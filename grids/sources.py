@@ -124,6 +124,18 @@ def _from_content(content: bytes) -> Net:
 
 def from_function(name: str, seed: int | None, **arguments: Any) -> Net:
     """A network of `pandapower.networks`. The Kerber grids are drawn at random, which `seed` fixes."""
+    if seed is None or arguments:
+        return _build(name, seed, **arguments)
+    return copy.deepcopy(_last_built(name, seed))
+
+
+@lru_cache(maxsize=1)
+def _last_built(name: str, seed: int) -> Net:
+    """Building takes a second, and a script that runs many studies asks for the same one again and again."""
+    return _build(name, seed)
+
+
+def _build(name: str, seed: int | None, **arguments: Any) -> Net:
     build = _network_function(name)
     try:
         with _without_numba_advice(), _kerber_seed(seed):

@@ -54,7 +54,7 @@ class _Spaces:
 
     def setpoints_kw(self, observation: Observation, actions: Mapping[str, ArrayLike]) -> dict[str, float]:
         heard = self.heard(observation)
-        setpoints_kw = {}
+        setpoints_kw: dict[str, float] = {}
         for home, action in actions.items():
             if home not in heard:
                 raise InputError(f"{home!r} is no agent. {suggest(str(home), heard)}")

@@ -49,7 +49,7 @@ class ScriptWorld(StudyWorld):
             initial = {"initial_data": initial_data[output]} if output in initial_data else {}
             self.connect_one(src, dest, output, input_name, **options, **initial)
 
-    def connect_one(  # type: ignore[override]
+    def connect_one(
         self, src: Entity, dest: Entity, src_attr: str, dest_attr: str | None = None, *more: Any, **options: Any
     ) -> None:
         options |= dict(zip(("time_shifted", "weak", "initial_data", "transform"), more, strict=False))

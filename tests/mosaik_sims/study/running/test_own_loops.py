@@ -136,10 +136,10 @@ class Failing(Tidal):
         self.finished = True
 
 
-def assert_half_is_stored(folder):
+def assert_half_is_stored(folder, steps=30):
     result = mosaik_sims.load(folder)
     assert not result.complete
-    assert len(result[result.controls[0]].system) == 30
+    assert len(result[result.controls[0]].system) == steps
     assert result.scores.import_rms_kw.iloc[0] > 0
 
 
@@ -251,7 +251,7 @@ def test_a_failing_simulator_of_the_script_is_named_and_leaves_a_result(tmp_path
         sim.world.connect(source, sim.buses[5], ("value", "P_load[MW]"))
         with pytest.raises(SimulationError, match=r"(?s)Probe-0 failed at .*09:30.*ZeroDivisionError"):
             sim.run()
-    assert_half_is_stored(tmp_path)
+    assert_half_is_stored(tmp_path, steps=29)  # a source runs a step ahead of the writer
 
 
 def test_links_that_would_be_lost_are_refused_and_a_world_left_unrun_is_incomplete(tmp_path):

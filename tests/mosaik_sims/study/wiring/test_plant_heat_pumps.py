@@ -156,6 +156,7 @@ def test_cooling_and_an_unmapped_port_are_refused():
         mosaik_sims.check({}, settings=HAMLET | swapped({port: PORTS[port] for port in ("P[MW]", "heat[kW]")}))
 
 
+@pytest.mark.skipif("HEATPUMP_PYTHON" not in os.environ, reason="it needs an environment with mosaik-heatpump")
 @pytest.mark.peers
 def test_mosaik_heatpump_heats_our_homes_from_its_own_environment_and_energy_balances(
     tmp_path, monkeypatch, heat_books
