@@ -1,27 +1,22 @@
-"""What a community battery does for the village: under its local rule, and under the controls."""
+"""What the default community battery does for the village, under its local rule."""
+
+from itertools import product
 
 import pandas as pd
 
 from benchmarks.common import in_parallel, scores_of, show
 
-_DAYS = ("2025-01-14", "2025-04-15", "2025-07-10")
-_CONTROLS = ("local", "correlation", "hierarchy", "compensation", "full", "ideal")
-_SCORES = ["import_peak_kw", "export_peak_kw", "import_rms_kw", "stored_change_kwh", "bill_eur"]
+_DAYS = ("2025-01-14", "2025-04-15")
+_SCORES = ["import_peak_kw", "export_peak_kw", "import_rms_kw", "stored_change_kwh"]
 
 
-def _with_and_without(controls: tuple[str, ...], settings: dict) -> pd.DataFrame:
-    batteries = {"without": [], "with": [{}]}
-    scores = in_parallel(
-        lambda battery: scores_of("village", controls, settings | {"battery": battery})[_SCORES], batteries.values()
-    )
-    return pd.concat(scores, keys=batteries).swaplevel().sort_index()
-
-
-def local_rule() -> None:
-    days = [_with_and_without(("local",), {"time.start": day, "time.step_s": 300}).loc["local"] for day in _DAYS]
-    show("The village under local rules, with and without the default battery", pd.concat(days, keys=_DAYS), digits=1)
+def _scores(case: tuple[str, int]) -> pd.Series:
+    day, batteries = case
+    settings = {"time.start": day, "time.step_s": 300, "battery": [{}] * batteries}
+    return scores_of("village", ["local"], settings).loc["local", _SCORES]
 
 
 def main() -> None:
-    local_rule()
-    show("15 April under each control", _with_and_without(_CONTROLS, {}), digits=1)
+    cases = list(product(_DAYS, (0, 1)))
+    index = pd.MultiIndex.from_tuples(cases, names=["day", "batteries"])
+    show("The village under local rules", pd.DataFrame(in_parallel(_scores, cases), index=index), digits=1)

@@ -97,7 +97,9 @@ def _faults_of_names(layout: Layout) -> Iterator[str]:
     """Tables, faults and controllers know everything by its name."""
     if not layout.batteries:
         return
-    taken = {*layout.operators, *(plan.name for plan in (*layout.homes, *layout.plants, *layout.aggregators))}
+    taken = {*layout.operators, *(plan.name for plan in layout.aggregators)}
+    taken.update(plan.name for plan in layout.plants)
+    taken.update(home.name for home in layout.homes)
     taken.update(f"{home.name}-{kind.name}" for home in layout.homes for kind in home.spec.kinds)
     for battery in layout.batteries:
         own = {battery.name, battery.meter_name}

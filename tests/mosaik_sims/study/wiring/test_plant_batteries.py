@@ -110,6 +110,7 @@ def test_it_counts_as_demand_and_as_a_store_but_not_as_a_home(steered):
     assert (row.name, row.bus, row.aggregator, row.size_kw) == ("shed", 2, "feeder-1", 20) and pd.isna(row.home)
 
 
+@pytest.mark.peers
 def test_the_drawing_of_the_feeder_shows_it(steered):
     marks = [trace for trace in steered.plot("feeder").data if trace.name == "community battery"]
     assert len(marks) == len(steered.controls) and marks[0].text[0].startswith("shed")
