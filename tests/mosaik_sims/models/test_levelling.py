@@ -48,6 +48,8 @@ def test_the_rule_by_hand():
     assert wanted_kw(leveller, 40, [0], [0.5]) == pytest.approx([-10 * 50 / 100])
     # Without its own −5 kW the flow is −60. The mean is 0, the mean gap 40, and 60 kWh of room are left.
     assert wanted_kw(leveller, -65, [-5], [0.4]) == pytest.approx([60 * 60 / (6 * 40)])
+    # Without its own 15 kW the flow is 40. The mean is 10, the mean gap 35, and it holds 55 kWh.
+    assert wanted_kw(leveller, 55, [15], [0.55]) == pytest.approx([-30 * 55 / (6 * 35)])
 
 
 def test_a_flow_is_forgotten_after_a_day_and_a_missing_one_is_passed_over():
