@@ -32,7 +32,13 @@ from mosaik_sims.study.wiring.our_simulators import SIMULATORS
 FOLDER = Path(__file__).with_name("reference")
 # Sections that stand under many keys are described once, under these titles.
 _SHARED = {TableSpec: "A table", Swap: "A swap", Attribute: "An attribute", Bound: "A bound"}
-_FUNCTION_MODULES = ("mosaik_sims", "mosaik_sims.correlation", "mosaik_sims.compensation", "mosaik_sims.coalitions")
+_FUNCTION_MODULES = (
+    "mosaik_sims",
+    "mosaik_sims.envs",
+    "mosaik_sims.correlation",
+    "mosaik_sims.compensation",
+    "mosaik_sims.coalitions",
+)
 
 Blocks = Iterator[str]  # of Markdown, with an empty line between them
 
@@ -235,6 +241,12 @@ def _public_thing(name: str, thing: Any) -> Blocks:
         yield text
         return
     made_up_by_dataclass = text.startswith(f"{name}(")
+    if (
+        "__init__" in vars(thing)
+        and thing.__module__.startswith("mosaik_sims.envs")
+        and not dataclasses.is_dataclass(thing)
+    ):
+        yield _signature(name, thing.__init__)  # users make these themselves
     if not made_up_by_dataclass:
         yield text
     yield "\n".join([*_fields(thing), *_members(thing)])
@@ -244,25 +256,25 @@ def _signature(name: str, function: Any) -> str:
     """Without annotations, whose spelling differs between versions of Python and numpy."""
     signature = inspect.signature(function)
     plain = [one.replace(annotation=one.empty) for one in signature.parameters.values() if one.name != "self"]
-    return f"`{name}{signature.replace(parameters=plain, return_annotation=signature.empty)}`"
+    text = f"`{name}{signature.replace(parameters=plain, return_annotation=signature.empty)}`"
+    return re.sub(r"<function (\w+) at \w+>", r"\1", text)
 
 
 def _fields(kind: type) -> Iterator[str]:
     """As they stand in its source or that of a base class, each with its comment or docstring."""
-    if not dataclasses.is_dataclass(kind):
-        return
-    source = "\n".join(inspect.getsource(base) for base in kind.__mro__ if dataclasses.is_dataclass(base))
-    for field in dataclasses.fields(kind):
-        pattern = (
-            rf'^    (?P<line>{field.name}: .*?)(?:  # type: .*|  # (?P<comment>.*))?$(?:\n    """(?P<docstring>.*)""")?'
-        )
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("mosaik_sims")]
+    source = "\n".join(map(inspect.getsource, ours))
+    declared = {name: hint for base in reversed(ours) for name, hint in inspect.get_annotations(base).items()}
+    for name in declared:
+        line = rf"^    (?P<line>{name}: .*?)(?:  # type: .*|  # (?P<comment>.*))?$"
+        pattern = line + r'(?:\n    """(?P<docstring>(?s:.*?))""")?'
         found = re.search(pattern, source, re.MULTILINE)
-        yield f"- `{found['line']}` {found['comment'] or found['docstring'] or ''}".rstrip()
+        yield f"- `{found['line']}` {_one_line(found['comment'] or found['docstring'])}".rstrip()
 
 
 def _members(kind: type) -> Iterator[str]:
     """Methods and properties, with those of our own base classes."""
-    ours = [base for base in reversed(kind.__mro__) if base.__module__ != "builtins"]
+    ours = [base for base in reversed(kind.__mro__) if base.__module__.startswith("mosaik_sims")]
     members = {name: member for base in ours for name, member in vars(base).items()}
     for name, member in members.items():
         if not name.startswith("_") and hasattr(member, "__get__"):

@@ -75,7 +75,7 @@ class ControllerSimulator(ControlSimulator):
         rows = {model: {name: row for row, name in enumerate(names)} for model, names in self.eids.items()}
         plants = zip(self.eids[PLANT.name], self._created[PLANT.name], strict=True)
         self._ids = Ids(
-            homes={name: row for name, row in rows[MEMBER.name].items() if self.members[row].get("is_home", True)},
+            homes={name: row for name, row in rows[MEMBER.name].items() if self.is_home[row]},
             devices=rows[DEVICE.name],
             roofs=rows[ROOF.name],
             plants=rows[PLANT.name],

@@ -39,8 +39,7 @@ DEVICE = device_model(
     *as_outputs(BOUND_INPUTS),
     *as_planned(BOUND_INPUTS),
 ).needing(
-    needs.SOC.only(needs.UNLESS_SET_BLINDLY),
-    *needs.if_read(needs.DEVICE_POWER, needs.PLUGGED, needs.BLOCKED, needs.COOLING),
+    *needs.if_read(needs.SOC, needs.DEVICE_POWER, needs.PLUGGED, needs.BLOCKED, needs.COOLING),
 )
 ROOF = roof_model(*PLANNED, _MEASURED_Q).needing(*needs.if_read(needs.PLANT_POWER, needs.SUPPLY_FORECAST))
 PLANT = replace(

@@ -6,13 +6,14 @@ output after it. So a link whose messages are lost still counts. An output is mi
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mosaik_sims._base.bundles import Bundle, Column
-from mosaik_sims._base.inbox import Place
+from mosaik_sims._base.inbox import MosaikInputs, Place
+from mosaik_sims._base.mosaik_internals import AsyncWorld, links_in, takes_set_data
 from mosaik_sims._base.ports import Model, Need, Port
 from mosaik_sims.errors import InputError
 
@@ -45,6 +46,7 @@ class LinkCheck:
         self._bundles = bundles
         self._linked: dict[str, dict[str, np.ndarray]] = defaultdict(dict)  # by model and port
         self._open = [_Needed(model.name, port, port.need) for model in models for port in model.ports if port.need]
+        self._sees_all_inputs = True
 
     def linked(self, model: str, port: str) -> np.ndarray:
         """For each entity of the model, whether that port has a link."""
@@ -63,6 +65,26 @@ class LinkCheck:
                     self.linked(model, port)[row] = True
         self._open = [one for one in self._open if not self.linked(one.model, one.port.name).all()]
 
+    def note_first_inputs(self, inputs: MosaikInputs, world: AsyncWorld | None, edges: Iterable[Sequence[Any]]) -> None:
+        """Event-based simulators and `set_data` may feed a port later. Where they might, a need only warns.
+
+        `edges` join the full ids of linked entities. They serve in another process, which has no `world`.
+        """
+        self.note(inputs)
+        if world is None:
+            sources = (source for ports in inputs.values() for links in ports.values() for source in links)
+            heard = {_sid_of(source) for source in sources}
+            joined = ({_sid_of(first), _sid_of(second)} for first, second, *_ in edges)
+            neighbours = set().union(*(pair for pair in joined if self._sid in pair))
+            self._sees_all_inputs = neighbours <= heard | {self._sid}
+            return
+        ports_by_eid = defaultdict(list)
+        for link in links_in(world):
+            if link.target.sid == self._sid:
+                ports_by_eid[link.target.eid].append(link.input)
+        self.note(ports_by_eid)
+        self._sees_all_inputs = not takes_set_data(world, self._sid)
+
     def check(self, cases: Callable[[], Cases], read: Callable[[str, str], Column] | None = None) -> None:
         """Refuse, or warn once of, each unmet need. Outputs count only with `read`, which gives their values."""
         if not self._open:
@@ -77,13 +99,17 @@ class LinkCheck:
             if not unmet.any():
                 continue
             fault = _worded(port, need, [self._eids[model][row] for row in np.flatnonzero(unmet)])
-            if need.refused:
+            if need.refused and (self._sees_all_inputs or port.direction == "out"):
                 faults.append(fault)
             else:
                 warnings.warn(f"{self._sid}: {fault}", stacklevel=1)
                 self._open.remove(needed)
         if faults:
             raise InputError(*faults, f"If you mean to do without, start {self._sid} with check_links=False.")
+
+
+def _sid_of(full_id: str) -> str:
+    return full_id.partition(".")[0]
 
 
 def _has_value(port: Port, column: Column) -> np.ndarray:

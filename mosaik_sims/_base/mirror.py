@@ -14,10 +14,11 @@ from mosaik_sims._base.meters import Meters
 from mosaik_sims._base.ports import SETPOINT_OUTPUTS, Model, Port, grid_reading, message_in, optional, output
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.errors import InputError
-from mosaik_sims.models.clock import FloatArray, means_between
+from mosaik_sims.models.clock import BoolArray, FloatArray, means_between
 from mosaik_sims.models.devices.override import Override
 
 _STALE_S = 3600.0  # a device that has been silent for longer is left to itself
+_ROUNDING_KW = 1e-6
 _GUARDED = np.array([Override.LOW, Override.HIGH])
 _STATES = ("p_kw", "soc", "blocked_s", "plugged_s", "cooling", "override")
 
@@ -205,6 +206,7 @@ class ControlSimulator(PortSimulator):
             device_names=self.eids["Device"],
             outside_homes=frozenset(row for row, member in enumerate(self.members) if not member.get("is_home", True)),
         )
+        self.is_home = np.array([member.get("is_home", True) for member in self.members], bool)
         self.port_signs = _port_signs(self._sheets)
         self._device_memory = _DeviceMemory(self._sheets)
         self._demand_meters = Meters(len(self.members))
@@ -212,21 +214,27 @@ class ControlSimulator(PortSimulator):
         self._reactive_meters = Meters(len(self.members))
         self._roof_reactive_meters = Meters(len(self._roof_sheets))
         self._latest_forecasts: dict[tuple[str, str], list[Any]] = {}  # by model and port
-        self._was_set = np.zeros(len(self._sheets), bool)
 
     def cases(self) -> Cases:
         sheets = self._sheets
         return {
             **super().cases(),
             needs.WITH_DEVICES: bool(sheets),
-            needs.FOR_A_HOME: np.array([member.get("is_home", True) for member in self.members], bool),
+            needs.FOR_A_HOME: self.is_home,
+            needs.WITH_BASE_LOAD: self._may_have_base_load(),
             needs.FOR_A_CAR: np.array([sheet.mobile for sheet in sheets], bool),
             needs.IF_IT_SWITCHES: np.array([_can_be_blocked(sheet) for sheet in sheets], bool),
             needs.IF_IT_COOLS: np.array([bool(sheet.cooling) for sheet in sheets], bool),
             needs.IF_THERMAL: np.array([bool(sheet.drain) and not sheet.mobile for sheet in sheets], bool),
-            needs.UNLESS_SET_BLINDLY: ~self._was_set & (self.time_s > 0),
             needs.IF_READ: True,
         }
+
+    def _may_have_base_load(self) -> BoolArray:
+        """Once there are measurements: unless a home's devices and roof account for all that its meter shows."""
+        devices_kw = self.fleet.by_home(self.port_signs * self.inputs["Device"]["p_kw"])
+        roofs_kw = self.fleet.roofs_by_home(self.inputs["Roof"]["p_kw"])
+        is_accounted_for = np.abs(self.inputs["Member"]["net_kw"] - devices_kw + roofs_kw) < _ROUNDING_KW
+        return self.is_home & ~is_accounted_for & (self.tick_s > 0)
 
     def device_states(self) -> DeviceStates:
         """The latest measurement of each device. Ask once in each step, since that counts its times down."""
@@ -301,7 +309,6 @@ class ControlSimulator(PortSimulator):
             "Device", self.port_signs * decision.device_kw, self.port_signs * decision.device_kvar, until_s
         )
         self.put_setpoints("Roof", decision.roof_kw, decision.roof_kvar, until_s)
-        self._was_set |= ~np.isnan(decision.device_kw)
         for event in decision.events:
             self.log(event.kind, event.subject, event.text)
 

@@ -39,6 +39,11 @@ def links_in(world: AsyncWorld) -> list[Link]:
     ]
 
 
+def takes_set_data(world: AsyncWorld, sid: str) -> bool:
+    """Whether a link with `async_requests` lets another simulator set this one's inputs."""
+    return any(receiver == sid for receiver, _ in getattr(world, "_pending_async_requests", ()))
+
+
 def factories_in(world: AsyncWorld) -> dict[str, Any]:
     """By sid, the makers of each simulator's entities."""
     return world._factories

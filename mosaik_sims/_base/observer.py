@@ -43,7 +43,7 @@ class Observer:
         self._scored_from_s = scored_from_s
         self._fleet = mirror.fleet
         self._datasheets = [asdict(sheet) for sheet in mirror.fleet.model.sheets]  # copies, which users may keep
-        self._is_home = [member.get("is_home", True) for member in mirror.members]
+        self._is_home = mirror.is_home.tolist()
         self._latest = {name: np.full(len(self._datasheets), np.nan) for name in ("q_kvar", "local_kw", "override")}
         self._network_model: NetworkModel | None = None
 

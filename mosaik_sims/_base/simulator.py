@@ -26,7 +26,7 @@ from mosaik_sims import _defaults
 from mosaik_sims._base.bundles import ALL, Bundle, BundleMessage, Column, Rows
 from mosaik_sims._base.inbox import Inbox, MosaikInputs, Place, PortKey
 from mosaik_sims._base.link_check import Cases, LinkCheck
-from mosaik_sims._base.mosaik_internals import links_in, world_around
+from mosaik_sims._base.mosaik_internals import world_around
 from mosaik_sims._base.ports import BUNDLE, LOG, WITH_A_GRID, Model
 from mosaik_sims._base.scheduler_mend import mend_scheduler
 from mosaik_sims.errors import InputError, SimulationError
@@ -64,7 +64,7 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self._records: list[dict[str, Any]] = []
         self._params: dict[str, dict[str, Any]] = {}  # by eid
         self._steps_taken = 0
-        self._world_entities: dict[str, dict[str, str]] = {}  # of all simulators, each with its `type`
+        self._world_graph: dict[str, Any] = {"nodes": {}, "edges": ()}  # of all entities, if they are elsewhere
 
     def _mosaik_meta(self) -> dict[str, Any]:
         hybrid = any(model.has_trigger for model in self.MODELS)
@@ -221,15 +221,14 @@ class PortSimulator(mosaik_api_v3.Simulator):
         self._inbox = Inbox(self._models, self.eids, self._place_of, self._bundles)
         self.inputs = self._inbox.columns
         world = world_around(self)
-        entities = world.entity_graph.nodes if world else self._world_entities
+        entities = world.entity_graph.nodes if world else self._world_graph["nodes"]
         self.has_grid = any(entity.get("type") == "Bus" for entity in entities.values())
         self.links = LinkCheck(self.sid, self.MODELS, self.eids, self._place_of, self._bundles)
         self.prepare()
 
     def _setup_done_in_another_process(self) -> Generator[Any, Any, None]:
         """It must ask what else is in the world, and mosaik answers only a generator."""
-        graph = yield self.mosaik.get_related_entities()
-        self._world_entities = graph["nodes"]
+        self._world_graph = yield self.mosaik.get_related_entities()
         type(self).setup_done(self)
 
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
@@ -256,7 +255,8 @@ class PortSimulator(mosaik_api_v3.Simulator):
     def _work(self, inputs: MosaikInputs, waits: bool) -> None:
         self._steps_taken += 1
         if self.check_links and self._steps_taken == 1:
-            self._check_inputs(inputs)
+            self.links.note_first_inputs(inputs, world_around(self), self._world_graph["edges"])
+            self.links.check(self.cases)
         self.inputs = self._inbox.gather(inputs, self.tick_s)
         if waits:
             self.wait()
@@ -264,17 +264,6 @@ class PortSimulator(mosaik_api_v3.Simulator):
             self.advance()
         if self.check_links and self._steps_taken > 1:  # by now mosaik has asked for the outputs that are linked
             self.links.check(self.cases, self.read)
-
-    def _check_inputs(self, inputs: MosaikInputs) -> None:
-        self.links.note(inputs)
-        world = world_around(self)
-        if world:  # a link from an event-based simulator is not among the inputs before its first event
-            ports_by_eid = defaultdict(list)
-            for link in links_in(world):
-                if link.target.sid == self.sid:
-                    ports_by_eid[link.target.eid].append(link.input)
-            self.links.note(ports_by_eid)
-        self.links.check(self.cases)
 
     def failure(self, error: Exception) -> SimulationError:
         """The error with the simulator and the time, neither of which mosaik names."""

@@ -62,7 +62,7 @@ def run_without(control, model, port, on_grid=False, home=EQUIPPED):
     [
         (correlation, "Aggregator", "broadcast", "feeds Aggregator-0.broadcast. Connect `broadcast` of an `Operator`"),
         (correlation, "Aggregator", "price", "feeds Aggregator-0.price, which is needed where `shaping.price`"),
-        (correlation, "Member", "forecast", "feeds Home-0.forecast, which is needed for a home. Connect `forecast`"),
+        (correlation, "Member", "forecast", "feeds Home-0.forecast, which is needed for a home with a base load"),
         (correlation, "Member", "weather", "feeds Home-0.weather"),
         (correlation, "Member", "E[kWh]", "feeds Home-0.E[kWh]. Connect `E[kWh]` of its home, one plant step late,"),
         (correlation, "Member", "EQ[kvarh]", "feeds Home-0.EQ[kvarh], which is needed under a broadcast for reactive"),
@@ -83,7 +83,6 @@ def run_without(control, model, port, on_grid=False, home=EQUIPPED):
         (compensation, "Device", "P_planned[MW]", "Connect `P_set[MW]` of the layer above"),
         (compensation, "Member", "P_net[MW]", "feeds Home-0.P_net[MW]"),
         (compensation, "Roof", "P_available[MW]", "feeds PV-0.P_available[MW]"),
-        (a_class, "Device", "soc", ".soc (nor that port of 3 more)"),
         (a_class, "Device", "P_set[MW]", "takes Home-0-battery.P_set[MW]. Connect it"),
     ],
 )
@@ -147,8 +146,23 @@ class Blind(Controller):
 
 
 def test_a_class_that_sets_a_device_by_its_id_needs_no_soc():
-    device_kw = run_without(lambda here: a_class(here, controller=Blind), "Device", "soc", home={"battery": {}})
+    with pytest.warns(UserWarning, match=r"nothing feeds Home-0-battery.soc, which matters if the class reads it"):
+        device_kw = run_without(lambda here: a_class(here, controller=Blind), "Device", "soc", home={"battery": {}})
     assert device_kw == pytest.approx(2.0)
+
+
+def test_a_home_without_a_base_load_needs_no_forecast_of_it():
+    run_without(correlation, "Member", "forecast", home={"battery": {}, "annual_kwh": 0, "base_load": "typical"})
+
+
+@pytest.mark.filterwarnings("ignore:Connections using async_requests")
+def test_a_port_that_set_data_may_feed_only_gets_a_warning():
+    with street() as here:
+        aggregator = here.start("aggregator").Aggregator()
+        here.world.connect(aggregator, here.world.start("Probe", "setter").Probe(), async_requests=True)
+        link_homes(here.world, aggregator, [here.add_home()], forecasts=here.forecasts)
+        with pytest.warns(UserWarning, match=r"nothing feeds Aggregator-0.broadcast"):
+            here.run(minutes=16)
 
 
 def test_check_links_turns_the_refusal_off():

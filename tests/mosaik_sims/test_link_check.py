@@ -28,3 +28,13 @@ def test_the_first_entity_that_needs_a_link_and_has_none_is_refused(things):
             check.check(lambda: {"if it matters": matters})
     else:
         check.check(lambda: {"if it matters": matters})
+
+
+@pytest.mark.parametrize("all_heard", [True, False])
+def test_in_another_process_a_silent_neighbour_may_yet_feed_the_port(all_heard):
+    check = LinkCheck("sim", [MODEL], {"Thing": ["thing"]}, {"thing": Place("Thing", 0)}, {})
+    edges = [["loud.one", "sim.thing", {}], ["loud.one", "quiet.one" if all_heard else "sim.thing", {}]]
+    edges += [] if all_heard else [["sim.thing", "quiet.one", {}]]
+    check.note_first_inputs({"thing": {"other": {"loud.one": 1}}}, None, edges)
+    with pytest.raises(InputError) if all_heard else pytest.warns(UserWarning, match="nothing feeds thing.soc"):
+        check.check(lambda: {"if it matters": True})

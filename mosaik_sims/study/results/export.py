@@ -102,7 +102,7 @@ def _add_sheets(workbook: Workbook, name: str, chunks: Iterable[pd.DataFrame]) -
         full_sheets, row_in_sheet = divmod(number, _SHEET_ROWS)
         if row_in_sheet == 0:
             sheet = workbook.create_sheet(f"{name} {full_sheets + 1}" if full_sheets else name)
-            sheet.append(header)
+            sheet.append([_text_cell(sheet, column) for column in header])  # a controller names its own
         sheet.append([_text_cell(sheet, value) if isinstance(value, str) else value for value in row])
 
 
