@@ -47,7 +47,7 @@ def main() -> None:
     panels = [
         Panel("Homes: peak of one minute", "Homes", "Peak / mean", homes.loc["peak, 1 min"]),
         Panel("Homes: peak of 15 minutes", "Homes", "Peak / mean", homes.loc["peak, 15 min"]),
-        Panel("Clouds: correlation of minute changes", "Distance in m", "Correlation", correlation),
+        Panel("Minute changes, beside a fitted formula", "Distance in m", "Correlation", correlation),
         Panel("Broken day (fitted): minute ramps", "", "W/m²", ramps.loc["broken, fitted"]),
         Panel("Clear day (fitted): minute ramps", "", "W/m²", ramps.loc["clear, fitted"]),
         Panel("Two days of PV (check): minute ramps", "", "W", ramps.loc["PV, check"]),

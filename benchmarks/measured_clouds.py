@@ -9,7 +9,6 @@ import pandas as pd
 
 from mosaik_sims.inputs.weather import WeatherSpec, read_weather
 from mosaik_sims.models.clock import DAY_MIN, FloatArray
-from mosaik_sims.models.clouds import REACH_M
 from mosaik_sims.models.generation import PVSpec, available_series
 from mosaik_sims.models.weather import GHI, Readings, Weather, WeatherRecord, clear_sky_w_m2, sun_series
 
@@ -23,6 +22,7 @@ _WIND_CENTRE = (39.91, -105.23)  # NREL's two sites
 _GOLDEN = (39.742, -105.18)
 _DAYLIGHT_SHARE = 0.025  # of the highest value; ramps count above it
 _SEEDS = range(40)
+_FITTED_REACH_M = 1140  # of a published formula, which stands in for measurements here
 _DISTANCES_M = (100, 250, 500, 1000, 2000)
 
 # The file does not describe the array. These are assumed, and its size is set by its energy.
@@ -106,5 +106,5 @@ def correlation_by_distance() -> pd.DataFrame:
     for distance_m in _DISTANCES_M:
         places_m = distance_m * np.exp(1j * np.pi * np.arange(4) / 4)
         found = [np.corrcoef(here, changes(place_m.real, place_m.imag))[0, 1] for place_m in places_m]
-        rows[str(distance_m)] = {"measured": np.exp(-distance_m / REACH_M), "model": np.mean(found)}
+        rows[str(distance_m)] = {"measured": np.exp(-distance_m / _FITTED_REACH_M), "model": np.mean(found)}
     return pd.DataFrame(rows).T

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from benchmarks.common import in_parallel, scores_of, scratch_run, show
+from benchmarks.common import in_parallel, scores_of, scratch_run, show, verdict
 from mosaik_sims.study.results.ideal_share import ideal_shares
 
 _STARTS = {"winter": "2025-01-13", "spring": "2025-04-14", "summer": "2025-07-14", "autumn": "2025-10-13"}
@@ -30,6 +30,8 @@ def week(season: str) -> pd.DataFrame:
         shares = ideal_shares(result)
         table = result.scores[_SHOWN].assign(share_of_ideal_gain=pd.Series(shares.shown, dtype=float))
     show(f"A week in {season}", table)
+    more_stored_kwh = table.stored_change_kwh["ideal"] - table.stored_change_kwh["local"]
+    verdict("What ideal stores beyond local, % of demand", 100 * more_stored_kwh / table.demand_kwh["local"], -0.5)
     for control, reason in shares.withheld.items():
         print(f"{control} has no share in {season}, since {reason}.")
     return table

@@ -163,6 +163,7 @@ def test_voltage_limits_that_nobody_can_meet_give_best_effort_and_an_event(tmp_p
 
 
 def test_for_a_hot_hour_on_ieee37_the_hierarchy_holds_the_voltage_that_local_breaks(tmp_path):
+    # The bounds on the bands are for this plain start. `benchmarks/ieee37.py` runs half a day from a settled one.
     start = {"homes.building.temperature_c": 25.0, "homes.settled_start": False}
     result = simulate(tmp_path, None, hours(1, "2025-07-10T17:00", lead_in=1.5) | start, "ieee37")
     population, bands = result.population.query("kind == 'home'").set_index("name"), result["hierarchy"].bands
@@ -218,14 +219,15 @@ def test_the_upper_grids_request_enters_the_hours_schedule(tmp_path):
     assert (asked - plain).iloc[4:].mean() == pytest.approx(2, abs=0.05)
 
 
-def test_ideal_imports_more_evenly_than_local_and_ends_with_no_less_stored(tmp_path):
-    result = simulate(tmp_path, ["local", "ideal"], hours(14, "2025-03-15T06:00", lead_in=1))
+def test_ideal_imports_more_evenly_than_local_and_correlation_and_ends_with_no_less_stored(tmp_path):
+    result = simulate(tmp_path, ["local", "correlation", "ideal"], hours(14, "2025-03-15T06:00", lead_in=1))
     scores = result.scores
     assert scores.import_rms_kw["ideal"] < 0.9 * scores.import_rms_kw["local"]
     assert scores.stored_change_kwh["ideal"] >= scores.stored_change_kwh["local"]
     used_kwh = scores.demand_kwh - scores.stored_change_kwh
     assert used_kwh["ideal"] < 1.03 * used_kwh["local"] and scores.discomfort_kh["ideal"] < 0.1
-    assert share_of_ideal_gain(result) == {"local": 0, "ideal": 1}
+    assert scores.import_rms_kw["ideal"] < scores.import_rms_kw["correlation"]
+    assert share_of_ideal_gain(result).items() >= {"local": 0, "ideal": 1}.items()
 
 
 def test_every_layer_can_be_left_out(tmp_path):

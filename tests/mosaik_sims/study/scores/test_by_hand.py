@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from controllers.hierarchy.hems_a import convex_prices
+from mosaik_sims import Controller
+from mosaik_sims.study.results.branch_stress import TransformerAgeing
 from mosaik_sims.study.results.quality import VoltageQuality
 from mosaik_sims.study.results.verdict import bounds_of
 from mosaik_sims.study.scores import SCORES
@@ -23,6 +25,40 @@ def test_a_step_without_a_solution_is_never_fine(tmp_path):
     assert score(tmp_path, "overload_min", indicators=steps) == pytest.approx(10)
     assert score(tmp_path, "loading_10min_max_pct") is None
     assert score(tmp_path, "transformer_ageing_pu", transformer_totals={"ageing_pu": [0.1]}) is None
+
+
+def test_starts_and_cycles_are_counted_for_each_day(tmp_path):
+    two_hours = {"starts_per_device": [0.5] + [0.0] * 23, "battery_cycles": [0.01] * 24, "solved": True}
+    system = {"import_kw": [1.0] * 24}
+    assert score(tmp_path, "starts_per_device_day", indicators=two_hours, system=system) == pytest.approx(0.5 * 12)
+    assert score(tmp_path, "battery_cycles_per_day") == pytest.approx(0.24 * 12)
+
+
+def test_ageing_doubles_with_6_k_and_its_score_is_the_worst_transformers(tmp_path):
+    ageing = TransformerAgeing(["Line-0", "Transformer-0", "Transformer-1"], 300)
+    ageing.add(np.array([300.0, 100.0, 0.0]), air_c=26.0, solved=True, scored=True)  # 26 + 55 + 23 = 104 °C
+    tables = {"transformer_totals": {"ageing_pu": ageing.mean_rates_pu}, "indicators": {"solved": [True]}}
+    assert score(tmp_path, "transformer_ageing_pu", **tables) == pytest.approx(2)
+
+
+def test_weekly_shares_leave_out_the_worst_intervals():
+    quality = VoltageQuality([0, 1], 600, {0: 20.0, 1: 0.48})
+    for number in range(1, 101):
+        quality.add(600 * number, np.array([[1 + number / 1000], [1 - number / 500]]), np.full(2, np.nan))
+    values = {weekly.score: weekly.value for weekly in quality.close_week()}
+    assert values["lv_10min_min_pu"] == pytest.approx(0.8)
+    assert values["lv_10min_p95_deviation_pu"] == pytest.approx(0.19)
+    assert values["mv_10min_p99_deviation_pu"] == pytest.approx(0.099)
+
+
+def test_a_home_is_limited_for_as_long_as_its_roof_is_curtailed(tmp_path):
+    class Dark(Controller):
+        def step(self, observation):
+            roofs = [device for device in observation.devices if device.kind == "pv"]
+            return {roofs[0].id: 0.0} if observation.time.minute == 15 else {}
+
+    totals = simulate(tmp_path, [Dark], hours(0.75))["Dark"].home_totals
+    assert totals.limited_min[totals.limited_min > 0].tolist() == pytest.approx([15])
 
 
 def test_fairness_is_over_the_roofs_that_had_sun(tmp_path):
@@ -53,6 +89,8 @@ def test_bills_and_loading_agree_with_the_large_tables(tmp_path):
     assert totals.bill_eur.to_dict() == pytest.approx(bills.groupby(homes.home).sum().to_dict())
     for name in ("bill_eur", "discomfort_kh", "ev_missed_kwh", "curtailed_kwh"):
         assert run.scores[name] == pytest.approx(totals[name].sum())
+    imports_kwh = homes.net_kw.clip(lower=0).groupby(homes.home).sum() / 60
+    assert totals.import_kwh.to_dict() == pytest.approx(imports_kwh.to_dict())
     assert not totals.limited_min.any()
     loading_pct = run.branches.pivot(index="time", columns="branch", values="loading_pct")
     assert run.scores["loading_10min_max_pct"] == pytest.approx(loading_pct.resample("10min").mean().max().max())
