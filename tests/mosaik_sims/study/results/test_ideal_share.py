@@ -36,7 +36,7 @@ def test_a_share_is_of_the_fall_in_the_mean_square(calm, tmp_path):
     ("changed", "reason"),
     [
         ({"curtailed_kwh": 5.0}, "curtail"),
-        ({"stored_change_kwh": -5.0}, "stored"),
+        ({"stored_change_kwh": -5.0}, "less left in stores"),
         ({"ev_missed_kwh": 5.0}, "charge"),
         ({"discomfort_kh": 50.0, "discomfort_kh_per_home_day": 150.0}, "comfort"),
         ({"import_rms_kw": 5.0, "stored_change_kwh": -1e-3}, "than ideal"),
