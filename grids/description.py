@@ -40,20 +40,24 @@ class Description:
     """The network of `source`, after the `changes`. It keeps no engine, and so can be copied and pickled."""
 
     def __init__(self, source: str, phases: int | None, changes: Sequence[Change]) -> None:
-        self.net = load_network(source)
+        self._source = source
         self._phases = phases
         self._changes = changes
-        self._ratings_kva = self._open().branch_ratings_kva()
+        power_flow = self._open()
+        self.net = power_flow.net
+        self._phase_count = power_flow.phases
+        self._ratings_kva = power_flow.branch_ratings_kva()
         self._names = [f"{_NAMES[table]}-{index}" for table in BRANCH_TABLES for index in self.net[table].index]
         self._buses_behind: dict[str, set[int]] = {}
 
     def _open(self) -> AnyPowerFlow:
-        power_flow = open_power_flow(self.net, self._phases)
+        """On a fresh network, since OpenDSS switches only the lines that change after it has been opened."""
+        power_flow = open_power_flow(load_network(self._source), self._phases)
         for change in self._changes:
             if isinstance(power_flow, DssPowerFlow):
                 power_flow.apply(change)
             else:
-                set_cell(self.net, change)
+                set_cell(power_flow.net, change)
         return power_flow
 
     def graph(self) -> nx.MultiGraph:
@@ -76,10 +80,6 @@ class Description:
             "closed": [name in closed for name in self._names],
         }
         return pd.DataFrame(columns, pd.Index(self._names, name="branch"))
-
-    @property
-    def _phase_count(self) -> int:
-        return 3 if "dss" in self.net else self._phases or 1
 
     def buses_behind(self, branch: str) -> set[int]:
         """Those that would lose their supply if it were opened."""

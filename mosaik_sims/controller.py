@@ -137,12 +137,13 @@ class ControllerSimulator(ControlSimulator):
         return {"roof_kw": p_kw, "roof_kvar": q_kvar}
 
     def _put_bounds(self, answer: Answer) -> None:
-        """A generator's ports count generation, so its bounds change places."""
+        """A generator's ports count generation, so its bounds change places. A bare setpoint keeps planned ones."""
         generates = self.port_signs < 0
         least = planned_limit(self.inputs[DEVICE.name], "bound_min_kw", self.time_s)
         most = planned_limit(self.inputs[DEVICE.name], "bound_max_kw", self.time_s)
-        p_min_kw = _overruled(np.where(generates, -most, least), answer.devices, "p_min_kw")
-        p_max_kw = _overruled(np.where(generates, -least, most), answer.devices, "p_max_kw")
+        bounded = {row: one for row, one in answer.devices.items() if (one.p_min_kw, one.p_max_kw) != (None, None)}
+        p_min_kw = _overruled(np.where(generates, -most, least), bounded, "p_min_kw")
+        p_max_kw = _overruled(np.where(generates, -least, most), bounded, "p_max_kw")
         self.outputs[DEVICE.name] |= {
             "bound_min_kw": np.where(generates, -p_max_kw, p_min_kw),
             "bound_max_kw": np.where(generates, -p_min_kw, p_max_kw),

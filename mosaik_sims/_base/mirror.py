@@ -221,7 +221,7 @@ class ControlSimulator(PortSimulator):
             **super().cases(),
             needs.WITH_DEVICES: bool(sheets),
             needs.FOR_A_HOME: self.is_home,
-            needs.WITH_BASE_LOAD: self._may_have_base_load(),
+            needs.WITH_DEMAND: self._may_have_demand(),
             needs.FOR_A_CAR: np.array([sheet.mobile for sheet in sheets], bool),
             needs.IF_IT_SWITCHES: np.array([_can_be_blocked(sheet) for sheet in sheets], bool),
             needs.IF_IT_COOLS: np.array([bool(sheet.cooling) for sheet in sheets], bool),
@@ -229,12 +229,13 @@ class ControlSimulator(PortSimulator):
             needs.IF_READ: True,
         }
 
-    def _may_have_base_load(self) -> BoolArray:
-        """Once there are measurements: unless a home's devices and roof account for all that its meter shows."""
+    def _may_have_demand(self) -> BoolArray:
+        """Once there are measurements: all homes but those whose meter shows nothing beside batteries and a roof."""
         devices_kw = self.fleet.by_home(self.port_signs * self.inputs["Device"]["p_kw"])
         roofs_kw = self.fleet.roofs_by_home(self.inputs["Roof"]["p_kw"])
         is_accounted_for = np.abs(self.inputs["Member"]["net_kw"] - devices_kw + roofs_kw) < _ROUNDING_KW
-        return self.is_home & ~is_accounted_for & (self.tick_s > 0)
+        has_drained_store = self.fleet.by_home(np.array([bool(sheet.drain) for sheet in self._sheets], float)) > 0
+        return self.is_home & (has_drained_store | ~is_accounted_for) & (self.tick_s > 0)
 
     def device_states(self) -> DeviceStates:
         """The latest measurement of each device. Ask once in each step, since that counts its times down."""

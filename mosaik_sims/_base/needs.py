@@ -7,7 +7,7 @@ from mosaik_sims._base.ports import WITH_A_GRID, Need, Port
 # `ControlSimulator.cases` says where each of these holds.
 WITH_DEVICES = "where there are devices"
 FOR_A_HOME = "for a home"
-WITH_BASE_LOAD = "for a home with a base load"
+WITH_DEMAND = "for a home with any demand"
 FOR_A_CAR = "for a car"
 IF_IT_SWITCHES = "for a device with a least time on or off"
 IF_IT_COOLS = "for a heat pump that can cool"
@@ -42,7 +42,7 @@ STORE = (SOC, PLUGGED, BLOCKED, COOLING, DEVICE_POWER.only(IF_IT_SWITCHES).as_wa
 DEMAND_METER = measurement("E[kWh]", "its home")
 NET_METER = measurement("E_net[kWh]", "its home")
 REACTIVE_METER = measurement("EQ[kvarh]", "its home")
-DEMAND_FORECAST = Need("forecast", "`forecast` of the forecast simulator's `Home`").only(WITH_BASE_LOAD)
+DEMAND_FORECAST = Need("forecast", "`forecast` of the forecast simulator's `Home`").only(WITH_DEMAND)
 WEATHER_FORECAST = Need("weather", "`forecast` of the forecast simulator's `Zone`").only(WITH_DEVICES)
 HOME_FORECASTS = (DEMAND_FORECAST, WEATHER_FORECAST)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -75,7 +76,8 @@ class Network:
 
     @property
     def graph(self) -> nx.MultiGraph:
-        """For networkx: buses, joined by closed branches and switches, whose names are the edges' keys."""
+        """For networkx: buses, joined by closed branches and switches, whose names are the edges' keys. A fuse or
+        relay that opens in an OpenDSS circuit shows only in the measurements and the sensitivities."""
         return self._model.graph
 
     @property
@@ -83,11 +85,11 @@ class Network:
         """How each home and plant moves each voltage and flow. It costs four power flows for each of them."""
         return self._model.sensitivities
 
-    @property
+    @cached_property
     def net(self) -> Any:
-        """The pandapower network without homes and plants, as a copy that the plant never sees. Of an OpenDSS circuit
+        """The pandapower network without homes and plants, as your own copy for this step. Of an OpenDSS circuit
         it has the buses and branches, without their impedances."""
-        return self._model.description.net
+        return copy.deepcopy(self._model.description.net)
 
     def behind(self, branch: str) -> list[str]:
         """The ids of the homes and plants that only this branch supplies. In a mesh there are none."""

@@ -34,6 +34,11 @@ def _known(values: FloatArray) -> list[float | None]:
     return [None if value != value else value for value in values.tolist()]
 
 
+def _keep_latest(latest: dict[str, FloatArray], inputs: Mapping[str, FloatArray]) -> None:
+    for name, earlier in latest.items():
+        latest[name] = np.where(np.isnan(inputs[name]), earlier, inputs[name])
+
+
 class Observer:
     """`created` has the parameters of the simulator's entities, by model."""
 
@@ -44,7 +49,8 @@ class Observer:
         self._fleet = mirror.fleet
         self._datasheets = [asdict(sheet) for sheet in mirror.fleet.model.sheets]  # copies, which users may keep
         self._is_home = mirror.is_home.tolist()
-        self._latest = {name: np.full(len(self._datasheets), np.nan) for name in ("q_kvar", "local_kw", "override")}
+        self._latest_of_devices = dict.fromkeys(("q_kvar", "local_kw", "override"), np.array(np.nan))
+        self._latest_of_plants = dict.fromkeys(("p_kw", "q_kvar", "available_kw"), np.array(np.nan))
         self._network_model: NetworkModel | None = None
 
     def observe(self, situation: Situation, planned: Decision, planned_plants_kw: FloatArray) -> Observation:
@@ -156,10 +162,8 @@ class Observer:
 
     def _device_columns(self, situation: Situation, planned: Decision) -> dict[str, list[Any]]:
         """By the fields of `Device`. Where a message was lost, the last one stands."""
-        inputs = self._mirror.inputs["Device"]
-        latest = self._latest
-        for name, earlier in latest.items():
-            latest[name] = np.where(np.isnan(inputs[name]), earlier, inputs[name])
+        latest = self._latest_of_devices
+        _keep_latest(latest, self._mirror.inputs["Device"])
         states = situation.states
         signs = self._mirror.port_signs
         return {
@@ -176,21 +180,23 @@ class Observer:
 
     def _roofs(self, planned: Decision) -> list[Device]:
         homes = [self._fleet.home_names[home] for home in self._fleet.roof_home]
-        generators = self._generators("Roof", planned.roof_kw)
+        generators = self._generators("Roof", self._mirror.inputs["Roof"], planned.roof_kw)
         return [Device(kind="pv", home=homes[row], **fields) for row, fields in generators.items()]
 
     def _plants(self, planned_kw: FloatArray, steps: int) -> list[Plant]:
         forecasts_kw = self._mirror.forecast("Plant", "forecast", "p_kw", self._mirror.step_s, steps)
+        _keep_latest(self._latest_of_plants, self._mirror.inputs["Plant"])
         plants = []
-        for row, fields in self._generators("Plant", planned_kw).items():
+        for row, fields in self._generators("Plant", self._latest_of_plants, planned_kw).items():
             params = self._created["Plant"][row]
             place = {"bus": params.get("bus"), "phase": params.get("phase", "abc")}
             plants.append(Plant(kind=params.get("kind", "pv"), forecast_kw=forecasts_kw[row], **place, **fields))
         return plants
 
-    def _generators(self, model: str, planned_kw: FloatArray) -> dict[int, dict[str, Any]]:
-        """The fields of the roofs or plants that were heard in this step, by row. Their generation is negative."""
-        inputs = self._mirror.inputs[model]
+    def _generators(
+        self, model: str, inputs: Mapping[str, FloatArray], planned_kw: FloatArray
+    ) -> dict[int, dict[str, Any]]:
+        """The fields of the roofs or plants that have a reading, by row. Their generation is negative."""
         columns = {
             "id": self._mirror.eids[model],
             "p_kw": (-inputs["p_kw"]).tolist(),

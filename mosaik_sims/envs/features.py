@@ -118,9 +118,11 @@ def action_of(device: Device, p_kw: float) -> float:
 
 
 def _way(device: Device, upwards: bool) -> tuple[float, float]:
-    """Where actions of that sign start and end."""
+    """Where actions of that sign start and end. The range is the datasheet's, since a car may arrive in the period."""
     local_kw = device.local_kw or 0.0
-    return local_kw, max(device.p_max_kw + device.backup_kw, local_kw) if upwards else min(device.p_min_kw, local_kw)
+    if upwards:
+        return local_kw, max(device.datasheet.get("p_max_kw", device.p_max_kw) + device.backup_kw, local_kw)
+    return local_kw, min(device.datasheet.get("p_min_kw", device.p_min_kw), local_kw)
 
 
 def checked_actions(given: ArrayLike, count: int, whose: str) -> list[float]:

@@ -57,6 +57,10 @@ def default_reward(period: Period) -> float:
     return -float(grid_cost + homes_cost)
 
 
+def _stored_change_kwh(step: StepReadings) -> float:
+    return float(step.homes.stored_change_kwh.sum() + step.batteries.stored_change_kwh.sum())
+
+
 class PeriodMeter:
     """Gathers the steps of a run, and sums them up for each period."""
 
@@ -91,7 +95,7 @@ class PeriodMeter:
             bill_eur=self._step_h * np.sum([bills_eur_h(step) for step in steps], axis=0),
             discomfort_kh=self._step_h * np.sum([step.homes.discomfort_k for step in steps], axis=0),
             ev_missed_kwh=self._missed_kwh(steps),
-            stored_change_kwh=sum(step.homes.stored_change_kwh.sum() for step in steps),
+            stored_change_kwh=sum(map(_stored_change_kwh, steps)),
         )
 
     def _missed_kwh(self, steps: Sequence[StepReadings]) -> FloatArray:

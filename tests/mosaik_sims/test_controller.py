@@ -99,7 +99,7 @@ def test_sensitivities_agree_with_pandapower(watched):
     observation = watched[0][-1]
     network = observation.network
     home = list(observation.homes.values())[-1]
-    net = copy.deepcopy(network.net)
+    net = network.net  # what is done to it must not reach the sensitivities
     pp.runpp(net, numba=False)
     idle_pu = net.res_bus.vm_pu.copy()
     pp.create_load(net, home.bus, p_mw=0.002, q_mvar=0.001)
@@ -162,6 +162,7 @@ def test_an_opened_line_reaches_the_topology_and_lost_messages_the_measurements(
     networks = [observation.network for observation in controller.seen]
     assert [network.branches.closed["Line-14"] for network in networks] == [True, True, False, True]
     assert networks[0].loading_pct.notna().all()
+    assert all(observation.plants for observation in controller.seen)
     assert 0 < networks[-1].loading_pct.isna().mean() < 1
 
 
@@ -268,3 +269,37 @@ def test_a_faulty_answer_ends_the_run_with_its_cure(tmp_path, decide, words):
     settings = hours(0.5) | {"homes.settled_start": False}
     result = run(tmp_path, Scripted(decide), settings, complete=False)
     assert words in result.summary["runs"]["Scripted"]["error"]
+
+
+CIRCUIT = """
+New Circuit.ring basekv=0.4 pu=1 r1=0.001 x1=0.001 r0=0.001 x0=0.001
+New Linecode.cable nphases=3 r1=0.5 x1=0.08 r0=0.5 x0=0.08 c1=0 c0=0 units=km normamps=200
+New Line.first bus1=sourcebus bus2=street linecode=cable length=0.1 units=km
+New Line.second bus1=sourcebus bus2=street linecode=cable length=0.1 units=km
+New Load.house bus1=street.1 phases=1 kv=0.231 kw=1
+Set voltagebases=[0.4]
+Calcvoltagebases
+"""
+
+
+def test_on_opendss_the_sensitivity_of_a_phase_doubles_when_one_of_two_cables_opens(tmp_path):
+    (tmp_path / "ring.dss").write_text(CIRCUIT)
+    controller = Scripted()
+    fault = {"kind": "switched_line", "line": 1, "closed": False, "at_h": 0.1}
+    settings = {"grid.source": str(tmp_path / "ring.dss"), "wind": [], "faults": [fault]}
+    simulate(tmp_path / "out", [controller], hours(0.5) | settings)
+    [home] = controller.seen[0].homes.values()
+    both, one = (seen.network.sensitivities.vm_pu_per_kw[home.id][home.bus, home.phase] for seen in controller.seen)
+    assert (both, one) == pytest.approx(-1000 * np.array([0.026, 0.051]) / (400**2 / 3), rel=0.01)  # R P / V²
+    assert [seen.network.behind("Line-0") for seen in controller.seen] == [[], [home.id]]
+
+
+def test_a_class_steers_a_community_battery_among_the_plants_of_a_three_phase_grid(tmp_path):
+    controller = Scripted(lambda seen: {plant.id: 7.0 for plant in seen.plants if plant.store})
+    tables = run(tmp_path, controller, hours(0.25) | {"battery": [{"name": "shed"}], "grid.phases": 3})["Scripted"]
+    [seen] = controller.seen
+    assert len(seen.homes) == 8
+    assert "shed" not in [device.id for device in seen.devices]
+    assert tables.devices.p_kw[tables.devices.device == "shed"].iloc[-1] == 7
+    at_the_transformer = seen.network.sensitivities.kw_per_kw["shed"]["Transformer-0"]
+    assert at_the_transformer.to_dict() == pytest.approx(dict.fromkeys("abc", 1 / 3), abs=0.01)

@@ -62,7 +62,7 @@ def run_without(control, model, port, on_grid=False, home=EQUIPPED):
     [
         (correlation, "Aggregator", "broadcast", "feeds Aggregator-0.broadcast. Connect `broadcast` of an `Operator`"),
         (correlation, "Aggregator", "price", "feeds Aggregator-0.price, which is needed where `shaping.price`"),
-        (correlation, "Member", "forecast", "feeds Home-0.forecast, which is needed for a home with a base load"),
+        (correlation, "Member", "forecast", "feeds Home-0.forecast, which is needed for a home with any demand"),
         (correlation, "Member", "weather", "feeds Home-0.weather"),
         (correlation, "Member", "E[kWh]", "feeds Home-0.E[kWh]. Connect `E[kWh]` of its home, one plant step late,"),
         (correlation, "Member", "EQ[kvarh]", "feeds Home-0.EQ[kvarh], which is needed under a broadcast for reactive"),

@@ -28,7 +28,7 @@ def predicted_losses_kwh(result: StoredResult, control: str, net: Net) -> Predic
         return None
     active, reactive = _bus_moments(tables, net, sections.buses)
     population = result.population
-    plant_buses = population.bus[population.home.isna()]
+    plant_buses = population.bus[population.home.isna() & (population.kind != "battery")]
     supplies = [sections.buses.index(bus) for bus in plant_buses]
     hours = len(tables.table("system", ["time"])) * result.scenario["time"]["step_s"] / 3600
     correlated_kw = _mean_losses_kw(net, sections, active, reactive)

@@ -48,7 +48,7 @@ class OpenWorld:
     """Entities are mosaik's own, with the ports of the reference. One tick is a second, and 0 is the lead-in's start.
 
     Power that you link into a bus counts as `other_kw`. A device or plant whose `P_set[MW]` you link is yours, and no
-    longer the control's. Measurements that steer the plant must be `time_shifted` by `step_s`.
+    longer the control's. Measurements that steer the plant are to be `time_shifted` by `step_s`.
     """
 
     world: mosaik.World
@@ -131,6 +131,9 @@ class OpenWorld:
             notes.append(f"A script added {added}. Only that script repeats this run; scenario.toml alone does not.")
         if steered:
             notes.append(f"The script, and not the control, steered or limited {_listed(steered)}.")
+        if self._links.steering_without_delay:
+            prompt = _listed(self._links.steering_without_delay)
+            notes.append(f"{prompt} read the plant within the step that it steered. Controls learn of it a step later.")
         return notes
 
     def __enter__(self) -> Self:

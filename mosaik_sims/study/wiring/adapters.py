@@ -20,6 +20,7 @@ _RULE = (
     optional("P_net[MW]", "net_kw", "Of its home, one step ago."),
     output("P_order[MW]", "order_kw", "Always a number, signed like `P[MW]`."),
     output("P_local[MW]", "local_kw", "What the local rule asks for, signed alike."),
+    output("bounded", "bounded", "1 where a bound has changed the order."),
 )
 _HALF_DEADBAND = 0.15  # of the state of charge, around the preferred one
 
@@ -59,11 +60,10 @@ class LocalRuleSimulator(PortSimulator):
         thermostat_kw = self._thermostat_kw(inputs["p_kw"], inputs["soc"])
         local_kw = np.where(self._battery, self_consumption_kw, thermostat_kw)
         set_kw = fresh(inputs, "p_set_kw", self.time_s)
-        order_kw = np.where(np.isnan(set_kw), local_kw, set_kw)
+        asked_kw = np.where(np.isnan(set_kw), local_kw, set_kw)
         bounds = bounds_at(self.time_s, inputs, generates=False)  # all is signed like the ports here
-        if bounds:
-            order_kw = self._steady(bounds).nearest_kw(order_kw)
-        self.outputs["Rule"] = {"order_kw": order_kw, "local_kw": local_kw}
+        order_kw = self._steady(bounds).nearest_kw(asked_kw) if bounds else asked_kw
+        self.outputs["Rule"] = {"order_kw": order_kw, "local_kw": local_kw, "bounded": 1.0 * (order_kw != asked_kw)}
 
     def _steady(self, bounds: Span) -> Span:
         """An on/off device holds a bound below its rating only by staying off, and one above 0 only by staying on."""

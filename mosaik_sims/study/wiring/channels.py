@@ -12,6 +12,7 @@ from mosaik_sims.study.scenario.faults import Channel, Fault
 from mosaik_sims.study.scenario.keys import Scenario
 
 _MESSAGE_PORTS = ("broadcast", "band", "dispatch", "measured")  # absent as None, where a number is NaN
+_NO_METER = "P_beyond_limit[MW]"  # a home's own report, which is 0 unless it has missed a limit
 
 
 def faulty_channel(
@@ -91,7 +92,7 @@ class _FaultyLink:
             "pu": fault.voltage_pu,
         }
         rms = rms_by_unit.get(attr.partition("[")[2].removesuffix("]"))
-        if not rms:
+        if not rms or attr == _NO_METER:
             return column
         return (np.array(column) + rng.normal(0, rms, len(column))).tolist()
 

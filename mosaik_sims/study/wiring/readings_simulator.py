@@ -7,6 +7,7 @@ from grids.flow import CONNECTIONS
 from mosaik_sims._base.grid_ports import suffix
 from mosaik_sims._base.ports import Model, Port, grid_reading, message_in, total
 from mosaik_sims._base.simulator import PortSimulator
+from mosaik_sims.models.devices.override import Override
 from mosaik_sims.study.wiring.readings import (
     AggregatorReadings,
     BatteryReadings,
@@ -99,6 +100,7 @@ DEVICE = Model(
         cooling="cooling",
         p_set_kw="P_set[MW]",
         valid_until_s="valid_until[s]",
+        bounded="bounded",  # by the rule that steers a user's model
     ),
 )
 PLANT = Model("Plant", "PV or a turbine.", _inputs(p_kw="P[MW]", q_kvar="Q[MVar]", available_kw="P_available[MW]"))
@@ -132,7 +134,7 @@ class ReadingsSimulator(PortSimulator):
             buses=self._buses(),
             branches=BranchReadings(**self.inputs[BRANCH.name]),
             homes=HomeReadings(**self.inputs[HOME.name]),
-            devices=DeviceReadings(**self.inputs[DEVICE.name]),
+            devices=self._devices(),
             plants=PlantReadings(**self.inputs[PLANT.name]),
             batteries=BatteryReadings(**self.inputs[BATTERY.name]),
             aggregators=self._aggregators(),
@@ -170,6 +172,13 @@ class ReadingsSimulator(PortSimulator):
             unbalance_pct=buses["unbalance_pct"],
             supplied=buses["outage"] != 1,  # NaN, from a grid simulator that does not tell, counts as supplied
         )
+
+    def _devices(self) -> DeviceReadings:
+        columns = dict(self.inputs[DEVICE.name])
+        is_bounded = columns.pop("bounded") == 1
+        if is_bounded.any():
+            columns["override"] = np.where(is_bounded & ~(columns["override"] > 0), Override.BOUND, columns["override"])
+        return DeviceReadings(**columns)
 
     def _aggregators(self) -> AggregatorReadings:
         aggregators = self.inputs[AGGREGATOR.name]

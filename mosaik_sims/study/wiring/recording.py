@@ -113,6 +113,7 @@ class Recording:
     def add_devices(self, plant: Plant, control: Steering, taken: Taken) -> None:
         states = [device.state for device in plant.devices]
         self.devices = self.add(DEVICE, states, ["P[MW]", "Q[MVar]", "soc", "override", "plugged[s]", "cooling"])
+        self._wiring.link([device.steered for device in plant.devices], self.devices, "bounded")
         for stage in control.masters:
             mirrors = stage.devices.without(taken.devices)
             self._wiring.link(mirrors.entities, mirrors.pick(self.devices), *RECORDED_SETPOINTS)

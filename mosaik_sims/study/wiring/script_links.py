@@ -9,7 +9,7 @@ import mosaik
 
 from mosaik_sims._base.grid_ports import suffix
 from mosaik_sims.errors import InputError
-from mosaik_sims.study.wiring.links import Entity, Wiring
+from mosaik_sims.study.wiring.links import Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant
 from mosaik_sims.study.wiring.port_names import BOUNDS, METER_LIMITS, SETPOINTS
 from mosaik_sims.study.wiring.recording import RECORDED_SETPOINTS, Recording
@@ -81,6 +81,11 @@ class ScriptLinks:
         self._wiring = wiring
         self._plant = plant
         self._taps = wiring.start("added-power", wiring.step_s, _ADDED_POWER)
+        # Apart from the others, which may depend on what homes do in the same step.
+        self._home_taps = wiring.start("added-power-homes", wiring.step_s, _ADDED_POWER)
+        self._plant_sids = {entity.sid for entity in (plant.zone, plant.grid, *plant.members, *plant.inverters)}
+        self._prompt_readers: set[str] = set()
+        self._steerers: set[str] = set()
         self._bus_of = {entity: index for index, entity in plant.buses.items()}
         self._device_row = {own_entity(device.state): row for row, device in enumerate(plant.devices)}
         self._plant_row = {entity: row for row, entity in enumerate(plant.inverters)}
@@ -89,31 +94,55 @@ class ScriptLinks:
         self._tap_count = 0
         self._setpoints: list[tuple[Link, int]] = []  # with the device's row
 
+    @property
+    def steering_without_delay(self) -> list[str]:
+        """The script's simulators that steer the plant and also read it in the same step, which no control can."""
+        return sorted(self._prompt_readers & self._steerers)
+
     def add(self, link: Link) -> None:
         target = link.target
         if target in self._bus_of and _INJECTION.fullmatch(link.input):
-            self._feed_bus(link, self._bus_of[target], link.input)
+            self._feed_bus(self._taps, link, self._bus_of[target], link.input)
+        elif target in self._home_row and link.input == "P_gen[MW]":
+            self._feed_home(link, self._home_row[target])
         elif target in self._device_row and link.input in SETPOINTS + BOUNDS:
             self._steer_device(link, self._device_row[target])
         else:
             self._world.make(link)
+        self._note(link)
+
+    def _note(self, link: Link) -> None:
+        source, target = link.source, link.target
         if target in self._plant_row and link.input == "P_set[MW]":
             self.taken.plants.add(self._plant_row[target])
-        if target in self._home_row:
-            self._follow_home_link(link, self._home_row[target])
+        if target in self._home_row and link.input in METER_LIMITS:
+            self.taken.meters.add(self._home_row[target])
+        if link.input in SETPOINTS + BOUNDS + METER_LIMITS:
+            self._steerers.add(source.sid)
+        if source.sid in self._plant_sids and not link.options.get("time_shifted"):
+            self._prompt_readers.add(target.sid)
 
-    def _feed_bus(self, link: Link, bus: int, port: str) -> None:
+    def _feed_home(self, link: Link, row: int) -> None:
+        """Generation behind a meter is no part of the home's demand, and so must reach the bus by itself."""
+        site = self._wiring.layout.homes[row].site
+        phase = site.phase if self._wiring.scenario.grid.phases == 3 else "abc"
+        tap = self._feed_bus(self._home_taps, link, site.bus, f"P_gen{suffix(phase)}[MW]")
+        self._wiring.link([tap], [link.target], ("passed[MW]", link.input), numbered=False)
+
+    def _feed_bus(self, taps: Simulator, link: Link, bus: int, port: str) -> Entity:
+        """Returns the tap."""
         injection = _INJECTION.fullmatch(port)
         assert injection
         self._check_phase(port, injection["phase"])
         self._tap_count += 1
         name = f"{port} of bus {bus} (link {self._tap_count})"  # so that a faulty value is refused by that name
-        tap = self._taps.Tap(name=name, generates=injection["role"] == "gen")
+        tap = taps.Tap(name=name, generates=injection["role"] == "gen")
         self._world.make(link, tap, "power[MW]")
         for buses in self._plant.fed:
             self._wiring.link([tap], [buses[bus]], ("passed[MW]", port), numbered=False)
         if injection["quantity"] == "P":
             self._added.append((tap, bus))
+        return tap
 
     def _check_phase(self, port: str, phase: str | None) -> None:
         wiring = self._wiring
@@ -130,15 +159,6 @@ class ScriptLinks:
             self.taken.devices.add(row)
         if link.input in RECORDED_SETPOINTS:
             self._setpoints.append((link, row))
-
-    def _follow_home_link(self, link: Link, row: int) -> None:
-        """Generation behind a meter is no part of the home's demand, and so must reach the bus by itself."""
-        if link.input in METER_LIMITS:
-            self.taken.meters.add(row)
-        if link.input == "P_gen[MW]":
-            site = self._wiring.layout.homes[row].site
-            phase = site.phase if self._wiring.scenario.grid.phases == 3 else "abc"
-            self._feed_bus(link, site.bus, f"P_gen{suffix(phase)}[MW]")
 
     def record(self, recording: Recording) -> None:
         taps = [tap for tap, _ in self._added]

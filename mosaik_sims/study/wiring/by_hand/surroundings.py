@@ -63,21 +63,27 @@ def _size_kw(world: UsersWorld, home: FoundHome) -> float:
 
 
 def tell_operator(world: UsersWorld, operator: Entity, plant: FoundPlant, twins: Twins) -> None:
-    """Have it broadcast the plant's supply, unless an operator of its simulator does so already."""
-    if any(link.target.sid == operator.sid for link in world.links_from(plant.meter)):
-        return
+    """Have it broadcast the plant's supply, unless it does so already."""
     simulator = world.simulator(operator.sid)
-    # The datasheet lets the operator set Q. That of a roof is for its home's controller to set.
-    datasheet = None if plant.is_roof else plant.entity.extra_info
+    mirrors = [link.target for link in world.links_from(plant.meter) if link.target.sid == operator.sid]
+    if any(_belongs_to(world, operator, mirror) for mirror in mirrors):
+        return
+    # The datasheet lets the first operator set Q. That of a roof is for its home's controller to set.
+    datasheet = None if plant.is_roof or mirrors else plant.entity.extra_info
     mirror = simulator.create("Plant", operator=operator.eid, datasheet=datasheet)
     world.measure(plant.meter, mirror, *PLANT_METERS)
     world.link(twins.of_plant(plant), mirror, "forecast")
-    if not plant.is_roof and simulator.params_of(operator).get("rho_min_reactive") is not None:
+    if datasheet and simulator.params_of(operator).get("rho_min_reactive") is not None:
         world.link(mirror, plant.entity, *SETPOINTS)
 
 
+def _belongs_to(world: UsersWorld, operator: Entity, mirror: Entity) -> bool:
+    """A plant's mirror may leave out its operator where there is only one."""
+    return world.simulator(operator.sid).params_of(mirror).get("operator") in (operator.eid, None)
+
+
 def check_has_supply(world: UsersWorld, operator: Entity) -> None:
-    if not world.simulator(operator.sid).entities("Plant"):
+    if not any(_belongs_to(world, operator, mirror) for mirror in world.simulator(operator.sid).entities("Plant")):
         raise InputError(
             f"{operator.full_id} has no supply to broadcast. Give link_homes `plants`, or homes with roofs."
         )

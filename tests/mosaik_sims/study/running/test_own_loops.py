@@ -235,7 +235,9 @@ def test_a_script_takes_a_device_a_roof_and_a_meter_from_the_control(tmp_path):
         sim.world.connect(source, sim.devices[battery], ("value", "P_set[MW]"))
         sim.world.connect(source, sim.plants[roof], ("other", "P_set[MW]"))
         sim.world.connect(source, sim.homes[other_battery.removesuffix("-battery")], ("value", "P_net_set[MW]"))
+        sim.world.connect(sim.weather, source, "T_air[degC]")
         tables = sim.run()["Tidal"]
+    assert any("Probe-0 read the plant within the step" in note for note in sim.result.summary["notes"])
     devices = tables.devices.set_index("device")
     assert devices.loc[battery, ["p_kw", "p_set_kw"]].to_numpy() == pytest.approx(0.7)
     assert devices.p_set_kw[other_battery].nunique() == 4

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mosaik_sims import Controller, HomeSetpoint, InputError, Setpoint, SimulationError, link_homes
-from tests.mosaik_sims.study.wiring.by_hand.worlds import AS_GEN, AS_LOAD, START, one_cable, street
+from tests.mosaik_sims.study.wiring.by_hand.worlds import AS_GEN, AS_LOAD, START, Charging, one_cable, street
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*matters if the class reads it")
 BATTERY = {"battery": {"soc": 0.5}}
@@ -213,6 +213,20 @@ def test_an_operator_without_supply_is_refused():
         link_homes(here.world, here.add_class(), [here.add_home()], forecasts=here.forecasts, operator=operator)
         with pytest.raises(InputError, match="has no supply to broadcast"):
             here.run(minutes=1)
+
+
+def test_two_operators_of_one_simulator_both_broadcast_a_plant_that_both_are_given():
+    with street() as here:
+        operators = here.start("operator", horizon_h=2)
+        seen = []
+        controller = here.start("controller", controller=Charging, parameters={"seen": seen}, horizon_h=2)
+        plants = [here.add_plant(20)]
+        for group in controller.Group.create(2):
+            homes = [here.add_home()]
+            link_homes(here.world, group, homes, forecasts=here.forecasts, operator=operators.Operator(), plants=plants)
+        here.run(minutes=16)
+    first, second = (broadcast.supply_forecast_kw[0] for broadcast in seen[-1].broadcasts.values())
+    assert first == second > 1
 
 
 def apart(*names):
