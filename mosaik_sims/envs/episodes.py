@@ -90,7 +90,7 @@ class Episodes:
             run.step()
         if run.done:
             raise InputError("the episode ends before its first decision. Raise time.days.")
-        self._meter.steps.clear()
+        self._meter.begin_episode()
         self._observation = run.observation
         return start
 

@@ -15,7 +15,6 @@ _PER_PU_OUT_OF_BAND = 1000.0
 _PER_PCT_OF_OVERLOAD = 1.0
 _PER_UNSOLVED_HOUR = 1000.0
 _PER_WASTED_UNIT = 10.0  # a kWh curtailed or missed, or a K·h of discomfort: more than any of them saves
-_PER_STORED_KWH = 2.0  # what a kWh adds to the square at an import of 1 kW a household
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,11 +39,14 @@ class Period:
     ev_missed_kwh: FloatArray
     stored_change_kwh: float
     """Of all stores."""
+    stored_worth_kw2h: float = 0.0
+    """By how much the worth of that change, since the episode began, has risen. A stored kWh is worth what it takes
+    off the square of import: twice the episode's mean import, net of storing. So neither filling nor draining pays."""
 
 
 def default_reward(period: Period) -> float:
     """Minus the square of import in kW a household, over hours; and minus prices for broken limits, curtailment,
-    discomfort, missed charge and drained stores."""
+    discomfort and missed charge; and plus the worth of what was stored."""
     low_pu, high_pu = period.band_pu
     out_of_band_pu = np.maximum(low_pu - period.vm_min_pu, 0) + np.maximum(period.vm_max_pu - high_pu, 0)
     overload_pct = np.fmax(period.loading_max_pct - 100, 0)
@@ -53,12 +55,30 @@ def default_reward(period: Period) -> float:
     grid_cost = period.hours * np.nan_to_num(cost_an_hour, nan=_PER_UNSOLVED_HOUR).mean()
 
     wasted = period.curtailed_kwh + period.ev_missed_kwh.sum() + period.discomfort_kh.sum()
-    homes_cost = (_PER_WASTED_UNIT * wasted - _PER_STORED_KWH * period.stored_change_kwh) / period.households
-    return -float(grid_cost + homes_cost)
+    homes_cost = _PER_WASTED_UNIT * wasted / period.households
+    return float(period.stored_worth_kw2h / period.households**2 - grid_cost - homes_cost)
 
 
 def _stored_change_kwh(step: StepReadings) -> float:
     return float(step.homes.stored_change_kwh.sum() + step.batteries.stored_change_kwh.sum())
+
+
+@dataclass(frozen=True)
+class _Episode:
+    """Sums since its first scored period."""
+
+    hours: float = 0.0
+    import_kwh: float = 0.0
+    stored_kwh: float = 0.0
+
+    def after(self, hours: float, import_kwh: float, stored_kwh: float) -> "_Episode":
+        return _Episode(self.hours + hours, self.import_kwh + import_kwh, self.stored_kwh + stored_kwh)
+
+    @property
+    def stored_worth_kw2h(self) -> float:
+        if not self.hours:
+            return 0.0
+        return 2 * self.stored_kwh * (self.import_kwh - self.stored_kwh) / self.hours
 
 
 class PeriodMeter:
@@ -75,16 +95,27 @@ class PeriodMeter:
             f"{home.name}-{kind.name}": row for row, home in enumerate(homes) for kind in home.spec.kinds
         }
         self.steps: list[StepReadings] = []
+        self._episode = _Episode()
+
+    def begin_episode(self) -> None:
+        """Forget the lead-in, and any episode before."""
+        self.steps.clear()
+        self._episode = _Episode()
 
     def take(self) -> Period:
         """Of the steps since the last call."""
         steps = self.steps.copy()
         self.steps.clear()
+        hours = len(steps) * self._step_h
+        import_kw = np.array([step.system.import_kw for step in steps])
+        stored_change_kwh = sum(map(_stored_change_kwh, steps))
+        before = self._episode
+        self._episode = before.after(hours, self._step_h * np.nansum(import_kw), stored_change_kwh)
         return Period(
-            hours=len(steps) * self._step_h,
+            hours=hours,
             households=self._households,
             band_pu=self._band_pu,
-            import_kw=np.array([step.system.import_kw for step in steps]),
+            import_kw=import_kw,
             losses_kw=np.array([step.system.losses_kw for step in steps]),
             vm_min_pu=np.array([np.fmin.reduce(step.buses.vm_pu, axis=None) for step in steps]),
             vm_max_pu=np.array([np.fmax.reduce(step.buses.vm_pu, axis=None) for step in steps]),
@@ -95,7 +126,8 @@ class PeriodMeter:
             bill_eur=self._step_h * np.sum([bills_eur_h(step) for step in steps], axis=0),
             discomfort_kh=self._step_h * np.sum([step.homes.discomfort_k for step in steps], axis=0),
             ev_missed_kwh=self._missed_kwh(steps),
-            stored_change_kwh=sum(map(_stored_change_kwh, steps)),
+            stored_change_kwh=stored_change_kwh,
+            stored_worth_kw2h=self._episode.stored_worth_kw2h - before.stored_worth_kw2h,
         )
 
     def _missed_kwh(self, steps: Sequence[StepReadings]) -> FloatArray:

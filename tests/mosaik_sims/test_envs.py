@@ -180,9 +180,27 @@ def test_the_default_reward_by_hand():
         discomfort_kh=2 * one,
         ev_missed_kwh=3 * one,
         stored_change_kwh=-5.0,
+        stored_worth_kw2h=-200.0,
     )
     grid = 0.5 * ((4 + 10) + (16 + 20 + 6)) / 2
-    assert default_reward(period) == pytest.approx(-(grid + (10 * 6 + 2 * 5) / 10))
+    assert default_reward(period) == pytest.approx(-(grid + 10 * 6 / 10 + 200 / 10**2))
+
+
+def test_what_an_episode_stores_is_worth_twice_its_mean_import_net_of_storing():
+    """Then (g + S/T)² T less that worth is g² T + S²/T, which is least where nothing is filled or drained."""
+    periods = []
+    with FeederEnv(
+        settings=SHORT, kinds=["battery", "water_heater"], reward=lambda one: periods.append(one) or 0
+    ) as env:
+        for _ in range(2):  # the first episode must leave no trace
+            periods.clear()
+            play(env, lambda seen: np.ones(len(env.action_names)))
+    stored_kwh = sum(period.stored_change_kwh for period in periods)
+    import_kwh = sum(period.hours * period.import_kw.mean() for period in periods)
+    total_h = sum(period.hours for period in periods)
+    assert stored_kwh > 1
+    worth = 2 * stored_kwh * (import_kwh - stored_kwh) / total_h
+    assert sum(period.stored_worth_kw2h for period in periods) == pytest.approx(worth)
 
 
 @given(local_kw=st.floats(-5, 5), p_kw=st.floats(-5, 5))
