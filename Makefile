@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint bench install
 
 demo: install
-	$(BIN)/mosaik-sims run village
+	$(BIN)/mosaik-sims run cold_evening
 
 test: install
 	$(BIN)/pytest -n auto

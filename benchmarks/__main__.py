@@ -23,6 +23,7 @@ STUDIES = (
     "measured",
     "own_controllers",
     "swapped_grid",
+    "stress",
 )
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,9 +1,8 @@
 """Is `ideal` a fair yardstick? Limits under stress, stores in each season, the ends of a run, and its rivals."""
 
-from typing import Any
-
 import pandas as pd
 
+import mosaik_sims
 from benchmarks.common import in_parallel, scores_of, scratch_run, show, verdict
 
 _VM_MIN_PU = 0.95
@@ -15,43 +14,8 @@ _PRICES = ["curtailed_kwh", "demand_kwh", "stored_change_kwh", "discomfort_kh", 
 _SHOWN = ["import_rms_kw", *_GRID, *_PRICES]
 
 
-def _stressed(start: str, grid: str, **homes: dict[str, float]) -> dict[str, Any]:
-    return {
-        "seed": 3,
-        "wind": [],
-        "time": {"start": start, "days": 1, "lead_in_days": 0.5},
-        "grid": {"source": f"pandapower:{grid}"},
-        "homes": {"chp": {"share": 0}, **homes},
-    }
-
-
-STRESSED = {
-    "cold_evening": _stressed(
-        "2025-01-15",
-        "kb_extrem_landnetz_freileitung_trafo",
-        pv={"share": 0.6},
-        battery={"share": 0.3},
-        heat_pump={"share": 0.8},
-        ev={"share": 0.8},
-    ),
-    "long_line": _stressed(
-        "2025-01-15",
-        "kb_extrem_landnetz_freileitung",
-        pv={"share": 0.6},
-        battery={"share": 0.3},
-        heat_pump={"share": 1.0},
-        ev={"share": 1.0},
-    ),
-    "sunny_noon": _stressed(
-        "2025-06-15",
-        "kb_extrem_landnetz_freileitung_trafo",
-        pv={"share": 1.0, "peak_kw": 11},
-        battery={"share": 0.5},
-        heat_pump={"share": 0.6},
-        ev={"share": 0.6},
-    ),
-}
-_SCENARIOS: dict[str, Any] = STRESSED | {"village": "village"}
+STRESSED = ("cold_evening", "long_line", "sunny_noon")
+_SCENARIOS = (*STRESSED, "village")
 
 
 def _holds(scores: pd.DataFrame) -> pd.Series:
@@ -60,7 +24,7 @@ def _holds(scores: pd.DataFrame) -> pd.Series:
 
 
 def limits() -> None:
-    runs = in_parallel(lambda scenario: scores_of(scenario, ["local", "ideal"], {}), STRESSED.values())
+    runs = in_parallel(lambda scenario: scores_of(scenario, ["local", "ideal"], {}), STRESSED)
     scores = pd.concat(runs, keys=list(STRESSED))
     show("Under stress", scores[_SHOWN], digits=4)
     verdict("Scenarios on which ideal breaks a limit", (~_holds(scores.xs("ideal", level=1))).sum(), at_most=0)
@@ -68,9 +32,7 @@ def limits() -> None:
 
 def seasons() -> None:
     cases = [(name, month) for name in _SCENARIOS for month in _STARTS]
-    runs = in_parallel(
-        lambda case: scores_of(_SCENARIOS[case[0]], ["local", "ideal"], {"time.start": _STARTS[case[1]]}), cases
-    )
+    runs = in_parallel(lambda case: scores_of(case[0], ["local", "ideal"], {"time.start": _STARTS[case[1]]}), cases)
     scores = pd.concat(runs, keys=cases)
     show("In each season", scores[_SHOWN], digits=4)
     local = scores.xs("local", level=2)
@@ -84,10 +46,10 @@ def seasons() -> None:
 
 def _day_rms_kw(name: str, days_around: int) -> float:
     """Of the scenario's own day, with so many more days scored before it and after it."""
-    day = pd.Timestamp(STRESSED[name]["time"]["start"])
+    day = pd.Timestamp(mosaik_sims.check(name)["time"]["start"])
     start = day - pd.Timedelta(days=days_around)
     settings = {"record.tables": [], "time.start": f"{start:%Y-%m-%d}", "time.days": 1 + 2 * days_around}
-    with scratch_run(STRESSED[name], ["local", "ideal"], settings) as result:
+    with scratch_run(name, ["local", "ideal"], settings) as result:
         system = result["ideal"].system
     return float((system.import_kw[system.time.dt.date == day.date()] ** 2).mean() ** 0.5)
 
@@ -100,7 +62,7 @@ def ends() -> None:
 
 
 def rivals() -> None:
-    runs = in_parallel(lambda scenario: scores_of(scenario, ["local", *_RIVALS, "ideal"], {}), _SCENARIOS.values())
+    runs = in_parallel(lambda scenario: scores_of(scenario, ["local", *_RIVALS, "ideal"], {}), _SCENARIOS)
     scores = pd.concat(runs, keys=list(_SCENARIOS))
     show("Against our other controls", scores[_SHOWN].assign(holds=_holds(scores)), digits=4)
     ratios = scores.import_rms_kw.div(scores.import_rms_kw.xs("ideal", level=1), level=0)

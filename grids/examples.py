@@ -1,4 +1,4 @@
-"""The small networks of the papers' figures. Their sizes are ours, since the papers give none."""
+"""The networks of the built-in scenarios. Those of the papers' figures have our sizes, since the papers give none."""
 
 import pandapower as pp
 
@@ -39,6 +39,15 @@ def ruhr() -> Net:
     for node, households in enumerate(_RUHR_HOUSEHOLDS, start=1):
         bus = _extend(net, bus, f"node {node}", metres=100 if node == 1 else 5)
         pp.create_load(net, bus, p_mw=households * _HOUSEHOLD_MW, name=f"{households} households")
+    return net
+
+
+def european_lv() -> Net:
+    """The IEEE European LV test feeder, whose source would otherwise stand at the top of the band."""
+    from pandapower.networks import ieee_european_lv_asymmetric  # the package of networks takes long to import
+
+    net = ieee_european_lv_asymmetric()
+    net.ext_grid.vm_pu = 1.0
     return net
 
 

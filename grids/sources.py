@@ -37,6 +37,7 @@ _BUILT_IN: dict[str, Callable[[], Net]] = {
     "single_line": examples.single_line,
     "two_branches": examples.two_branches,
     "ruhr": examples.ruhr,
+    "european_lv": examples.european_lv,
 }
 # The networks of the built-in scenarios. The tests hold them against pandapower, so that no run has to.
 PROVEN_SOURCES = (
@@ -44,6 +45,9 @@ PROVEN_SOURCES = (
     f"{PANDAPOWER_PREFIX}{_EXAMPLE_FUNCTION}",
     f"{PANDAPOWER_PREFIX}create_kerber_landnetz_kabel_1",
     f"{PANDAPOWER_PREFIX}lv_schutterwald",
+    f"{PANDAPOWER_PREFIX}kb_extrem_landnetz_freileitung",
+    f"{PANDAPOWER_PREFIX}kb_extrem_landnetz_freileitung_trafo",
+    f"{PANDAPOWER_PREFIX}kb_extrem_landnetz_kabel_trafo",
 )
 
 

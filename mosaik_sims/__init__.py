@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from mosaik_sims.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
-    from mosaik_sims._base.network_model import Sensitivities
+    from mosaik_sims._base.network_model import PowerFlow, Sensitivities
     from mosaik_sims._base.observation import (
         Broadcast,
         Controller,
@@ -34,9 +34,11 @@ if TYPE_CHECKING:
     from mosaik_sims.study.result import ControlResult, Result
     from mosaik_sims.study.results.verdict import Breach
     from mosaik_sims.study.results.verify import verify
+    from mosaik_sims.study.running.hosting import hosting
     from mosaik_sims.study.running.open_world import OpenWorld, simulation
     from mosaik_sims.study.running.stepping import SteppedRun, stepping
     from mosaik_sims.study.running.sweep import sweep
+    from mosaik_sims.study.running.validation import validate
     from mosaik_sims.study.wiring.by_hand.linking import link_homes
 
 __all__ = [
@@ -56,6 +58,7 @@ __all__ = [
     "Offer",
     "OpenWorld",
     "Plant",
+    "PowerFlow",
     "Result",
     "Sensitivities",
     "Setpoint",
@@ -65,6 +68,7 @@ __all__ = [
     "StorePlan",
     "assert_limits",
     "check",
+    "hosting",
     "link_homes",
     "load",
     "plan_stores",
@@ -72,11 +76,12 @@ __all__ = [
     "simulation",
     "stepping",
     "sweep",
+    "validate",
     "verify",
 ]
 
 _MODULES = {
-    "_base.network_model": ("Sensitivities",),
+    "_base.network_model": ("PowerFlow", "Sensitivities"),
     "_base.observed_network": ("Network",),
     "_base.observed_store": ("Store", "StorePlan", "plan_stores"),
     "study.api": ("assert_limits", "check", "load", "run"),
@@ -85,6 +90,8 @@ _MODULES = {
     "study.running.open_world": ("OpenWorld", "simulation"),
     "study.running.stepping": ("SteppedRun", "stepping"),
     "study.running.sweep": ("sweep",),
+    "study.running.validation": ("validate",),
+    "study.running.hosting": ("hosting",),
     "study.results.verdict": ("Breach",),
     "study.wiring.by_hand.linking": ("link_homes",),
 }

@@ -27,3 +27,7 @@ CONTRACT_PRICE_EUR_KWH: Final = 0.08
 AGENTS: Final = 200
 HISTORY_YEARS: Final = 7
 ZONES: Final = "synthetic"
+
+STRESSED_SCENARIOS = ("cold_evening", "long_line", "sunny_noon", "one_phase", "cheap_hour")
+VALIDATION_SCENARIOS = (*STRESSED_SCENARIOS, "ieee37")
+HOSTING_SEEDS = (1, 2, 3, 4, 5)

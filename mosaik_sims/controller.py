@@ -37,6 +37,7 @@ class ControllerSimulator(ControlSimulator):
 
     MODELS = (GROUP, MEMBER, DEVICE, ROOF, PLANT, NETWORK, BUS, BRANCH)
     _has_started = False
+    _valid_for_s = 0.0
 
     def take_settings(  # type: ignore[override]
         self,
@@ -54,6 +55,7 @@ class ControllerSimulator(ControlSimulator):
 
     def take_controller(self, controller: Any, parameters: dict[str, Any]) -> None:
         self._controller = build_controller(controller, parameters)
+        self._valid_for_s = 60 * (getattr(self._controller, "valid_for_min", None) or 0)
         if not self.step_size_given:
             period_min = getattr(self._controller, "period_min", _defaults.CONTROLLER_PERIOD_MIN)
             self.step_size = max(round(60 * period_min / self.time_resolution), 1)
@@ -123,11 +125,16 @@ class ControllerSimulator(ControlSimulator):
             device_kvar=_overruled(planned.device_kvar, answer.devices, "q_kvar"),
             **self._generation(ROOF.name, answer.roofs),
         )
-        self.publish(decision)
+        self.publish(decision, self._until_s - self.time_s)
         plants = self._generation(PLANT.name, answer.plants)
-        self.put_setpoints(PLANT.name, plants["roof_kw"], plants["roof_kvar"], self.time_s + self.step_s)
+        self.put_setpoints(PLANT.name, plants["roof_kw"], plants["roof_kvar"], self._until_s)
         self._put_bounds(answer)
         self._put_meter_limits(answer)
+
+    @property
+    def _until_s(self) -> float:
+        """When this step's answer lapses."""
+        return self.time_s + max(self.step_s, self._valid_for_s)
 
     def _generation(self, model: str, setpoints: Mapping[int, Setpoint]) -> dict[str, Any]:
         """By the fields of a `Decision`, which counts what roofs and plants generate."""
@@ -147,7 +154,7 @@ class ControllerSimulator(ControlSimulator):
         self.outputs[DEVICE.name] |= {
             "bound_min_kw": np.where(generates, -p_max_kw, p_min_kw),
             "bound_max_kw": np.where(generates, -p_min_kw, p_max_kw),
-            "limits_until_s": np.full(len(generates), self.time_s + self.step_s),
+            "limits_until_s": np.full(len(generates), self._until_s),
         }
 
     def _put_meter_limits(self, answer: Answer) -> None:
@@ -155,7 +162,7 @@ class ControllerSimulator(ControlSimulator):
         keys = {"import_max_kw": "import_max_kw", "export_max_kw": "export_max_kw", "net_set_kw": "net_kw"}
         for field, key in keys.items():
             outputs[field] = _overruled(planned_limit(self.inputs[MEMBER.name], field, self.time_s), answer.homes, key)
-        outputs["limits_until_s"] = np.full(len(self.members), self.time_s + self.step_s)
+        outputs["limits_until_s"] = np.full(len(self.members), self._until_s)
 
 
 def _overruled(planned: FloatArray, setpoints: Mapping[int, Any], key: str) -> FloatArray:

@@ -23,6 +23,7 @@ from grids.flow import (
     unsolved,
 )
 from grids.meters import Meters
+from grids.regulator import Regulator
 from grids.simbench import ProfilePlayer
 from grids.sources import save_network
 from mosaik_sims import _defaults
@@ -36,11 +37,14 @@ from mosaik_sims._base.grid_entities import (
     names_simbench,
     network_of,
 )
+from mosaik_sims._base.grid_inverters import INVERTER, GridInverters, inverter_spec
 from mosaik_sims._base.grid_ports import GRID_MODELS
 from mosaik_sims._base.grid_readers import READERS, GridStep
+from mosaik_sims._base.grid_settling import settled_flow
 from mosaik_sims._base.ports import Model
 from mosaik_sims._base.simulator import Entity, PortSimulator
 from mosaik_sims.errors import InputError, SimulationError
+from mosaik_sims.models.inverter_rules import RuledInverter
 
 __all__ = ["GridSimulator"]
 
@@ -52,7 +56,8 @@ class GridSimulator(PortSimulator):
 
     Start parameters: `step_size` (900 ticks; None steps on input only), `phases` (1 or 3), `engine` ("auto",
     "pandapower" or "opendss"), `on_failure` ("stop" or "mark"), `check_every` (steps between the referee's
-    checks) and `run_control` (run the network's own pandapower controllers).
+    checks), `run_control` (run the network's own pandapower controllers) and `regulator` (the `transformers` whose
+    taps hold their low-voltage side within `deadband_pu` of `target_pu`).
     """
 
     MODELS: ClassVar[tuple[Model, ...]] = GRID_MODELS
@@ -73,6 +78,7 @@ class GridSimulator(PortSimulator):
         self._children: dict[str, Child] = {}
         self._controlled_gens: list[int] = []  # the index in `net.gen` of each ControlledGen
         self._areas: list[Area] = []
+        self._inverter_specs: list[RuledInverter] = []
         self._meters = Meters()
         self._metered_until_s = 0.0
         self._power_flow: AnyPowerFlow | None = None
@@ -89,10 +95,13 @@ class GridSimulator(PortSimulator):
         else:
             self.meta["type"] = "event-based"
 
-    def take_settings(self, on_failure: str = "stop", **flow_settings: Any) -> None:
+    def take_settings(
+        self, on_failure: str = "stop", regulator: dict[str, Any] | None = None, **flow_settings: Any
+    ) -> None:
         if on_failure not in ("stop", "mark"):
             raise InputError(f'{self.sid}: on_failure = {on_failure!r} must be "stop" or "mark".')
         self._on_failure = on_failure
+        self._regulator_settings = regulator
         self._flow_settings: dict[str, Any] = {"check_every": _defaults.CHECK_EVERY} | flow_settings
 
     def create_entity(self, model: str, params: dict[str, Any]) -> Entity:
@@ -106,6 +115,10 @@ class GridSimulator(PortSimulator):
                 return self._create_area(params)
         except GridError as error:
             raise InputError(str(error)) from None
+        if model == INVERTER.name:
+            name = params.pop("name", None)
+            self._inverter_specs.append(inverter_spec(self._net, params))
+            return self.add(model, name)
         return self._create_controlled_gen(params["bus"])
 
     def _create_grid(self, params: dict[str, Any]) -> Entity:
@@ -177,8 +190,10 @@ class GridSimulator(PortSimulator):
             raise InputError(f"{self.sid} has no Grid. Create one.")
         try:
             self._power_flow = open_power_flow(self._net, **self._flow_settings)
+            self._regulator = Regulator(self._net, **self._regulator_settings) if self._regulator_settings else None
         except GridError as error:
             raise InputError(f"{self.sid}: {error}") from None
+        self._inverters = GridInverters(self._net, self._inverter_specs) if self._inverter_specs else None
         self._rows = self._entity_rows()
 
     def _entity_rows(self) -> dict[str, slice]:
@@ -196,13 +211,15 @@ class GridSimulator(PortSimulator):
         self._edit_network()
         power_flow.may_be_edited = self._net_was_edited or self._net_is_shared
         self._net_was_edited = False
-        injections_kva = self._injections_kva()
-        flow = self._solve(power_flow, injections_kva)
+        if self._inverters:
+            self._inverters.take(self.inputs[INVERTER.name])
+        linked_kva = self._injections_kva()
+        flow = self._solve(power_flow, linked_kva)
         self._meter(flow)
         self._log_notes(power_flow)
         self._last_step = GridStep(
             power_flow=power_flow,
-            injections_kva=injections_kva,
+            injections_kva=self._with_inverters(linked_kva),
             flow=flow,
             meters=self._meters,
             areas=self._areas,
@@ -236,13 +253,16 @@ class GridSimulator(PortSimulator):
         q_kvar = linked("Q_load") - linked("Q_gen")
         return p_kw + 1j * q_kvar
 
+    def _with_inverters(self, linked_kva: ComplexArray) -> ComplexArray:
+        return self._inverters.added_to(linked_kva) if self._inverters else linked_kva
+
     def _solve(self, power_flow: AnyPowerFlow, injections_kva: ComplexArray) -> Flow:
         try:
-            return power_flow.solve(injections_kva)
+            return settled_flow(power_flow, injections_kva, self._inverters, self._regulator)
         except GridError as error:
             raise InputError(str(error)) from error
         except NoSolution as error:
-            cause = explain_failure(error, power_flow, injections_kva)
+            cause = explain_failure(error, power_flow, self._with_inverters(injections_kva))
             if self._on_failure == "stop":
                 advice = 'To go on past such steps, set on_failure = "mark".'
                 raise SimulationError(f"no power flow solution, as {cause} {advice}") from error
@@ -257,6 +277,8 @@ class GridSimulator(PortSimulator):
         self._meters.count(flow, hours)
         for area in self._areas:
             area.measure(flow, hours)
+        if self._inverters:
+            self.outputs[INVERTER.name] = self._inverters.deliver(hours)
 
     def _log_notes(self, power_flow: AnyPowerFlow) -> None:
         for note in power_flow.notes:

@@ -6,6 +6,7 @@ Each output here has a reader of the same field name in `grid_readers`.
 from collections.abc import Iterator
 
 from grids.flow import CONNECTIONS, SINGLE_CONNECTIONS
+from mosaik_sims._base.grid_inverters import INVERTER
 from mosaik_sims._base.ports import Model, Port, message_in, message_out, optional, output, total
 
 
@@ -90,7 +91,7 @@ _AREA = (
 _GRID_PARAMS = ("json", "xlsx", "net", "simbench", "network_function", "params", "source", "seed")
 
 GRID_MODELS = (
-    Model("Grid", "The network; all below but `Area` are its children.", _GRID, params=_GRID_PARAMS),
+    Model("Grid", "The network; all below but `Area` and `Inverter` are its children.", _GRID, params=_GRID_PARAMS),
     Model("Bus", "Links to it add to what the network has there.", _BUS, public=False),
     Model("Load", "One of the network's own.", _powers("Consumption."), public=False),
     Model("StaticGen", "One of the network's own.", _powers("Generation."), public=False),
@@ -111,4 +112,5 @@ GRID_MODELS = (
         _AREA,
         params=("name", "nodes", "lines", "sizes_kw", "others", "every_phase"),
     ),
+    INVERTER,
 )

@@ -1,5 +1,6 @@
 """What the simulators that steer homes share: entities that mirror the plant, and a `Situation` from them."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -106,23 +107,24 @@ def series_from_now(
     A row holds `absent` where its message has not arrived, or has no series of that `name`.
     """
     rows = np.full((len(messages), steps), absent)
+    alike: dict[tuple[float, float, int], list[int]] = defaultdict(list)  # rows by their start, step and length
     for row, message in enumerate(messages):
         if message and name in message:
-            values = message[name]
-            fits = message["time_s"] == time_s and message["step_s"] == step_s and len(values) >= steps
-            if fits:
-                rows[row] = values[:steps]
-            else:
-                edges_s = time_s - message["time_s"] + step_s * np.arange(steps + 1)
-                rows[row] = _resampled(values, edges_s / message["step_s"])
+            alike[message["time_s"], message["step_s"], len(message[name])].append(row)
+    for (start_s, own_step_s, length), members in alike.items():
+        values = np.array([messages[row][name] for row in members], float)
+        if start_s == time_s and own_step_s == step_s and length >= steps:
+            rows[members] = values[:, :steps]
+        else:
+            edges_s = time_s - start_s + step_s * np.arange(steps + 1)
+            rows[members] = _resampled(values, edges_s / own_step_s)
     return rows
 
 
-def _resampled(values: Sequence[float], edges: FloatArray) -> FloatArray:
-    """The means between fractional places in a series. Beyond its end its last value holds."""
-    missing = max(int(edges[-1]) + 1 - len(values), 0)
-    padded = np.pad(values, (0, missing), mode="edge").astype(float)
-    return means_between(padded[None], edges)[0]
+def _resampled(values: FloatArray, edges: FloatArray) -> FloatArray:
+    """The means between fractional places in each row. Beyond its end its last value holds."""
+    missing = max(int(edges[-1]) + 1 - values.shape[1], 0)
+    return means_between(np.hstack([values, values[:, -1:].repeat(missing, axis=1)]), edges)
 
 
 class _DeviceMemory:

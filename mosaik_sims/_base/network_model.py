@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mosaik_sims.errors import suggest
+
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
@@ -38,6 +40,14 @@ class Sensitivities:
     idle_kvar: pd.Series
     rating_kva: pd.Series
     """Of each row of the flows, at nominal voltage."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PowerFlow:
+    """An AC solution, with the rows of `Sensitivities.idle_vm_pu` and of `Network.loading_pct`."""
+
+    vm_pu: pd.Series
+    loading_pct: pd.Series
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,6 +77,26 @@ class NetworkModel:
     def behind(self, branch: str) -> list[str]:
         buses = self.description.buses_behind(branch)
         return [name for name, (bus, _) in self.connections.items() if bus in buses]
+
+    def what_if(self, p_kw: Mapping[str, float], q_kvar: Mapping[str, float]) -> PowerFlow | None:
+        import pandas as pd
+
+        from grids.flow import NoSolution
+
+        for name in (*p_kw, *q_kvar):
+            if name not in self.connections:
+                raise KeyError(f"{name!r} is no home or plant. {suggest(str(name), self.connections)}")
+        drawn_kva = np.array([complex(p_kw.get(name, 0), q_kvar.get(name, 0)) for name in self.connections])
+        if not np.isfinite(drawn_kva).all():
+            raise ValueError("what_if got a power that is NaN or infinite, as a lost measurement is. Give numbers.")
+        try:
+            solved = self.description.what_if(list(self.connections.values()), drawn_kva)
+        except NoSolution:
+            return None
+        return PowerFlow(
+            vm_pu=pd.Series(solved.vm_pu, pd.MultiIndex.from_tuples(solved.voltages, names=["bus", "phase"])),
+            loading_pct=pd.Series(solved.loading_pct, pd.Index(solved.branches, name="branch")),
+        )
 
     @cached_property
     def sensitivities(self) -> Sensitivities:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -209,7 +209,9 @@ class HomeSetpoint:
 class Controller:
     """Subclass this and write `step`. Parameters from the scenario file arrive as keywords of `__init__`."""
 
-    period_min: ClassVar[float] = _defaults.CONTROLLER_PERIOD_MIN
+    period_min: float = _defaults.CONTROLLER_PERIOD_MIN
+    valid_for_min: float | None = None
+    """How long an answer holds where no newer one arrives, if that is longer than the period."""
 
     def step(self, observation: Observation) -> Mapping[str, float | Setpoint | HomeSetpoint] | None:
         """For one period: kW or a `Setpoint` by the id of a device or plant, and a `HomeSetpoint` by that of a home.
@@ -223,6 +225,9 @@ class Controller:
 
     def on_finish(self) -> None:
         """Called once a run that has called `on_start` has ended, also if it failed or was interrupted."""
+
+    def inverter_rules(self) -> Mapping[str, Any] | None:
+        """Keys of a scenario's `[inverters]`, which are set up before the run. The scenario's own come first."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from controllers.arrays import FloatArray
-from mosaik_sims._base.network_model import NetworkModel, Sensitivities
+from mosaik_sims._base.network_model import NetworkModel, PowerFlow, Sensitivities
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -90,6 +90,11 @@ class Network:
         """The pandapower network without homes and plants, as your own copy for this step. Of an OpenDSS circuit
         it has the buses and branches, without their impedances."""
         return copy.deepcopy(self._model.description.net)
+
+    def what_if(self, p_kw: Mapping[str, float], q_kvar: Mapping[str, float] | None = None) -> PowerFlow | None:
+        """The AC power flow if these homes and plants drew so much, by id, and all others nothing. Taps stay where
+        they are. None if it has no solution."""
+        return self._model.what_if(dict(p_kw), {} if q_kvar is None else dict(q_kvar))
 
     def behind(self, branch: str) -> list[str]:
         """The ids of the homes and plants that only this branch supplies. In a mesh there are none."""

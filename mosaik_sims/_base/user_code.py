@@ -74,8 +74,8 @@ def _load_module(file: str) -> ModuleType:
 def build_controller(reference: Any, parameters: Mapping[str, Any], method: str = "step") -> Any:
     """An instance of the user's class, which must have written `method` itself. One that is given is taken as it is."""
     given = load_class(reference) if isinstance(reference, str) else reference
-    cls = given if isinstance(given, type) else type(given)
-    if not _has_own_method(cls, method):
+    cls = class_of(given)
+    if not has_own_method(cls, method):
         raise InputError(f"{cls.__name__} has no method `{method}` of its own. Write one.")
     if given is not cls:
         if parameters:
@@ -91,7 +91,11 @@ def build_controller(reference: Any, parameters: Mapping[str, Any], method: str 
         ) from None
 
 
-def _has_own_method(cls: type, name: str) -> bool:
+def class_of(given: Any) -> type:
+    return given if isinstance(given, type) else type(given)
+
+
+def has_own_method(cls: type, name: str) -> bool:
     """A method that is only inherited from our base class does not count."""
     method = getattr(cls, name, None)
     return callable(method) and getattr(method, "__module__", None) != "mosaik_sims._base.observation"

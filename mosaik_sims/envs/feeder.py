@@ -137,7 +137,7 @@ class Policy(Controller):
     def __init__(self, policy: Callable[[Vector], ArrayLike], spaces: _Spaces, period_min: float) -> None:
         self._policy = policy
         self._spaces = spaces
-        self.period_min = period_min  # type: ignore[misc]
+        self.period_min = period_min
 
     def on_start(self, observation: Observation) -> None:
         spaces = self._spaces

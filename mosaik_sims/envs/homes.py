@@ -150,7 +150,7 @@ class Policies(Controller):
     def __init__(self, policy: HomesPolicy, spaces: _Spaces, period_min: float) -> None:
         self._policy = policy
         self._spaces = spaces
-        self.period_min = period_min  # type: ignore[misc]
+        self.period_min = period_min
 
     def step(self, observation: Observation) -> dict[str, float]:
         return self._spaces.setpoints_kw(observation, self._policy(self._spaces.vectors(observation)))

@@ -1,4 +1,4 @@
-"""The functions that `mosaik_sims` exports, but for `sweep` and `verify`.
+"""The functions that `mosaik_sims` exports, but for those with a module of their own, such as `sweep`.
 
 Opening a stored result needs neither mosaik nor pandapower, so what simulates is imported only when called.
 """

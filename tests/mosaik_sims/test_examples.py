@@ -22,12 +22,12 @@ def python(folder, *arguments):
     return mosaik_sims.load(result)
 
 
-def test_the_mpc_solves_every_slot_and_lowers_the_export_of_a_sunny_noon(tmp_path):
+def test_the_mpc_solves_every_slot_and_lowers_the_mean_square_import_of_a_sunny_day(tmp_path):
     assert "mpc.py:MPC" in copied(tmp_path, "mpc.py")
-    settings = hours(3, "2025-06-15T10:00") | {"time.step_s": 300, "homes.battery.soc": 0.2}
+    settings = hours(12, "2025-06-15T06:00") | {"time.step_s": 900}  # as long as its horizon
     result = simulate(tmp_path / "out", ["local", f"{tmp_path / 'mpc.py'}:MPC"], settings)
-    assert result["MPC"].controller.status.tolist() == ["optimal"] * 12
-    assert result.scores.import_rms_kw["MPC"] < result.scores.import_rms_kw["local"]
+    assert result["MPC"].controller.status.tolist() == ["optimal"] * 47  # the first slot has no measurement yet
+    assert result.scores.import_rms_kw["MPC"] < 0.85 * result.scores.import_rms_kw["local"]
 
 
 @pytest.mark.peers

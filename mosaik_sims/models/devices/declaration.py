@@ -19,6 +19,9 @@ class Ownership(Settings):
     """Of homes that have one."""
     buses: list[int] | None = None
     """The homes at these buses have one, in place of `share`."""
+    drawn_share: Fraction | None = None
+    """All homes are drawn as for this share. `share` then adds to those devices or takes from them, and changes no
+    other: a larger one keeps all that a smaller one has."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,20 @@ from typing import Annotated, NoReturn
 import typer
 
 from mosaik_sims.errors import InputError, SimulationError
-from mosaik_sims.study.cli import check, coalitions, export, init, listing, report, run, serve, sweep, verify
+from mosaik_sims.study.cli import (
+    check,
+    coalitions,
+    export,
+    hosting,
+    init,
+    listing,
+    report,
+    run,
+    serve,
+    sweep,
+    validate,
+    verify,
+)
 from mosaik_sims.study.cli.exits import ExitStatus, Interrupted
 from mosaik_sims.study.cli.terminal import say_error
 
@@ -23,6 +36,8 @@ app.command()(report.report)
 app.command()(verify.verify)
 app.command()(export.export)
 app.command()(sweep.sweep)
+app.command()(validate.validate)
+app.command()(hosting.hosting)
 app.command()(coalitions.coalitions)
 app.command()(serve.serve)
 
@@ -43,7 +58,8 @@ def _root(
 ) -> None:
     """Does this demand-side controller hold up on a real distribution grid?
 
-    Exit status: 0 done, 1 a declared limit was broken, 2 bad input, 3 the simulation failed, 130 interrupted.
+    Exit status: 0 done, 1 a declared limit was broken or a validation failed, 2 bad input, 3 the simulation failed,
+    130 interrupted.
     """
 
 

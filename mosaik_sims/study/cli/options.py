@@ -21,6 +21,10 @@ Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in time.days=3.")
 ]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes at once; by default one for each core.")]
+Resumable = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A new folder, or one to resume.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a running Dask scheduler.")]
+Serial = Annotated[bool, typer.Option("--serial", help="One run after another, without Dask.")]
+TO_RESUME = "To go on, run the same command with --out naming its folder."
 
 
 def parse_list(options: list[str] | None) -> list[str] | None:
@@ -54,6 +58,16 @@ def parse_variations(assignments: Iterable[str]) -> dict[str, Sequence[Any]]:
             )
         variations[key] = _parse_values(text.strip())
     return plain_values(variations)
+
+
+def parse_seeds(text: str | None) -> Sequence[Any] | None:
+    """Like 1,2 or 1-10."""
+    return None if text is None else _parse_values(text.strip())
+
+
+def parse_range(text: str | None) -> list[Any] | None:
+    """Like 2,20 or 2:20 or 2-20."""
+    return None if text is None else [_parse_value(end.strip()) for end in re.split(r"[,:]|(?<=\d)-", text)]
 
 
 def _parse_values(text: str) -> Sequence[Any]:

@@ -18,16 +18,16 @@ _CONTROLS_A_TABLE = 4  # more would fold numbers in a terminal of 80 columns
 @remembering()
 def show_summary(result: StoredResult) -> None:
     say(overall(result), "bold")
-    _say_all([*on_the_grid(result, Places(result)), *on_declared_limits(result)])
+    say_statements([*on_the_grid(result, Places(result)), *on_declared_limits(result)])
     say("")
-    _say_all(findings(result))
+    say_statements(findings(result))
     for text in on_mean_square(result):
         say(text)
     _show_scores(result)
     say_notes(result.summary["notes"])
 
 
-def _say_all(statements: Iterable[Statement]) -> None:
+def say_statements(statements: Iterable[Statement]) -> None:
     for statement in statements:
         say(statement.headline, _STYLES[statement.tone])
         if statement.warning:

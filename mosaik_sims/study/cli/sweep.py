@@ -1,6 +1,5 @@
 """`mosaik-sims sweep`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,8 +7,12 @@ import typer
 from mosaik_sims import _defaults
 from mosaik_sims.study.cli.exits import ExitStatus, Interrupted
 from mosaik_sims.study.cli.options import (
+    TO_RESUME,
     Controls,
+    Resumable,
     Scenario,
+    Scheduler,
+    Serial,
     Settings,
     Workers,
     parse_assignments,
@@ -31,10 +34,10 @@ def sweep(
     dates: Annotated[str | None, typer.Option(metavar="A,B", help="Short for --vary time.start=...")] = None,
     control: Controls = None,
     set_: Settings = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder, or that of a sweep to resume.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a running Dask scheduler.")] = None,
+    out: Resumable = None,
+    scheduler: Scheduler = None,
     workers: Workers = None,
-    serial: Annotated[bool, typer.Option("--serial", help="One run after another, without Dask.")] = False,
+    serial: Serial = False,
 ) -> None:
     """Run every combination of some keys, seeds and dates, into one table and one report."""
     from mosaik_sims.study.running.sweep import sweep as run_sweep
@@ -57,18 +60,22 @@ def sweep(
             progress=True,
         )
     except KeyboardInterrupt:
-        raise Interrupted("To go on, run the same command with --out naming the sweep's folder.") from None
+        raise Interrupted(TO_RESUME) from None
     _show(table)
     if table.error.notna().any():
         raise typer.Exit(ExitStatus.FAILED)
+    if "passed" in table and not table.passed.all():
+        raise typer.Exit(ExitStatus.LIMIT_BROKEN)
 
 
 def _show(table: "pd.DataFrame") -> None:
-    from mosaik_sims.study.report.sweep_page import summarised
+    from mosaik_sims.study.report.sweep_page import summarised, verdict_of
     from mosaik_sims.study.scores import SWEEP_TERMINAL_SCORES
 
+    if verdict_of(table):
+        say(verdict_of(table), "bold")
     header, rows = summarised(table, SWEEP_TERMINAL_SCORES)
-    show_table(header, rows, numbers_from=len(header) - len(SWEEP_TERMINAL_SCORES))
+    show_table(header, rows, numbers_from=header.index("Runs") + 1)
     for error in table.error.dropna().unique()[:_MAX_SHOWN_ERRORS]:
         say(f"Failed: {error}", "red")
     say(f"Table: {table.attrs['folder']}/sweep.csv")

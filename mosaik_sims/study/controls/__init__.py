@@ -18,6 +18,11 @@ __all__ = ["CONTROLS", "baseline_among", "find_control", "name_of", "report_sect
 # In the order in which `list` shows them.
 _FILES = (
     "local",
+    "slow_charging",
+    "price",
+    "dimming",
+    "grid_code",
+    "envelopes",
     "correlation",
     "hierarchy",
     "compensation",

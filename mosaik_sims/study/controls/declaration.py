@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any
 
+from mosaik_sims.models.inverter_rules import InverterRules
+
 if TYPE_CHECKING:
     from mosaik_sims.study.scenario.keys import Scenario
     from mosaik_sims.study.wiring.rig import Rig
@@ -62,6 +64,10 @@ class Control:
     """It reaches only the homes of aggregators, and so is not wired where there is none."""
     reads_demand_forecasts: bool = True
     """Making them for every home is costly, so they are left out where nobody reads them."""
+
+    # What it sets up in the plant before the run.
+    inverter_rules: Callable[[Scenario], InverterRules] = lambda scenario: InverterRules()
+    """They give way to those of the scenario's `[inverters]`, key by key."""
 
     # What it asks of the operators, who broadcast under every control.
     operator_settings: Callable[[Scenario], dict[str, Any]] = lambda scenario: {}

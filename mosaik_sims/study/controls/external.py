@@ -25,7 +25,7 @@ def wire(rig: Rig) -> Steering:
             continue
         controller = simulator.create(device.name, rig.told_sheet(device) | {"bus": bus})
         rig.link([device.state], [controller], *DEVICE_STATES, late=True)
-        rig.link([rig.plant.members[device.home]], [controller], "P_net[MW]", late=True)
+        rig.link([rig.plant.net_meters[device.home]], [controller], "P_net[MW]", late=True)
         rig.link([rig.plant.buses[bus]], [controller], "Vm[pu]", late=True)
         if device.home in aggregator_of:
             plan = rig.aggregators[aggregator_of[device.home]]

@@ -48,7 +48,7 @@ def wire(rig: Rig) -> Steering:
     rig.link([next_minute.plants[row] for row in outside_homes], plants, ("forecast", "next_minute"))
     real_plants = [rig.plant.plants[row] for row in outside_homes]
     rig.link(real_plants, plants, "P[MW]", "P_available[MW]", late=True)
-    rig.link(plants, real_plants, *SETPOINTS)
+    rig.link(plants, [rig.plant.inverters[row] for row in outside_homes], *SETPOINTS)
 
     nodes = [[member.site.bus, member.site.phase] for member in rig.layout.members]
     nodes += [[rig.layout.plants[row].bus, rig.layout.plants[row].phase] for row in outside_homes]

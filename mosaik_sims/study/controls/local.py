@@ -1,15 +1,7 @@
 """`local`: nobody steers, and each device follows its own rule."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from mosaik_sims.study.controls.declaration import Control, Role
 from mosaik_sims.study.wiring.steering import Steering
-
-if TYPE_CHECKING:
-    pass
-
 
 CONTROL = Control(
     name="local",

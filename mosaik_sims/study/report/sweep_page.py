@@ -1,25 +1,28 @@
 """The report of a sweep: means over seeds and dates, with their confidence intervals.
 
-A sweep's table has a row for each run and control. Its columns are the varied keys, `control`, the scores and `error`.
+A sweep's table has a row for each run and control. Its columns are the varied keys, `control`, the scores and `error`;
+and with limits, `passed` and `breaches`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from mosaik_sims.study.controls import baseline_among
 from mosaik_sims.study.report.figures import colours_of, draw, panels, plain
+from mosaik_sims.study.report.intervals import half_width, mean_with_interval
 from mosaik_sims.study.report.parts import Page, Section, Table
-from mosaik_sims.study.scores import SCORES, SWEEP_PLOT_SCORES, SWEEP_TABLE_SCORES, formatted, labelled
+from mosaik_sims.study.scores import SCORES, SWEEP_PLOT_SCORES, SWEEP_TABLE_SCORES, labelled
 
 _REPEATS = ("seed", "time.start")  # keys that repeat a case, and are averaged over
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _MOST_ALARMS = 10
+_MOST_BREACHES = 20
 
 
-def render_sweep(name: str, table: pd.DataFrame) -> str:
+def render(about: Mapping[str, Any], table: pd.DataFrame) -> str:
     # A score that was declared after the sweep was stored is missing.
     table = table.assign(**{score: np.nan for score in SCORES if score not in table})
     controls = table.control.unique().tolist()
@@ -27,13 +30,14 @@ def render_sweep(name: str, table: pd.DataFrame) -> str:
     varied = _varied(table)
     plotted_keys = [key for key in varied if key != "seed"] or varied
 
-    sections = [_means(table)]
+    sections = [_means(table), *_breaches(table)]
     sections += [_curves(table, key, colours) for key in plotted_keys]
     if table.rho_mean.notna().any():
         sections.append(_against_rho(table, colours))
     page = Page(
-        title=f"{name}: sweep over {', '.join(varied)}",
+        title=f"{about['name']}: sweep over {', '.join(varied)}",
         subtitle=f"{len(table)} rows, all in sweep.csv.",
+        verdict=verdict_of(table),
         alarms=_failures(table),
         sections=sections,
     )
@@ -46,9 +50,35 @@ def summarised(table: pd.DataFrame, scores: Sequence[str]) -> tuple[list[str], l
     rows = []
     for case, runs in table.groupby(keys, sort=False):
         finished = runs.error.isna().sum()
-        means = [_mean_with_interval(score, runs[score]) for score in scores]
-        rows.append([*case, finished, *means])
-    return [*keys, "Runs", *map(labelled, scores)], rows
+        means = [mean_with_interval(score, runs[score]) for score in scores]
+        rows.append([*case, finished, *_within_limits(runs), *means])
+    return [*keys, "Runs", *(["Within limits"] if "passed" in table else []), *map(labelled, scores)], rows
+
+
+def verdict_of(table: pd.DataFrame) -> str:
+    """Empty for a sweep without limits."""
+    if "passed" not in table:
+        return ""
+    judged = table.passed.dropna()
+    if judged.all():
+        return f"The limits hold in all {len(judged)} rows that were judged."
+    return f"A limit is broken in {(~judged).sum()} of the {len(judged)} rows that were judged."
+
+
+def _within_limits(runs: pd.DataFrame) -> list[str]:
+    if "passed" not in runs:
+        return []
+    return [f"{runs.passed.sum()} of {runs.passed.count()}" if runs.passed.count() else "–"]
+
+
+def _breaches(table: pd.DataFrame) -> list[Section]:
+    if "passed" not in table or table.passed.all():
+        return []
+    header = [*_varied(table), "control", "breaches"]
+    broken = table.loc[~table.passed.fillna(True), header]
+    listed = Table(header=header, rows=broken.head(_MOST_BREACHES).to_numpy().tolist(), numbers=())
+    rest = [f"These are the first {_MOST_BREACHES} rows; sweep.csv has all."] if len(broken) > _MOST_BREACHES else []
+    return [Section(title="Broken limits", texts=rest, tables=[listed])]
 
 
 def _varied(table: pd.DataFrame) -> list[str]:
@@ -57,24 +87,6 @@ def _varied(table: pd.DataFrame) -> list[str]:
 
 def _case_keys(table: pd.DataFrame) -> list[str]:
     return [key for key in _varied(table) if key not in _REPEATS]
-
-
-def _half_width(values: pd.Series) -> float:
-    """Of the mean's 95% confidence interval, by Student's t. NaN for fewer than two values."""
-    count = values.count()
-    if count < 2:
-        return np.nan
-    return stats.t.ppf(0.975, count - 1) * values.std() / np.sqrt(count)
-
-
-def _mean_with_interval(score: str, values: pd.Series) -> str:
-    mean = values.mean()
-    half_width = _half_width(values)
-    if np.isnan(mean):
-        return formatted(score, None)
-    if np.isnan(half_width):
-        return formatted(score, mean)
-    return f"{formatted(score, mean)} ± {formatted(score, half_width)}"
 
 
 def _failures(table: pd.DataFrame) -> list[str]:
@@ -108,7 +120,7 @@ def _curves(table: pd.DataFrame, key: str, colours: dict[str, str]) -> Section:
         name = ", ".join([control, *settings])
         dash = _dash(table, other_keys, other_values)
         for panel, score in enumerate(SWEEP_PLOT_SCORES):
-            points = runs.groupby(key, sort=numeric)[score].agg(mean="mean", half_width=_half_width)
+            points = runs.groupby(key, sort=numeric)[score].agg(mean="mean", half_width=half_width)
             x = points.index if numeric else [plain(value) for value in points.index]
             bars = {"array": points.half_width, "thickness": 1}
             draw(

@@ -76,6 +76,10 @@ def scores_of(folder: Path, study: Study, name: str, status: Status) -> Scores:
     return all_scores(run)
 
 
+def versions_in_use() -> dict[str, str]:
+    return {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES}
+
+
 def write_summary(folder: Path, study: Study, statuses: dict[str, Status]) -> None:
     runs = {name: _run_summary(status) for name, status in statuses.items()}
     aggregators = study.layout.aggregators
@@ -83,7 +87,7 @@ def write_summary(folder: Path, study: Study, statuses: dict[str, Status]) -> No
         format=FORMAT,
         complete=all(run["complete"] for run in runs.values()),
         name=study.name,
-        versions={"python": platform.python_version()} | {package: version(package) for package in _PACKAGES},
+        versions=versions_in_use(),
         notes=study.layout.notes,
         account=[entry._asdict() for entry in study.layout.account],
         contracts_kw={plan.name: plan.coalition_kw for plan in aggregators if plan.coalition_kw is not None},

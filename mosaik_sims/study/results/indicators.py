@@ -48,6 +48,7 @@ class Indicators:
     bill_eur_h: float  # summed over homes
     starts_per_device: float
     battery_cycles: float
+    ev_charging_kw: float  # summed over cars
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +69,7 @@ class IndicatorMeter:
         self._buses = catalogue.buses
         self._branches = catalogue.branches
         self._homes = [home.name for home in layout.homes]
+        self._is_car = np.array([device.sheet.mobile for device in catalogue.devices], bool)
         self._outages = outages
         self._transformers = transformers
         self._ten_minutes = TenMinuteLoading(len(catalogue.branches), step_s)
@@ -114,6 +116,7 @@ class IndicatorMeter:
             bill_eur_h=bills_eur_h(step).sum(),
             starts_per_device=wear.starts_per_device,
             battery_cycles=wear.battery_cycles,
+            ev_charging_kw=step.devices.p_kw[self._is_car].sum(),
         )
 
 

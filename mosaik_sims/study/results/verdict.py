@@ -23,6 +23,10 @@ class Bounds:
     min: float = -math.inf
     max: float = math.inf
 
+    def __str__(self) -> str:
+        sides = {"at least": self.min, "at most": self.max}
+        return " and ".join(f"{side} {bound:g}" for side, bound in sides.items() if math.isfinite(bound))
+
     def broken_by(self, value: float) -> float | None:
         """The bound that the value lies beyond, if any."""
         if value < self.min:

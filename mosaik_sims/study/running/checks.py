@@ -9,7 +9,7 @@ from mosaik_sims._base.user_code import build_controller
 from mosaik_sims.errors import suggest
 from mosaik_sims.study.controls import find_control, name_of
 from mosaik_sims.study.controls.declaration import Control, Role
-from mosaik_sims.study.controls.user_class import parameters_of
+from mosaik_sims.study.controls.user_class import ONLY_IN_OUR_GRID, parameters_of
 from mosaik_sims.study.running.objections import Objections
 from mosaik_sims.study.scenario.faults import Fault
 from mosaik_sims.study.scenario.keys import Scenario
@@ -44,6 +44,7 @@ def check_keys(scenario: Scenario, controls: list[Control], objections: Objectio
     objections.extend(_misspelt_classes(scenario, controls))
     objections.extend(_unmet_needs(scenario, controls))
     objections.extend(_unmet_request(scenario))
+    objections.extend(_beyond_a_swapped_grid(scenario))
     for role, swap in scenario.simulators.swaps.items():
         with objections.at():
             port_map(role, swap)
@@ -117,6 +118,15 @@ def _unmet_request(scenario: Scenario) -> Iterator[str]:
         yield 'hierarchy.request.rule = "simulator" and [simulators.request] go together. Set both or neither.'
     if rule == "contract" and scenario.aggregators.by != "coalition":
         yield 'hierarchy.request.rule = "contract" needs aggregators.by = "coalition".'
+
+
+def _beyond_a_swapped_grid(scenario: Scenario) -> Iterator[str]:
+    if not scenario.simulators.grid:
+        return
+    if scenario.inverters.as_params():
+        yield f"inverters: {ONLY_IN_OUR_GRID}"
+    if scenario.grid.regulated_transformer:
+        yield "grid.regulated_transformer: only our own grid simulator moves taps. Remove it, or simulators.grid."
 
 
 def _misplaced_simulators(scenario: Scenario) -> Iterator[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mosaik_sims._account import Entry
+from mosaik_sims.models.devices.declaration import Ownership
 from mosaik_sims.models.devices.registry import KINDS
 from mosaik_sims.models.dwelling import DemandSpec
 from mosaik_sims.models.generation import PVSpec
@@ -48,14 +49,18 @@ def account_for_keys(
         *_idle_in_homes(written, layout),
         *_idle_in_cars(layout),
         *_idle_in_plants(written),
+        *_idle_inverter_rules(layout),
         *_idle_swaps(written, layout),
     ]
     keys_by_reason: dict[str | None, list[str]] = defaultdict(list)
+    of_validation = [key for key in changed_keys(written) if lies_under(key, "validation")]
     for key in changed_keys(written):
-        if key not in not_the_users:
+        if key not in not_the_users and key not in of_validation:
             keys_by_reason[_why_idle(key, controls, idle)].append(key)
     used = keys_by_reason.pop(None, [])
     entries = [Entry(_SOURCE, ", ".join(used), "Used. All other keys have their defaults.")] if used else []
+    if of_validation:
+        entries.append(Entry(_SOURCE, ", ".join(of_validation), "Used by `mosaik-sims validate` alone."))
     notes = []
     for reason, keys in keys_by_reason.items():
         entries.append(Entry(_SOURCE, ", ".join(keys), f"Not used, since {reason}."))
@@ -133,11 +138,11 @@ def _idle_in_homes(scenario: Scenario, layout: Layout) -> Iterator[_Idle]:
         yield _Idle(_within("homes.pv", ("table", *PVSpec.model_fields)), "no home has PV")
     for name, kind in KINDS.items():
         if not any(getattr(spec, name) for spec in specs):
-            figures = tuple(key for key in kind.drawing.section.model_fields if key not in ("share", "buses"))
+            figures = tuple(key for key in kind.drawing.section.model_fields if key not in Ownership.model_fields)
             yield _Idle(_within(f"homes.{name}", figures), f"no home has any {name.replace('_', ' ')}")
     for name in ("pv", *KINDS):
         if homes.ownership(name).buses is not None:
-            yield _Idle((f"homes.{name}.share",), f"homes.{name}.buses takes its place")
+            yield _Idle(_within(f"homes.{name}", ("share", "drawn_share")), f"homes.{name}.buses takes its place")
 
 
 def _idle_in_cars(layout: Layout) -> Iterator[_Idle]:
@@ -170,6 +175,13 @@ def _idle_in_plants(scenario: Scenario) -> Iterator[_Idle]:
     for number, plant in enumerate(scenario.pv, 1):
         if plant.table:
             yield _Idle(_within(f"pv[{number}]", _TILTED_MODEL_KEYS), f"pv[{number}].table gives its power")
+
+
+def _idle_inverter_rules(layout: Layout) -> Iterator[_Idle]:
+    if not layout.plants:
+        yield _Idle(("inverters",), "there is no PV or wind")
+    if not any(isinstance(plant.spec, PVSpec) for plant in layout.plants):
+        yield _Idle(("inverters.feed_in_cap",), "there is no PV")
 
 
 def _idle_swaps(scenario: Scenario, layout: Layout) -> Iterator[_Idle]:

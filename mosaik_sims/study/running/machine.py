@@ -7,6 +7,8 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from mosaik_sims.study.scenario.examples import find_examples
+
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")  # where Linux states a container's share
 _PACKAGES = ("controllers", "grids", "mosaik_sims")
 
@@ -26,7 +28,8 @@ def code_version() -> str:
     """The version with a digest of the source, since installs from a clone differ under one number."""
     root = Path(__file__).parents[3]
     files = [file for package in _PACKAGES for file in (root / package).rglob("*.py")]
+    examples = [file for file in find_examples().values() if file.suffix == ".py"]  # the baselines are among them
     digest = hashlib.sha256()
-    for file in sorted(files, key=Path.as_posix):
+    for file in [*sorted(files, key=Path.as_posix), *examples]:
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))  # git on Windows changes line ends
     return f"{version('mosaik-sims')}+{digest.hexdigest()[:8]}"

@@ -59,7 +59,11 @@ class OpenWorld:
     homes: dict[str, Entity]
     devices: dict[str, Entity]
     plants: dict[str, Entity]
-    """Roofs, and PV and wind outside homes. A roof's `P[MW]` is before its home's own `P_curtailed[MW]`."""
+    """Roofs, and PV and wind outside homes. Their `P[MW]` is before a home's limit or `[inverters]` curtails it."""
+    delivered: dict[str, Entity]
+    """By the same names, what gives the power that each really delivers."""
+    meters: dict[str, Entity]
+    """By home, what gives its real `P_net[MW]`. That of the home itself is before `[inverters]` curtails its roof."""
     weather: Entity
     start: datetime
     """The local time of tick 0."""
@@ -86,6 +90,8 @@ class OpenWorld:
         self.homes = {home.eid: home for home in plant.homes}
         self.devices = {device.name: own_entity(device.state) for device in plant.devices}
         self.plants = {inverter.eid: inverter for inverter in plant.inverters}
+        self.delivered = dict(zip(self.plants, plant.plants, strict=True))
+        self.meters = {name: plant.net_meters[row] for row, name in enumerate(self.homes)}
 
     @property
     def entities(self) -> dict[str, Entity]:

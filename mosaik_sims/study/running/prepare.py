@@ -15,7 +15,12 @@ from mosaik_sims.study.running import checks
 from mosaik_sims.study.running.idle_keys import notes_on_idle_keys
 from mosaik_sims.study.running.key_account import account_for_keys
 from mosaik_sims.study.running.objections import Objections
-from mosaik_sims.study.running.prepare_grid import adopt_the_rest, check_as_given, with_phases
+from mosaik_sims.study.running.prepare_grid import (
+    adopt_the_rest,
+    check_as_given,
+    with_phases,
+    with_regulated_transformers,
+)
 from mosaik_sims.study.running.prepare_homes import prepare_homes
 from mosaik_sims.study.running.prepare_weather import prepare_weather
 from mosaik_sims.study.scenario.files import Draft
@@ -87,6 +92,8 @@ def _populate(
     """Put homes in the place of the network's loads, and plants beside them."""
     with objections.at("grid.source"):
         check_as_given(net, scenario.grid)
+    with objections.at("grid.regulated_transformer"):
+        scenario = with_regulated_transformers(scenario, net)
     simbench_year = SimBenchYear(net) if scenario.grid.source.startswith(SIMBENCH_PREFIX) else None
     scenario, layout = prepare_homes(scenario, net, objections)
     if weather:

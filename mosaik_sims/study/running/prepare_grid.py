@@ -12,6 +12,7 @@ from grids.engines import open_power_flow
 from grids.faulty_data import data_faults
 from grids.flow import GridError, Net, NoSolution, is_opendss, no_injections
 from grids.net_controllers import active_controllers, describe, profile_players, targets
+from grids.regulator import distribution_transformers, fit_tap_changers
 from grids.sources import PROVEN_SOURCES
 from grids.three_phase import prepare_three_phase
 from mosaik_sims._account import Entry
@@ -42,6 +43,17 @@ def check_as_given(net: Net, grid: GridSection) -> None:
     if grid.source not in PROVEN_SOURCES:
         assert grid.phases
         check_against_pandapower(net, grid.phases, grid.engine)
+
+
+def with_regulated_transformers(scenario: Scenario, net: Net) -> Scenario:
+    """Fit their tap changers to the network, and name them in the scenario."""
+    regulated = scenario.grid.regulated_transformer
+    if regulated is None:
+        return scenario
+    transformers = distribution_transformers(net) if regulated.transformers is None else regulated.transformers
+    fit_tap_changers(net, transformers, regulated.steps, regulated.step_pct)
+    remarks_on(net).add("trafo", f"grid.regulated_transformer gives {named('trafo', transformers)} its tap changer.")
+    return scenario.with_keys("grid", regulated_transformer=regulated.model_copy(update={"transformers": transformers}))
 
 
 def adopt_the_rest(net: Net, scenario: Scenario, layout: Layout) -> None:

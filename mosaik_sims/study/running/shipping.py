@@ -5,13 +5,14 @@ import json
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from grids.dss_files import from_file, script_of
 from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.inputs.held import Held
 from mosaik_sims.inputs.text import check_file
-from mosaik_sims.study.results.summary import Summary
+from mosaik_sims.study.result import Result
+from mosaik_sims.study.results.verdict import bounds_of, find_breaches, unjudged
 from mosaik_sims.study.running.machine import code_version
 from mosaik_sims.study.running.prepare import prepare
 from mosaik_sims.study.running.runner import execute
@@ -19,11 +20,19 @@ from mosaik_sims.study.scenario.files import Draft
 from mosaik_sims.study.scenario.paths import map_paths
 
 
+class Failure(TypedDict):
+    """Of a run, against its scenario's `[limits]`."""
+
+    score: str | None  # None where a limit had no value to judge
+    text: str
+
+
 class Outcome(TypedDict):
     """Of one run, as a sweep stores it."""
 
     error: str | None  # the first
     controls: dict[str, dict[str, Any]]  # by name: its `error`, and its scores if it has none
+    failures: NotRequired[dict[str, list[Failure]]]  # for each control that ran and that limits bind
 
 
 @dataclass(frozen=True)
@@ -108,7 +117,7 @@ def run_parcel(parcel: Parcel) -> Outcome:
             result = error.result
         except InputError as error:
             return Outcome(error=str(error), controls={})
-        return _outcome_of(result.summary)
+        return _outcome_of(result)
 
 
 def other_version(worker: str, there: str, here: str) -> str:
@@ -129,7 +138,8 @@ def _unpack(parcel: Parcel, folder: Path) -> Draft:
     return Draft(parcel.name, parcel.name, map_paths(parcel.values, locate), parcel.held)
 
 
-def _outcome_of(summary: Summary) -> Outcome:
+def _outcome_of(result: Result) -> Outcome:
+    summary = result.summary
     controls: dict[str, dict[str, Any]] = {}
     errors = []
     for name, run in summary["runs"].items():
@@ -138,4 +148,21 @@ def _outcome_of(summary: Summary) -> Outcome:
         else:
             errors.append(run["error"] or "It did not run.")
             controls[name] = {"error": errors[-1]}
-    return Outcome(error=errors[0] if errors else None, controls=controls)
+    return Outcome(error=errors[0] if errors else None, controls=controls, failures=_failures(result))
+
+
+def _failures(result: Result) -> dict[str, list[Failure]]:
+    limits = result.scenario.get("limits", {})
+    if not bounds_of(limits):
+        return {}
+    complete = [name for name in limits.get("controls") or result.controls if result.summary["runs"][name]["complete"]]
+    if not complete:
+        return {}
+    limits = limits | {"controls": complete}
+    without_a_value = [Failure(score=None, text=text) for text in unjudged(result, limits).failures]
+    failures: dict[str, list[Failure]] = {name: [] for name in complete}
+    for breach in find_breaches(result, limits):
+        failures[breach.control].append(
+            Failure(score=breach.score, text=str(breach).removeprefix(f"{breach.control}: "))
+        )
+    return {name: of_control + without_a_value for name, of_control in failures.items()}

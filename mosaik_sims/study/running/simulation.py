@@ -77,7 +77,8 @@ class Simulation:
         control = self._control = self._control or find_control(job.control)
         self._world = world or StudyWorld(job.scenario.simulators.timeout_s)
         wiring = Wiring(self._world, job.scenario, job.layout, self.supervisor)
-        plant = Plant(wiring, job.grid_file, meter_limits or any(control.classes(job.scenario)))
+        rules = control.inverter_rules(job.scenario).model_copy(update=job.scenario.inverters.as_params())
+        plant = Plant(wiring, job.grid_file, meter_limits or any(control.classes(job.scenario)), rules)
         information = add_information(
             wiring,
             plant,

@@ -8,6 +8,7 @@ from mosaik_sims import _defaults
 from mosaik_sims.inputs.weather import WeatherSpec
 from mosaik_sims.models.datasheet_errors import DatasheetErrors
 from mosaik_sims.models.forecast import ForecastSpec
+from mosaik_sims.models.inverter_rules import InverterRules
 from mosaik_sims.models.settings import Seed, Settings
 from mosaik_sims.study.scenario.faults import Fault
 from mosaik_sims.study.scenario.homes import CommunityBattery, HomesSection, PVPlant, WindPlant
@@ -15,8 +16,10 @@ from mosaik_sims.study.scenario.limits import LimitsSection
 from mosaik_sims.study.scenario.methods import CompensationSection, FullSection, HierarchySection
 from mosaik_sims.study.scenario.parties import AggregatorsSection, OperatorSection, SettlementSection
 from mosaik_sims.study.scenario.prices import PriceSection
+from mosaik_sims.study.scenario.regulation import RegulatedTransformer
 from mosaik_sims.study.scenario.simulators import SimulatorsSection
 from mosaik_sims.study.scenario.time import TimeSection
+from mosaik_sims.study.scenario.validation import ValidationSection
 from mosaik_sims.study.scores.scored_run import LARGE_TABLES, LargeTable
 
 FORMAT = 1
@@ -24,8 +27,8 @@ FORMAT = 1
 
 class GridSection(Settings):
     source: str = "pandapower:create_kerber_dorfnetz"
-    """pandapower:FUNCTION, simbench:CODE, ieee37, ruhr, single_line, two_branches, or a file: .json, .xlsx, .m,
-    .mat, .dss."""
+    """pandapower:FUNCTION, simbench:CODE, ieee37, european_lv, ruhr, single_line, two_branches, or a file: .json,
+    .xlsx, .m, .mat, .dss."""
     phases: Literal[1, 3] | None = None
     """1 is balanced. By default 3 for a grid with asymmetric loads, and otherwise 1."""
     engine: Literal["auto", "pandapower", "opendss"] = "auto"
@@ -44,6 +47,8 @@ class GridSection(Settings):
     adopt_storage: bool = True
     """Whether the rows of a pandapower network's `storage` become community batteries. If not, they stay constant and
     count as `other_kw`. SimBench's follow their profiles, and OpenDSS's stay as given, either way."""
+    regulated_transformer: RegulatedTransformer | None = None
+    """Gives distribution transformers an on-load tap changer; `{}` gives the usual one."""
 
     @property
     def voltage_band(self) -> dict[str, float]:
@@ -55,7 +60,7 @@ class ControlSection(Settings):
     compare: list[str] = Field(default_factory=lambda: ["local", "correlation"], min_length=1)
     """The controls to run. The first is the baseline, unless `local` is among them."""
     parameters: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    """Keywords for each user's class, by its name."""
+    """Keywords for each user's class, and for each baseline such as `dimming`, by its name."""
     prompt_start: bool = True
     """Controllers act once the first measurements arrive, one plant step into the run. If not, from their second
     period."""
@@ -89,6 +94,8 @@ class Scenario(Settings):
     """PV plants outside homes."""
     battery: list[CommunityBattery] = Field(default_factory=list)
     """Community batteries. Each levels the flow through its transformer, unless a control steers it."""
+    inverters: InverterRules = InverterRules()
+    """Rules of a grid code, which hold under every control and settle within the step."""
     price: PriceSection = PriceSection()
     aggregators: AggregatorsSection = AggregatorsSection()
     operator: OperatorSection = OperatorSection()
@@ -98,6 +105,8 @@ class Scenario(Settings):
     full: FullSection = FullSection()
     control: ControlSection = ControlSection()
     limits: LimitsSection = LimitsSection()
+    validation: ValidationSection = ValidationSection()
+    """What `mosaik-sims validate` asks of a controller on this scenario."""
     faults: list[Fault] = Field(default_factory=list)
     """Each is one entry of `[[faults]]`."""
     simulators: SimulatorsSection = SimulatorsSection()

@@ -7,7 +7,7 @@ from typing import Any
 
 from mosaik_sims._base.pickled_code import SUFFIX
 
-_NAMED_SOURCE = re.compile(r"(pandapower|simbench|dwd|tmy3|ieee37):.*|ieee37|ruhr|single_line|two_branches")
+_NAMED_SOURCE = re.compile(r"(pandapower|simbench|dwd|tmy3|ieee37):.*|ieee37|european_lv|ruhr|single_line|two_branches")
 # The user chooses the keys in these tables, so one called `file` there is not ours to touch.
 _FREE_TABLES = ("parameters", "params", "start", "ports", "members", "contracts", "columns")
 _KEYS_OF_CLASSES = ("compare", "layers", "python")  # may hold FILE.py:Class or FILE.pickle

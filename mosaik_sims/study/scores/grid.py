@@ -46,6 +46,10 @@ def _worst_overload(run: ScoredRun) -> Worst | None:
     return None if unsolved.empty else Worst(where="a step without a power flow solution", when=unsolved.iloc[0])
 
 
+def _worst_violation(run: ScoredRun) -> Worst | None:
+    return _worst_overload(run) or _furthest_out_of_band(run)
+
+
 def _if_all_solved(run: ScoredRun, value: float) -> float | None:
     """The steps without a solution are likely the worst, so a figure of the others would flatter."""
     return value if run.indicators.solved.all() else None
@@ -69,7 +73,7 @@ SCORES = (
         lower_is_better=False,
         worst=_lowest_voltage,
         headline=5,
-        sweep=InSweep(place=40, in_table=True),
+        sweep=InSweep(place=4, in_table=True),
     ),
     Score(
         name="vm_max_pu",
@@ -80,6 +84,7 @@ SCORES = (
         formula=lambda run: run.indicators.vm_max_pu.max(),
         worst=_highest_voltage,
         headline=6,
+        sweep=InSweep(place=5),
     ),
     Score(
         name="loading_max_pct",
@@ -134,6 +139,16 @@ SCORES = (
         worst=_furthest_out_of_band,
         headline=1,
         sweep=InSweep(place=1, in_table=True),
+    ),
+    Score(
+        name="bad_min",
+        label="Bad minutes",
+        unit="min",
+        digits=0,
+        meaning="With a bus out of band, a branch overloaded, or no solution",
+        formula=lambda run: run.minutes_with(_out_of_band(run) | _overloaded(run)),
+        worst=_worst_violation,
+        sweep=InSweep(place=0, in_table=True, in_terminal=True),
     ),
     Score(
         name="voltage_step_max_pu",

@@ -26,6 +26,15 @@ def _ev_missed_kwh(run: ScoredRun) -> float:
     return 0.0 if departures.empty else departures.missed_kwh.sum()
 
 
+def _ev_charged_kwh(run: ScoredRun) -> float:
+    return run.over_hours(run.indicators.ev_charging_kw)
+
+
+def _ev_missed_pct(run: ScoredRun) -> float:
+    missed_kwh = _ev_missed_kwh(run)
+    return 100 * missed_kwh / (missed_kwh + max(_ev_charged_kwh(run), 0.0)) if missed_kwh else 0.0
+
+
 def _highest_bill(run: ScoredRun) -> Worst | None:
     homes = run.table("home_totals")
     return None if homes.empty else Worst(where=homes.home[homes.bill_eur.idxmax()], when=None)
@@ -74,6 +83,24 @@ SCORES = (
         formula=_ev_missed_kwh,
         worst=lambda run: first_event(run, "ev_missed"),
         headline=132,
+    ),
+    Score(
+        name="ev_charged_kwh",
+        label="EV energy charged",
+        unit="kWh",
+        digits=1,
+        meaning="At the chargers, less what cars feed back",
+        formula=_ev_charged_kwh,
+        lower_is_better=None,
+    ),
+    Score(
+        name="ev_missed_pct",
+        label="Share of EV energy missed",
+        unit="%",
+        digits=2,
+        meaning="Missed, over missed and charged together",
+        formula=_ev_missed_pct,
+        worst=lambda run: first_event(run, "ev_missed"),
     ),
     Score(
         name="bill_eur",

@@ -37,7 +37,8 @@ def draw_belongings(
 ) -> dict[int, Belongings]:
     """By row. All `sites` take part in the draw, so that a house of the inventory shifts nothing for the others."""
     _check_buses(homes, {site.bus for site in sites} | {one.site.bus for one in listed.values()})
-    drawn = _Lottery(homes, sites, seed).belongings(known={})
+    drawn = _Lottery(_as_first_drawn(homes), sites, seed).belongings(known={})
+    drawn = _Lottery(homes, sites, seed).grown(drawn)
     belongings = dict(enumerate(drawn))
     # The draw knew nothing of further houses, nor of those that replace a home of many households.
     as_drawn = [row for row, one in listed.items() if row < len(sites) and _are_alike(one.site, sites[row])]
@@ -46,6 +47,30 @@ def draw_belongings(
             before = [drawn[row] for row in rows] if rows[0] in as_drawn else None
             belongings.update(zip(rows, _of_houses(homes, [listed[row] for row in rows], seed, before), strict=True))
     return belongings
+
+
+def _as_first_drawn(homes: HomesSection) -> HomesSection:
+    """With each `drawn_share` in the place of its `share`."""
+    tables = {name: homes.ownership(name) for name in _growing(homes)}
+    return homes.model_copy(
+        update={name: one.model_copy(update={"share": one.drawn_share}) for name, one in tables.items()}
+    )
+
+
+def _growing(homes: HomesSection) -> list[str]:
+    """The kinds whose share is not the one that they are drawn at. Those that shrink come first, and make room."""
+    tables = {name: homes.ownership(name) for name in ("pv", *KINDS)}
+    growth = {
+        name: table.share - table.drawn_share
+        for name, table in tables.items()
+        if table.drawn_share is not None and table.drawn_share != table.share and table.buses is None
+    }
+    return sorted(growth, key=lambda name: growth[name] > 0)
+
+
+def _owners_by_kind(belongings: list[Belongings]) -> dict[str, BoolArray]:
+    owners = {name: np.array([name in one.devices for one in belongings], bool) for name in KINDS}
+    return owners | {"pv": np.array([one.pv for one in belongings], bool)}
 
 
 def _are_alike(one: Site, other: Site) -> bool:
@@ -68,8 +93,7 @@ def _of_houses(
     lottery = _Lottery(homes, [one.site for one in listed], seed, prefix="inventory ")
     if before is None:
         return lottery.belongings(known=given)
-    had = {name: np.array([name in one.devices for one in before]) for name in KINDS}
-    had["pv"] = np.array([one.pv for one in before])
+    had = _owners_by_kind(before)
     owners = {"pv": had["pv"]} | given
     for name, kind in KINDS.items():
         if name not in given:
@@ -106,6 +130,38 @@ class _Lottery:
             for row in np.flatnonzero(owners[name]):
                 belongings[row].devices[name] = {option for option, has in options.items() if has[row]}
         return belongings
+
+    def grown(self, drawn: list[Belongings]) -> list[Belongings]:
+        """From each `drawn_share` to its `share`, in an order of homes that depends on neither's difference."""
+        had = _owners_by_kind(drawn)
+        owners = dict(had)
+        for name in _growing(self._homes):
+            owners[name] = self._grown_owners(name, had, owners)
+        belongings = [Belongings(pv=bool(has_pv), devices={}) for has_pv in owners["pv"]]
+        for name, kind in KINDS.items():
+            options = {option: self._with_option_by_chance(name, option) for option in kind.drawing.options}
+            for row in np.flatnonzero(owners[name]):
+                of_a_new_one = {option for option, has in options.items() if has[row]}
+                belongings[row].devices[name] = drawn[row].devices.get(name, of_a_new_one)
+        return belongings
+
+    def _grown_owners(self, name: str, had: dict[str, BoolArray], owners: dict[str, BoolArray]) -> BoolArray:
+        share = self._homes.ownership(name).share
+        free = first = np.ones(len(self._buses), bool)
+        if name in KINDS:
+            kind = KINDS[name]
+            free = self.free_of_rivals(kind, owners)
+            first = self.free_of_rivals(kind, had) & had.get(kind.drawing.goes_with or "", first)
+        single = ~self._many
+        wanted = int(share * int(single.sum()) + 0.5)
+        kept = self._draw(name, wanted, candidates=had[name] & single, first=first)
+        added = self._draw(name, wanted - kept.sum(), candidates=free & single & ~kept, first=first)
+        return kept | added | (free & self._many & (share > 0))
+
+    def _with_option_by_chance(self, name: str, option: str) -> BoolArray:
+        """Unlike `with_option`, a home's lot does not depend on who else has such a device."""
+        share = getattr(self._homes.ownership(name), f"{option}_share")
+        return random_stream(self._seed, self._prefix + option).random(len(self._buses)) < share
 
     def owners_again(self, kind: DeviceKind, had: dict[str, BoolArray], owners: dict[str, BoolArray]) -> BoolArray:
         """Those who `had` one keep it, but for a rival; and a battery follows the PV to where that really is."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from mosaik_sims._base.grid_ports import suffix
+from mosaik_sims.study.scenario.faults import Channel
 from mosaik_sims.study.wiring.information import Information
 from mosaik_sims.study.wiring.links import Attr, Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant
@@ -20,13 +21,23 @@ from mosaik_sims.study.wiring.stage import Group, Mirrors, Stage, Taken
 
 
 class ClassStage(Stage):
-    """None of its own links is numbered, so that faults strike a control's other links as they would without them."""
+    """None of its own links is numbered, so that faults strike a control's other links as they would without them.
+
+    A class that runs `in_homes` has no messages to lose, but its datasheets err like any other's.
+    """
 
     def __init__(
-        self, wiring: Wiring, plant: Plant, information: Information, simulator: Simulator, groups: Sequence[Group]
+        self,
+        wiring: Wiring,
+        plant: Plant,
+        information: Information,
+        simulator: Simulator,
+        groups: Sequence[Group],
+        in_homes: bool = False,
     ) -> None:
         forecasts = information.forecasts
         self._steered_by_operators = information.steered_by_operators
+        self._in_homes = in_homes
         super().__init__(wiring, plant, forecasts, simulator, groups)
         self.plants = self._create_plants(simulator)
         self._hear(self.plants.pick(plant.plants), self.plants.entities, *ROOF_METERS)
@@ -38,6 +49,9 @@ class ClassStage(Stage):
         self._hear(buildings, heated.entities, *BUILDING_STATES, subjects=heated.subjects)
         self._mirror_network(simulator)
 
+    def _exposed(self, channel: Channel) -> Channel | None:
+        return None if self._in_homes else channel
+
     def _create_plants(self, simulator: Simulator) -> Mirrors:
         plants = Mirrors()
         for row, plan in enumerate(self._layout.plants):
@@ -47,7 +61,7 @@ class ClassStage(Stage):
                     kind=plan.model.lower(),
                     bus=plan.bus,
                     phase=plan.phase,
-                    datasheet=self._plant.plants[row].extra_info,
+                    datasheet=self._plant.inverters[row].extra_info,
                     steerable=row not in self._steered_by_operators,
                 )
                 plants.add(row, mirror, set())
@@ -70,7 +84,13 @@ class ClassStage(Stage):
         self, sources: list[Entity], mirrors: list[Entity], *attrs: Attr, subjects: Sequence[set[str]] = ()
     ) -> None:
         self._wiring.link(
-            sources, mirrors, *attrs, late=True, channel="measurements", subjects=subjects, numbered=False
+            sources,
+            mirrors,
+            *attrs,
+            late=True,
+            channel=self._exposed("measurements"),
+            subjects=subjects,
+            numbered=False,
         )
 
     def pass_limits_to(self, lower: "ClassStage") -> None:
@@ -92,4 +112,5 @@ class ClassStage(Stage):
 
     def _tell(self, mirrors: Mirrors, targets: list[Entity], *attrs: Attr) -> None:
         subjects = mirrors.subjects
-        self._wiring.link(mirrors.entities, targets, *attrs, channel="setpoints", subjects=subjects, numbered=False)
+        channel = self._exposed("setpoints")
+        self._wiring.link(mirrors.entities, targets, *attrs, channel=channel, subjects=subjects, numbered=False)

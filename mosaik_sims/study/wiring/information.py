@@ -75,7 +75,7 @@ def _mirror_supply(wiring: Wiring, plant: Plant, forecasts: Forecasts, simulator
     for row, plan in enumerate(layout.plants):
         if plan.operator is not None:
             # The datasheet lets the operator set Q. That of a roof is for its home's aggregator to set.
-            datasheet = plant.plants[row].extra_info if plan.home is None else None
+            datasheet = plant.inverters[row].extra_info if plan.home is None else None
             supplies[row] = simulator.Plant(operator=layout.operators[plan.operator], datasheet=datasheet)
     mirrors = list(supplies.values())
     wiring.link([plant.plants[row] for row in supplies], mirrors, *PLANT_METERS, late=True, channel="measurements")
@@ -85,7 +85,9 @@ def _mirror_supply(wiring: Wiring, plant: Plant, forecasts: Forecasts, simulator
 
 def _steer_plants_outside_homes(wiring: Wiring, plant: Plant, supplies: dict[int, Entity]) -> set[int]:
     rows = [row for row in supplies if wiring.layout.plants[row].home is None]
-    wiring.link([supplies[row] for row in rows], [plant.plants[row] for row in rows], *SETPOINTS, channel="setpoints")
+    wiring.link(
+        [supplies[row] for row in rows], [plant.inverters[row] for row in rows], *SETPOINTS, channel="setpoints"
+    )
     return set(rows)
 
 

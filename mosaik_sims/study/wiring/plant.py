@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mosaik_sims.models.clouds import SITE, Place
+from mosaik_sims.models.inverter_rules import InverterRules
 from mosaik_sims.study.wiring.foreign import ForeignSimulator
 from mosaik_sims.study.wiring.links import Entity, Wiring
 from mosaik_sims.study.wiring.plant_batteries import add_batteries
@@ -12,6 +13,7 @@ from mosaik_sims.study.wiring.plant_faults import add_faults
 from mosaik_sims.study.wiring.plant_grid import add_foreign_grid, add_other_loads, add_our_grid, feed_grid
 from mosaik_sims.study.wiring.plant_heat_pumps import link_thermostat_outages
 from mosaik_sims.study.wiring.plant_homes import add_homes
+from mosaik_sims.study.wiring.plant_inverters import add_ruled_inverters
 from mosaik_sims.study.wiring.port_names import SKY
 from mosaik_sims.study.wiring.stand_ins import StandIns, link_rows
 
@@ -27,10 +29,11 @@ class Plant:
     Links must keep the order in which they are made, since faults draw by a link's number.
 
     `inverters` take the plants' setpoints, and `plants` give their power. They are the same entities, but for roofs
-    under `meter_limits`, where a control may have homes curtail them.
+    under `meter_limits`, where a control may have homes curtail them, and under a grid code's `rules`. Those can
+    curtail a roof after its home has stepped, so `net_meters` give each member's net power.
     """
 
-    def __init__(self, wiring: Wiring, grid_file: Path, meter_limits: bool = False) -> None:
+    def __init__(self, wiring: Wiring, grid_file: Path, meter_limits: bool, rules: InverterRules) -> None:
         self.grid_file = grid_file
         self.foreign = _start_foreign(wiring)
         zones = _add_weather(wiring, self.foreign)
@@ -42,7 +45,7 @@ class Plant:
         self.unforeseen_plants = generation.unforeseen
 
         homes = add_homes(wiring, stand_ins, self.zone, self.inverters, meter_limits)
-        self.plants = [homes.roofs.get(row, inverter) for row, inverter in enumerate(self.inverters)]
+        offers = [homes.roofs.get(row, inverter) for row, inverter in enumerate(self.inverters)]
         self.homes = homes.homes
         self.buildings = homes.buildings
         self.unforeseen_homes = homes.unforeseen
@@ -60,11 +63,15 @@ class Plant:
 
         others = add_other_loads(wiring.layout, stand_ins)
         self.others = others.active
-        feed_grid(wiring, grid, self.homes, self.plants, others)
+        ruled = add_ruled_inverters(wiring, grid.simulator, rules, offers, self.homes)
+        self.plants = [ruled.plants.get(row, offer) for row, offer in enumerate(offers)]
+        unruled = {row: offer for row, offer in enumerate(offers) if row not in ruled.plants}
+        feed_grid(wiring, grid, self.homes, unruled, others)
 
         batteries = add_batteries(wiring, self.zone, grid)
         self.battery_sites = batteries.sites
         self.members = homes.homes + batteries.sites
+        self.net_meters = [ruled.meters.get(row, member) for row, member in enumerate(self.members)]
         self.devices = homes.devices + batteries.devices
         self.biases = add_faults(wiring, grid, self.members, self.inverters)
 

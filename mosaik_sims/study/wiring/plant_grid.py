@@ -38,6 +38,9 @@ class OtherLoads:
 
 def add_our_grid(wiring: Wiring, grid_file: Path) -> GridEnds:
     options = wiring.scenario.grid.model_dump(include={"phases", "engine", "on_failure", "check_every"})
+    regulated = wiring.scenario.grid.regulated_transformer
+    if regulated:
+        options["regulator"] = regulated.model_dump(include={"transformers", "target_pu", "deadband_pu"})
     simulator = wiring.start("grid", wiring.step_s, run_control=True, **options)
     return _create_grid(simulator, grid_file)
 
@@ -118,12 +121,16 @@ class _Feed(NamedTuple):
     bus: int
 
 
-def feed_grid(wiring: Wiring, grid: GridEnds, homes: list[Entity], plants: list[Entity], others: OtherLoads) -> None:
+def feed_grid(
+    wiring: Wiring, grid: GridEnds, homes: list[Entity], plants: dict[int, Entity], others: OtherLoads
+) -> None:
+    """`plants` go by their rows in the layout."""
     layout = wiring.layout
     feeds: dict[_Inlet, list[_Feed]] = defaultdict(list)
     for home_plan, home in zip(layout.homes, homes, strict=True):
         feeds[_Inlet("load", home_plan.site.phase)].append(_Feed(home, home_plan.site.bus))
-    for plant_plan, plant in zip(layout.plants, plants, strict=True):
+    for row, plant in plants.items():
+        plant_plan = layout.plants[row]
         feeds[_Inlet("gen", plant_plan.phase)].append(_Feed(plant, plant_plan.bus))
 
     for buses in grid.fed:

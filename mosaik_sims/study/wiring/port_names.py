@@ -6,6 +6,7 @@ SKY = ("GHI[W/m2]", "DNI[W/m2]", "DHI[W/m2]", "T_air[degC]", "wind_speed[m/s]")
 DEVICE_STATES = ("P[MW]", "soc", "blocked[s]", "plugged[s]", "cooling", "override")
 SETPOINTS = ("P_set[MW]", "Q_set[MVar]", "valid_until[s]")
 HOME_METERS = ("P_net[MW]", "E[kWh]", "E_net[kWh]", "EQ[kvarh]", "stored_change[kWh]", "Q[MVar]", "P_beyond_limit[MW]")
+NET_METERS = ("P_net[MW]", "E_net[kWh]")  # those of them that count the roof
 ROOF_METERS = ("P[MW]", "P_available[MW]", "EQ[kvarh]", "Q[MVar]")
 DEVICE_METERS = (*DEVICE_STATES, "Q[MVar]", "T_water[degC]")
 BUILDING_STATES = ("T_room[degC]", "T_buffer[degC]")

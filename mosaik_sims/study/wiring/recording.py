@@ -5,6 +5,7 @@ from mosaik_sims._base.ports import Model
 from mosaik_sims.study.wiring.information import Information
 from mosaik_sims.study.wiring.links import Entity, Foreign, Wiring
 from mosaik_sims.study.wiring.plant import Plant
+from mosaik_sims.study.wiring.port_names import NET_METERS
 from mosaik_sims.study.wiring.readings import Catalogue, RecordedDevice, Sink
 from mosaik_sims.study.wiring.readings_simulator import (
     AGGREGATOR,
@@ -106,7 +107,8 @@ class Recording:
             self.add(BRANCH, branches, ["loading[%]"])
 
     def add_homes(self, plant: Plant) -> None:
-        homes = self.add(HOME, plant.homes)
+        homes = self.add(HOME, plant.homes, [port.name for port in HOME.ports if port.name not in NET_METERS])
+        self._wiring.link(plant.net_meters[: len(homes)], homes, *NET_METERS)
         with_building = [homes[row] for row in plant.buildings]
         self._wiring.link(list(plant.buildings.values()), with_building, "T_room[degC]")
 

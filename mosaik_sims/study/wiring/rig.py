@@ -99,11 +99,11 @@ class Rig:
         self.inform(groups)
         return self._below(above, self.mirror(simulator, groups))
 
-    def put_class_below(self, above: Steering, simulator: Simulator) -> Steering:
+    def put_class_below(self, above: Steering, simulator: Simulator, in_homes: bool = False) -> Steering:
         """The same for the simulator of a user's class, which hears more and can set limits."""
         groups = [Group(simulator.Group(name=plan.name), plan.members) for plan in self.aggregators]
         self.inform([group.entity for group in groups])
-        stage = ClassStage(self.wiring, self.plant, self.information, simulator, groups)
+        stage = ClassStage(self.wiring, self.plant, self.information, simulator, groups, in_homes)
         if above.limiter:
             above.limiter.pass_limits_to(stage)
         return replace(self._below(above, stage), limiter=stage)

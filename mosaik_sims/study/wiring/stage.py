@@ -12,7 +12,14 @@ from mosaik_sims.study.wiring.forecasts import Forecasts
 from mosaik_sims.study.wiring.links import Attr, Entity, Simulator, Wiring
 from mosaik_sims.study.wiring.plant import Plant
 from mosaik_sims.study.wiring.plant_homes import DeviceEnd
-from mosaik_sims.study.wiring.port_names import DEVICE_METERS, HOME_METERS, ROOF_METERS, SETPOINTS, SETPOINTS_AS_PLAN
+from mosaik_sims.study.wiring.port_names import (
+    DEVICE_METERS,
+    HOME_METERS,
+    NET_METERS,
+    ROOF_METERS,
+    SETPOINTS,
+    SETPOINTS_AS_PLAN,
+)
 
 
 def told_sheet(wiring: Wiring, device: DeviceEnd) -> dict[str, Any]:
@@ -130,19 +137,29 @@ class Stage:
         roofs = Mirrors()
         for row, plan in enumerate(self._layout.plants):
             if plan.home is not None and plan.home in members:
-                datasheet = self._plant.plants[row].extra_info
+                datasheet = self._plant.inverters[row].extra_info
                 mirror = simulator.Roof(name=plan.name, member=members[plan.home].eid, datasheet=datasheet)
                 roofs.add(row, mirror, self._subjects_of_home[plan.home])
         return roofs
 
     def _link_measurements(self) -> None:
         plant = self._plant
-        self._measure(self.members.pick(plant.members), self.members, *HOME_METERS)
+        self._link_home_meters()
         self._measure([plant.devices[row].state for row in self.devices.rows], self.devices, *DEVICE_METERS)
         self._measure(self.roofs.pick(plant.plants), self.roofs, *ROOF_METERS)
         for phase, members in sorted(self._members_by_phase().items()):
             buses = [plant.buses[self._plans[row].site.bus] for row in members.rows]
             self._measure(buses, members, (f"Vm{suffix(phase)}[pu]", "Vm[pu]"))
+
+    def _link_home_meters(self) -> None:
+        """One message holds all of a home's readings, unless its net power has another source."""
+        plant = self._plant
+        members = self.members
+        if plant.net_meters == plant.members:
+            self._measure(members.pick(plant.members), members, *HOME_METERS)
+            return
+        self._measure(members.pick(plant.members), members, *(port for port in HOME_METERS if port not in NET_METERS))
+        self._measure(members.pick(plant.net_meters), members, *NET_METERS)
 
     def _members_by_phase(self) -> dict[str, Mirrors]:
         by_phase: dict[str, Mirrors] = {}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from mosaik_sims.study.report.sweep_page import render_sweep
+from mosaik_sims.study.report import sweep_page
 from mosaik_sims.study.scores import SCORES
 from tests.support import command, hours, simulate
 
@@ -55,7 +55,7 @@ def test_coalitions_and_sweeps_draw_theirs(tmp_path):
         {"operator.rho_min": [0, 0, 0.5, 0.5], "seed": [1, 2, 1, 2], "control": HOSTILE, "error": None}
     )
     (tmp_path / "sweep.html").write_text(
-        render_sweep("test", table.assign(**{name: [4.0, 5, 2, 3] for name in SCORES})), encoding="utf-8"
+        sweep_page.render({"name": "test"}, table.assign(**{name: [4.0, 5, 2, 3] for name in SCORES})), encoding="utf-8"
     )
     text, plots = opened(tmp_path / "sweep.html")
     assert plots == 2 and HOSTILE in text

@@ -152,7 +152,15 @@ def test_an_exception_in_process_leaves_a_result_and_chains_its_origin(tmp_path)
     assert_half_is_stored(tmp_path)
 
 
-def test_ctrl_c_in_process_leaves_a_result_and_starts_no_further_control(tmp_path):
+@pytest.fixture
+def heeding_ctrl_c():
+    """A shell makes what it starts in the background ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_in_process_leaves_a_result_and_starts_no_further_control(tmp_path, heeding_ctrl_c):
     with pytest.raises(KeyboardInterrupt, match="marked incomplete"):
         run_here(tmp_path, [Failing(lambda: os.kill(os.getpid(), signal.SIGINT)), "local"])
     assert_half_is_stored(tmp_path)

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import mosaik_sims
+from tests.mosaik_sims.study.small_street import run_parcels_here
 from tests.support import HAMLET, command, hours, sets
 
 SHORT = HAMLET | hours(0.5)
@@ -112,3 +113,17 @@ def test_a_cluster_gives_the_serial_table_although_the_command_and_a_worker_are_
 def test_a_huge_range_of_seeds_is_refused_for_its_size():
     status, output = command("sweep", "--seeds", "1-100000000")
     assert status == 2 and "100,000,000 runs are over the limit" in output
+
+
+def test_a_sweep_judges_limits_and_charts_the_grid_first(tmp_path, monkeypatch):
+    run_parcels_here(monkeypatch)
+    limits = {"limits.vm_min_pu.min": 0.97, "limits.controls": '["local"]'}
+    arguments = ["sweep", *sets(SHORT | limits), "--control", "local,grid_code", "--serial", "--out", tmp_path]
+    status, printed = command(*arguments, "--vary", "homes.annual_kwh=4000,90000")
+    table = pd.read_parquet(tmp_path / "sweep.parquet")
+    assert status == 1 and "A limit is broken in 1 of the 2 rows" in printed
+    assert table.passed.tolist() == [True, pd.NA, False, pd.NA]
+    assert table.breaches[2].startswith(f"vm_min_pu = {table.vm_min_pu[2]:.4g} is")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Broken limits" in page and page.rindex("Bad minutes") < page.rindex("RMS import")
+    assert command(*arguments, "--vary", "homes.annual_kwh=4000")[0] == 0

@@ -27,7 +27,7 @@ def test_varied_tables_are_run_stored_and_repeated_only_if_their_data_change(tmp
 
     run_parcel = shipping.run_parcel
     monkeypatch.setattr(shipping, "execute", execute)
-    monkeypatch.setattr("mosaik_sims.study.running.sweep.write_sweep_report", lambda folder: None)
+    monkeypatch.setattr("mosaik_sims.study.running.sweep.write_report", lambda folder: None)
     monkeypatch.setattr(
         "mosaik_sims.study.running.cluster.run_parcel", lambda one: run_parcel(pickle.loads(pickle.dumps(one)))
     )

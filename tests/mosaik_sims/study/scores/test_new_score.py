@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import mosaik_sims
-from mosaik_sims.study.report.sweep_page import render_sweep
+from mosaik_sims.study.report import sweep_page
 from mosaik_sims.study.scores import SCORES
 from tests.support import HAMLET, command, hours, sets
 
@@ -61,8 +61,8 @@ def check_an_older_result():
 
 def check_sweeps():
     table = pd.DataFrame({"seed": [1, 2], "control": "local", "error": None, **dict.fromkeys(SCORES, 1.0)})
-    assert "Peak curtailment" in render_sweep("new", table)
-    assert "Peak curtailment" not in render_sweep("older", table.drop(columns="curtailed_peak_kw"))
+    assert "Peak curtailment" in sweep_page.render({"name": "new"}, table)
+    assert "Peak curtailment" not in sweep_page.render({"name": "older"}, table.drop(columns="curtailed_peak_kw"))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,82 @@
+"""The manual's tables: every control on every stressed scenario, and hosting capacity."""
+
+import tempfile
+
+import pandas as pd
+
+import mosaik_sims
+from benchmarks.common import in_parallel, scores_of, verdict
+from mosaik_sims._defaults import STRESSED_SCENARIOS
+from mosaik_sims.study.controls import CONTROLS
+from mosaik_sims.study.results.hosting_words import limit_label
+from mosaik_sims.study.scores import formatted
+
+_COLUMNS = {
+    "bad_min": "Bad minutes",
+    "vm_10min_min_pu": "Lowest pu",
+    "vm_10min_max_pu": "Highest pu",
+    "loading_10min_max_pct": "Loading, %",
+    "curtailed_kwh": "Curtailed, kWh",
+    "bill_eur": "Bills, EUR",
+    "discomfort_kh": "Discomfort, K·h",
+    "ev_missed_kwh": "Missed, kWh",
+    "starts_per_device_day": "Starts",
+    "stored_change_kwh": "Stored, kWh",
+}
+_LEAST_STRESS_MIN = 120
+_HOSTING_SEEDS = (1, 2, 3)
+# What grows: on which scenario, by which key, beside which baseline.
+_HOSTED = {
+    "Cars": ("cold_evening", "homes.ev.share", "slow_charging"),
+    "Heat pumps": ("cold_evening", "homes.heat_pump.share", "slow_charging"),
+    "PV": ("sunny_noon", "homes.pv.share", "envelopes"),
+}
+
+
+def _print_row(cells: list[str]) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def _print_header(cells: list[str]) -> None:
+    _print_row(cells)
+    _print_row(["---"] * len(cells))
+
+
+def controls() -> None:
+    names = [control.name for control in CONTROLS if not control.needs_simulator]
+    tables = in_parallel(lambda scenario: scores_of(scenario, names, {}), STRESSED_SCENARIOS)
+    scores = pd.concat(tables, keys=STRESSED_SCENARIOS)
+    _print_header(["Scenario", "Control", *_COLUMNS.values()])
+    for (scenario, control), row in scores.iterrows():
+        first = f"`{scenario}`" if control == names[0] else ""
+        _print_row([first, f"`{control}`", *(formatted(score, row[score]) for score in _COLUMNS)])
+    references = [(name, mosaik_sims.check(name)["validation"]["reference"]) for name in STRESSED_SCENARIOS]
+    verdict("Fewest bad minutes of a reference", scores.bad_min[references].min(), at_least=_LEAST_STRESS_MIN)
+    ideal = scores.xs("ideal", level=1)
+    holds = (ideal.vm_10min_min_pu >= 0.95) & (ideal.vm_10min_max_pu <= 1.05) & (ideal.loading_10min_max_pct <= 100)
+    verdict("Scenarios on which ideal breaks a limit", (~holds).sum(), at_most=0)
+
+
+def hosting() -> None:
+    _print_header(["What grows", "Control", "Share of homes, by seed", "What binds", "Curtailed, kWh", "Runs a seed"])
+    for title, (scenario, key, baseline) in _HOSTED.items():
+        with tempfile.TemporaryDirectory() as out:
+            table = mosaik_sims.hosting(
+                scenario, grow=key, controls=["local", baseline, "full"], seeds=_HOSTING_SEEDS, out=out
+            )
+        assert table.error.isna().all(), table.error.dropna().tolist()
+        for control, rows in table.groupby("control", sort=False):
+            _print_row([f"{title}, on `{scenario}`", f"`{control}`", *_hosting_cells(rows)])
+
+
+def _hosting_cells(rows: pd.DataFrame) -> list[str]:
+    """A star marks a seed on which passing is not monotone."""
+    shares = rows.capacity.map(lambda share: "none" if pd.isna(share) else f"{share:.0%}")
+    shares += rows.passes_again_at.notna().map({True: "*", False: ""})
+    binding = rows.binding.map(limit_label).unique()
+    return [", ".join(shares), "; ".join(binding), f"{rows.curtailed_kwh.mean():.0f}", f"{rows.runs.mean():.1f}"]
+
+
+def main() -> None:
+    controls()
+    hosting()

@@ -1,0 +1,63 @@
+"""What the page and the terminal both say about a validation, from its table."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from mosaik_sims.study.results.statement import Statement, joined
+
+_MOST_REASONS = 5
+
+
+def validated(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table.role == "validated"]
+
+
+def overall(about: Mapping[str, Any], table: pd.DataFrame) -> str:
+    own = validated(table)
+    name = about["name"]
+    if own.passed.all():
+        caveat = " This was a quick check, without faults." if about["quick"] else ""
+        return f"{name} passes: {len(own)} of {len(own)} runs.{caveat}"
+    failing = own.base_scenario[~own.passed].unique().tolist()
+    return f"{name} fails on {joined(failing)}: {own.passed.sum()} of {len(own)} runs pass."
+
+
+def by_scenario(table: pd.DataFrame) -> Iterator[Statement]:
+    for scenario, rows in table.groupby("base_scenario", sort=False):
+        own = validated(rows)
+        failed = own[~own.passed]
+        reasons = [f"{run_label(run)}. {run.reasons}" for run in failed.head(_MOST_REASONS).itertuples()]
+        if len(failed) > _MOST_REASONS:
+            reasons.append(f"validation.csv has the reasons of {len(failed) - _MOST_REASONS} more.")
+        yield Statement(
+            tone="alarm" if len(failed) else "pass",
+            headline=f"{scenario}: fails {len(failed)} of {len(own)} runs" if len(failed) else f"{scenario}: passes",
+            warning=_warning(rows),
+            details=[*reasons, *_beside_the_baseline(rows)],
+        )
+
+
+def run_label(run: Any) -> str:
+    return f"With {run.fault.replace('_', ' ')}" if run.fault else f"Seed {run.seed}"
+
+
+def _warning(rows: pd.DataFrame) -> str:
+    """What keeps the verdict from meaning all that it seems to."""
+    warnings = []
+    if (validated(rows).allowed_bad_min == 0).all() and (rows.bad_min[rows.control == "local"] == 0).all():
+        warnings.append("The grid holds without any control here, so a pass shows only that this one does no harm.")
+    others = rows[(rows.role != "validated") & rows.error.notna()].drop_duplicates("control")
+    warnings += [f"{run.control} did not run: {run.error}" for run in others.itertuples()]
+    return " ".join(warnings)
+
+
+def _beside_the_baseline(rows: pd.DataFrame) -> Iterator[str]:
+    clean = rows[(rows.fault == "") & ~rows.role.isin(["baseline", "yardstick"])].dropna(subset="bad_min")
+    means = clean.groupby("control", sort=False).bad_min.mean()
+    if len(means):
+        yield f"Bad minutes without faults: {joined([f'{name} {mean:.0f}' for name, mean in means.items()])}."
+    best = rows[rows.role == "best baseline"]
+    if len(best):
+        yield f"The baseline beside it, {best.control.iloc[0]}, passes {best.passed.sum()} of {len(best)} runs."
