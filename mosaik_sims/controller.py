@@ -114,6 +114,8 @@ class ControllerSimulator(ControlSimulator):
     def answer(self, observation: Observation, given: Any, author: str) -> None:
         """Take what the user has returned for that observation, and has recorded on it."""
         self.act(checked_answer(given, self._ids, author))
+        for why in observation.fallbacks:
+            self.log("fallback", author, why)
         if observation.recorded:
             self.record("controller", **self._recorded_columns.row(observation.recorded))
 

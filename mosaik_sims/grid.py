@@ -37,7 +37,7 @@ from mosaik_sims._base.grid_entities import (
     names_simbench,
     network_of,
 )
-from mosaik_sims._base.grid_inverters import INVERTER, GridInverters, inverter_spec
+from mosaik_sims._base.grid_inverters import INVERTER, GridInverters, inverter_spec, offered_on
 from mosaik_sims._base.grid_ports import GRID_MODELS
 from mosaik_sims._base.grid_readers import READERS, GridStep
 from mosaik_sims._base.grid_settling import settled_flow
@@ -211,8 +211,6 @@ class GridSimulator(PortSimulator):
         self._edit_network()
         power_flow.may_be_edited = self._net_was_edited or self._net_is_shared
         self._net_was_edited = False
-        if self._inverters:
-            self._inverters.take(self.inputs[INVERTER.name])
         linked_kva = self._injections_kva()
         flow = self._solve(power_flow, linked_kva)
         self._meter(flow)
@@ -254,11 +252,14 @@ class GridSimulator(PortSimulator):
         return p_kw + 1j * q_kvar
 
     def _with_inverters(self, linked_kva: ComplexArray) -> ComplexArray:
-        return self._inverters.added_to(linked_kva) if self._inverters else linked_kva
+        if self._inverters is None:
+            return linked_kva
+        return self._inverters.added_to(linked_kva, offered_on(self.inputs[INVERTER.name]))
 
     def _solve(self, power_flow: AnyPowerFlow, injections_kva: ComplexArray) -> Flow:
+        offered = offered_on(self.inputs[INVERTER.name])
         try:
-            return settled_flow(power_flow, injections_kva, self._inverters, self._regulator)
+            return settled_flow(power_flow, injections_kva, self._inverters, offered, self._regulator)
         except GridError as error:
             raise InputError(str(error)) from error
         except NoSolution as error:
@@ -278,7 +279,7 @@ class GridSimulator(PortSimulator):
         for area in self._areas:
             area.measure(flow, hours)
         if self._inverters:
-            self.outputs[INVERTER.name] = self._inverters.deliver(hours)
+            self.outputs[INVERTER.name] = self._inverters.deliver(self.inputs[INVERTER.name], hours)
 
     def _log_notes(self, power_flow: AnyPowerFlow) -> None:
         for note in power_flow.notes:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_sims import Controller, Device, Network, Observation, Setpoint
+from mosaik_sims import Controller, Device, Home, Network, Observation, Setpoint
 
 FLOOR_KW = 4.2
 LARGE_HEAT_PUMP_KW = 11.0
@@ -22,6 +22,11 @@ class Limits(NamedTuple):
 
     room: np.ndarray
     per_kw: np.ndarray  # what each home's consumption takes of that: limits by homes
+
+    def behind(self, chosen: np.ndarray) -> np.ndarray:
+        """Whether each home is behind any of these."""
+        per_kw = self.per_kw[chosen]
+        return (per_kw > BEHIND_FROM * np.abs(per_kw).max(axis=1, keepdims=True)).any(axis=0)
 
 
 class CurativeDimming(Controller):
@@ -42,18 +47,20 @@ class CurativeDimming(Controller):
         observation.record(dimmed_homes=len(self.dimmed_at))
         bounds = {}
         for home in self.dimmed_at.keys() & covered.keys():
-            bounds |= bounds_of(covered[home], observation.homes[home].p_kw)
+            bounds |= bounds_of(covered[home], observation.homes[home])
         return bounds
 
     def dim_or_release(self, now: datetime, network: Network, covered: dict[str, list[Device]]) -> None:
         """Homes are released once their limits have had room for a while, also for all that they hold back."""
         homes = network.sensitivities.kw_per_kw.columns
-        room, per_kw = limits_of(network)
-        behind = per_kw > BEHIND_FROM * np.abs(per_kw).max(axis=1, keepdims=True)
+        limits = limits_of(network)
         held_back_kw = np.array([sum(map(unmet_kw, covered.get(home, ()))) for home in homes])
-        is_tight = room - per_kw @ held_back_kw < self.release_room_pct
-        still_called = behind[is_tight].any(axis=0) & homes.isin(self.dimmed_at)
-        self.dimmed_at |= dict.fromkeys(homes[behind[room < 0].any(axis=0) | still_called], now)
+        room_if_released = limits.room - limits.per_kw @ held_back_kw
+
+        behind_a_broken_one = limits.behind(limits.room < 0)
+        behind_a_tight_one = limits.behind(room_if_released < self.release_room_pct)
+        called_for = behind_a_broken_one | (behind_a_tight_one & homes.isin(self.dimmed_at))
+        self.dimmed_at |= dict.fromkeys(homes[called_for], now)
         self.dimmed_at = {home: time for home, time in self.dimmed_at.items() if now - time < self.hold}
 
 
@@ -79,28 +86,28 @@ def covered_devices(observation: Observation) -> dict[str, list[Device]]:
     by_home = defaultdict(list)
     for kind in COVERED:
         for device in observation.devices:
-            if device.kind == kind and rating_kw(device) > FLOOR_KW:
+            if device.kind == kind and rating_kw(device) > FLOOR_KW * observation.homes[device.home].households:
                 by_home[device.home].append(device)
     return by_home
 
 
-def floor_kw(devices: list[Device]) -> float:
+def floor_kw(devices: list[Device], households: float = 1) -> float:
     """What a home's covered devices may still draw from the grid."""
     count = len(devices)
     coincidence = max(0.80 - 0.05 * (count - 2), 0.45)
-    pumps_kw = sum(rating_kw(device) for device in devices if device.kind == "heat_pump")
+    pumps_kw = sum(rating_kw(device) for device in devices if device.kind == "heat_pump") / households
     first_kw = 0.4 * pumps_kw if pumps_kw > LARGE_HEAT_PUMP_KW else FLOOR_KW
-    return first_kw + (count - 1) * coincidence * FLOOR_KW
+    return households * (first_kw + (count - 1) * coincidence * FLOOR_KW)
 
 
 def unmet_kw(device: Device) -> float:
     return 0.0 if device.kind == "battery" else max((device.local_kw or 0.0) - device.p_kw, 0.0)
 
 
-def bounds_of(devices: list[Device], meter_kw: float) -> dict[str, Setpoint]:
+def bounds_of(devices: list[Device], home: Home) -> dict[str, Setpoint]:
     """The home's own PV and battery come on top. A battery gets no bound, since its rule never draws from the grid."""
-    own_supply_kw = float(np.fmax(sum(max(device.p_kw, 0.0) for device in devices) - meter_kw, 0.0))
-    left_kw = floor_kw(devices) + own_supply_kw
+    own_supply_kw = float(np.fmax(sum(max(device.p_kw, 0.0) for device in devices) - home.p_kw, 0.0))
+    left_kw = floor_kw(devices, home.households) + own_supply_kw
     loads = [device for device in devices if device.kind != "battery"]
     bounds = {}
     for device in loads:

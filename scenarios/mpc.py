@@ -33,7 +33,8 @@ class MPC(Controller):
         problem.solve(cp.CLARABEL)
         observation.record(status=problem.status)
         if plan.p_kw.value is None:
-            return {}  # the local rules take over
+            observation.report_fallback("There is no plan; the local rules take over.")
+            return {}
         observation.record(planned_import_kw=import_kw.value[0])
         return dict(zip(stores, plan.p_kw.value[:, 0], strict=True))
 

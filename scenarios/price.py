@@ -3,6 +3,8 @@
 mosaik-sims run --control local,price.py:LowestBill cheap_hour
 """
 
+from contextlib import suppress
+
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
@@ -38,10 +40,11 @@ class LowestBill(Controller):
         refill_eur = max(price.mean(), 0) * cp.sum(shortfall_kwh(stores, plan.energy_kwh[:, -1]))
 
         problem = cp.Problem(cp.Minimize(bills_eur + refill_eur), plan.constraints)
-        problem.solve(cp.CLARABEL)
-        observation.record(status=problem.status)
+        with suppress(cp.SolverError):
+            problem.solve(cp.CLARABEL)
         if plan.p_kw.value is None:
-            return {}  # the local rules take over
+            observation.report_fallback(f"The plan is {problem.status or 'unsolved'}; the local rules take over.")
+            return {}
         planned = zip(devices, plan.p_kw.value[:, 0], net_kw.value[owners, 0], strict=True)
         return {device.id: setpoint(device, p_kw, home_kw) for device, p_kw, home_kw in planned}
 

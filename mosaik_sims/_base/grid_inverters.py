@@ -39,8 +39,15 @@ def inverter_spec(net: Net, params: dict[str, Any]) -> RuledInverter:
     return spec
 
 
+def offered_on(inputs: dict[str, FloatArray]) -> Offered:
+    """An inverter without a home is alone at its meter."""
+    p_kw = inputs["offered_kw"]
+    meter_kw = np.where(np.isnan(inputs["meter_kw"]), -p_kw, inputs["meter_kw"])
+    return Offered(p_kw=p_kw, q_kvar=np.nan_to_num(inputs["offered_kvar"]), meter_kw=meter_kw)
+
+
 class GridInverters:
-    """In each step: `take` the inputs, `settle` until the power flow agrees, and `deliver`."""
+    """They keep their meters, and the voltages that they last settled on."""
 
     def __init__(self, net: Net, specs: list[RuledInverter]) -> None:
         rows = bus_rows(net, [spec.bus for spec in specs])
@@ -49,39 +56,34 @@ class GridInverters:
         self._energy_kvah = np.zeros(len(specs), complex)
         self._net_kwh = np.zeros(len(specs))
 
-    def take(self, inputs: dict[str, FloatArray]) -> None:
-        p_kw = inputs["offered_kw"]
-        meter_kw = np.where(np.isnan(inputs["meter_kw"]), -p_kw, inputs["meter_kw"])
-        self._offered = Offered(p_kw=p_kw, q_kvar=np.nan_to_num(inputs["offered_kvar"]), meter_kw=meter_kw)
-        self._available_kw = np.fmax(inputs["available_kw"], p_kw)
-        self._must_settle = self._rules.follow_voltage and bool(p_kw.any())
+    def settle(self, probe: Solve, linked_kva: ComplexArray, offered: Offered) -> None:
+        if self._depend_on_voltage(offered):
+            self._droop.settle(probe, linked_kva, partial(self._rules.delivered_kva, offered))
 
-    def settle(self, probe: Solve, linked_kva: ComplexArray) -> None:
-        if self._must_settle:
-            self._droop.settle(probe, linked_kva, partial(self._rules.delivered_kva, self._offered))
+    def agree_with(self, flow: Flow, offered: Offered) -> bool:
+        return not self._depend_on_voltage(offered) or self._droop.agrees_with(flow)
 
-    def agree_with(self, flow: Flow) -> bool:
-        return not self._must_settle or self._droop.agrees_with(flow)
+    def added_to(self, linked_kva: ComplexArray, offered: Offered) -> ComplexArray:
+        return self._droop.with_generation(linked_kva, self._rules.delivered_kva(offered, self._droop.vm_pu))
 
-    def added_to(self, linked_kva: ComplexArray) -> ComplexArray:
-        return self._droop.with_generation(linked_kva, self._delivered_kva())
-
-    def deliver(self, hours: float) -> dict[str, FloatArray]:
+    def deliver(self, inputs: dict[str, FloatArray], hours: float) -> dict[str, FloatArray]:
         """The outputs, of a step that lasts so long."""
-        delivered_kva = self._delivered_kva()
-        net_kw = self._offered.meter_kw + self._offered.p_kw - delivered_kva.real
+        offered = offered_on(inputs)
+        available_kw = np.fmax(inputs["available_kw"], offered.p_kw)
+        delivered_kva = self._rules.delivered_kva(offered, self._droop.vm_pu)
+        net_kw = offered.meter_kw + offered.p_kw - delivered_kva.real
         self._energy_kvah = self._energy_kvah + hours * delivered_kva
         self._net_kwh = self._net_kwh + hours * net_kw
         return {
             "p_kw": delivered_kva.real,
             "q_kvar": delivered_kva.imag,
-            "available_kw": self._available_kw,
-            "curtailed_kw": self._available_kw - delivered_kva.real,
+            "available_kw": available_kw,
+            "curtailed_kw": available_kw - delivered_kva.real,
             "energy_kwh": self._energy_kvah.real,
             "energy_kvarh": self._energy_kvah.imag,
             "net_kw": net_kw,
             "net_kwh": self._net_kwh,
         }
 
-    def _delivered_kva(self) -> ComplexArray:
-        return self._rules.delivered_kva(self._offered, self._droop.vm_pu)
+    def _depend_on_voltage(self, offered: Offered) -> bool:
+        return self._rules.follow_voltage and bool(offered.p_kw.any())

@@ -176,10 +176,16 @@ class Observation:
     """False for a period that lies wholly in the lead-in."""
     recorded: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """What `record` was given."""
+    fallbacks: list[str] = field(default_factory=list, compare=False, repr=False)
+    """What `report_fallback` was given."""
 
     def record(self, /, **values: float | str | None) -> None:
         """Store numbers, truth values or texts in this step's row of the table `controller`, unless in the lead-in."""
         self.recorded.update(values)
+
+    def report_fallback(self, why: str) -> None:
+        """Count this step in the score `fallbacks`, as after a failed solve."""
+        self.fallbacks.append(str(why))
 
 
 @dataclass(frozen=True)

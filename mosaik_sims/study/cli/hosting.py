@@ -68,7 +68,7 @@ def hosting(
     folder = RunFolder(Path(table.attrs["folder"]), "hosting")
     words = HostingWords(folder.about, table)
     say(words.overall(), "bold")
-    say_statements(words.by_control())
+    say_statements([*words.by_control(), words.on_limits()])
     say_notes(folder.about["notes"])
     say(f"Table: {folder.path / 'hosting.csv'}")
     say(f"Report: {folder.report_file}", "bold")

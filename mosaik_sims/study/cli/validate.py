@@ -40,7 +40,7 @@ def validate(
     Change a bound like any key, as in --set validation.bad_min_share=0.1. The exit status is 1 if it fails.
     """
     from mosaik_sims.study.cli.summary import say_statements
-    from mosaik_sims.study.results.validation_words import by_scenario, overall
+    from mosaik_sims.study.results.validation_words import by_scenario, is_undecided, on_reuse, overall
     from mosaik_sims.study.running.run_folder import RunFolder
     from mosaik_sims.study.running.validation import validate as run_validation
 
@@ -62,10 +62,10 @@ def validate(
     folder = RunFolder(Path(table.attrs["folder"]), "validation")
     say(overall(folder.about, table), "bold")
     say_statements(by_scenario(table))
-    say_notes(folder.about["notes"])
+    say_notes([*on_reuse(table), *folder.about["notes"]])
     say(f"Table: {folder.path / 'validation.csv'}")
     say(f"Report: {folder.report_file}", "bold")
-    if table.error[table.role.isin(["local", "reference"])].notna().any():
+    if is_undecided(table):
         raise typer.Exit(ExitStatus.FAILED)
     if not table.attrs["passed"]:
         raise typer.Exit(ExitStatus.LIMIT_BROKEN)

@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from mosaik_sims.study.scenario.keys import Scenario
     from mosaik_sims.study.wiring.rig import Rig
 
-ONLY_IN_OUR_GRID = "those settle within the step, which only our own grid simulator can do. Remove simulators.grid."
-
 
 def name_of(entry: str) -> str:
     """The name under which an entry of `control.compare` is stored. A user's controller goes by its class."""
@@ -75,12 +73,16 @@ class _Class:
         valid_for_min = getattr(controller, "valid_for_min", None)
         if valid_for_min is not None and not _is_positive(valid_for_min):
             yield f"{self.name}.valid_for_min = {valid_for_min!r} must be a number above 0, or None."
-        if self.inverter_rules(scenario).as_params() and scenario.simulators.grid:
-            yield f"{self.name} sets rules for inverters, and {ONLY_IN_OUR_GRID}"
+        self.inverter_rules(scenario)  # raises an InputError for faulty ones
 
 
 def _is_positive(value: Any) -> bool:
     return isinstance(value, int | float) and value > 0
+
+
+def _spared_faults(scenario: Scenario, compared: list[str]) -> Iterator[str]:
+    if any(fault.strikes("measurements") or fault.strikes("setpoints") for fault in scenario.faults):
+        yield f"Faults of messages and meters spare {', '.join(compared)}: what runs in the homes sends none."
 
 
 def _control_of(controller: _Class, summary: str, in_homes: bool = False) -> Control:
@@ -90,6 +92,7 @@ def _control_of(controller: _Class, summary: str, in_homes: bool = False) -> Con
         wire=lambda rig: controller.wire(rig, Steering(), "controller", in_homes),
         classes=lambda scenario: [controller.name],
         find_faults=controller.find_faults,
+        find_notes=_spared_faults if in_homes else lambda scenario, compared: (),
         inverter_rules=controller.inverter_rules,
     )
 

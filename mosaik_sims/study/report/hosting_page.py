@@ -18,7 +18,7 @@ _SHOWN_PRICES = (*PRICES, "stored_change_kwh")
 def render(about: Mapping[str, Any], table: pd.DataFrame) -> str:
     words = HostingWords(about, table)
     low, high = about["range"]
-    sections = [Section(statements=list(words.by_control()))]
+    sections = [Section(statements=[*words.by_control(), words.on_limits()])]
     if table.capacity.notna().any():
         sections += [_distribution(about, table), _prices(table)]
     sections += [_each_seed(words), _method(about)]
@@ -75,11 +75,9 @@ def _each_seed(words: HostingWords) -> Section:
 
 
 def _method(about: Mapping[str, Any]) -> Section:
-    limits = "; ".join(f"{score} {bounds}" for score, bounds in about["limits"].items())
     keys = {"seed": "SEED", **dict.fromkeys(about["keys"], "CAPACITY"), **about["settings"]}
     sets = " ".join(f"--set {key}={value}" for key, value in keys.items())
     texts = [
-        f"A run passes with {limits}.",
         "Bisection finds a value that passes, below one that fails. Two more runs above that look for another that "
         "passes. probes.parquet has every run.",
         f"To see one in full, give mosaik-sims run the same scenario and settings, the control, and: {sets}",

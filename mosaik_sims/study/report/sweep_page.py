@@ -1,7 +1,7 @@
 """The report of a sweep: means over seeds and dates, with their confidence intervals.
 
 A sweep's table has a row for each run and control. Its columns are the varied keys, `control`, the scores and `error`;
-and with limits, `passed` and `breaches`.
+and with limits, `passed`, `breaches` and `not_judged`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -60,9 +60,10 @@ def verdict_of(table: pd.DataFrame) -> str:
     if "passed" not in table:
         return ""
     judged = table.passed.dropna()
-    if judged.all():
-        return f"The limits hold in all {len(judged)} rows that were judged."
-    return f"A limit is broken in {(~judged).sum()} of the {len(judged)} rows that were judged."
+    broken = f"A limit is broken in {(~judged).sum()} of the {len(judged)} rows that were judged."
+    verdict = f"The limits hold in all {len(judged)} rows that were judged." if judged.all() else broken
+    lacking = dict.fromkeys(score for text in table.not_judged.dropna() for score in text.split(", ") if score)
+    return f"{verdict} Some rows have no value of {', '.join(lacking)} to judge." if lacking else verdict
 
 
 def _within_limits(runs: pd.DataFrame) -> list[str]:

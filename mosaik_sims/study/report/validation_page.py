@@ -9,7 +9,7 @@ from mosaik_sims.study.controls import baseline_among
 from mosaik_sims.study.report.figures import RED, colours_of, draw, panels, plain
 from mosaik_sims.study.report.intervals import mean_with_interval
 from mosaik_sims.study.report.parts import Page, Section, Table
-from mosaik_sims.study.results.validation_words import by_scenario, overall, run_label, validated
+from mosaik_sims.study.results.validation_words import by_scenario, on_reuse, overall, run_label, validated
 from mosaik_sims.study.scores import formatted, labelled
 
 _JUDGED = ("bad_min", "curtailed_kwh", "discomfort_kh_per_home_day", "ev_missed_kwh")
@@ -22,8 +22,9 @@ def render(about: Mapping[str, Any], table: pd.DataFrame) -> str:
     table = table.assign(**{score: float("nan") for score in _PRICES if score not in table})
     shown = table[table.role.isin(_SHOWN_ROLES)]
     sections = [Section(statements=list(by_scenario(table))), _bad_minutes(shown), _prices(shown), _rules(about, table)]
-    if about["notes"]:
-        sections.append(Section(title="Notes on the scenarios", texts=about["notes"]))
+    notes = [*on_reuse(table), *about["notes"]]
+    if notes:
+        sections.append(Section(title="Notes", texts=notes))
     page = Page(
         title=f"Validation of {about['name']}",
         subtitle="A bad minute has a bus out of band or a branch overloaded. Every run is in validation.csv.",

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -20,7 +21,19 @@ from mosaik_sims.study.scores.scored_run import ScoredRun
 from mosaik_sims.study.scores.scoring import Scores, all_scores
 from mosaik_sims.study.siting.study import Study
 
-_PACKAGES = ("mosaik-sims", "mosaik", "pandapower", "cvxpy", "numpy", "pandas", "pvlib", "demandlib")
+_PACKAGES = (
+    "mosaik-sims",
+    "mosaik",
+    "pandapower",
+    "cvxpy",
+    "numpy",
+    "pandas",
+    "pvlib",
+    "demandlib",
+    "scipy",
+    "piqp",
+    "clarabel",
+)
 
 
 def create(study: Study, out: Path | None) -> tuple[Path, Path]:
@@ -76,6 +89,7 @@ def scores_of(folder: Path, study: Study, name: str, status: Status) -> Scores:
     return all_scores(run)
 
 
+@cache
 def versions_in_use() -> dict[str, str]:
     return {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES}
 

@@ -1,5 +1,6 @@
 """What the page and the terminal both say about a hosting study, from its table."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,8 @@ from mosaik_sims.study.scores import SCORES, formatted
 from mosaik_sims.study.scores.control import FALLBACKS
 
 PRICES = ("curtailed_kwh", "bill_eur", "discomfort_kh_per_home_day", "ev_missed_kwh", "starts_per_device_day")
+# By the names of the scores that judge each.
+_GRID_TOPICS = {"the voltage": re.compile("^(vm|lv|mv|voltage|bad)_"), "the loading": re.compile("load|ageing|^bad_")}
 _NOTABLE_CURTAILMENT = 0.01  # of the available supply
 
 
@@ -24,6 +27,17 @@ class HostingWords:
         if not medians:
             return "No search has finished."
         return f"The grid hosts {' and '.join(self.about['keys'])} up to {joined(medians)}."
+
+    def on_limits(self) -> Statement:
+        """A scenario's own limits take the place of all the usual ones, so they may leave out more than was meant."""
+        limits = self.about["limits"]
+        unjudged = [topic for topic, is_of in _GRID_TOPICS.items() if not any(map(is_of.search, limits))]
+        return Statement(
+            tone="caution" if unjudged else "finding",
+            headline="A run passes with:",
+            warning=f"No limit bounds {' or '.join(unjudged)}. Add one under [limits]." if unjudged else "",
+            details=[f"{'; '.join(f'{score} {bounds}' for score, bounds in limits.items())}."],
+        )
 
     def by_control(self) -> Iterator[Statement]:
         for control, rows in self.table.groupby("control", sort=False):

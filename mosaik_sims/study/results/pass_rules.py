@@ -1,12 +1,13 @@
 """Whether a run passes `validate`, and why not."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from mosaik_sims.study.scenario.validation import ValidationSection
 
 Scores = Mapping[str, Any]
+NOT_JUDGED = "Not judged"
 _ROUNDING = 1e-9
 
 
@@ -37,10 +38,11 @@ class Standard:
         """A run that curtails no more than the free share passes whatever `ideal` does."""
         return scores.get("curtailed_kwh", 0.0) > self._free_kwh + _ROUNDING
 
-    def reasons_to_fail(self, scores: Scores) -> Iterator[str]:
-        for score, allowed in self.allowed.items():
-            if scores[score] > allowed + _ROUNDING:
-                yield self._in_words(score, scores[score], allowed)
+    def exceeded(self, scores: Scores) -> list[str]:
+        return [score for score, allowed in self.allowed.items() if scores[score] > allowed + _ROUNDING]
+
+    def reasons_to_fail(self, scores: Scores) -> list[str]:
+        return [self._in_words(score, scores[score], self.allowed[score]) for score in self.exceeded(scores)]
 
     @property
     def _bad_min_share(self) -> float:
@@ -62,7 +64,6 @@ class Standard:
             return f"Comfort: {value:.3f} K·h of discomfort a home and day, where {allowed:.3f} pass."
         if score == "ev_missed_kwh":
             return f"Charge: cars miss {value:.2f} kWh, where {allowed:.2f} pass."
-        basis = (
-            f"ideal curtails {self.ideal[score]:.1f}" if self.ideal else "ideal, which could allow more, did not run"
-        )
-        return f"Curtailment: {value:.1f} kWh, where {allowed:.1f} pass ({basis})."
+        if not self.ideal:
+            return f"{NOT_JUDGED}: it curtails {value:.1f} kWh, and ideal, which sets that bound, did not run."
+        return f"Curtailment: {value:.1f} kWh, where {allowed:.1f} pass (ideal curtails {self.ideal[score]:.1f})."

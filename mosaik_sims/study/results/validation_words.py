@@ -5,13 +5,28 @@ from typing import Any
 
 import pandas as pd
 
+from mosaik_sims.study.results.pass_rules import NOT_JUDGED
 from mosaik_sims.study.results.statement import Statement, joined
 
 _MOST_REASONS = 5
+_NOTABLY_LESS_STORED = 0.01  # of demand, as in the report of a run
 
 
 def validated(table: pd.DataFrame) -> pd.DataFrame:
     return table[table.role == "validated"]
+
+
+def is_undecided(table: pd.DataFrame) -> bool:
+    """No run has failed on its merits, but some could not be judged."""
+    own = validated(table)
+    reasons = own.reasons[~own.passed]
+    return len(reasons) > 0 and reasons.str.startswith(NOT_JUDGED).all()
+
+
+def on_reuse(table: pd.DataFrame) -> list[str]:
+    count = validated(table).reused.sum()
+    text = f"Runs of the control that were taken from an earlier attempt: {count}."
+    return [f"{text} If it imports or reads something that has changed since, use a new folder."] if count else []
 
 
 def overall(about: Mapping[str, Any], table: pd.DataFrame) -> str:
@@ -21,6 +36,8 @@ def overall(about: Mapping[str, Any], table: pd.DataFrame) -> str:
         caveat = " This was a quick check, without faults." if about["quick"] else ""
         return f"{name} passes: {len(own)} of {len(own)} runs.{caveat}"
     failing = own.base_scenario[~own.passed].unique().tolist()
+    if is_undecided(table):
+        return f"{name} could not be judged on {joined(failing)}."
     return f"{name} fails on {joined(failing)}: {own.passed.sum()} of {len(own)} runs pass."
 
 
@@ -48,9 +65,22 @@ def _warning(rows: pd.DataFrame) -> str:
     warnings = []
     if (validated(rows).allowed_bad_min == 0).all() and (rows.bad_min[rows.control == "local"] == 0).all():
         warnings.append("The grid holds without any control here, so a pass shows only that this one does no harm.")
+    warnings += _less_stored(rows)
     others = rows[(rows.role != "validated") & rows.error.notna()].drop_duplicates("control")
     warnings += [f"{run.control} did not run: {run.error}" for run in others.itertuples()]
     return " ".join(warnings)
+
+
+def _less_stored(rows: pd.DataFrame) -> Iterator[str]:
+    clean = rows[rows.fault == ""]
+    local = clean[clean.control == "local"]
+    less_kwh = local.stored_change_kwh.mean() - validated(clean).stored_change_kwh.mean()
+    demand_kwh = local.demand_kwh.mean()
+    if demand_kwh > 0 and less_kwh > _NOTABLY_LESS_STORED * demand_kwh:
+        yield (
+            f"It ends with {less_kwh:.0f} kWh less stored than local, {less_kwh / demand_kwh:.0%} of demand. "
+            "That load falls after the run; raise time.days to see whether the grid takes it."
+        )
 
 
 def _beside_the_baseline(rows: pd.DataFrame) -> Iterator[str]:

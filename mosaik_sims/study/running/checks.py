@@ -9,7 +9,7 @@ from mosaik_sims._base.user_code import build_controller
 from mosaik_sims.errors import suggest
 from mosaik_sims.study.controls import find_control, name_of
 from mosaik_sims.study.controls.declaration import Control, Role
-from mosaik_sims.study.controls.user_class import ONLY_IN_OUR_GRID, parameters_of
+from mosaik_sims.study.controls.user_class import parameters_of
 from mosaik_sims.study.running.objections import Objections
 from mosaik_sims.study.scenario.faults import Fault
 from mosaik_sims.study.scenario.keys import Scenario
@@ -121,11 +121,7 @@ def _unmet_request(scenario: Scenario) -> Iterator[str]:
 
 
 def _beyond_a_swapped_grid(scenario: Scenario) -> Iterator[str]:
-    if not scenario.simulators.grid:
-        return
-    if scenario.inverters.as_params():
-        yield f"inverters: {ONLY_IN_OUR_GRID}"
-    if scenario.grid.regulated_transformer:
+    if scenario.simulators.grid and scenario.grid.regulated_transformer:
         yield "grid.regulated_transformer: only our own grid simulator moves taps. Remove it, or simulators.grid."
 
 

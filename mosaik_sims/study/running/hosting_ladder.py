@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from grids.flow import is_opendss
 from mosaik_sims.errors import InputError
 from mosaik_sims.models.devices.registry import KINDS, RIVALS
 from mosaik_sims.study.results.verdict import bounds_of
@@ -27,7 +28,7 @@ _MISSED_CHARGE_PCT = 1.0
 class Ladder:
     keys: list[str]
     values: list[float]
-    home_count: int | None  # that a share is of; None for a size
+    home_count: int | None  # that a share is of; None for a size, and where some stand for many
     settings: dict[str, Any]  # that every run gets, beside the user's
     notes: list[str]
 
@@ -42,16 +43,23 @@ def plan_ladder(base: Draft, keys: Sequence[str], span: Sequence[float] | None, 
         raise InputError("name the key to grow, as in --grow homes.ev.share.")
     scenario = parsed(base)
     shares = [_SHARE.fullmatch(key) for key in keys]
-    settings = _anchors(scenario, [share["kind"] for share in shares if share]) | _default_limits(scenario)
+    study = prepare(base)
+    settings = _anchors(scenario, [share["kind"] for share in shares if share]) | _default_limits(study)
     base = base.with_overrides(settings)
-    home_count = _drawn_homes(prepare(base)) if all(shares) else None
-    if span is None and step is None and home_count:
+    if span is None and step is None and all(shares):
+        home_count = _drawn_homes(study)
         values = [round(homes / home_count, _SHARE_DIGITS) for homes in range(home_count + 1)]
         values = _as_far_as_rivals_allow(base, keys, values)
     else:
         values = _steps(keys, span, step)
     notes = _check_ends(base, keys, values)
-    return Ladder(keys=keys, values=values, home_count=home_count, settings=settings, notes=notes)
+    if scenario.limits.controls:
+        notes.append("limits.controls has no effect, since a search needs limits for every control.")
+    homes = study.layout.homes
+    counts_homes = all(shares) and not any(home.site.stands_for_many for home in homes)
+    return Ladder(
+        keys=keys, values=values, home_count=len(homes) if counts_homes else None, settings=settings, notes=notes
+    )
 
 
 def _anchors(scenario: Scenario, kinds: list[str]) -> dict[str, float]:
@@ -65,13 +73,16 @@ def _anchors(scenario: Scenario, kinds: list[str]) -> dict[str, float]:
     }
 
 
-def _default_limits(scenario: Scenario) -> dict[str, float]:
+def _default_limits(study: Study) -> dict[str, float]:
+    scenario = study.scenario
     if bounds_of(scenario.limits.as_params()):
         return {}
+    net = study.net
+    is_rated = is_opendss(net) or len(net.trafo) > 0 or net.line.max_i_ka.notna().any()
     return {
         "limits.vm_10min_min_pu.min": scenario.grid.vm_min_pu,
         "limits.vm_10min_max_pu.max": scenario.grid.vm_max_pu,
-        "limits.loading_10min_max_pct.max": 100.0,
+        **({"limits.loading_10min_max_pct.max": 100.0} if is_rated else {}),
         "limits.discomfort_kh_per_home_day.max": _DISCOMFORT_KH_PER_HOME_DAY,
         "limits.ev_missed_pct.max": _MISSED_CHARGE_PCT,
     }

@@ -17,6 +17,7 @@ def notes_on_idle_keys(scenario: Scenario, controls: list[Control], homes: list[
         *_notes_of_controls(scenario, controls),
         *_displaced_chps(scenario, homes),
         *_unseen_by_the_scores(scenario.simulators),
+        *_curves_beside_a_swapped_grid(scenario, controls),
     ]
 
 
@@ -30,6 +31,14 @@ def _simulators_that_no_control_runs(scenario: Scenario) -> Iterator[str]:
 def _unseen_by_the_scores(simulators: SimulatorsSection) -> Iterator[str]:
     if "ev" in simulators.swaps:
         yield "simulators.ev reports no missed charge, so ev_missed_kwh leaves its cars out."
+
+
+def _curves_beside_a_swapped_grid(scenario: Scenario, controls: list[Control]) -> Iterator[str]:
+    if not scenario.simulators.grid:
+        return
+    rules = [scenario.inverters, *(control.inverter_rules(scenario) for control in controls)]
+    if any(one.volt_var or one.volt_watt for one in rules):
+        yield "Inverters' curves settle on our own solution of grid.source, and simulators.grid gets their outcome."
 
 
 def _absent_communities(simulators: SimulatorsSection) -> Iterator[str]:

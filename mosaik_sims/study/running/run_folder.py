@@ -88,10 +88,13 @@ class RunFolder:
             show(len(outcomes) / len(by_key))
         return [outcomes[parcel.key] for parcel in parcels]
 
+    def has_finished(self, parcel: Parcel) -> bool:
+        return self._finished(parcel.key) is not None
+
     def borrow(self, parcels: Iterable[Parcel]) -> None:
-        """Copy the outcomes that folders of its kind beside it have of these, if the same libraries made them."""
-        lenders = [lender for lender in self._neighbours() if lender._has_versions(versions_in_use())]
-        for key in {parcel.key for parcel in parcels}:
+        """Copy the outcomes that folders of its kind beside it have of these."""
+        lenders = self._neighbours()
+        for key in {parcel.key for parcel in parcels if parcel.runs_only_our_code}:
             lent = next(filter(None, (lender._finished(key) for lender in lenders)), None)
             if lent and not self._finished(key):
                 write_json(self._outcome_file(key), lent)
@@ -109,12 +112,6 @@ class RunFolder:
 
     def _neighbours(self) -> list["RunFolder"]:
         return [RunFolder(file.parent, self.kind) for file in self.path.resolve().parent.glob(f"*/{self.kind}.json")]
-
-    def _has_versions(self, versions: dict[str, str]) -> bool:
-        try:
-            return self.about["versions"] == versions
-        except (OSError, ValueError, KeyError, TypeError):  # it is somebody else's file
-            return False
 
     def _outcome_file(self, key: str) -> Path:
         return self.path / "runs" / f"{key}.json"

@@ -8,15 +8,18 @@ from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from grids.dss_files import from_file, script_of
+from mosaik_sims._base.user_code import is_user_class
 from mosaik_sims.errors import InputError, SimulationError
 from mosaik_sims.inputs.held import Held
 from mosaik_sims.inputs.text import check_file
 from mosaik_sims.study.result import Result
+from mosaik_sims.study.results.folder import versions_in_use
 from mosaik_sims.study.results.verdict import bounds_of, find_breaches, unjudged
 from mosaik_sims.study.running.machine import code_version
 from mosaik_sims.study.running.prepare import prepare
 from mosaik_sims.study.running.runner import execute
 from mosaik_sims.study.scenario.files import Draft
+from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.scenario.paths import map_paths
 
 
@@ -33,6 +36,7 @@ class Outcome(TypedDict):
     error: str | None  # the first
     controls: dict[str, dict[str, Any]]  # by name: its `error`, and its scores if it has none
     failures: NotRequired[dict[str, list[Failure]]]  # for each control that ran and that limits bind
+    not_judged: NotRequired[dict[str, list[str]]]  # for the same: the scores with a limit, but without a value
 
 
 @dataclass(frozen=True)
@@ -47,9 +51,16 @@ class Parcel:
     digests: dict[str, str]  # of each of `files` and `held`
 
     @property
+    def runs_only_our_code(self) -> bool:
+        """A user's may import what the parcel does not hold, and so can change while the key stays."""
+        scenario = Scenario.parse(self.values)
+        classes = [entry for entry in scenario.control.compare if is_user_class(entry)]
+        return not (classes or scenario.full.layers or scenario.simulators.swaps)
+
+    @property
     def key(self) -> str:
         """Equal for two runs only if they must give equal results."""
-        description = json.dumps([self.code_version, self.values, self.digests], sort_keys=True)
+        description = json.dumps([self.code_version, versions_in_use(), self.values, self.digests], sort_keys=True)
         return hashlib.sha256(description.encode()).hexdigest()[:20]
 
 
@@ -148,7 +159,10 @@ def _outcome_of(result: Result) -> Outcome:
         else:
             errors.append(run["error"] or "It did not run.")
             controls[name] = {"error": errors[-1]}
-    return Outcome(error=errors[0] if errors else None, controls=controls, failures=_failures(result))
+    failures = _failures(result)
+    limited = bounds_of(result.scenario.get("limits", {}))
+    not_judged = {name: [score for score in limited if controls[name].get(score) is None] for name in failures}
+    return Outcome(error=errors[0] if errors else None, controls=controls, failures=failures, not_judged=not_judged)
 
 
 def _failures(result: Result) -> dict[str, list[Failure]]:

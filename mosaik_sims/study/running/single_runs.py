@@ -23,6 +23,7 @@ class SingleRun:
     scores: dict[str, float | None]  # empty if it has failed
     error: str | None
     failures: list[Failure]
+    reused: bool = False  # from an earlier attempt
 
     @classmethod
     def of(cls, outcome: Outcome, name: str) -> "SingleRun":

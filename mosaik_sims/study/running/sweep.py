@@ -27,6 +27,7 @@ from mosaik_sims.study.scenario.objects import Taken, take_objects, with_replace
 from mosaik_sims.study.scores import SCORES
 
 MAX_RUNS = 100_000
+_VERDICT_TYPES = {"passed": "boolean", "breaches": "string", "not_judged": "string"}
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def sweep(
     """Run every combination of the values in `vary`, whose keys are the scenario's, such as `seed` or `time.start`.
 
     Returns a row for each combination and control: its values, its scores, and the `error` of a run that failed.
-    With `[limits]` it also has `passed`, and the `breaches` in words.
+    With `[limits]` it also has `passed`, the `breaches` in words, and the scores that are `not_judged` for lack of a
+    value.
     Runs already finished in `out` are not repeated. The table's `attrs["folder"]` holds it and its report.
     A network or DataFrame in `vary` is shown by the name of its file in that folder's `inputs`.
     """
@@ -147,7 +149,7 @@ def _tabulate(runs: list[_Run], outcomes: list[Outcome], varied: list[str]) -> p
             # A control that has run gives its own error, in place of the run's.
             row = cells | {"control": control, "error": outcome["error"]} | outcome["controls"].get(control, {})
             rows.append(row | _verdict(outcome, control))
-    verdicts = {"passed": "boolean", "breaches": "string"} if any("passed" in row for row in rows) else {}
+    verdicts = _VERDICT_TYPES if any("passed" in row for row in rows) else {}
     table = pd.DataFrame(rows).reindex(columns=[*varied, "control", *SCORES, "error", *verdicts])
     mixed = [key for key in varied if table[key].dtype == object]  # Parquet needs one type in a column
     return table.astype(dict.fromkeys(SCORES, float) | verdicts | dict.fromkeys(mixed, str))
@@ -158,4 +160,5 @@ def _verdict(outcome: Outcome, control: str) -> dict[str, Any]:
     failures = outcome.get("failures", {}).get(control)
     if failures is None:
         return {}
-    return {"passed": not failures, "breaches": " ".join(failure["text"] for failure in failures)}
+    breaches = " ".join(failure["text"] for failure in failures)
+    return {"passed": not failures, "breaches": breaches, "not_judged": ", ".join(outcome["not_judged"][control])}

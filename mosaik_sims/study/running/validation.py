@@ -1,7 +1,7 @@
 """Does a controller keep stressed grids within their limits, at a fair price?"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from mosaik_sims import _defaults
 from mosaik_sims.study.controls import ideal, local, name_of
-from mosaik_sims.study.results.pass_rules import Standard
+from mosaik_sims.study.results.pass_rules import NOT_JUDGED, Standard
 from mosaik_sims.study.running.folder_reports import write_report
 from mosaik_sims.study.running.progress_bars import ShowProgress, progress_bars
 from mosaik_sims.study.running.run_folder import Machines, RunFolder
@@ -22,6 +22,7 @@ from mosaik_sims.study.scores import SCORES
 
 _LOCAL = local.CONTROL.name
 _IDEAL = ideal.CONTROL.name
+_OF_HOMES = {"discomfort_kh_per_home_day", "ev_missed_kwh"}
 _Request = tuple[Case, str]  # with an entry of `control.compare`
 
 
@@ -80,19 +81,17 @@ class _Runs:
     def make(self, title: str, requests: Iterable[_Request]) -> None:
         wanted = [request for request in dict.fromkeys(requests) if request not in self.made]
         parcels = [self._packer.pack(with_only(case.draft, entry)) for case, entry in wanted]
-        # A user's class may import what its parcel does not hold, so only our own controls' runs are shared.
-        self._folder.borrow(
-            parcel for parcel, (_, entry) in zip(parcels, wanted, strict=True) if entry == name_of(entry)
-        )
+        self._folder.borrow(parcels)
+        were_finished = [self._folder.has_finished(parcel) for parcel in parcels]
         outcomes = self._folder.outcomes(parcels, self._machines, partial(self._show, f"{title}: {len(parcels)} runs"))
-        for (case, entry), outcome in zip(wanted, outcomes, strict=True):
-            self.made[case, entry] = SingleRun.of(outcome, name_of(entry))
+        for (case, entry), outcome, reused in zip(wanted, outcomes, were_finished, strict=True):
+            self.made[case, entry] = replace(SingleRun.of(outcome, name_of(entry)), reused=reused)
 
 
 def _run_all(trials: list[Trial], runs: _Runs) -> list["_Panel"]:
     """In three rounds, since each shows what the next needs."""
     runs.make("The control and its rivals", (request for trial in trials for request in _first_requests(trial)))
-    panels = [_Panel(trial, _best_baseline(trial, runs), runs.made) for trial in trials]
+    panels = [_Panel(trial, None, runs.made).with_best_baseline() for trial in trials]
     runs.make("The best baselines", (request for panel in panels for request in panel.requests()))
     runs.make("The yardstick for curtailment", [request for panel in panels for request in panel.ideal_requests()])
     return panels
@@ -107,13 +106,6 @@ def _first_requests(trial: Trial) -> Iterator[_Request]:
         yield trial.cases[0], baseline
 
 
-def _best_baseline(trial: Trial, runs: _Runs) -> str | None:
-    """On the first seed: the fewest bad minutes, then the least curtailment, then the lowest bill."""
-    scores = {name: runs.made[trial.cases[0], name].scores for name in trial.baselines}
-    ranks = {name: (one["bad_min"], one["curtailed_kwh"], one["bill_eur"]) for name, one in scores.items() if one}
-    return min(ranks, key=lambda name: ranks[name], default=None)
-
-
 @dataclass(frozen=True)
 class _Panel:
     """The controls that stand side by side on one scenario."""
@@ -121,6 +113,19 @@ class _Panel:
     trial: Trial
     best_baseline: str | None
     made: Mapping[_Request, SingleRun]
+
+    def with_best_baseline(self) -> "_Panel":
+        """On the first seed, of those that keep comfort and charge if any do: the one with the fewest bad minutes,
+        then the least curtailment, then the lowest bill."""
+        first = self.trial.cases[0]
+        standard = self._standard(first)
+        ranks = {}
+        for name in self.trial.baselines:
+            scores = self.made[first, name].scores
+            if standard and scores:
+                hurts_homes = bool(_OF_HOMES.intersection(standard.exceeded(scores)))
+                ranks[name] = (hurts_homes, scores["bad_min"], scores["curtailed_kwh"], scores["bill_eur"])
+        return replace(self, best_baseline=min(ranks, key=lambda name: ranks[name], default=None))
 
     def requests(self) -> list[_Request]:
         entries = [self.trial.entry, *([self.best_baseline] if self.best_baseline else [])]
@@ -139,7 +144,7 @@ class _Panel:
                 run = self.made[self.trial.without_faults(case) if is_untouched_by_faults else case, entry]
                 names = {"scenario": case.label, "control": name_of(entry), "seed": case.seed}
                 place = {"base_scenario": case.scenario, "fault": case.fault, "role": role}
-                yield names | place | self._judged(case, run) | run.scores | {"error": run.error}
+                yield names | place | self._judged(case, run) | run.scores | {"reused": run.reused, "error": run.error}
 
     def _roles(self, case: Case) -> dict[str, str]:
         """Of each entry that ran in this case. One that has several roles goes by the first."""
@@ -174,8 +179,8 @@ class _Panel:
         if run.error:
             return {"passed": False, "reasons": f"Failed: {run.error}"}
         if standard is None:
-            return {"passed": False, "reasons": "Not judged: a run that sets its bounds has failed."}
-        reasons = list(standard.reasons_to_fail(run.scores))
+            return {"passed": False, "reasons": f"{NOT_JUDGED}: a run that sets its bounds has failed."}
+        reasons = standard.reasons_to_fail(run.scores)
         allowed = {f"allowed_{score}": value for score, value in standard.allowed.items()}
         return {"passed": not reasons, "reasons": " ".join(reasons), **allowed}
 
@@ -188,5 +193,5 @@ def _tabulate(rows: list[dict[str, Any]]) -> pd.DataFrame:
         "allowed_curtailed_kwh",
     ]
     first = ["scenario", "control", "seed", "passed", "reasons", "base_scenario", "fault", "role"]
-    table = pd.DataFrame(rows).reindex(columns=[*first, *allowed, *SCORES, "error"])
+    table = pd.DataFrame(rows).reindex(columns=[*first, *allowed, *SCORES, "reused", "error"])
     return table.astype(dict.fromkeys([*allowed, *SCORES], float))

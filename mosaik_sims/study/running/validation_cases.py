@@ -1,8 +1,8 @@
 """The cases of a validation: each scenario with each seed, and once more with each fault."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, count
 from typing import Any
 
 from mosaik_sims.errors import InputError, suggest
@@ -58,12 +58,12 @@ def plan_trials(
 
 
 def _named_apart(drafts: list[Draft]) -> list[Draft]:
-    seen: Counter[str] = Counter()
-    named = []
+    named: dict[str, Draft] = {}
     for one in drafts:
-        seen[one.name] += 1
-        named.append(replace(one, name=f"{one.name}-{seen[one.name]}") if seen[one.name] > 1 else one)
-    return named
+        names = chain([one.name], (f"{one.name}-{number}" for number in count(2)))
+        name = next(name for name in names if name not in named)
+        named[name] = replace(one, name=name)
+    return list(named.values())
 
 
 def _trial(base: Draft, seeds: Sequence[int] | None, quick: bool) -> Trial:
@@ -82,7 +82,10 @@ def _trial(base: Draft, seeds: Sequence[int] | None, quick: bool) -> Trial:
     else:
         time = scenario.with_keys("time", **scenario.time.in_whole_slots()).time
         cases += _with_faults(cases[0], bounds, time.lead_in_s)
-    return Trial(entry=entry, bounds=bounds, baselines=baselines, cases=cases, notes=_notes(cases[0], entry, bounds))
+    notes = _notes(cases[0], entry, bounds)
+    if scenario.limits.as_params():
+        notes.append(f"{base.name}: its [limits] play no part in a validation, whose bounds are under [validation].")
+    return Trial(entry=entry, bounds=bounds, baselines=baselines, cases=cases, notes=notes)
 
 
 def _check_names(origin: str, entry: str, bounds: ValidationSection) -> None:

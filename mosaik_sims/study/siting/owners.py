@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from mosaik_sims.errors import InputError
 from mosaik_sims.models.clock import BoolArray, random_stream
 from mosaik_sims.models.devices.declaration import DeviceKind
-from mosaik_sims.models.devices.registry import KINDS
+from mosaik_sims.models.devices.registry import KINDS, RIVALS
 from mosaik_sims.study.scenario.homes import HomesSection
 from mosaik_sims.study.siting.houses import House
 from mosaik_sims.study.siting.sites import Site
@@ -51,21 +52,26 @@ def draw_belongings(
 
 def _as_first_drawn(homes: HomesSection) -> HomesSection:
     """With each `drawn_share` in the place of its `share`."""
-    tables = {name: homes.ownership(name) for name in _growing(homes)}
-    return homes.model_copy(
-        update={name: one.model_copy(update={"share": one.drawn_share}) for name, one in tables.items()}
-    )
+    tables = {name: homes.ownership(name) for name in _growth(homes)}
+    first_drawn = {name: table.model_copy(update={"share": table.drawn_share}) for name, table in tables.items()}
+    return homes.model_copy(update=first_drawn)
 
 
-def _growing(homes: HomesSection) -> list[str]:
-    """The kinds whose share is not the one that they are drawn at. Those that shrink come first, and make room."""
+def _growth(homes: HomesSection) -> dict[str, float]:
+    """Of each kind whose share is not the one that it is drawn at."""
     tables = {name: homes.ownership(name) for name in ("pv", *KINDS)}
-    growth = {
+    return {
         name: table.share - table.drawn_share
         for name, table in tables.items()
         if table.drawn_share is not None and table.drawn_share != table.share and table.buses is None
     }
-    return sorted(growth, key=lambda name: growth[name] > 0)
+
+
+def _turns_to_grow(homes: HomesSection) -> list[str]:
+    """Those that shrink make room first. Rivals come last, since the first draw may have left them short of homes."""
+    growth = _growth(homes)
+    rivals = [name for pair in RIVALS if growth.keys() & pair for name in pair if homes.ownership(name).buses is None]
+    return [*sorted(growth, key=lambda name: growth[name] > 0), *rivals]
 
 
 def _owners_by_kind(belongings: list[Belongings]) -> dict[str, BoolArray]:
@@ -132,10 +138,10 @@ class _Lottery:
         return belongings
 
     def grown(self, drawn: list[Belongings]) -> list[Belongings]:
-        """From each `drawn_share` to its `share`, in an order of homes that depends on neither's difference."""
+        """From each `drawn_share` to its `share`. Homes gain or lose a device in one order, however far it goes."""
         had = _owners_by_kind(drawn)
         owners = dict(had)
-        for name in _growing(self._homes):
+        for name in _turns_to_grow(self._homes):
             owners[name] = self._grown_owners(name, had, owners)
         belongings = [Belongings(pv=bool(has_pv), devices={}) for has_pv in owners["pv"]]
         for name, kind in KINDS.items():
@@ -147,16 +153,18 @@ class _Lottery:
 
     def _grown_owners(self, name: str, had: dict[str, BoolArray], owners: dict[str, BoolArray]) -> BoolArray:
         share = self._homes.ownership(name).share
-        free = first = np.ones(len(self._buses), bool)
+        free = first = free_if_many = np.ones(len(self._buses), bool)
         if name in KINDS:
             kind = KINDS[name]
             free = self.free_of_rivals(kind, owners)
+            drawn_before = takewhile(lambda other: other != name, KINDS)
+            free_if_many = self.free_of_rivals(kind, {other: owners[other] for other in drawn_before})
             first = self.free_of_rivals(kind, had) & had.get(kind.drawing.goes_with or "", first)
         single = ~self._many
         wanted = int(share * int(single.sum()) + 0.5)
         kept = self._draw(name, wanted, candidates=had[name] & single, first=first)
         added = self._draw(name, wanted - kept.sum(), candidates=free & single & ~kept, first=first)
-        return kept | added | (free & self._many & (share > 0))
+        return kept | added | (free_if_many & self._many & (share > 0))
 
     def _with_option_by_chance(self, name: str, option: str) -> BoolArray:
         """Unlike `with_option`, a home's lot does not depend on who else has such a device."""

@@ -54,6 +54,8 @@ class Plant:
             grid = add_foreign_grid(wiring, self.foreign["grid"], grid_file)
         else:
             grid = add_our_grid(wiring, grid_file)
+        ruled = add_ruled_inverters(wiring, grid, grid_file, rules, offers, self.homes)
+        grid = ruled.grid
         self.grid_simulator = grid.simulator
         self.grid = grid.grid
         self.buses = grid.buses
@@ -63,7 +65,6 @@ class Plant:
 
         others = add_other_loads(wiring.layout, stand_ins)
         self.others = others.active
-        ruled = add_ruled_inverters(wiring, grid.simulator, rules, offers, self.homes)
         self.plants = [ruled.plants.get(row, offer) for row, offer in enumerate(offers)]
         unruled = {row: offer for row, offer in enumerate(offers) if row not in ruled.plants}
         feed_grid(wiring, grid, self.homes, unruled, others)

@@ -36,12 +36,12 @@ class OtherLoads:
     reactive: list[Entity]
 
 
-def add_our_grid(wiring: Wiring, grid_file: Path) -> GridEnds:
+def add_our_grid(wiring: Wiring, grid_file: Path, sid: str = "grid") -> GridEnds:
     options = wiring.scenario.grid.model_dump(include={"phases", "engine", "on_failure", "check_every"})
     regulated = wiring.scenario.grid.regulated_transformer
     if regulated:
         options["regulator"] = regulated.model_dump(include={"transformers", "target_pu", "deadband_pu"})
-    simulator = wiring.start("grid", wiring.step_s, run_control=True, **options)
+    simulator = wiring.start(sid, wiring.step_s, run_control=True, **options)
     return _create_grid(simulator, grid_file)
 
 
@@ -126,18 +126,31 @@ def feed_grid(
 ) -> None:
     """`plants` go by their rows in the layout."""
     layout = wiring.layout
-    feeds: dict[_Inlet, list[_Feed]] = defaultdict(list)
-    for home_plan, home in zip(layout.homes, homes, strict=True):
-        feeds[_Inlet("load", home_plan.site.phase)].append(_Feed(home, home_plan.site.bus))
-    for row, plant in plants.items():
-        plant_plan = layout.plants[row]
-        feeds[_Inlet("gen", plant_plan.phase)].append(_Feed(plant, plant_plan.bus))
-
+    feeds = _feeds_of_plants(layout, plants)
+    for plan, home in zip(layout.homes, homes, strict=True):
+        feeds[_Inlet("load", plan.site.phase)].append(_Feed(home, plan.site.bus))
     for buses in grid.fed:
-        for inlet in sorted(feeds):
-            sources = [feed.source for feed in feeds[inlet]]
-            targets = [buses[feed.bus] for feed in feeds[inlet]]
-            wiring.link(sources, targets, *inlet.attrs)
+        _link_feeds(wiring, feeds, buses)
         other_buses = [buses[index] for index in layout.other_buses]
         wiring.link(others.active, other_buses, ("P[MW]", "P_load[MW]"))
         wiring.link(others.reactive, other_buses, ("P[MW]", "Q_load[MVar]"))
+
+
+def feed_plants(wiring: Wiring, grid: GridEnds, plants: dict[int, Entity]) -> None:
+    for buses in grid.fed:
+        _link_feeds(wiring, _feeds_of_plants(wiring.layout, plants), buses)
+
+
+def _feeds_of_plants(layout: Layout, plants: dict[int, Entity]) -> dict[_Inlet, list[_Feed]]:
+    feeds: dict[_Inlet, list[_Feed]] = defaultdict(list)
+    for row, plant in plants.items():
+        plan = layout.plants[row]
+        feeds[_Inlet("gen", plan.phase)].append(_Feed(plant, plan.bus))
+    return feeds
+
+
+def _link_feeds(wiring: Wiring, feeds: dict[_Inlet, list[_Feed]], buses: dict[int, Entity]) -> None:
+    for inlet in sorted(feeds):
+        sources = [feed.source for feed in feeds[inlet]]
+        targets = [buses[feed.bus] for feed in feeds[inlet]]
+        wiring.link(sources, targets, *inlet.attrs)

@@ -1,5 +1,6 @@
 """Today's practice, each against its own rule."""
 
+import cvxpy as cp
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -33,6 +34,7 @@ def test_the_floors_are_those_of_the_rules_table():
     floors_kw = [dimming.floor_kw([device("ev", 11)] * count) for count in range(1, 11)]
     assert floors_kw == pytest.approx([4.2, 7.56, 10.5, 13.02, 15.12, 16.8, 18.06, 18.9, 19.32, 21.21])
     assert dimming.floor_kw([device("heat_pump", 8, backup_kw=9), device("ev", 11)]) == pytest.approx(0.4 * 17 + 3.36)
+    assert dimming.floor_kw([device("heat_pump", 20 * 5)], households=20) == pytest.approx(20 * 4.2)
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +93,7 @@ def test_dimming_leaves_an_overload_by_export_alone(tmp_path):
 def test_slow_charging_spreads_the_energy_up_to_the_margin_and_needs_no_messages(tmp_path):
     settings = {"faults": [{"kind": "lost_messages", "share": 1.0}], "homes.ev.min_current_a": 0}
     result = simulate(tmp_path, ["slow_charging"], settings, small_street(announced="13:15"))
+    assert any("spare slow_charging" in note for note in result.summary["notes"])
     charging = cars_kw(result["slow_charging"])
     from_10_15_to_12_15 = charging.iloc[15:135]
     np.testing.assert_allclose(from_10_15_to_12_15, 7 / 2, rtol=1e-3)
@@ -165,3 +168,13 @@ def test_each_stressed_scenario_breaks_a_limit_for_two_hours_and_ideal_holds_it(
     assert reference == "local" or scores.bad_min["local"] == 0
     ideal = scores.loc["ideal"]
     assert ideal.vm_10min_min_pu >= 0.95 and ideal.vm_10min_max_pu <= 1.05 and ideal.loading_10min_max_pct <= 100
+
+
+def test_a_failed_solve_of_price_is_counted_and_leaves_the_local_rules(tmp_path, monkeypatch):
+    def fail(*_):
+        raise cp.SolverError
+
+    monkeypatch.setattr(cp.Problem, "solve", fail)
+    result = simulate(tmp_path, ["local", "price"], {"time.days": 0.5 / 24}, small_street())
+    assert result.scores.fallbacks["price"] == 2
+    assert cars_kw(result["price"]).equals(cars_kw(result["local"]))

@@ -99,6 +99,7 @@ def test_the_value_found_passes_when_run_alone_and_the_next_step_fails(tmp_path,
     )
     [row] = pd.read_parquet(tmp_path / "all" / "hosting.parquet").itertuples()
     assert status == 0 and f"{row.capacity * 27:.0f} of 27 homes" in printed and "highest loading" in printed
+    assert "No limit bounds the voltage" in printed
     assert row.first_failure == pytest.approx(row.capacity + 1 / 27, abs=1e-5)
     for share, expected in ((row.capacity, 0), (row.first_failure, 1)):
         alone = sets({"seed": 2, "homes.pv.share": share})

@@ -51,7 +51,7 @@ def test_a_good_controller_passes_beside_the_best_baseline_and_nothing_runs_twic
 
     runs.clear()
     stricter = validate(shelf / "good", "Good", TWO_BASELINES | {"validation.bad_min_share": 0}, seeds=[1, 2])
-    assert runs == []
+    assert runs == [] and stricter.reused.all()
     assert not stricter.passed[(stricter.control == "dimming") & (stricter.fault == "")].any()
 
     validate(shelf / "other", "Good", TWO_BASELINES | {"control.parameters.Good.cap_kw": 4.5}, seeds=[1, 2])
@@ -132,3 +132,9 @@ def test_bad_input_is_refused_before_a_folder_is_made(tmp_path, control, keyword
     with pytest.raises(InputError, match=message):
         mosaik_sims.validate(control, out=tmp_path / "out", **keywords)
     assert not (tmp_path / "out").exists()
+
+
+def test_curtailment_is_not_judged_where_ideal_cannot_run(tmp_path, runs):
+    table = validate(tmp_path, "Dark", {"validation.baselines": [], "time.step_s": 300}, quick=True)
+    assert not table.attrs["passed"]
+    assert "Dark could not be judged" in (tmp_path / "report.html").read_text(encoding="utf-8")

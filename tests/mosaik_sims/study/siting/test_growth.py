@@ -32,3 +32,9 @@ def test_each_step_adds_one_device_and_changes_no_other(seed, kind, drawn_homes)
         assert added == kind
         assert smaller.keys() - larger.keys() <= {(home, "chp")}  # a heat pump may take its place at the very end
         assert all(larger[place] == spec for place, spec in smaller.items() if place in larger)
+
+
+def test_a_rival_gets_the_homes_that_a_smaller_share_has_left():
+    found = things(1, heat_pump={"share": 0.25, "drawn_share": 1.0}, chp={"share": 0.5})
+    kinds = [kind for _, kind in found]
+    assert (kinds.count("heat_pump"), kinds.count("chp")) == (3, 6)

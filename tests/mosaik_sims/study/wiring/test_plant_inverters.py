@@ -171,11 +171,18 @@ def test_a_tap_stops_at_its_end_and_inverters_settle_on_it(tmp_path):
 SWAPPED = {"simulators.grid.python": "mosaik_components.pandapower:Simulator"}
 
 
+def test_a_swapped_grid_gets_the_settled_inverters(tmp_path):
+    noon = NOON | {"time.step_s": 900}
+    ours = simulate(tmp_path / "ours", ["grid_code"], noon, "sunny_noon")
+    theirs = simulate(tmp_path / "theirs", ["grid_code"], noon | SWAPPED, "sunny_noon")
+    assert ours["grid_code"].plants.q_kvar.min() < -1
+    np.testing.assert_allclose(theirs["grid_code"].bus.vm_pu, ours["grid_code"].bus.vm_pu, atol=1e-6)
+    assert any("curves settle on our own solution" in note for note in theirs.summary["notes"])
+
+
 @pytest.mark.parametrize(
     ("settings", "control", "message"),
     [
-        (SWAPPED | VOLT_VAR, "local", "only our own grid simulator"),
-        (SWAPPED, "grid_code", "grid_code sets rules for inverters"),
         (SWAPPED | {"grid.regulated_transformer": {}}, "local", "only our own grid simulator moves taps"),
         ({"grid.source": "single_line", "grid.regulated_transformer": {}}, "local", "has no transformer"),
         ({"grid.regulated_transformer.transformers": [7]}, "local", "no trafo 7"),
