@@ -1,6 +1,7 @@
 """The manual's tables: every control on every stressed scenario, and hosting capacity."""
 
 import tempfile
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -24,12 +25,20 @@ _COLUMNS = {
     "stored_change_kwh": "Stored, kWh",
 }
 _LEAST_STRESS_MIN = 120
-_HOSTING_SEEDS = (1, 2, 3)
-# What grows: on which scenario, by which key, beside which baseline.
+_HOSTING_SEEDS = (1, 2)
+
+
+class _Growth(NamedTuple):
+    scenario: str
+    key: str
+    settings: dict[str, float]  # less of the other devices, with which alone `local` would break a limit
+    baselines: list[str]
+
+
 _HOSTED = {
-    "Cars": ("cold_evening", "homes.ev.share", "slow_charging"),
-    "Heat pumps": ("cold_evening", "homes.heat_pump.share", "slow_charging"),
-    "PV": ("sunny_noon", "homes.pv.share", "envelopes"),
+    "Cars": _Growth("cold_evening", "homes.ev.share", {"homes.heat_pump.share": 0.3}, ["slow_charging", "envelopes"]),
+    "Heat pumps": _Growth("cold_evening", "homes.heat_pump.share", {"homes.ev.share": 0}, ["envelopes"]),
+    "PV": _Growth("sunny_noon", "homes.pv.share", {"homes.ev.share": 0}, ["envelopes"]),
 }
 
 
@@ -59,14 +68,19 @@ def controls() -> None:
 
 def hosting() -> None:
     _print_header(["What grows", "Control", "Share of homes, by seed", "What binds", "Curtailed, kWh", "Runs a seed"])
-    for title, (scenario, key, baseline) in _HOSTED.items():
+    for title, growth in _HOSTED.items():
         with tempfile.TemporaryDirectory() as out:
             table = mosaik_sims.hosting(
-                scenario, grow=key, controls=["local", baseline, "full"], seeds=_HOSTING_SEEDS, out=out
+                growth.scenario,
+                grow=growth.key,
+                controls=["local", *growth.baselines, "full"],
+                seeds=_HOSTING_SEEDS,
+                settings=growth.settings,
+                out=out,
             )
         assert table.error.isna().all(), table.error.dropna().tolist()
         for control, rows in table.groupby("control", sort=False):
-            _print_row([f"{title}, on `{scenario}`", f"`{control}`", *_hosting_cells(rows)])
+            _print_row([title, f"`{control}`", *_hosting_cells(rows)])
 
 
 def _hosting_cells(rows: pd.DataFrame) -> list[str]:

@@ -74,7 +74,8 @@ def test_one_script_gives_the_same_with_mosaik_pandapower_2(build, controlled_bu
     np.testing.assert_allclose(final_pu, peer_final_pu, atol=1e-7)
 
 
-@pytest.mark.parametrize("model", GRID_MODELS, ids=lambda model: model.name)
+# An inverter's outputs are not read off the power flow.
+@pytest.mark.parametrize("model", [one for one in GRID_MODELS if one.name != "Inverter"], ids=lambda model: model.name)
 def test_the_readers_are_those_of_the_declared_outputs(model):
     outputs = {port.field for port in model.ports if port.direction == "out"}
     assert set(READERS.get(model.name, ())) == outputs

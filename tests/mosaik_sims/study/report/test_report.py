@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
+import mosaik_sims
 from mosaik_sims.study.report import sweep_page
 from mosaik_sims.study.scores import SCORES
+from tests.mosaik_sims.study.small_street import run_parcels_here, small_street
 from tests.support import command, hours, simulate
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -59,3 +61,19 @@ def test_coalitions_and_sweeps_draw_theirs(tmp_path):
     )
     text, plots = opened(tmp_path / "sweep.html")
     assert plots == 2 and HOSTILE in text
+
+
+def test_a_validation_and_a_hosting_study_draw_theirs_and_show_names_as_text(tmp_path, monkeypatch):
+    run_parcels_here(monkeypatch)
+
+    class Loud(mosaik_sims.Controller):
+        def step(self, observation):
+            raise RuntimeError(HOSTILE)
+
+    short = {"time.days": 0.25 / 24, "validation.baselines": []}
+    common = {"settings": short, "seeds": [1], "serial": True}
+    mosaik_sims.validate(Loud, scenarios=[small_street()], quick=True, out=tmp_path / "a", **common)
+    mosaik_sims.hosting(small_street(), grow="homes.ev.share", controls=["local", Loud], out=tmp_path / "b", **common)
+    for folder in "ab":
+        text, plots = opened(tmp_path / folder / "report.html")
+        assert plots == 1 and HOSTILE in text

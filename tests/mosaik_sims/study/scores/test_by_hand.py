@@ -11,6 +11,7 @@ from mosaik_sims.study.results.quality import VoltageQuality
 from mosaik_sims.study.results.verdict import bounds_of
 from mosaik_sims.study.scores import SCORES
 from mosaik_sims.study.scores.scored_run import ScoredRun
+from tests.mosaik_sims.study.small_street import small_street
 from tests.support import hours, simulate
 
 
@@ -115,3 +116,13 @@ def test_voltage_is_judged_by_its_level(nominal_kv, expected_pu):
 
 def test_a_limit_over_all_buses_replaces_the_presets_by_level():
     assert "lv_10min_max_pu" not in bounds_of({"preset": "en50160", "vm_10min_max_pu": {"max": 1.2}})
+
+
+def test_charged_and_missed_energy_and_bad_minutes_of_four_cars(tmp_path):
+    """Each needs 33 kWh from 10:05 to 12:30, of which 11 kW give it 26.6. All that time the voltage is too low."""
+    scores = simulate(tmp_path, ["local"], {}, small_street(kwh=33)).scores.loc["local"]
+    charged_kwh = 4 * 11 * 145 / 60
+    missed_kwh = 0.92 * (4 * 33 - charged_kwh)  # in the batteries
+    assert scores.ev_charged_kwh == pytest.approx(charged_kwh)
+    assert scores.ev_missed_pct == pytest.approx(100 * missed_kwh / (missed_kwh + charged_kwh), rel=1e-3)
+    assert (scores.bad_min, scores.overload_min) == (145, 0)
