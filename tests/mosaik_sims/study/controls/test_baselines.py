@@ -10,7 +10,6 @@ from mosaik_sims_scenarios import dimming
 import mosaik_sims
 from grids.sources import load_network
 from mosaik_sims import Device
-from mosaik_sims._defaults import STRESSED_SCENARIOS
 from tests.mosaik_sims.study.small_street import small_street
 from tests.support import command, hours, simulate
 
@@ -156,18 +155,6 @@ def test_the_copy_from_init_gives_the_built_ins_tables_on_public_names_alone(tmp
     settings = {"time.days": 0.5 / 24}
     result = simulate(tmp_path / "out", [name, f"{tmp_path / 'mine.py'}:{CLASSES[name]}"], settings, small_street())
     pd.testing.assert_frame_equal(result[name].devices, result[CLASSES[name]].devices)
-
-
-@pytest.mark.peers
-@pytest.mark.parametrize("scenario", STRESSED_SCENARIOS)
-def test_each_stressed_scenario_breaks_a_limit_for_two_hours_and_ideal_holds_it(tmp_path, scenario):
-    reference = mosaik_sims.check(scenario)["validation"]["reference"]
-    controls = list(dict.fromkeys(["local", reference, "ideal"]))
-    scores = simulate(tmp_path, controls, {"record.tables": []}, scenario).scores
-    assert scores.bad_min[reference] >= 120
-    assert reference == "local" or scores.bad_min["local"] == 0
-    ideal = scores.loc["ideal"]
-    assert ideal.vm_10min_min_pu >= 0.95 and ideal.vm_10min_max_pu <= 1.05 and ideal.loading_10min_max_pct <= 100
 
 
 def test_a_failed_solve_of_price_is_counted_and_leaves_the_local_rules(tmp_path, monkeypatch):

@@ -9,7 +9,6 @@ import pytest
 
 import mosaik_sims
 from mosaik_sims import Controller
-from mosaik_sims.study.controls import CONTROLS
 from tests.grids.small_nets import CABLE, substation
 from tests.support import hours, simulate
 
@@ -22,7 +21,7 @@ CONSTANT = {
     "params": {"value": -12.0},
     "ports": {"P_set[MW]": {"name": "out", "unit": "kW"}},
 }
-STEERING = [control.name for control in CONTROLS if control.name not in ("local", "external")]
+STEERING = ["correlation", "hierarchy", "compensation", "schedule", "full", "ideal"]  # no baseline steers it
 
 
 class Drain(Controller):
