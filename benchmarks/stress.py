@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 import mosaik_sims
-from benchmarks.common import in_parallel, scores_of, verdict
+from benchmarks.common import scratch_run, verdict
 from mosaik_sims._defaults import STRESSED_SCENARIOS
 from mosaik_sims.study.controls import CONTROLS
 from mosaik_sims.study.results.hosting_words import limit_label
@@ -25,7 +25,7 @@ _COLUMNS = {
     "stored_change_kwh": "Stored, kWh",
 }
 _LEAST_STRESS_MIN = 120
-_HOSTING_SEEDS = (1, 2)
+_HOSTING_SEEDS = (3,)  # the scenarios' own
 
 
 class _Growth(NamedTuple):
@@ -51,14 +51,20 @@ def _print_header(cells: list[str]) -> None:
     _print_row(["---"] * len(cells))
 
 
-def controls() -> None:
-    names = [control.name for control in CONTROLS if not control.needs_simulator]
-    tables = in_parallel(lambda scenario: scores_of(scenario, names, {}), STRESSED_SCENARIOS)
-    scores = pd.concat(tables, keys=STRESSED_SCENARIOS)
-    _print_header(["Scenario", "Control", *_COLUMNS.values()])
-    for (scenario, control), row in scores.iterrows():
+def _compared(scenario: str, names: list[str]) -> pd.DataFrame:
+    """Its rows are printed as well."""
+    with scratch_run(scenario, names, {"record.tables": []}, workers=2) as result:
+        scores = result.scores
+    for control, row in scores.iterrows():
         first = f"`{scenario}`" if control == names[0] else ""
         _print_row([first, f"`{control}`", *(formatted(score, row[score]) for score in _COLUMNS)])
+    return scores
+
+
+def controls() -> None:
+    names = [control.name for control in CONTROLS if not control.needs_simulator]
+    _print_header(["Scenario", "Control", *_COLUMNS.values()])
+    scores = pd.concat({scenario: _compared(scenario, names) for scenario in STRESSED_SCENARIOS})
     references = [(name, mosaik_sims.check(name)["validation"]["reference"]) for name in STRESSED_SCENARIOS]
     verdict("Fewest bad minutes of a reference", scores.bad_min[references].min(), at_least=_LEAST_STRESS_MIN)
     ideal = scores.xs("ideal", level=1)
