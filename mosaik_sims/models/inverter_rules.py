@@ -40,22 +40,25 @@ def _curve_among(names: Mapping[str, _Curve], least_share: float, example: str) 
         if isinstance(given, str):
             if given not in names:
                 raise ValueError(f"{given!r} is no curve of ours. {suggest(given, names)}")
-        elif given is not None and not _is_curve(given, least_share):
-            raise ValueError(
-                f"name a curve, or give pairs of voltage in pu and share of the rating from {least_share:g} to 1, "
-                f"in which voltages rise and shares never do, like {example}."
-            )
+        elif given is not None and (fault := _fault_of(given, least_share)):
+            raise ValueError(f"{fault}, like {example}.")
         return given
 
     return BeforeValidator(checked)
 
 
-def _is_curve(pairs: Any, least_share: float) -> bool:
-    """One that rose with the voltage would run away, and have no single state to settle in."""
+def _fault_of(pairs: Any, least_share: float) -> str | None:
     if not isinstance(pairs, list) or len(pairs) < 2 or not all(map(_is_pair_of_numbers, pairs)):
-        return False
-    falls = all(lower[0] < upper[0] and lower[1] >= upper[1] for lower, upper in pairwise(pairs))
-    return falls and all(0 < vm_pu < 2 and least_share <= share <= 1 for vm_pu, share in pairs)
+        return "name a curve, or give pairs of voltage and share of the rating"
+    if not all(0 < vm_pu < 2 for vm_pu, _ in pairs):
+        return "give each voltage in pu"
+    if not all(least_share <= share <= 1 for _, share in pairs):
+        return f"give shares of the rating, from {least_share:g} to 1"
+    if not all(lower[0] < upper[0] for lower, upper in pairwise(pairs)):
+        return "list the pairs by rising voltage"
+    if not all(lower[1] >= upper[1] for lower, upper in pairwise(pairs)):
+        return "a curve that rises with the voltage would run away. Count injection as positive, so that shares fall"
+    return None
 
 
 def _is_pair_of_numbers(pair: Any) -> bool:

@@ -40,7 +40,13 @@ def validate(
     Change a bound like any key, as in --set validation.bad_min_share=0.1. The exit status is 1 if it fails.
     """
     from mosaik_sims.study.cli.summary import say_statements
-    from mosaik_sims.study.results.validation_words import by_scenario, is_undecided, on_reuse, overall
+    from mosaik_sims.study.results.validation_words import (
+        by_scenario,
+        how_to_look_closer,
+        is_undecided,
+        on_reuse,
+        overall,
+    )
     from mosaik_sims.study.running.run_folder import RunFolder
     from mosaik_sims.study.running.validation import validate as run_validation
 
@@ -62,7 +68,7 @@ def validate(
     folder = RunFolder(Path(table.attrs["folder"]), "validation")
     say(overall(folder.about, table), "bold")
     say_statements(by_scenario(table))
-    say_notes([*on_reuse(table), *folder.about["notes"]])
+    say_notes([*how_to_look_closer(folder.about, table), *on_reuse(table), *folder.about["notes"]])
     say(f"Table: {folder.path / 'validation.csv'}")
     say(f"Report: {folder.report_file}", "bold")
     if is_undecided(table):

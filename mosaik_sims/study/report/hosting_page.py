@@ -24,7 +24,7 @@ def render(about: Mapping[str, Any], table: pd.DataFrame) -> str:
     sections += [_each_seed(words), _method(about)]
     page = Page(
         title=f"{about['name']}: hosting capacity",
-        subtitle=f"Searched from {low:g} to {high:g} in {table.runs.sum()} runs. The next line gives medians.",
+        subtitle=f"Searched from {low:g} to {high:g} in {table.runs.sum()} runs. Capacities are medians over seeds.",
         verdict=words.overall(),
         sections=sections,
     )
@@ -45,6 +45,8 @@ def _distribution(about: Mapping[str, Any], table: pd.DataFrame) -> Section:
         line = {"color": colours[control], "width": 2.5, "shape": "vh"}
         draw(figure, 0, x, y, control, colours[control], line=line)
     figure.update_xaxes(title_text=plain(" and ".join(about["keys"])))
+    if about["home_count"]:
+        figure.update_xaxes(tickformat=".0%")
     figure.update_yaxes(range=[-4, 104])
     return Section(title="Distribution", figures=[figure])
 

@@ -9,7 +9,14 @@ from mosaik_sims.study.controls import baseline_among
 from mosaik_sims.study.report.figures import RED, colours_of, draw, panels, plain
 from mosaik_sims.study.report.intervals import mean_with_interval
 from mosaik_sims.study.report.parts import Page, Section, Table
-from mosaik_sims.study.results.validation_words import by_scenario, on_reuse, overall, run_label, validated
+from mosaik_sims.study.results.validation_words import (
+    by_scenario,
+    how_to_look_closer,
+    on_reuse,
+    overall,
+    run_label,
+    validated,
+)
 from mosaik_sims.study.scores import formatted, labelled
 
 _JUDGED = ("bad_min", "curtailed_kwh", "discomfort_kh_per_home_day", "ev_missed_kwh")
@@ -22,7 +29,7 @@ def render(about: Mapping[str, Any], table: pd.DataFrame) -> str:
     table = table.assign(**{score: float("nan") for score in _PRICES if score not in table})
     shown = table[table.role.isin(_SHOWN_ROLES)]
     sections = [Section(statements=list(by_scenario(table))), _bad_minutes(shown), _prices(shown), _rules(about, table)]
-    notes = [*on_reuse(table), *about["notes"]]
+    notes = [*how_to_look_closer(about, table), *on_reuse(table), *about["notes"]]
     if notes:
         sections.append(Section(title="Notes", texts=notes))
     page = Page(
@@ -46,6 +53,7 @@ def _bad_minutes(shown: pd.DataFrame) -> Section:
         for control, runs in rows.groupby("control", sort=False):
             marker = {"color": colours[control], "symbol": _MARKERS[runs.role.iloc[0]], "size": 10}
             draw(figure, panel, _ticks(runs), runs.bad_min, control, colours[control], mode="markers", marker=marker)
+    figure.update_traces(cliponaxis=False)  # a marker at 0 would be cut in half
     figure.update_yaxes(rangemode="tozero")
     return Section(title="Bad minutes in each run", figures=[figure])
 
@@ -59,16 +67,19 @@ def _prices(shown: pd.DataFrame) -> Section:
     for scenario, runs in shown[shown.fault == ""].groupby("base_scenario", sort=False):
         by_control = {control: own.set_index("seed") for control, own in runs.groupby("control", sort=False)}
         local = by_control.pop(baseline_among(by_control))
+        rows.append([scenario, "local itself", *(mean_with_interval(score, local[score]) for score in _PRICES)])
         for control, own in by_control.items():
             changes = [mean_with_interval(score, own[score] - local[score], signed=True) for score in _PRICES]
-            rows.append([scenario, control, *changes])
+            rows.append(["", control, *changes])
     text = (
         "Changes from local on the same seed, without faults: the mean, ± its 95% confidence interval where there are "
         "several seeds. A control that ends with less stored has put off some import, and its cost, beyond the run."
     )
     header = ["Scenario", "Control", *map(labelled, _PRICES)]
     return Section(
-        title="Prices", texts=[text], tables=[Table(header=header, rows=rows, numbers=range(2, len(header)))]
+        title="Prices, as changes from local",
+        texts=[text],
+        tables=[Table(header=header, rows=rows, numbers=range(2, len(header)))],
     )
 
 

@@ -26,7 +26,7 @@ class HostingWords:
         medians = [f"{self._median(rows)} under {control}" for control, rows in self._finished()]
         if not medians:
             return "No search has finished."
-        return f"The grid hosts {' and '.join(self.about['keys'])} up to {joined(medians)}."
+        return f"Over {self.about['period']}, {' and '.join(self.about['keys'])} can reach {joined(medians)}."
 
     def on_limits(self) -> Statement:
         """A scenario's own limits take the place of all the usual ones, so they may leave out more than was meant."""
@@ -71,8 +71,9 @@ class HostingWords:
             return self.value(ordered.iloc[0])
         if ordered.nunique(dropna=False) == 1:
             return f"{self.value(ordered.iloc[0])} on all {len(rows)} seeds"
+        middle = "a median" if len(rows) % 2 else "a lower median"
         ends = f"from {self.value(ordered.iloc[0])} to {self.value(ordered.iloc[-1])}"
-        return f"a median of {self._median(rows)} over {len(rows)} seeds, {ends}"
+        return f"{middle} of {self._median(rows)} over {len(rows)} seeds, {ends}"
 
     def _warnings(self, rows: pd.DataFrame) -> Iterator[str]:
         for row in rows.itertuples():
@@ -107,4 +108,4 @@ def _prices(rows: pd.DataFrame) -> Iterator[str]:
     means = rows[list(PRICES)].mean().dropna()
     if len(means):
         parts = [f"{SCORES[name].label} {formatted(name, mean)} {SCORES[name].unit}" for name, mean in means.items()]
-        yield f"At that capacity: {'; '.join(part.strip() for part in parts)}."
+        yield f"At each seed's capacity, on average: {'; '.join(part.strip() for part in parts)}."

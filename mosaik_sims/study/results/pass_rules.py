@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mosaik_sims.study.scenario.validation import ValidationSection
+from mosaik_sims.study.scores import formatted
 
 Scores = Mapping[str, Any]
 NOT_JUDGED = "Not judged"
@@ -42,7 +43,7 @@ class Standard:
         return [score for score, allowed in self.allowed.items() if scores[score] > allowed + _ROUNDING]
 
     def reasons_to_fail(self, scores: Scores) -> list[str]:
-        return [self._in_words(score, scores[score], self.allowed[score]) for score in self.exceeded(scores)]
+        return [self._in_words(score, scores) for score in self.exceeded(scores)]
 
     @property
     def _bad_min_share(self) -> float:
@@ -56,14 +57,28 @@ class Standard:
     def _free_kwh(self) -> float:
         return self.bounds.curtailment_share * (self.local["supply_kwh"] + self.local["curtailed_kwh"])
 
-    def _in_words(self, score: str, value: float, allowed: float) -> str:
+    def _in_words(self, score: str, scores: Scores) -> str:
+        value = scores[score]
+        allowed = self.allowed[score]
         if score == "bad_min":
             basis = f"{100 * self._bad_min_share:g}% of the {self.reference[score]:.0f} under {self.bounds.reference}"
-            return f"Grid: {value:.0f} bad minutes, where {allowed:.1f} pass ({basis})."
+            return f"Grid: {value:.0f} bad minutes; {allowed:.1f} are allowed ({basis}). {_extremes(scores)}"
         if score == "discomfort_kh_per_home_day":
-            return f"Comfort: {value:.3f} K·h of discomfort a home and day, where {allowed:.3f} pass."
+            return f"Comfort: {value:.3f} K·h of discomfort a home and day; {allowed:.3f} are allowed."
         if score == "ev_missed_kwh":
-            return f"Charge: cars miss {value:.2f} kWh, where {allowed:.2f} pass."
+            return f"Charge: cars miss {value:.2f} kWh; {allowed:.2f} are allowed."
         if not self.ideal:
             return f"{NOT_JUDGED}: it curtails {value:.1f} kWh, and ideal, which sets that bound, did not run."
-        return f"Curtailment: {value:.1f} kWh, where {allowed:.1f} pass (ideal curtails {self.ideal[score]:.1f})."
+        return f"Curtailment: {value:.1f} kWh; {allowed:.1f} are allowed (ideal curtails {self.ideal[score]:.1f})."
+
+
+def _extremes(scores: Scores) -> str:
+    """Which limit broke, and how far."""
+    parts = []
+    if scores.get("voltage_violation_min"):
+        span = " to ".join(formatted(name, scores[name]) for name in ("vm_min_pu", "vm_max_pu"))
+        parts.append(f"Out of band for {scores['voltage_violation_min']:.0f} min, at {span} pu.")
+    if scores.get("overload_min"):
+        highest = formatted("loading_max_pct", scores["loading_max_pct"])
+        parts.append(f"Overloaded for {scores['overload_min']:.0f} min, at up to {highest}%.")
+    return " ".join(parts)

@@ -72,6 +72,7 @@ def hosting(
         for seed in seeds
     ]
     about = {
+        "period": f"{first.time.days:g} d from {first.time.start}, in steps of {first.time.step_s} s",
         "keys": ladder.keys,
         "range": [ladder.values[0], ladder.values[-1]],
         "home_count": ladder.home_count,

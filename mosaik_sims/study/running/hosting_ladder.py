@@ -41,6 +41,7 @@ def plan_ladder(base: Draft, keys: Sequence[str], span: Sequence[float] | None, 
     keys = list(dict.fromkeys(keys))
     if not keys or not all(isinstance(key, str) and key for key in keys):
         raise InputError("name the key to grow, as in --grow homes.ev.share.")
+    _check_keys(base, keys)
     scenario = parsed(base)
     shares = [_SHARE.fullmatch(key) for key in keys]
     study = prepare(base)
@@ -60,6 +61,19 @@ def plan_ladder(base: Draft, keys: Sequence[str], span: Sequence[float] | None, 
     return Ladder(
         keys=keys, values=values, home_count=len(homes) if counts_homes else None, settings=settings, notes=notes
     )
+
+
+def _check_keys(base: Draft, keys: list[str]) -> None:
+    """Before the range, which a misspelt share would seem to lack."""
+    for key in keys:
+        if key in ("pv", *KINDS):
+            raise InputError(f"{key} is no key that can grow. Write homes.{key}.share.")
+        try:
+            parsed(base.with_overrides({key: 1}))
+        except InputError as error:
+            unknown = [fault for fault in error.faults if "is not a known key" in fault]
+            if unknown:
+                raise InputError(*unknown) from None
 
 
 def _anchors(scenario: Scenario, kinds: list[str]) -> dict[str, float]:

@@ -90,10 +90,10 @@ class _Runs:
 
 def _run_all(trials: list[Trial], runs: _Runs) -> list["_Panel"]:
     """In three rounds, since each shows what the next needs."""
-    runs.make("The control and its rivals", (request for trial in trials for request in _first_requests(trial)))
+    runs.make("1 of 3, the control and its rivals", (request for trial in trials for request in _first_requests(trial)))
     panels = [_Panel(trial, None, runs.made).with_best_baseline() for trial in trials]
-    runs.make("The best baselines", (request for panel in panels for request in panel.requests()))
-    runs.make("The yardstick for curtailment", [request for panel in panels for request in panel.ideal_requests()])
+    runs.make("2 of 3, the best baselines", (request for panel in panels for request in panel.requests()))
+    runs.make("3 of 3, ideal for curtailment", [request for panel in panels for request in panel.ideal_requests()])
     return panels
 
 
@@ -132,9 +132,13 @@ class _Panel:
         return [(case, entry) for case in self.trial.cases for entry in entries]
 
     def ideal_requests(self) -> Iterator[_Request]:
+        """Not for a baseline that fails in any case."""
         for case, entry in self.requests():
             standard = self._standard(case)
-            if standard and standard.needs_ideal(self.made[case, entry].scores):
+            scores = self.made[case, entry].scores
+            if standard is None or not standard.needs_ideal(scores):
+                continue
+            if entry == self.trial.entry or standard.exceeded(scores) == ["curtailed_kwh"]:
                 yield self.trial.without_faults(case), _IDEAL
 
     def rows(self) -> Iterator[dict[str, Any]]:

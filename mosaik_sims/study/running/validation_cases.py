@@ -6,9 +6,10 @@ from itertools import chain, count
 from typing import Any
 
 from mosaik_sims.errors import InputError, suggest
-from mosaik_sims.study.controls import CONTROLS, name_of
+from mosaik_sims.study.controls import CONTROLS, find_control, name_of
 from mosaik_sims.study.running.prepare import prepare
 from mosaik_sims.study.running.single_runs import COMMON_SETTINGS, checked_seeds, parsed, with_only
+from mosaik_sims.study.scenario.examples import find_examples
 from mosaik_sims.study.scenario.files import Draft, ScenarioSource, draft
 from mosaik_sims.study.scenario.validation import ValidationSection
 
@@ -71,6 +72,7 @@ def _trial(base: Draft, seeds: Sequence[int] | None, quick: bool) -> Trial:
     if len(scenario.control.compare) != 1:
         raise InputError("validate takes one control. Run it once for each; they share the baselines' runs.")
     [entry] = scenario.control.compare
+    _check_control(entry)
     bounds = scenario.validation
     _check_names(base.origin, entry, bounds)
     base = replace(base, values={key: value for key, value in base.values.items() if key != "limits"})
@@ -86,6 +88,12 @@ def _trial(base: Draft, seeds: Sequence[int] | None, quick: bool) -> Trial:
     if scenario.limits.as_params():
         notes.append(f"{base.name}: its [limits] play no part in a validation, whose bounds are under [validation].")
     return Trial(entry=entry, bounds=bounds, baselines=baselines, cases=cases, notes=notes)
+
+
+def _check_control(entry: str) -> None:
+    if entry in find_examples():
+        raise InputError(f"{entry} is a scenario. Name the control first: validate CONTROL --scenario {entry}")
+    find_control(entry)
 
 
 def _check_names(origin: str, entry: str, bounds: ValidationSection) -> None:

@@ -61,7 +61,7 @@ def test_no_rule_raises_power_or_passes_the_rating_or_the_cap(vm_pu, p_kw, deman
     [
         ({"volt_var": "vde4015"}, "Did you mean vde4105"),
         ({"volt_watt": "vde4105"}, "no curve of ours"),
-        ({"volt_var": [[1.02, 0], [1.08, 0.44]]}, "shares never do"),
+        ({"volt_var": [[1.02, 0], [1.08, 0.44]]}, "injection as positive"),
         ({"volt_var": [[230, 0], [253, -0.44]]}, "voltage in pu"),
         ({"volt_watt": [[1.06, 100], [1.1, 20]]}, "from 0 to 1"),
         ({"volt_var": True}, "name a curve"),

@@ -121,6 +121,8 @@ def test_a_run_that_crashes_gives_no_capacity(tmp_path, runs):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
+        ({"grow": "homes.pv.shar"}, "Did you mean share"),
+        ({"grow": "pv"}, "Write homes.pv.share"),
         ({"grow": []}, "name the key to grow"),
         ({"grow": "homes.pv.peak_kw"}, "both a range and a step"),
         ({"grow": "homes.pv.peak_kw", "between": (9, 3), "step": 1}, "fit between"),

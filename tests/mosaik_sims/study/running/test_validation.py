@@ -119,6 +119,7 @@ def test_the_command_gives_the_verdict_and_its_status(tmp_path, runs):
 @pytest.mark.parametrize(
     ("control", "keywords", "message"),
     [
+        ("cold_evening", {}, "is a scenario"),
         ("local,full", {}, "one control"),
         ("dimmming", {}, "Did you mean dimming"),
         ("full", {"scenarios": "cold_evening"}, "must be a list"),
