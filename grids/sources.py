@@ -5,6 +5,7 @@ import difflib
 import io
 import json
 import logging
+import pickle
 import random
 import threading
 from collections.abc import Callable, Iterator
@@ -193,14 +194,17 @@ class _Format:
 
 
 def _read_json(path: Path) -> Net:
-    return copy.deepcopy(_parsed_json(path.read_bytes()))
+    return pickle.loads(_parsed_json(path.read_bytes()))
 
 
 @lru_cache(maxsize=1)
-def _parsed_json(raw: bytes) -> Net:
-    """Parsing takes half a second, and the episodes of an environment each read the same file."""
+def _parsed_json(raw: bytes) -> bytes:
+    """Parsing takes half a second, and the episodes of an environment each read the same file.
+
+    It is kept as a pickle, since pandas would remember every copy of a table that was kept.
+    """
     text = raw.decode(json.detect_encoding(raw))
-    return pp.from_json(io.StringIO(text))
+    return pickle.dumps(pp.from_json(io.StringIO(text)))
 
 
 def _read_json_text(text: str) -> Net:
