@@ -1,6 +1,7 @@
 """What users' own controllers reach: the example MPC, a learnt policy, and the environments' speed and leaks."""
 
 import copy
+import ctypes
 import gc
 import os
 import tempfile
@@ -86,7 +87,7 @@ def leaks() -> None:
         for number in range(121):
             env.reset(seed=number)
             env.step(env.action_space.sample())
-            if number in (20, 70, 120):
+            if number and number % 20 == 0:
                 held[number] = _held()
     table = pd.DataFrame(held).T
     show("What the process holds after so many resets", table, 1)
@@ -96,8 +97,9 @@ def leaks() -> None:
 
 
 def _held() -> dict[str, float]:
-    """On Linux."""
+    """On Linux with glibc, which keeps freed memory until it is asked to hand it back."""
     gc.collect()
+    ctypes.CDLL("libc.so.6").malloc_trim(0)
     resident_pages = int(Path("/proc/self/statm").read_text().split()[1])
     return {
         "threads": threading.active_count(),
