@@ -73,7 +73,7 @@ def controls() -> None:
 
 
 def hosting() -> None:
-    _print_header(["What grows", "Control", "Share of homes, by seed", "What binds", "Curtailed, kWh", "Runs a seed"])
+    _print_header(["What grows", "Control", "Share of homes", "What binds", "Curtailed, kWh", "Runs a seed"])
     for title, growth in _HOSTED.items():
         with tempfile.TemporaryDirectory() as out:
             table = mosaik_sims.hosting(
