@@ -27,7 +27,7 @@ def name_of(entry: str) -> str:
 
 
 def users_control(reference: str) -> Control:
-    return _control_of(_Class(reference, name_of(reference)), summary="Your own")
+    return _control_of(_users_class(reference), summary="Your own")
 
 
 def control_of_class(controller: type, *, name: str, summary: str) -> Control:
@@ -49,9 +49,11 @@ class _Class:
     def parameters(self, scenario: Scenario) -> dict[str, Any]:
         return scenario.control.parameters.get(self.name, {})
 
+    def settings(self, scenario: Scenario) -> dict[str, Any]:
+        return {"controller": self.reference, "parameters": self.parameters(scenario)}
+
     def wire(self, rig: Rig, above: Steering, sid: str, in_homes: bool = False) -> Steering:
-        settings = {"controller": self.reference, "parameters": self.parameters(rig.scenario)}
-        simulator = rig.start_controller(sid, None, **observing(rig), **settings)
+        simulator = rig.start_controller(sid, None, **observing(rig), **self.settings(rig.scenario))
         return rig.put_class_below(above, simulator, in_homes)
 
     def inverter_rules(self, scenario: Scenario) -> InverterRules:
@@ -74,6 +76,10 @@ class _Class:
         if valid_for_min is not None and not _is_positive(valid_for_min):
             yield f"{self.name}.valid_for_min = {valid_for_min!r} must be a number above 0, or None."
         self.inverter_rules(scenario)  # raises an InputError for faulty ones
+
+
+def _users_class(reference: str) -> _Class:
+    return _Class(reference, name_of(reference))
 
 
 def _is_positive(value: Any) -> bool:
@@ -99,7 +105,7 @@ def _control_of(controller: _Class, summary: str, in_homes: bool = False) -> Con
 
 def add_class(rig: Rig, above: Steering, reference: str, sid: str = "controller") -> Steering:
     """One instance of the class for all aggregators. It steps at its own period, and may change what `above` set."""
-    return _Class(reference, name_of(reference)).wire(rig, above, sid)
+    return _users_class(reference).wire(rig, above, sid)
 
 
 def observing(rig: Rig) -> dict[str, Any]:
@@ -109,8 +115,8 @@ def observing(rig: Rig) -> dict[str, Any]:
 
 def class_settings(scenario: Scenario, reference: str) -> dict[str, Any]:
     """The parameters from which a simulator builds that class."""
-    return {"controller": reference, "parameters": parameters_of(scenario, reference)}
+    return _users_class(reference).settings(scenario)
 
 
 def parameters_of(scenario: Scenario, reference: str) -> dict[str, Any]:
-    return scenario.control.parameters.get(name_of(reference), {})
+    return _users_class(reference).parameters(scenario)

@@ -19,6 +19,7 @@ from mosaik_sims.study.running.run_folder import Machines, RunFolder
 from mosaik_sims.study.running.shipping import Packer
 from mosaik_sims.study.running.single_runs import COMMON_SETTINGS, SingleRun, checked_seeds, parsed, with_only
 from mosaik_sims.study.scenario.files import Draft, ScenarioSource, draft
+from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.scores import SCORES
 from mosaik_sims.study.scores.control import FALLBACKS
 
@@ -71,16 +72,7 @@ def hosting(
         for entry in first.control.compare
         for seed in seeds
     ]
-    about = {
-        "period": f"{first.time.days:g} d from {first.time.start}, in steps of {first.time.step_s} s",
-        "keys": ladder.keys,
-        "range": [ladder.values[0], ladder.values[-1]],
-        "home_count": ladder.home_count,
-        "settings": ladder.settings,
-        "limits": {score: str(bounds) for score, bounds in bounds_of(first.limits.as_params()).items()},
-        "notes": ladder.notes,
-    }
-    folder = RunFolder.open("hosting", base.name, Path(out) if out else None, about, [base])
+    folder = RunFolder.open("hosting", base.name, Path(out) if out else None, _about(first, ladder), [base])
     with progress_bars(progress) as show:
         _climb(climbs, ladder, folder, machines, show)
     table = pd.DataFrame([climb.row(ladder) for climb in climbs]).reindex(columns=list(_COLUMNS)).astype(_COLUMNS)
@@ -88,6 +80,20 @@ def hosting(
     folder.store_table(table)
     write_report(folder)
     return table
+
+
+def _about(scenario: Scenario, ladder: Ladder) -> dict[str, Any]:
+    """What the report needs beside the table."""
+    time = scenario.time
+    return {
+        "period": f"{time.days:g} d from {time.start}, in steps of {time.step_s} s",
+        "keys": ladder.keys,
+        "range": [ladder.values[0], ladder.values[-1]],
+        "home_count": ladder.home_count,
+        "settings": ladder.settings,
+        "limits": {score: str(bounds) for score, bounds in bounds_of(scenario.limits.as_params()).items()},
+        "notes": ladder.notes,
+    }
 
 
 @dataclass(frozen=True)
@@ -137,7 +143,7 @@ class _Climb:
 
 
 def _binding(run: SingleRun) -> str:
-    """The first of the scores that break their limits, as they are declared: the grid's come before the homes'."""
+    """The first of the scores that break their limits, in the order of their declarations."""
     scores = [failure["score"] for failure in run.failures if failure["score"]]
     if FALLBACKS.name in scores:
         return FALLBACKS.name

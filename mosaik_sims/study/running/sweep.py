@@ -21,6 +21,7 @@ from mosaik_sims.study.running.prepare import prepare
 from mosaik_sims.study.running.progress_bars import progress_bars
 from mosaik_sims.study.running.run_folder import Machines, RunFolder
 from mosaik_sims.study.running.shipping import Outcome, Packer, Parcel
+from mosaik_sims.study.running.single_runs import parsed
 from mosaik_sims.study.scenario.files import Draft, ScenarioSource, draft
 from mosaik_sims.study.scenario.keys import Scenario
 from mosaik_sims.study.scenario.objects import Taken, take_objects, with_replaced
@@ -130,12 +131,12 @@ def _plan_runs(base: Draft, cases: list[tuple[_Choice, ...]]) -> list[_Run]:
 
 def _check(drafts: list[Draft]) -> None:
     """The keys of every run, and the files and grid of the first."""
-    faults = []
+    faults: list[str] = []
     for one in drafts:
         try:
-            Scenario.parse(one.values)
+            parsed(one)
         except InputError as error:
-            faults += [f"{one.origin}: {fault}" for fault in error.faults]
+            faults += error.faults
     if faults:
         raise InputError(*dict.fromkeys(faults))
     prepare(drafts[0])
