@@ -1,6 +1,6 @@
 """All that a controller knows in one slot, and what it answers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -50,6 +50,19 @@ class Fleet:
     device_names: list[str]
     outside_homes: frozenset[int] = frozenset()  # the rows among the homes that stand for community batteries
 
+    @cached_property
+    def rated_min_kw(self) -> FloatArray:
+        return np.array([sheet.p_min_kw for sheet in self.model.sheets], float)
+
+    @cached_property
+    def rated_max_kw(self) -> FloatArray:
+        return np.array([sheet.p_max_kw for sheet in self.model.sheets], float)
+
+    @cached_property
+    def min_steady_kw(self) -> FloatArray:
+        """Below this, a device that modulates cycles."""
+        return np.array([sheet.min_steady_kw for sheet in self.model.sheets], float)
+
     def by_home(self, device_values: FloatArray) -> FloatArray:
         return sum_by(self.device_home, device_values, len(self.home_group))
 
@@ -70,6 +83,7 @@ class Situation:
     metered_kw: FloatArray  # gross demand of each home
     metered_net_kw: FloatArray
     metered_kvar: FloatArray  # net of the home's own inverters
+    narrowed_stores: Stores | None = None  # in place of those that the datasheets give
 
     @property
     def slots(self) -> int:
@@ -78,7 +92,12 @@ class Situation:
 
     @cached_property
     def stores(self) -> Stores:
+        if self.narrowed_stores is not None:
+            return self.narrowed_stores
         return self.fleet.model.stores(self.states, self.forecasts, self.slot_s)
+
+    def with_stores(self, stores: Stores) -> "Situation":
+        return replace(self, narrowed_stores=stores)
 
     @cached_property
     def pv_kw(self) -> FloatArray:

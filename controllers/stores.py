@@ -38,6 +38,7 @@ class Datasheet:
     inverter_kva: float = 0.0
     backup_kw: float = 0.0  # a heater at an efficiency of 1, beyond `p_max_kw`; plans leave it out
     cooling: Mapping[str, Any] | None = None  # the entries that differ in the cooling season
+    min_steady_kw: float = 0.0  # of a device that modulates: below this power it cycles
 
     @property
     def electric_worth(self) -> float:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from controllers.care import Care
 from controllers.correlation.aggregator import CorrelationAggregator, Members, joint_decision
 from mosaik_sims import _defaults
 from mosaik_sims._base import needs
@@ -44,8 +45,14 @@ class AggregatorSimulator(ControlSimulator):
         roof_model().needing(needs.SUPPLY_FORECAST, needs.PLANT_REACTIVE_METER.only(_IF_REACTIVE)),
     )
 
-    def take_settings(self, horizon_h: float = _defaults.HORIZON_H, departure_margin_h: float = 0.0) -> None:
+    def take_settings(
+        self,
+        horizon_h: float = _defaults.HORIZON_H,
+        departure_margin_h: float = 0.0,
+        min_swing: float = _defaults.MIN_SWING,
+    ) -> None:
         super().take_settings(horizon_h, departure_margin_h)
+        self._min_swing = min_swing
         self._group_settings: list[AggregatorSpecSettings] = []
 
     def create_group(self, params: dict[str, Any]) -> Entity:
@@ -55,6 +62,7 @@ class AggregatorSimulator(ControlSimulator):
 
     def prepare(self) -> None:
         super().prepare()
+        self._care = Care(self.fleet, self._min_swing)
         self._aggregators: list[CorrelationAggregator] = []
         for group, settings in enumerate(self._group_settings):
             members = Members(self.fleet, group)
@@ -72,7 +80,7 @@ class AggregatorSimulator(ControlSimulator):
 
     def advance(self) -> None:
         inputs = self.inputs["Aggregator"]
-        situation = self.situation()
+        situation = self._care.applied_to(self.situation())
         prices = self.forecast("Aggregator", "price", "values", self.step_s, situation.slots)
         steerings = [
             aggregator.step(situation, broadcast, price)

@@ -1,23 +1,29 @@
-"""The simulator that compensates deviations each minute."""
+"""The simulator that acts each minute: it compensates deviations, and under `full` then relieves the network."""
 
 from typing import Any
 
 import numpy as np
 
+from controllers.compensation.coming import Foreseer, meter_targets_kw
 from controllers.compensation.compensator import Compensator, Policy
 from controllers.compensation.detection import Durations
 from controllers.compensation.dispatch import Rules
 from controllers.compensation.grid_watch import GridWatch
 from controllers.compensation.minute import Coverage, Minute
 from controllers.compensation.switchboard import SwitchingRules
-from controllers.situation import Decision
+from controllers.hierarchy.home_limits import HomeLimits
+from controllers.relief.relief import GridReports, Relief, Relieved
+from controllers.situation import Decision, Event, Onsets
 from controllers.stores import DeviceStates
 from mosaik_sims import _defaults
 from mosaik_sims._base import needs
 from mosaik_sims._base.compensation_settings import CompensatorSettings
+from mosaik_sims._base.limit_outputs import limit_outputs
+from mosaik_sims._base.limit_ports import HOME_LIMIT_OUTPUTS, METER_TARGET_OUTPUT
 from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.mirror import (
     AREA_INPUTS,
+    MEASURED_Q,
     PLANNED,
     PLANNED_TOTAL,
     ControlSimulator,
@@ -33,6 +39,8 @@ from mosaik_sims.models.deviations import category_at
 __all__ = ["CompensatorSimulator"]
 
 _LOSSES = grid_reading("P_own_loss[MW]", "own_losses_kw", "In the lines that it owns.")
+_PLANNED_SOC = optional("soc_planned", "planned_soc", "By the day's schedule.")
+_NOTICEABLE_KW = 0.05
 _BY_DISTANCE = "for the criterion `distance`"
 _ON_SOME_DEVICE = "on at least one device"
 _CLUSTER_NEEDS = (
@@ -53,23 +61,30 @@ _DEVICE_NEEDS = (
 )
 
 
-def policy_of(settings: CompensatorSettings) -> Policy:
+def policy_of(settings: CompensatorSettings, min_swing: float = 0.0) -> Policy:
     weights = {str(name): weight for name, weight in settings.criteria.items()}
     return Policy(
-        rules=Rules(tolerance_kw=settings.tolerance_kw, criteria=weights, order=settings.order),
+        rules=Rules(
+            tolerance_kw=settings.tolerance_kw,
+            criteria=weights,
+            order=settings.order,
+            batteries_together=settings.meter_targets,
+        ),
         switching=SwitchingRules(
             method=settings.switching,
             disturbance_min=settings.disturbance_min,
             switches_per_hour=settings.switches_per_hour,
         ),
         neighbours=settings.neighbours,
+        min_swing=min_swing,
     )
 
 
 class CompensatorSimulator(ControlSimulator):
     """Sits between a planning layer and the devices. Create each cluster's members in the order of its `Area`'s nodes.
 
-    Its start parameters are the keys of the scenario's `[compensation]`, the voltage band, `slot_s` and `seed`.
+    Its start parameters are the keys of the scenario's `[compensation]`, the voltage band, `slot_s`, `seed` and
+    `min_swing`. With `relieves` it also holds the network's limits, and without `compensates` it does only that.
     """
 
     STEP_S = 60.0
@@ -77,11 +92,9 @@ class CompensatorSimulator(ControlSimulator):
         Model("Cluster", "Homes with one promise.", (PLANNED_TOTAL, _LOSSES, *AREA_INPUTS), ("name",)).needing(
             *_CLUSTER_NEEDS
         ),
-        member_model().needing(*_MEMBER_NEEDS),
-        device_model(*PLANNED, optional("soc_planned", "planned_soc", "By the day's schedule.")).needing(
-            *_DEVICE_NEEDS
-        ),
-        roof_model(*PLANNED).needing(needs.SUPPLY_FORECAST, needs.PLANT_POWER, needs.PLANT_AVAILABLE),
+        member_model(*HOME_LIMIT_OUTPUTS).needing(*_MEMBER_NEEDS),
+        device_model(*PLANNED, _PLANNED_SOC, MEASURED_Q, METER_TARGET_OUTPUT).needing(*_DEVICE_NEEDS),
+        roof_model(*PLANNED, MEASURED_Q).needing(needs.SUPPLY_FORECAST, needs.PLANT_POWER, needs.PLANT_AVAILABLE),
     )
 
     def take_settings(  # type: ignore[override]
@@ -91,12 +104,19 @@ class CompensatorSimulator(ControlSimulator):
         vm_min_pu: float = _defaults.VM_MIN_PU,
         vm_max_pu: float = _defaults.VM_MAX_PU,
         departure_margin_h: float = 0.0,
+        min_swing: float = 0.0,
+        compensates: bool = True,
+        relieves: bool = False,
         **settings: Any,
     ) -> None:
         super().take_settings(horizon_h=2 * slot_s / 3600, departure_margin_h=departure_margin_h)
         if self.step_s != self.STEP_S:
             raise InputError(f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out.")
-        self._policy = policy_of(CompensatorSettings.parse(settings))
+        own = CompensatorSettings.parse(settings)
+        self._policy = policy_of(own, min_swing)
+        self._compensates = compensates
+        self._sets_targets = compensates and own.meter_targets
+        self._relieves = relieves
         self._slot_s = slot_s
         self._seed = seed
         self._band_pu = (vm_min_pu, vm_max_pu)
@@ -107,6 +127,10 @@ class CompensatorSimulator(ControlSimulator):
         with_distances = "distance" in self._policy.rules.criteria
         self._compensator = Compensator(self.fleet, clusters, self._policy, random_stream(self._seed, "compensator"))
         self._watch = GridWatch(self.fleet.home_group, clusters, self._band_pu, with_distances)
+        households = np.array([member.get("households", 1.0) for member in self.members], float)
+        self._foreseer = Foreseer(self.fleet)
+        self._relief = Relief(self.fleet, clusters, households, self._band_pu)
+        self._onsets = Onsets()
         self._losses_kw = np.zeros(clusters)  # the latest that each cluster has measured
 
     def cases(self) -> Cases:
@@ -121,12 +145,49 @@ class CompensatorSimulator(ControlSimulator):
         decision = self.planned()
         # The first slot's plan comes with the first measurements.
         if self.time_s % self._slot_s == 0 or self.time_s == self.first_measurement_s:
-            self._compensator.begin_slot(self.situation(states, self._slot_s), decision.device_kw)
-        answer = self._compensator.step(self._read_minute(states, decision))
-        self._record_coverage(answer.coverage)
-        decision.device_kw = answer.set_kw
+            self._slot = self.situation(states, self._slot_s)
+            self._compensator.begin_slot(self._slot, decision.device_kw)
+            self._relief.begin_slot(self._slot)
+        minute = self._read_minute(states, decision)
+        if self._compensates:
+            answer = self._compensator.step(minute)
+            self._record_coverage(answer.coverage)
+            decision.device_kw = answer.set_kw
+
+        coming = self._foreseer.coming(self._slot, minute)
+        limits = HomeLimits.none(len(self.members))
+        if self._relieves:
+            relieved = self._relief.step(coming, decision, self._grid_reports())
+            self._record_relief(relieved)
+            decision = relieved.decision
+            limits = relieved.limits
         # Longer than a minute, so that one lost message does not hand a device back to its local rule.
-        self.publish(decision, valid_for_s=self._slot_s / 3)
+        valid_for_s = self._slot_s / 3
+        self.publish(decision, valid_for_s)
+        self.outputs["Member"] = limit_outputs(limits, self.time_s + valid_for_s)
+        batteries = self._slot.stores.batteries & self._sets_targets
+        self.outputs["Device"]["meter_set_kw"] = meter_targets_kw(coming, decision, batteries)
+
+    def _grid_reports(self) -> GridReports:
+        return GridReports(
+            networks=self.inputs["Cluster"]["network"],
+            measured=self.inputs["Cluster"]["measured"],
+            net_kw=self.inputs["Member"]["net_kw"],
+            device_kvar=self.port_signs * self.inputs["Device"]["q_kvar"],
+            roof_kvar=self.inputs["Roof"]["q_kvar"],
+        )
+
+    def _record_relief(self, relieved: Relieved) -> None:
+        """A row for each cluster that needs any, and an event where it begins to fall short."""
+        names = self.eids["Cluster"]
+        columns = {name: getattr(relieved, name) for name in ("moved_kvar", "moved_kw", "curtailed_kw", "unmet_kw")}
+        rows = np.flatnonzero(sum(columns.values()) > 0)
+        if len(rows):
+            values = {name: by_cluster[rows].tolist() for name, by_cluster in columns.items()}
+            self.record("relief", aggregator=[names[row] for row in rows], **values)
+        text = "All that can be moved within this minute does not hold the network's limits."
+        for name, unmet_kw in zip(names, relieved.unmet_kw, strict=True):
+            self._onsets.report(relieved.decision.events, Event("network_limit", name, text), unmet_kw > _NOTICEABLE_KW)
 
     def _read_minute(self, states: DeviceStates, planned: Decision) -> Minute:
         clusters = self.inputs["Cluster"]

@@ -8,8 +8,8 @@ import numpy as np
 from mosaik_sims._base import needs
 from mosaik_sims._base.bundles import Column
 from mosaik_sims._base.generator import fresh
-from mosaik_sims._base.limit_inputs import bounds_at, meter_limits_at
-from mosaik_sims._base.limit_ports import BOUND_INPUTS, METER_LIMIT_INPUTS
+from mosaik_sims._base.limit_inputs import bounds_at, meter_limits_at, spares_on_off_at
+from mosaik_sims._base.limit_ports import BOUND_INPUTS, LIMIT_TERMS, METER_LIMIT_INPUTS, METER_TARGET
 from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, Need, message_in, optional, output, required, total
 from mosaik_sims._base.roofs import ROOF, Roofs
@@ -44,6 +44,7 @@ _HOME_PORTS = (
     optional("P_base[MW]", "base_kw", "Base load from a table or another model, in place of our own."),
     total("outage", "outage", "Above 0 while the home's bus is unsupplied."),
     *METER_LIMIT_INPUTS,
+    *LIMIT_TERMS,
     output("P[MW]", "p_kw", "Demand: all consumption less micro-CHP output. Connect it to the grid."),
     output("Q[MVar]", "q_kvar", "Reactive demand."),
     output("P_net[MW]", "net_kw", "Demand less `P_gen[MW]`, or less what its `Roof` gives."),
@@ -84,6 +85,7 @@ def _device_model(kind: DeviceKind) -> Model:
     ports = (
         *SETPOINT_INPUTS,
         *BOUND_INPUTS,
+        *([METER_TARGET] if kind.evens_out else []),
         output("P[MW]", "p_kw", kind.power_meaning),
         output("Q[MVar]", "q_kvar", "Reactive power, signed alike."),
         output("P_local[MW]", "local_kw", "What its local rule would take or give next, signed alike."),
@@ -193,7 +195,11 @@ class HouseholdSimulator(PortSimulator):
         allowed = meter_limits_at(time_s, self.inputs["Home"])
         if allowed is None:
             return None
-        return MeterLimits(allowed=allowed, curtailable_kw=self._roofs.offered_kw(self.inputs[ROOF.name]))
+        return MeterLimits(
+            allowed=allowed,
+            curtailable_kw=self._roofs.offered_kw(self.inputs[ROOF.name]),
+            spares_on_off=spares_on_off_at(time_s, self.inputs["Home"]),
+        )
 
     def read(self, model: str, field: str) -> Column:
         """The local rules are asked only where a link wants their answer."""
@@ -225,7 +231,8 @@ class HouseholdSimulator(PortSimulator):
         bounds = bounds_at(time_s, self.inputs[kind.model], kind.generates)
         if kind.generates:
             return Setpoints(p_kw=-p_kw, q_kvar=-q_kvar, bounds=bounds)
-        return Setpoints(p_kw=p_kw, q_kvar=q_kvar, bounds=bounds)
+        meter_kw = fresh(self.inputs[kind.model], METER_TARGET.field, time_s) if kind.evens_out else None
+        return Setpoints(p_kw=p_kw, q_kvar=q_kvar, bounds=bounds, meter_kw=meter_kw)
 
     def _publish_homes(self, totals: HomeTotals, pv_kw: FloatArray) -> None:
         ports = dict.fromkeys(("curtailed_kw", "beyond_limit_kw"), np.zeros(len(pv_kw))) | columns(totals)

@@ -9,7 +9,7 @@ import numpy as np
 from controllers.arrays import BoolArray, FloatArray
 from controllers.hierarchy.aggregator import NetworkAggregator, NetworkPolicy, Nodes, Outcome
 from controllers.hierarchy.bands import Powers
-from controllers.hierarchy.gathering import Reports
+from controllers.hierarchy.gathering import LimitRules, Reports
 from controllers.hierarchy.messages import Dispatch
 from controllers.hierarchy.requests import RequestPolicy, Rule
 from mosaik_sims import _defaults
@@ -44,7 +44,7 @@ _AGGREGATOR_PORTS = (
 )
 _NODE_PORTS = (
     message_in("band", "From its HEMS."),
-    message_out("dispatch", "`p_kw`, `q_kvar` and `curtail_kw`, for its HEMS"),
+    message_out("dispatch", "`p_kw`, `q_kvar`, `curtail_kw` and `limits`, for its HEMS"),
 )
 _IF_FOLLOWING = "under the rules `follow` and `shaping`"
 _IF_PRICED = "under the rule `shaping`, where `shaping.price` is above 0"
@@ -151,13 +151,18 @@ class NetworkAggregatorSimulator(PortSimulator):
         own = NetworkSettings.parse(settings)
         self._market = _MarketSettings.parse(market or {})
         self._layers = UserLayers(layers or {}, self.clock)
-        voltage_band_pu = None
-        if watch_network and not self._layers.replaces_network:
-            voltage_band_pu = (vm_min_pu + own.voltage_margin_pu, vm_max_pu - own.voltage_margin_pu)
+        limit_rules = LimitRules(
+            band_pu=(vm_min_pu, vm_max_pu),
+            voltage_margin_pu=own.voltage_margin_pu,
+            burst_kw=own.burst_kw,
+            mend_all=own.mend_all,
+            for_meters=own.meter_limits,
+        )
         self._policy = NetworkPolicy(
             weights=own.weights(),
-            voltage_band_pu=voltage_band_pu,
+            limit_rules=limit_rules if watch_network and not self._layers.replaces_network else None,
             feedback=own.feedback,
+            look_ahead=own.look_ahead,
             deliver_nominal=own.clearing == "nominal",
             curtail=self._market.curtail,
         )
@@ -206,7 +211,7 @@ class NetworkAggregatorSimulator(PortSimulator):
 
     def cases(self) -> Cases:
         shapes = self._market.rule == "shaping" and not self._layers.replaces_shaping
-        watches = self.has_grid and self._policy.voltage_band_pu is not None
+        watches = self.has_grid and self._policy.limit_rules is not None
         return {
             _IF_FOLLOWING: shapes or self._market.rule == "follow",
             _IF_PRICED: np.array([shapes and group.settings.shaping.price > 0 for group in self._groups], bool),

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray, sum_by, take
+from controllers.care import Care
 from controllers.compensation.detection import Deviations
 from controllers.compensation.dispatch import Dispatcher, Rules
 from controllers.compensation.minute import Answer, Coverage, Minute
@@ -19,12 +20,15 @@ from controllers.compensation.switchboard import Switchboard, Switching, Switchi
 from controllers.situation import Fleet, Situation
 from controllers.stores import DeviceStates
 
+_ROUNDING_KW = 1e-3
+
 
 @dataclass(frozen=True)
 class Policy:
     rules: Rules
     switching: SwitchingRules
     neighbours: bool  # whether other clusters help with what one cannot cover
+    min_swing: float = 0.0  # see `Care`
 
 
 @dataclass
@@ -69,10 +73,9 @@ class Compensator:
         sheets = fleet.model.sheets
         self._device_cluster = fleet.home_group[fleet.device_home]
         self._kinds = np.array([sheet.kind for sheet in sheets], str)
-        self._rated_min_kw = np.array([sheet.p_min_kw for sheet in sheets], float)
-        self._rated_max_kw = np.array([sheet.p_max_kw for sheet in sheets], float)
 
         self._switchboard = Switchboard(fleet, clusters, policy.switching, rng)
+        self._care = Care(fleet, policy.min_swing)
         self._deviations = Deviations(len(fleet.home_group))
         self._pv = PVUpdate(fleet, clusters)
         self._slot: Situation  # as it was when the slot began
@@ -104,7 +107,7 @@ class Compensator:
     def _expect(self, minute: Minute) -> _Expected:
         """A device follows the plan as far as it can. One that is not steered goes on as measured."""
         states = minute.states
-        stores = self._stores_now(states)
+        stores = self._stores_now(states, minute.planned_kw)
         switching = self._switchboard.follow_plan(minute.time_s, states, minute.planned_kw)
         set_kw = switching.set_kw
 
@@ -119,14 +122,16 @@ class Compensator:
         p_kw = np.where(modulating, modulated_kw, p_kw)
         return _Expected(p_kw=p_kw, modulating=modulating, switching=switching, stores=stores)
 
-    def _stores_now(self, states: DeviceStates) -> StoresNow:
-        """With rated powers. The slot's own bounds hold a blocked device, which is handled here by the minute."""
-        stores = self._slot.stores
-        present = ~stores.mobile | (states.plugged_s > 0)
+    def _stores_now(self, states: DeviceStates, planned_kw: FloatArray) -> StoresNow:
+        """A charger that is planned off, or at a steady current, is not moved to where it would cycle."""
+        stores = StoresNow.at_rated_power(self._slot, states)
+        min_steady_kw = np.minimum(self._fleet.min_steady_kw, stores.p_max_kw)
+        is_steady = (min_steady_kw > 0) & (planned_kw >= min_steady_kw - _ROUNDING_KW)
+        is_off = (min_steady_kw > 0) & (np.abs(planned_kw) <= _ROUNDING_KW)
         return replace(
-            StoresNow.of(stores, slot=0, soc=states.soc),
-            p_min_kw=np.where(present, self._rated_min_kw, 0.0),
-            p_max_kw=np.where(present, self._rated_max_kw, 0.0),
+            stores,
+            p_min_kw=np.where(is_steady, min_steady_kw, stores.p_min_kw),
+            p_max_kw=np.where(is_off, 0.0, stores.p_max_kw),
         )
 
     def _detect(self, minute: Minute, expected: _Expected) -> _Deviation:
@@ -153,11 +158,13 @@ class Compensator:
         """From the devices that can be moved, in the clusters that have made a promise."""
         has_promise = ~np.isnan(minute.promised_kw)
         planned_kwh = self._slot.stores.kwh_per_soc * minute.planned_soc
+        self._care.watch(minute.time_s, minute.states)
+        switchable = expected.switching.switchable & ~self._care.held(self._slot.stores)
         bidders = Bidders(
             node=self._fleet.device_home,
             kind=self._kinds,
             blocking_min=self._switchboard.blocking_min,
-            free=(expected.modulating | expected.switching.switchable) & has_promise[self._device_cluster],
+            free=(expected.modulating | switchable) & has_promise[self._device_cluster],
             on=expected.switching.on,
             expected_kw=expected.p_kw,
             scheduled_kwh=np.where(np.isnan(planned_kwh), expected.stores.energy_kwh, planned_kwh),

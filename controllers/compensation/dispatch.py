@@ -14,6 +14,7 @@ from controllers.compensation.ranking import Ranker, Ranking
 # The paper has a rule of its own for two kinds of device. Any other kind is taken one by one, best first.
 _TAKEN_IN_BATCHES = "heat_pump"
 _SHARED_BY_DISTANCE = "chp"
+_BATTERY = "battery"
 
 _BATCH_SHARES = (0.05, 0.10, 0.15, 0.20)  # of the heat pumps, by the quarter of their offers that is needed
 _NOTHING_KW = 1e-12
@@ -24,6 +25,7 @@ class Rules:
     tolerance_kw: float  # a smaller residual is left alone
     criteria: Mapping[str, float]  # the weights by which offers are ranked
     order: Sequence[str]  # the kinds of device to use, first to last; others are left alone
+    batteries_together: bool = False  # all give the same share of their offers, which keeps voltage steps small
 
 
 @dataclass
@@ -64,7 +66,7 @@ class Dispatcher:
             opposed = cover.sign * offers.high_kw < 0
             rows = np.flatnonzero(usable & opposed & (offers.kind == kind))
             if len(rows):
-                cover.take(kind, ranker.rank(rows, cover.sign))
+                cover.take(kind, ranker.rank(rows, cover.sign), rules.batteries_together and kind == _BATTERY)
             steps.append((kind, cover.residual_kw))
         return Outcome(change_kw=cover.change_kw, residual_kw=cover.residual_kw, steps=steps)
 
@@ -105,13 +107,13 @@ class _Cover:
         """1 for too much demand, and -1 for too little."""
         return math.copysign(1, self.residual_kw)
 
-    def take(self, kind: str, ranking: Ranking) -> None:
+    def take(self, kind: str, ranking: Ranking, together: bool) -> None:
         """Lower the residual with these offers, which are all of one kind."""
         rows, shares_kw = ranking
         if kind == _SHARED_BY_DISTANCE and shares_kw is not None and not self._offers.switches[rows].any():
             self._take_shares(rows, shares_kw)
         # Also after the shares: whatever they leave of the residual is taken from what the units still have.
-        self._take_best_first(rows, in_batches=kind == _TAKEN_IN_BATCHES)
+        self._take_best_first(rows, in_batches=kind == _TAKEN_IN_BATCHES, together=together)
 
     def _take_shares(self, rows: IntArray, shares_kw: FloatArray) -> None:
         """Micro-CHPs that all modulate give their shares by eq. 4, scaled down to the residual (section IV.D.3)."""
@@ -119,7 +121,7 @@ class _Cover:
         self.change_kw[rows] = -self.sign * shares_kw * used
         self.residual_kw += self.change_kw[rows].sum()
 
-    def _take_best_first(self, rows: IntArray, in_batches: bool) -> None:
+    def _take_best_first(self, rows: IntArray, in_batches: bool, together: bool) -> None:
         """Go down the ranking while a residual remains. The units of a batch that modulate share its work."""
         sign = self.sign
         needed_kw = abs(self.residual_kw)
@@ -129,7 +131,7 @@ class _Cover:
 
         best_first = rows.tolist()
         size = batch_size(needed_kw, [spare_kw[row] for row in best_first]) if in_batches else 1
-        for batch in _batches(best_first, size):
+        for batch in _batches(best_first, len(best_first) if together else size):
             if needed_kw <= self._tolerance_kw:
                 break
             modulating_kw = sum(spare_kw[row] for row in batch if not needs_switch[row])

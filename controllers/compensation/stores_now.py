@@ -1,11 +1,12 @@
 """Stores at one moment, and the power that they can take over the next few minutes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray
-from controllers.stores import Stores
+from controllers.situation import Situation
+from controllers.stores import DeviceStates, Stores
 
 
 @dataclass
@@ -34,6 +35,16 @@ class StoresNow:
             gain=stores.gain[:, slot],
             outflow_kw=stores.drain_kw[:, slot] + standing_loss_kw,
             two_way=stores.two_way,
+        )
+
+    @classmethod
+    def at_rated_power(cls, slot: Situation, states: DeviceStates) -> "StoresNow":
+        """Within the slot that began as `slot`. Its own bounds hold a blocked device, which is left to the caller."""
+        present = ~slot.stores.mobile | (states.plugged_s > 0)
+        return replace(
+            cls.of(slot.stores, slot=0, soc=states.soc),
+            p_min_kw=np.where(present, slot.fleet.rated_min_kw, 0.0),
+            p_max_kw=np.where(present, slot.fleet.rated_max_kw, 0.0),
         )
 
     def feasible_kw(self, minutes: float) -> tuple[FloatArray, FloatArray]:

@@ -44,7 +44,8 @@ class Follower:
             size_kw=self._spec.size_kw,
             noise_kw=self._noise_kw(),
         )
-        plan = shaper(slots, task.pools.slot_h, heard.window, self._spec.weights).plan(task, need)
+        limited = task.capacity_kw is not None
+        plan = shaper(slots, task.pools.slot_h, heard.window, self._spec.weights, limited).plan(task, need)
         self._planned_kw = plan.demand_kw[0]
         return plan
 

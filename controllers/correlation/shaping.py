@@ -7,14 +7,22 @@ import numpy as np
 
 from controllers.arrays import Blocks, FloatArray
 from controllers.correlation.estimator import fewest_samples, is_flat
-from controllers.correlation.shaping_problem import DemandGoals, PoolInputs, ShapingInputs, ShapingProblem, WindowInputs
+from controllers.correlation.shaping_problem import (
+    CapacityInputs,
+    DemandGoals,
+    MismatchInputs,
+    PoolInputs,
+    ShapingInputs,
+    ShapingProblem,
+    WindowInputs,
+)
 from controllers.correlation.spec import ShapingWeights
 from controllers.envelope import Envelope
 
 # Constraining one window alone gives poor compliance or a higher peak. They end this share of a window from now.
 _WINDOW_ENDS = (1 / 96, 1 / 24, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
-_CYCLE_LOSS = 0.05  # of each kWh into or out of a battery
 _LEAST_WORTH = 0.1  # of the energy that a cycle loses, so that cycling is never free
+_OUT_OF_REACH = 100.0  # times the aggregator's size: a spread that no demand has
 _INTERIOR = 1e-4  # of the aggregator's size: room for the solver where a pool has no freedom
 
 
@@ -27,6 +35,7 @@ class Task:
     own_supply_kw: FloatArray
     price_per_kwh: FloatArray | None = None
     band_kw: tuple[float, float] | None = None  # the lowest and highest demand in the first slot
+    capacity_kw: tuple[FloatArray, FloatArray] | None = None  # the same that the network carries, in every slot
     conserves_energy: bool = True  # False for reactive power
 
 
@@ -51,16 +60,19 @@ class Plan:
 
 
 class Shaper:
-    """Plans `slots` ahead, for a correlation that is measured over `window` slots."""
+    """Plans `slots` ahead, for a correlation that is measured over `window` slots.
 
-    def __init__(self, slots: int, slot_h: float, window: int, weights: ShapingWeights) -> None:
+    The tasks of one that is `limited` have a capacity, and those of any other have none.
+    """
+
+    def __init__(self, slots: int, slot_h: float, window: int, weights: ShapingWeights, limited: bool = False) -> None:
         self._slot_h = slot_h
         self._window = window
         self._weights = weights
         self._blocks = Blocks(slots, fine=8, medium=4)
         self._hours = slot_h * self._blocks.lengths
         self.window_ends = _window_ends(self._blocks, window)
-        self.problem = ShapingProblem(self._blocks, slot_h, window, self.window_ends, weights)
+        self.problem = ShapingProblem(self._blocks, slot_h, window, self.window_ends, weights, limited)
 
     def plan(self, task: Task, need: Requirement) -> Plan:
         """Raises `SolveFailed`."""
@@ -84,8 +96,9 @@ class Shaper:
             inflexible=blocks.means(task.inflexible_kw) / size_kw,
             band_low=band_low_kw / size_kw,
             band_high=band_high_kw / size_kw,
+            capacity=self._capacity_inputs(task, size_kw),
             energy_worth=energy_worth,
-            wear_cost=_CYCLE_LOSS * max(energy_worth, _LEAST_WORTH),
+            wear_cost=self._weights.cycle_loss * max(energy_worth, _LEAST_WORTH),
             restores_energy=1.0 if task.conserves_energy else 0.0,
             windows=[self._window_inputs(need, end) for end in self.window_ends],
         )
@@ -128,6 +141,12 @@ class Shaper:
             target=pools.target_kwh / size_kw,
         )
 
+    def _capacity_inputs(self, task: Task, size_kw: float) -> CapacityInputs | None:
+        if task.capacity_kw is None:
+            return None
+        low_kw, high_kw = task.capacity_kw
+        return CapacityInputs(low=self._blocks.means(low_kw) / size_kw, high=self._blocks.means(high_kw) / size_kw)
+
     def _band_kw(self, task: Task, size_kw: float) -> tuple[FloatArray, FloatArray]:
         """The lowest and highest demand by block: out of reach, except where the task has a band."""
         blocks = self._blocks
@@ -156,7 +175,8 @@ class Shaper:
         noise_squares = end * (need.noise_kw / need.size_kw) ** 2
 
         supply_kw = np.concatenate([_last(need.past_supply_kw, past_slots), need.supply_kw[:end]])
-        if need.rho_min > 0 and self._rho_is_defined(supply_kw):
+        is_required = need.rho_min > 0 and self._rho_is_defined(supply_kw)
+        if is_required:
             rho_min = self._with_margin(need.rho_min)
             direction = self._direction(supply_kw)
             past_product = float(direction[:past_slots] @ past)
@@ -173,6 +193,27 @@ class Shaper:
             fixed_spread=np.sqrt((past_squares + noise_squares) / self._window),
             past_product=past_product,
             direction=np.add.reduceat(direction[past_slots:], edges[edges < end]),
+            mismatch=self._mismatch_inputs(need, past, supply_kw, noise_squares, is_required),
+        )
+
+    def _mismatch_inputs(
+        self, need: Requirement, past: FloatArray, supply_kw: FloatArray, noise_squares: float, is_required: bool
+    ) -> MismatchInputs | None:
+        """`past` is the window's measured demand, and `supply_kw` its whole supply."""
+        if not self._weights.bounds_mismatch:
+            return None
+        supply_share = need.share * supply_kw / need.size_kw
+        past_mismatch = past - supply_share[: len(past)]
+        past_mean = past_mismatch.mean() if len(past) else 0.0
+        past_squares = ((past_mismatch - past_mean) ** 2).sum()
+        planned_share = supply_share[len(past) :]
+        starts = self._blocks.edges[self._blocks.edges < len(planned_share)]
+        most_spread = np.sqrt((1 - need.rho_min**2) * len(supply_share) / self._window) * supply_share.std()
+        return MismatchInputs(
+            supply_share=np.add.reduceat(planned_share, starts) / self._blocks.lengths[: len(starts)],
+            weighted_past_mean=np.sqrt(len(past) / self._window) * past_mean,
+            fixed_spread=np.sqrt((past_squares + noise_squares) / self._window),
+            most_spread=most_spread if is_required else _OUT_OF_REACH,
         )
 
     def _rho_is_defined(self, supply_kw: FloatArray) -> bool:
@@ -190,9 +231,9 @@ class Shaper:
 
 
 @cache
-def shaper(slots: int, slot_h: float, window: int, weights: ShapingWeights) -> Shaper:
+def shaper(slots: int, slot_h: float, window: int, weights: ShapingWeights, limited: bool = False) -> Shaper:
     """Compiled once for all aggregators that are alike."""
-    return Shaper(slots, slot_h, window, weights)
+    return Shaper(slots, slot_h, window, weights, limited)
 
 
 def _window_ends(blocks: Blocks, window: int) -> list[int]:

@@ -16,6 +16,8 @@ from controllers.envelope import POOLS, TWO_WAY
 from controllers.solver import ArrayInput, CompiledProblem, ScalarInput, Term
 
 _BREACH_COST = 3.0  # an hour, for each unit of spread that a window lacks
+_MISMATCH_COST = 3.0  # an hour, for each unit by which a window's mismatch spreads too far
+_OVERLOAD_COST = 10.0  # an hour, for each unit of demand beyond the network's capacity
 _STATE_H = 6.0  # a kWh away from the preferred state costs like a kW away for this long
 _TERMINAL_H = 1.0  # a kWh that is owed at the end costs like the power that makes it up in this time
 
@@ -43,6 +45,24 @@ class PoolInputs:
 
 
 @dataclass(frozen=True, kw_only=True)
+class CapacityInputs:
+    """The lowest and the highest demand that the network carries."""
+
+    low: ArrayInput
+    high: ArrayInput
+
+
+@dataclass(frozen=True, kw_only=True)
+class MismatchInputs:
+    """One window of the mismatch ℓ − α·w. Its spread is made up like that of ℓ in `WindowInputs`."""
+
+    supply_share: ArrayInput  # α·w, in each planned block
+    weighted_past_mean: ScalarInput
+    fixed_spread: ScalarInput
+    most_spread: ScalarInput  # √(1 − ρ_min²) · α σ_w
+
+
+@dataclass(frozen=True, kw_only=True)
 class WindowInputs:
     """One window of J slots, made of measured past and planned future. The past enters through its sums alone.
 
@@ -63,6 +83,7 @@ class WindowInputs:
     fixed_spread: ScalarInput
     past_product: ScalarInput  # uᵀℓ over the past
     direction: ArrayInput  # u, summed over each planned block
+    mismatch: MismatchInputs | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +93,7 @@ class ShapingInputs:
     inflexible: ArrayInput
     band_low: ArrayInput
     band_high: ArrayInput
+    capacity: CapacityInputs | None
     energy_worth: ScalarInput  # for each unit of energy that is left in a store
     wear_cost: ScalarInput  # for each unit of energy into or out of a battery
     restores_energy: ScalarInput  # 1, or 0 where no energy has to be restored
@@ -82,11 +104,17 @@ class ShapingProblem:
     """Chooses the pools' power, and with it demand ℓ. A window of `window` slots ends at each of `window_ends`."""
 
     def __init__(
-        self, blocks: Blocks, slot_h: float, window: int, window_ends: Sequence[int], weights: ShapingWeights
+        self,
+        blocks: Blocks,
+        slot_h: float,
+        window: int,
+        window_ends: Sequence[int],
+        weights: ShapingWeights,
+        limited: bool = False,
     ) -> None:
         hours = slot_h * blocks.lengths
         window_shares = blocks.lengths / window
-        given = _parameters(blocks, window_ends)
+        given = _parameters(blocks, window_ends, limited, weights.bounds_mismatch)
         energy = cp.Variable((len(POOLS), len(blocks)))
         self.power = power = cp.Variable((len(POOLS), len(blocks)))
         self.demand = demand = cp.Variable(len(blocks))
@@ -106,6 +134,11 @@ class ShapingProblem:
             within_band(demand, given.band_low, given.band_high),
             *(correlation_at_least(demand, each, window_shares, hours) for each in given.windows),
         ]
+        for each in given.windows:
+            if each.mismatch:
+                terms.append(mismatch_at_most(demand, each.mismatch, each.past_weight, window_shares, hours))
+        if given.capacity:
+            terms.append(within_capacity(demand, given.capacity, hours))
         self.compiled = CompiledProblem(terms, given, tolerance=1e-6)
 
 
@@ -177,6 +210,15 @@ def within_band(demand: cp.Variable, low: ArrayInput, high: ArrayInput) -> Term:
     return Term(constraints=[low <= demand, demand <= high])
 
 
+def within_capacity(demand: cp.Variable, capacity: CapacityInputs, hours: FloatArray) -> Term:
+    """Ours: so does the whole plan, as far as the stores allow."""
+    beyond = cp.Variable(len(hours))
+    return Term(
+        cost=_OVERLOAD_COST * (hours @ beyond),
+        constraints=[beyond >= 0, demand <= capacity.high + beyond, demand >= capacity.low - beyond],
+    )
+
+
 def correlation_at_least(
     demand: cp.Variable, window: WindowInputs, window_shares: FloatArray, hours: FloatArray
 ) -> Term:
@@ -205,12 +247,34 @@ def correlation_at_least(
     )
 
 
+def mismatch_at_most(
+    demand: cp.Variable, window: MismatchInputs, past_weight: ScalarInput, window_shares: FloatArray, hours: FloatArray
+) -> Term:
+    """Ours: σ(ℓ − α·w) ≤ √(1 − ρ_min²) · α σ_w + slack, since ρ has no scale and could be bought with peaks.
+
+    By eq. (3), this is the least spread of import that a correlation of ρ_min can give, at σ_ℓ = ρ_min α σ_w. It is
+    also the largest ball about α·w within the cone of `correlation_at_least`, so whoever meets it meets that too.
+    """
+    planned_blocks = window.supply_share.size
+    planned = demand[:planned_blocks] - window.supply_share
+    mean = cp.Variable()
+    slack = cp.Variable()
+
+    past_offset = window.weighted_past_mean - past_weight * mean
+    planned_centred = cp.multiply(np.sqrt(window_shares[:planned_blocks]), planned - mean)
+    parts = cp.hstack([window.fixed_spread, past_offset, planned_centred])
+    return Term(
+        cost=_MISMATCH_COST * hours.sum() * slack,
+        constraints=[cp.SOC(window.most_spread + slack, parts), slack >= 0],
+    )
+
+
 def _squared_gap(demand: cp.Variable, series: ArrayInput, hours: FloatArray) -> cp.Expression:
     """Σ hours · (demand − series)², less a constant. Multiplied out, it needs no second variable for each block."""
     return hours @ cp.square(demand) - 2 * cp.multiply(hours, series) @ demand
 
 
-def _parameters(blocks: Blocks, window_ends: Sequence[int]) -> ShapingInputs:
+def _parameters(blocks: Blocks, window_ends: Sequence[int], limited: bool, bounds_mismatch: bool) -> ShapingInputs:
     by_block = len(blocks)
     by_pool_and_block = (len(POOLS), len(blocks))
     goals = DemandGoals(
@@ -233,14 +297,21 @@ def _parameters(blocks: Blocks, window_ends: Sequence[int]) -> ShapingInputs:
         inflexible=cp.Parameter(by_block),
         band_low=cp.Parameter(by_block),
         band_high=cp.Parameter(by_block),
+        capacity=CapacityInputs(low=cp.Parameter(by_block), high=cp.Parameter(by_block)) if limited else None,
         energy_worth=cp.Parameter(),
         wear_cost=cp.Parameter(nonneg=True),
         restores_energy=cp.Parameter(),
-        windows=[_window_parameters(int(np.searchsorted(blocks.edges, end))) for end in window_ends],
+        windows=[_window_parameters(int(np.searchsorted(blocks.edges, end)), bounds_mismatch) for end in window_ends],
     )
 
 
-def _window_parameters(planned_blocks: int) -> WindowInputs:
+def _window_parameters(planned_blocks: int, bounds_mismatch: bool) -> WindowInputs:
+    mismatch = MismatchInputs(
+        supply_share=cp.Parameter(planned_blocks),
+        weighted_past_mean=cp.Parameter(),
+        fixed_spread=cp.Parameter(),
+        most_spread=cp.Parameter(),
+    )
     return WindowInputs(
         rho_min=cp.Parameter(),
         past_weight=cp.Parameter(),
@@ -248,4 +319,5 @@ def _window_parameters(planned_blocks: int) -> WindowInputs:
         fixed_spread=cp.Parameter(),
         past_product=cp.Parameter(),
         direction=cp.Parameter(planned_blocks),
+        mismatch=mismatch if bounds_mismatch else None,
     )

@@ -12,6 +12,8 @@ class ShapingWeights:
     deviation: float
     price: float
     margin: float  # added to a ρ_min of 0.5, against forecast error
+    cycle_loss: float = 0.05  # of each kWh into or out of a battery
+    bounds_mismatch: bool = False  # whether the requirement is on the mismatch's spread too, and not on ρ alone
 
 
 @dataclass(frozen=True, kw_only=True)

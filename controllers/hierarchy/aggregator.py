@@ -11,11 +11,14 @@ from controllers.correlation.spec import AggregatorSpec
 from controllers.hierarchy.aggregator_a import AggregatorA
 from controllers.hierarchy.aggregator_b import AggregatorB
 from controllers.hierarchy.bands import HomeBands, NetworkBand, Powers, Setpoints, Trajectories
-from controllers.hierarchy.gathering import Gatherer, Reports, Slot
+from controllers.hierarchy.gathering import Gatherer, LimitRules, Reports, Slot
+from controllers.hierarchy.home_limits import HomeLimits, home_limits
+from controllers.hierarchy.look_ahead import fitted_kw
 from controllers.hierarchy.messages import Dispatch
 from controllers.hierarchy.requests import Market, Outlook, RequestPolicy, requested_kw
-from controllers.hierarchy.shaped_request import shape
+from controllers.hierarchy.shaped_request import Shaped, shape, track
 from controllers.hierarchy.weights import NetworkWeights
+from controllers.hierarchy.whole_steps import in_whole_steps
 from controllers.situation import Event, Onsets
 from controllers.solver import SolveFailed
 
@@ -25,8 +28,9 @@ _NOTICEABLE_KW = 0.01  # for each household: a smaller miss is not reported
 @dataclass(frozen=True, kw_only=True)
 class NetworkPolicy:
     weights: NetworkWeights
-    voltage_band_pu: tuple[float, float] | None  # None leaves the network out
+    limit_rules: LimitRules | None  # None leaves the network out
     feedback: bool
+    look_ahead: bool
     deliver_nominal: bool  # in place of the request
     curtail: bool  # for a request too, and not only for the network's limits
 
@@ -37,6 +41,15 @@ class Nodes:
 
     phases: tuple[str, ...]
     households: FloatArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Asked:
+    """What the rule for requests gives."""
+
+    series_kw: FloatArray | None  # at the point of coupling, over the band's slots
+    plan: Shaped | None = None  # where that was planned over the homes' stores
+    events: list[Event] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,10 +81,21 @@ class Clearing:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Aim:
+    """What aggregator B is to come near, in net power of the homes."""
+
+    reference: Powers
+    total_kw: float
+    events: list[Event] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Split:
     """What step 3 gives."""
 
     setpoints: Setpoints
+    store_kw: list[list[float]] | None = None  # by node, as in `Dispatch`
+    store_range_kw: list[list[list[float]]] | None = None
     events: list[Event] = field(default_factory=list)
 
 
@@ -112,8 +136,8 @@ class NetworkAggregator:
         self._policy = policy
         self._request = request
         self._supply_share = spec.share
-        self._slot_h = slot_s / 3600
-        self._gatherer = Gatherer(len(nodes.phases), policy.voltage_band_pu, policy.feedback)
+        self._size_kw = spec.size_kw
+        self._gatherer = Gatherer(nodes.households, policy.limit_rules, policy.feedback, slot_s / 3600)
         self._aggregator_a = AggregatorA(nodes.phases, nodes.households, policy.weights, policy.curtail)
         self._aggregator_b = AggregatorB(nodes.households, policy.weights.tolerance_kw, policy.curtail)
         self._follower = Follower(spec)
@@ -129,15 +153,15 @@ class NetworkAggregator:
 
         own_losses_kw = slot.losses_kw(slot.homes.nominal_now)
         outlook = self._outlook(slot, own_losses_kw)
-        series_kw = requested_kw(self._request, outlook, market)
-        homes_request_kw = None if series_kw is None else series_kw - own_losses_kw
+        asked = self._ask(slot, outlook, market, own_losses_kw)
+        homes_request_kw = None if asked.series_kw is None else asked.series_kw - own_losses_kw
         bid = self._bid(slot, outlook, homes_request_kw)
-        clearing = self._clear(bid, series_kw, market, replacements)
+        clearing = self._clear(bid, asked, market, replacements)
         split = self._split(bid, clearing, replacements)
         return Outcome(
-            dispatches=_dispatches(slot.time_s, split.setpoints, clearing.store_kw),
+            dispatches=_dispatches(slot.time_s, split, self._home_limits(slot, split.setpoints)),
             promised_kw=float(split.setpoints.p_kw.sum() + slot.losses_kw(split.setpoints)),
-            events=bid.events + clearing.events + split.events,
+            events=asked.events + bid.events + clearing.events + split.events,
             bid=bid,
             request_kw=clearing.request_kw,
             setpoints=split.setpoints,
@@ -155,6 +179,21 @@ class NetworkAggregator:
             shared_supply_kw=shared_supply_kw,
         )
 
+    def _ask(self, slot: Slot, outlook: Outlook, market: Market, losses_kw: float) -> Asked:
+        """A rule that asks for a shape gets the nearest that the homes' needs allow, unless it may curtail for it."""
+        plain = Asked(series_kw=requested_kw(self._request, outlook, market))
+        supply_kw = {"flatten": outlook.own_supply_kw, "follow": outlook.shared_supply_kw}.get(self._request.rule)
+        if supply_kw is None or not self._policy.look_ahead or self._policy.curtail:
+            return plain
+        try:
+            plan = track(supply_kw, slot, self._size_kw)
+        except SolveFailed as error:
+            text = f"The request could not be planned, so the plain rule applies: {error}."
+            return replace(plain, events=[Event("fallback", self._name, text)])
+        if plan is None:
+            return plain
+        return Asked(series_kw=plan.total_kw[: len(outlook.preferred_kw)] + losses_kw, plan=plan)
+
     def _bid(self, slot: Slot, outlook: Outlook, homes_request_kw: FloatArray | None) -> Bid:
         """Step 2. The request is for the homes alone, without the losses."""
         homes = slot.homes
@@ -166,62 +205,100 @@ class NetworkAggregator:
             band = NetworkBand(p_kw=homes.p_kw, q_kvar=homes.q_kvar, curtailed_kw=homes.curtailable_kw)
         return Bid(slot=slot, outlook=outlook, band=band, losses_kw=slot.losses_kw(band.nominal_now), events=events)
 
-    def _clear(self, bid: Bid, series_kw: FloatArray | None, market: Market, replacements: Replacements) -> Clearing:
+    def _clear(self, bid: Bid, asked: Asked, market: Market, replacements: Replacements) -> Clearing:
         """The request for the first slot: from the user, from shaping, or as the rule has asked."""
         unasked = Clearing(request_kw=None, reference=bid.band.nominal_now, losses_kw=bid.losses_kw)
         if replacements.request_kw:
             return replace(unasked, request_kw=replacements.request_kw(bid))
         if self._request.rule == "shaping":
             return self._clear_by_shaping(bid, market, replace(unasked, shaped=True))
-        if series_kw is None:
+        if asked.series_kw is None:
             return unasked
-        return replace(unasked, request_kw=float(series_kw[0]))
+        if asked.plan and not self._policy.deliver_nominal:
+            return _cleared_as_planned(asked.plan, bid)
+        return replace(unasked, request_kw=float(asked.series_kw[0]))
 
     def _clear_by_shaping(self, bid: Bid, market: Market, otherwise: Clearing) -> Clearing:
         slot = bid.slot
         try:
-            shaped = shape(self._follower, slot, bid.band, market.price_per_kwh(slot.plan_slots), self._slot_h)
+            shaped = shape(
+                self._follower, slot, bid.band, market.price_per_kwh(slot.plan_slots), self._policy.look_ahead
+            )
         except SolveFailed as error:
             text = f"Shaping failed, so the homes' own plans apply: {error}."
             return replace(otherwise, events=[Event("fallback", self._name, text)])
-        if shaped is None:
-            return otherwise
-        reference = Powers(p_kw=shaped.net_kw, q_kvar=bid.band.nominal_now.q_kvar)
-        losses_kw = slot.losses_kw(reference)
-        return Clearing(
-            request_kw=float(shaped.net_kw.sum() + losses_kw),
-            reference=reference,
-            losses_kw=losses_kw,
-            shaped=True,
-            store_kw=shaped.store_kw,
-        )
+        return otherwise if shaped is None else _cleared_as_planned(shaped, bid)
 
     def _split(self, bid: Bid, clearing: Clearing, replacements: Replacements) -> Split:
         """Step 3."""
         slot = bid.slot
         if replacements.split_kw:
-            return Split(setpoints=_cut_to_bands(replacements.split_kw(bid, clearing.request_kw), slot.homes))
+            setpoints = _cut_to_bands(replacements.split_kw(bid, clearing.request_kw), slot.homes)
+            return Split(setpoints=setpoints, store_kw=clearing.store_kw)
 
         wanted_kw = self._wanted_kw(bid, clearing)
-        cleared_kw = self._nearest_in_band_kw(wanted_kw, bid)
-        events = self._gap_events(abs(wanted_kw - cleared_kw), clearing)
+        aim = Aim(reference=clearing.reference, total_kw=self._nearest_in_band_kw(wanted_kw, bid))
+        text = (
+            f"The request is {abs(wanted_kw - aim.total_kw):.3g} kW outside the band; the nearest point is delivered."
+        )
+        events = self._gap_events(Event("request_gap", self._name, text), wanted_kw - aim.total_kw, clearing)
+        fitted = self._looking_ahead(slot, aim)
+        moved_kw = fitted.total_kw - aim.total_kw
+        text = f"The request is moved by {moved_kw:+.3g} kW, so that what falls due later fits the network."
+        events += fitted.events + self._gap_events(Event("look_ahead", self._name, text), moved_kw, clearing)
         try:
-            optimum = self._aggregator_b.setpoints(slot.homes, clearing.reference, slot.limits, cleared_kw)
+            split = self._by_aggregator_b(slot, fitted, clearing.store_kw)
         except SolveFailed as error:
             events.append(Event("fallback", self._name, f"Aggregator B failed, so the nominal applies: {error}."))
-            return Split(setpoints=_cut_to_bands(bid.band.nominal_now.p_kw, slot.homes), events=events)
+            setpoints = _cut_to_bands(bid.band.nominal_now.p_kw, slot.homes)
+            return Split(setpoints=setpoints, store_kw=clearing.store_kw, events=events)
+        return replace(split, events=events + split.events)
 
-        text = "The homes cannot keep the network within its limits, and do what they can."
-        breaks_limit = optimum.excess_kw > _NOTICEABLE_KW * self._households.mean()
-        self._onsets.report(events, Event("network_limit", self._name, text), breaks_limit)
-        return Split(setpoints=optimum.found, events=events)
+    def _looking_ahead(self, slot: Slot, aim: Aim) -> Aim:
+        if not self._policy.look_ahead or slot.needs is None or not len(slot.limits.bound_kw):
+            return aim
+        wished_kw = slot.homes.p_kw.now.nearest_adding_up_to(aim.total_kw, aim.reference.p_kw)
+        try:
+            p_kw = fitted_kw(slot, slot.needs, wished_kw, self._households)
+        except SolveFailed as error:
+            text = f"The look-ahead failed, so only this slot is held to the network: {error}."
+            return replace(aim, events=[Event("fallback", self._name, text)])
+        if p_kw is None:
+            return aim
+        return Aim(reference=replace(aim.reference, p_kw=p_kw), total_kw=aim.total_kw + (p_kw - wished_kw).sum())
 
-    def _gap_events(self, gap_kw: float, clearing: Clearing) -> list[Event]:
-        """An event when the request leaves the band."""
+    def _by_aggregator_b(self, slot: Slot, aim: Aim, store_kw: list[list[float]] | None) -> Split:
+        """Once as if all devices modulated, and again with those that do not in whole steps. Raises `SolveFailed`."""
+        optimum = self._aggregator_b.setpoints(slot.homes, aim.reference, slot.limits, aim.total_kw)
+        store_range_kw = None
+        if slot.store_ranges:
+            whole = in_whole_steps(slot, optimum.found, store_kw)
+            optimum = self._aggregator_b.setpoints(whole.homes, whole.reference, slot.limits, optimum.found.p_kw.sum())
+            store_kw = whole.store_kw
+            store_range_kw = whole.store_range_kw
+
         events: list[Event] = []
-        text = f"The request is {gap_kw:.3g} kW outside the band; the nearest point is delivered."
-        has_gap = gap_kw > _NOTICEABLE_KW * self._households.sum() and not clearing.shaped
-        self._onsets.report(events, Event("request_gap", self._name, text), has_gap)
+        text = "The homes cannot keep the network within its limits, and do what they can."
+        excess_kw = slot.meter_limits.excess_kw(optimum.found).max() if slot.meter_limits else optimum.excess_kw
+        breaks_limit = excess_kw > _NOTICEABLE_KW * self._households.mean()
+        self._onsets.report(events, Event("network_limit", self._name, text), breaks_limit)
+        return Split(setpoints=optimum.found, store_kw=store_kw, store_range_kw=store_range_kw, events=events)
+
+    def _home_limits(self, slot: Slot, setpoints: Setpoints) -> HomeLimits | None:
+        if slot.meter_limits is None:
+            return None
+        limits = home_limits(slot.meter_limits, setpoints, self._households, roof_kw=slot.pv_kw.max(axis=1))
+        if not self._policy.curtail:
+            return limits
+        # What is curtailed for a request must stay so, whatever room the network has.
+        export_max_kw = np.where(setpoints.curtailed_kw > 0, -setpoints.p_kw, limits.export_max_kw)
+        return replace(limits, export_max_kw=export_max_kw)
+
+    def _gap_events(self, event: Event, gap_kw: float, clearing: Clearing) -> list[Event]:
+        """The event, when a gap opens to a request from outside."""
+        events: list[Event] = []
+        is_news = clearing.request_kw is not None and not clearing.shaped
+        self._onsets.report(events, event, is_news and abs(gap_kw) > _NOTICEABLE_KW * self._households.sum())
         return events
 
     def _wanted_kw(self, bid: Bid, clearing: Clearing) -> float:
@@ -246,14 +323,29 @@ def _cut_to_bands(p_kw: FloatArray, homes: HomeBands) -> Setpoints:
     return Setpoints(p_kw=p_kw, q_kvar=homes.q_kvar.now.nominal, curtailed_kw=np.maximum(p_kw - band_kw.upper, 0))
 
 
-def _dispatches(time_s: float, setpoints: Setpoints, store_kw: list[list[float]] | None) -> list[Dispatch]:
+def _cleared_as_planned(plan: Shaped, bid: Bid) -> Clearing:
+    reference = Powers(p_kw=plan.net_kw, q_kvar=bid.band.nominal_now.q_kvar)
+    losses_kw = bid.slot.losses_kw(reference)
+    return Clearing(
+        request_kw=float(plan.net_kw.sum() + losses_kw),
+        reference=reference,
+        losses_kw=losses_kw,
+        shaped=True,
+        store_kw=plan.store_kw,
+    )
+
+
+def _dispatches(time_s: float, split: Split, limits: HomeLimits | None) -> list[Dispatch]:
+    setpoints = split.setpoints
     return [
         {
             "time_s": time_s,
             "p_kw": float(setpoints.p_kw[node]),
             "q_kvar": float(setpoints.q_kvar[node]),
             "curtail_kw": float(setpoints.curtailed_kw[node]),
-            "store_kw": None if store_kw is None else store_kw[node],
+            "store_kw": None if split.store_kw is None else split.store_kw[node],
+            "store_range_kw": None if split.store_range_kw is None else split.store_range_kw[node],
+            "limits": None if limits is None else limits.message_for(node),
         }
         for node in range(len(setpoints.p_kw))
     ]

@@ -40,6 +40,13 @@ class Trajectories:
         """Over the nodes or stores."""
         return Trajectories(self.stacked.sum(axis=1))
 
+    def nearest_adding_up_to(self, total: float, start: FloatArray) -> FloatArray:
+        """In one slot: from `start`, each row goes the same share of the way to its edge."""
+        start = np.clip(start, self.lower, self.upper)
+        missing = total - start.sum()
+        way = (self.upper if missing > 0 else self.lower) - start
+        return start + way * min(abs(missing) / max(abs(way.sum()), 1e-9), 1.0)
+
     def plus(self, offset: FloatArray | float) -> "Trajectories":
         return Trajectories(self.stacked + offset)
 

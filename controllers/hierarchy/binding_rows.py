@@ -71,7 +71,7 @@ class BindingRows:
             if not len(to_add):
                 self._remember(rows, optimum)
                 return optimum
-            rows += _unlike(limits, to_add)
+            rows += unlike_rows(limits, to_add, _AT_ONCE)
 
     def _kept_rows(self, limits: Limits) -> list[int]:
         """The rows to start from: those that bound lately, nearest to their limit first."""
@@ -121,12 +121,14 @@ def _padded_count(rows: int, limits: Limits) -> int:
     return len(limits.bound_kw)
 
 
-def _unlike(limits: Limits, worst_first: IntArray) -> list[int]:
+def unlike_rows(limits: Limits, worst_first: IntArray, at_most: int) -> list[int]:
     """Neighbouring buses give nearly the same row, and meeting the worst of them tends to meet the rest."""
     per_kw = limits.per_kw[worst_first]
     directions = per_kw / np.linalg.norm(per_kw, axis=1, keepdims=True).clip(1e-12)
-    picked = [0]
-    for index in range(1, len(worst_first)):
-        if len(picked) < _AT_ONCE and (directions[picked] @ directions[index]).max() < _ALIKE:
-            picked.append(index)
+    picked: list[int] = []
+    left = np.ones(len(worst_first), bool)
+    while left.any() and len(picked) < at_most:
+        picked.append(int(left.argmax()))
+        left[picked[-1]] = False
+        left &= directions @ directions[picked[-1]] < _ALIKE
     return worst_first[picked].tolist()

@@ -1,16 +1,20 @@
 """From the messages that reach an aggregator, or fail to, to all that it knows in one slot."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from controllers.arrays import FloatArray
 from controllers.correlation.broadcast import Broadcast, Heard, Listener
+from controllers.hierarchy import home_limits
 from controllers.hierarchy.bands import HomeBands, Powers, Trajectories
-from controllers.hierarchy.messages import Band, Envelopes, Measured, Network
+from controllers.hierarchy.messages import Band, Envelopes, Measured, Network, StoreRanges
+from controllers.hierarchy.needs import Needs
 from controllers.hierarchy.network import Limits, LinearNetwork
 
 _STALE_S = 3600.0  # for which a home's last band stands in for a lost one
+_PLANNED_LOADING = 0.95  # of a rating, where limits at the meters hand out the rest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,17 +30,31 @@ class Reports:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LimitRules:
+    """How the network's limits reach an aggregator's problems."""
+
+    band_pu: tuple[float, float]
+    voltage_margin_pu: float
+    burst_kw: float  # for each household
+    mend_all: bool  # also a voltage that would be out of band without the homes
+    for_meters: bool  # whether homes get limits at their meters
+
+
+@dataclass(frozen=True, kw_only=True)
 class Slot:
     """All that an aggregator knows when it plans."""
 
     time_s: float
+    slot_h: float
     homes: HomeBands
     pv_kw: FloatArray  # by node and slot, over the homes' whole plan
     plan_mean_kw: float  # of the homes' nominal, over that plan
     envelopes: dict[int, Envelopes]  # of the nodes that send them
+    store_ranges: dict[int, StoreRanges]  # likewise
     heard: Heard | None
     network: LinearNetwork | None
-    limits: Limits
+    limits: Limits  # for plans, with their margins
+    meter_limits: Limits | None  # what limits at the meters may use up
     metered: Powers  # net, in the last slot
     measured_losses_kw: float
 
@@ -44,6 +62,13 @@ class Slot:
     def plan_slots(self) -> int:
         """How far the homes plan, which may be further than their bands reach."""
         return self.pv_kw.shape[1]
+
+    @cached_property
+    def needs(self) -> Needs | None:
+        """None if no home sends envelopes."""
+        if not self.envelopes:
+            return None
+        return Needs.of(self.envelopes, self.metered.p_kw, self.plan_slots, self.slot_h)
 
     def losses_kw(self, powers: Powers) -> float:
         """As measured, and moved by the model's change. An aggregator that owns no feeder measures none."""
@@ -57,11 +82,14 @@ class Gatherer:
     """Remembers the latest of each message.
 
     A home whose band is lost is planned with its last; after an hour, as a load that stays as it was metered. Without
-    a `voltage_band_pu` the network sets no limits, and without `feedback` its measurements are not used.
+    `rules` the network sets no limits, and without `feedback` its measurements are not used.
     """
 
-    def __init__(self, nodes: int, voltage_band_pu: tuple[float, float] | None, feedback: bool) -> None:
-        self._voltage_band_pu = voltage_band_pu
+    def __init__(self, households: FloatArray, rules: LimitRules | None, feedback: bool, slot_h: float) -> None:
+        nodes = len(households)
+        self._households = households
+        self._rules = rules
+        self._slot_h = slot_h
         self._feedback = feedback
         self._listener = Listener()
         self._network: LinearNetwork | None = None
@@ -88,13 +116,16 @@ class Gatherer:
         pv_kw = np.array([band["pv_kw"] for band in bands])
         return Slot(
             time_s=reports.time_s,
+            slot_h=self._slot_h,
             homes=home_bands(bands, pv_kw),
             pv_kw=pv_kw,
             plan_mean_kw=float(np.sum([band["plan_mean_kw"] for band in bands])),
-            envelopes=_envelopes_by_node(bands),
+            envelopes={node: message for node, band in enumerate(bands) if (message := band.get("envelopes"))},
+            store_ranges={node: message for node, band in enumerate(bands) if (message := band.get("stores"))},
             heard=heard,
             network=self._network,
             limits=self._limits(),
+            meter_limits=self._meter_limits(),
             metered=metered,
             measured_losses_kw=float(np.nan_to_num(reports.losses_kw)) if self._feedback else 0.0,
         )
@@ -135,10 +166,20 @@ class Gatherer:
         }
 
     def _limits(self) -> Limits:
-        if not self._network or not self._voltage_band_pu:
+        rules = self._rules
+        if not self._network or not rules:
             return Limits.none(len(self._bands))
-        vm_min_pu, vm_max_pu = self._voltage_band_pu
-        return self._network.limits(vm_min_pu, vm_max_pu)
+        vm_min_pu, vm_max_pu = rules.band_pu
+        margin_pu = rules.voltage_margin_pu
+        loading = _PLANNED_LOADING if rules.for_meters else None
+        limits = self._network.limits(vm_min_pu + margin_pu, vm_max_pu - margin_pu, loading, rules.mend_all)
+        return limits.with_room_for_bursts(rules.burst_kw, self._households)
+
+    def _meter_limits(self) -> Limits | None:
+        rules = self._rules
+        if not self._network or not rules or not rules.for_meters:
+            return None
+        return home_limits.limits_for_meters(self._network, rules.band_pu, rules.mend_all)
 
 
 def home_bands(bands: list[Band], pv_kw: FloatArray) -> HomeBands:
@@ -152,12 +193,3 @@ def home_bands(bands: list[Band], pv_kw: FloatArray) -> HomeBands:
         curtailable_kw=pv_kw[:, :band_slots],
         firm_kvar=np.array([band["firm_kvar"] for band in bands]),
     )
-
-
-def _envelopes_by_node(bands: list[Band]) -> dict[int, Envelopes]:
-    by_node = {}
-    for node, band in enumerate(bands):
-        envelopes = band.get("envelopes")
-        if envelopes:
-            by_node[node] = envelopes
-    return by_node

@@ -7,9 +7,12 @@ import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray, IntArray
 from controllers.envelope import pool_of
+from controllers.hierarchy.bands import Trajectories
 from controllers.hierarchy.hems_a import HemsA, Home, HomePlan, plan_blocks
 from controllers.hierarchy.hems_b import device_setpoints_kw, reactive_setpoints, roof_setpoints_kw
+from controllers.hierarchy.home_limits import HomeLimits
 from controllers.hierarchy.messages import Band, Dispatch, Envelopes
+from controllers.hierarchy.store_ranges import StoreSteps
 from controllers.hierarchy.weights import HemsWeights
 from controllers.situation import BASE_Q_PER_P, Decision, Event, Onsets, Situation, inverter_limit_kvar
 from controllers.solver import SolveFailed
@@ -30,6 +33,7 @@ class Offers:
     situation: Situation
     homes: list[Home]
     plans: dict[int, HomePlan]  # of the homes that offer a band
+    steps: StoreSteps | None  # None where devices may cycle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +42,8 @@ class Followed:
 
     decision: Decision
     shortfall_kvar: FloatArray  # by how much each home misses its Q; NaN without a setpoint
+    limits: HomeLimits  # NaN for a home without an answer
+    answered: BoolArray
 
 
 class Hems:
@@ -47,7 +53,17 @@ class Hems:
     and for the bill that its group would have behind one meter.
     """
 
-    def __init__(self, households: FloatArray, weights: HemsWeights, sends_envelopes: bool) -> None:
+    def __init__(
+        self,
+        households: FloatArray,
+        weights: HemsWeights,
+        sends_envelopes: bool,
+        whole_steps: bool = False,
+        curtails_at_meter: bool = False,
+    ) -> None:
+        """With `whole_steps` no device is made to cycle. If it `curtails_at_meter`, a home with limits caps no roof."""
+        self._whole_steps = whole_steps
+        self._curtails_at_meter = curtails_at_meter
         self._households = households
         self._weights = weights
         self._sends_envelopes = sends_envelopes
@@ -63,6 +79,7 @@ class Hems:
         decision.events.extend(self._state_events(situation))
         bands: list[Band | None] = [None] * len(homes)
         plans: dict[int, HomePlan] = {}
+        steps = StoreSteps(situation) if self._whole_steps else None
         outside_homes = situation.fleet.outside_homes
         for index in sorted(range(len(homes)), key=lambda row: row in outside_homes):
             home = homes[index]
@@ -78,8 +95,12 @@ class Hems:
                 continue
             plans[index] = plan
             decision.device_kw[home.store_rows] = plan.p_kw.now.nominal
-            bands[index] = self._band_message(situation, index, home, plan)
-        return Offers(bands=bands, decision=decision, situation=situation, homes=homes, plans=plans)
+            band = self._band_message(situation, index, home, plan)
+            band["stores"] = steps.message(home.store_rows, plan.p_kw.now) if steps else None
+            bands[index] = band
+        if steps:
+            decision.device_kw = steps.whole_kw(decision.device_kw)
+        return Offers(bands=bands, decision=decision, situation=situation, homes=homes, plans=plans, steps=steps)
 
     def follow(self, offers: Offers, dispatches: list[Dispatch | None]) -> Followed:
         """Step 4. A home without an answer to this very offer keeps the power of `offers.decision`."""
@@ -87,19 +108,26 @@ class Hems:
         device_kw = offers.decision.device_kw.copy()
         wanted_kvar = np.full(len(dispatches), np.nan)
         curtail_kw = np.full(len(dispatches), np.nan)
+        limits = HomeLimits.none(len(dispatches))
         events = []
         for index in offers.plans:
             dispatch = dispatches[index]
             if dispatch is None or dispatch["time_s"] != situation.time_s:
                 continue
             wanted_kvar[index] = dispatch["q_kvar"]
-            curtail_kw[index] = dispatch["curtail_kw"]
+            own_limits = dispatch.get("limits") or {}
+            limits.take(index, own_limits)
+            # A cap on the roof would rest on the forecast, whereas the meter curtails just what must be.
+            if not (self._curtails_at_meter and "export_max_kw" in own_limits):
+                curtail_kw[index] = dispatch["curtail_kw"]
             try:
                 device_kw[offers.homes[index].store_rows] = self._store_setpoints_kw(offers, index, dispatch)
             except SolveFailed as error:
                 text = f"HEMS B failed, so its nominal applies: {error}."
                 events.append(Event("fallback", situation.fleet.home_names[index], text))
 
+        if offers.steps:
+            device_kw = offers.steps.whole_kw(device_kw)
         roof_kw = roof_setpoints_kw(situation, curtail_kw)
         reactive = reactive_setpoints(situation, wanted_kvar, device_kw, roof_kw)
         decision = Decision(
@@ -109,7 +137,9 @@ class Hems:
             roof_kvar=reactive.roof_kvar,
             events=events,
         )
-        return Followed(decision=decision, shortfall_kvar=reactive.shortfall_kvar)
+        return Followed(
+            decision=decision, shortfall_kvar=reactive.shortfall_kvar, limits=limits, answered=~np.isnan(wanted_kvar)
+        )
 
     def _homes(self, situation: Situation, price_per_kwh: FloatArray, feed_in_per_kwh: FloatArray | None) -> list[Home]:
         fleet = situation.fleet
@@ -157,8 +187,13 @@ class Hems:
     def _store_setpoints_kw(self, offers: Offers, index: int, dispatch: Dispatch) -> FloatArray:
         base_kw = offers.situation.forecasts.base_kw[index, 0]
         pv_kw = offers.situation.pv_kw[index, 0]
+        band_kw = offers.plans[index].p_kw.now
+        range_kw = dispatch.get("store_range_kw")
+        if range_kw and len(range_kw[0]) == len(band_kw.nominal):
+            lower_kw, upper_kw = range_kw
+            band_kw = Trajectories(np.array([lower_kw, band_kw.nominal, upper_kw]))
         return device_setpoints_kw(
-            band_kw=offers.plans[index].p_kw.now,
+            band_kw=band_kw,
             planned_kw=dispatch["store_kw"],
             total_kw=dispatch["p_kw"] - dispatch["curtail_kw"] - base_kw + pv_kw,
             households=self._households[index],

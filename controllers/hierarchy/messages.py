@@ -3,7 +3,7 @@
 Powers are net consumption, and series run over slots from `time_s`.
 """
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class Envelopes(TypedDict):
@@ -20,6 +20,16 @@ class Envelopes(TypedDict):
     target_kwh: list[float]
 
 
+class StoreRanges(TypedDict):
+    """An entry for each of the home's stores, in the first slot."""
+
+    lower_kw: list[float]
+    nominal_kw: list[float]
+    upper_kw: list[float]
+    gap_low_kw: list[float]  # strictly between these two it would cycle
+    gap_high_kw: list[float]
+
+
 class Band(TypedDict):
     """From a HEMS to its aggregator, after step 1."""
 
@@ -31,6 +41,7 @@ class Band(TypedDict):
     plan_mean_kw: float  # of the nominal, over the whole plan
     metered: list[float] | None  # demand, net power and net reactive power in the last slot
     envelopes: Envelopes | None
+    stores: NotRequired[StoreRanges | None]  # of a home that wants setpoints which need no cycling
 
 
 class Dispatch(TypedDict):
@@ -41,6 +52,8 @@ class Dispatch(TypedDict):
     q_kvar: float
     curtail_kw: float  # the part of `p_kw` that comes from curtailing PV
     store_kw: list[float] | None  # the split that the aggregator planned with, in place of the nominal
+    store_range_kw: NotRequired[list[list[float]] | None]  # the lowest and the highest of each, in place of its band
+    limits: NotRequired[dict[str, float] | None]  # at its meter: those fields of `HomeLimits` that it has
 
 
 class Network(TypedDict):

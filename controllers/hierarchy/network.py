@@ -1,11 +1,11 @@
 """An aggregator's linear model of the network, eq. (8), corrected by what is measured, as limits on its homes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from controllers.arrays import FloatArray
+from controllers.arrays import BoolArray, FloatArray
 from controllers.hierarchy.bands import Powers, Trajectories
 from controllers.hierarchy.messages import Measured, Network
 
@@ -21,10 +21,21 @@ class Limits:
     per_kw: FloatArray
     per_kvar: FloatArray
     bound_kw: FloatArray
+    voltage_rows: BoolArray | None = None
 
     @classmethod
     def none(cls, nodes: int) -> Self:
         return cls(per_kw=np.zeros((0, nodes)), per_kvar=np.zeros((0, nodes)), bound_kw=np.zeros(0))
+
+    @property
+    def on_import(self) -> BoolArray:
+        """The rows that consumption strains most. On three phases, power on another phase moves them the other way."""
+        return self.per_kw.sum(axis=1) > 0
+
+    def with_room_for_bursts(self, burst_kw: float, households: FloatArray) -> "Limits":
+        """Households switch on independently, so their bursts add up in squares."""
+        room_kw = burst_kw * np.sqrt(np.maximum(self.per_kw, 0) ** 2 @ households)
+        return replace(self, bound_kw=self.bound_kw - np.where(self.on_import, room_kw, 0.0))
 
     def worst_excess_kw(self, p_kw: Trajectories, q_kvar: Trajectories) -> FloatArray:
         """By row and slot, at each row's worst corner of the band."""
@@ -34,10 +45,8 @@ class Limits:
         return excess_kw
 
     def excess_kw(self, powers: Powers) -> FloatArray:
-        """By row, at one point: a band of one slot and no width."""
-        p_kw = Trajectories(np.tile(powers.p_kw[:, None], (3, 1, 1)))
-        q_kvar = Trajectories(np.tile(powers.q_kvar[:, None], (3, 1, 1)))
-        return self.worst_excess_kw(p_kw, q_kvar)[:, 0]
+        """By row, at one point."""
+        return self.per_kw @ powers.p_kw + self.per_kvar @ powers.q_kvar - self.bound_kw
 
 
 class LinearNetwork:
@@ -62,7 +71,9 @@ class LinearNetwork:
         self._limited = slice(first_kvar)  # voltages and P have limits, and Q has none
         self._shares = np.array(message["shares"])
 
-        self._state = np.array(message["idle"])  # as last measured
+        self._idle = np.array(message["idle"])
+        self._state = self._idle  # as last measured
+        self._measured_ratings_kva = self.ratings_kva
         self._own = np.zeros(len(self._state))  # what its homes had added to that
         self._measured_sums = np.zeros(len(self._state))
         self._measured_hours = 0.0
@@ -84,6 +95,15 @@ class LinearNetwork:
         self._own = self.effect(metered)
         self._measured_sums = sums
         self._measured_hours = measured["hours"]
+        self._measured_ratings_kva = np.array(measured.get("last_ratings_kva", self.ratings_kva))
+
+    def correct_by_last_step(self, measured: Measured | None, metered: Powers) -> None:
+        """The same for the plant's last step alone."""
+        if measured is None or measured["version"] != self.version:
+            return
+        self._state = np.array(measured["last"])
+        self._own = self.effect(metered)
+        self._measured_ratings_kva = np.array(measured["last_ratings_kva"])
 
     def voltages_pu(self, powers: Powers) -> FloatArray:
         """The root of eq. (8a) at each node, over its phases. Its v₀ is the measured state without the homes."""
@@ -96,7 +116,7 @@ class LinearNetwork:
         by_q = powers.q_kvar @ self._mean_at_node @ (self.per_kw @ powers.q_kvar)
         return -0.5 * float(by_p + by_q)
 
-    def limits(self, vm_min_pu: float, vm_max_pu: float) -> Limits:
+    def limits(self, vm_min_pu: float, vm_max_pu: float, loading: float | None = None, mend_all: bool = True) -> Limits:
         """Eq. (8a) within limits, which is how it reaches the optimisers. For each squared voltage and branch's P:
 
              R p + X q  ≤  own + share · (highest − measured)
@@ -104,29 +124,44 @@ class LinearNetwork:
 
         `own` is the R p + X q of its homes when the state was measured. So they may add to that this aggregator's
         share of the headroom. All upper limits come first, and then all lower ones.
+
+        `loading` is the share of its rating that a branch may carry at the voltage last measured. Without it, a branch
+        carries its rating at `vm_min_pu`. Unless they `mend_all`, homes need not do more for a voltage than to draw
+        nothing: the rest is the doing of the source, of capacitors or of a regulator, which would undo their effort.
         """
         per_kw = self._both_ways(self.per_kw)
         per_kvar = self._both_ways(self.per_kvar)
-        bound = self._both_ways(self._own) + self._own_headroom(vm_min_pu, vm_max_pu)
+        bound = self._both_ways(self._own) + self._own_headroom(vm_min_pu, vm_max_pu, loading, mend_all)
+        voltage_rows = np.tile(np.arange(len(bound) // 2) < self.voltage_count, 2)
+        if not mend_all:
+            bound = np.where(voltage_rows, np.maximum(bound, 0), bound)
         scale = np.maximum(np.abs(per_kw), np.abs(per_kvar)).max(axis=1, initial=0)
         scale = np.where(scale > 1e-12, scale, np.inf)  # no home moves this row, so it asks nothing
-        return Limits(per_kw=per_kw / scale[:, None], per_kvar=per_kvar / scale[:, None], bound_kw=bound / scale)
+        return Limits(
+            per_kw=per_kw / scale[:, None],
+            per_kvar=per_kvar / scale[:, None],
+            bound_kw=bound / scale,
+            voltage_rows=voltage_rows,
+        )
 
     def _both_ways(self, by_state: FloatArray) -> FloatArray:
         """The rows for the upper limits, and the same with the other sign for the lower."""
         limited = by_state[self._limited]
         return np.concatenate([limited, -limited])
 
-    def _own_headroom(self, vm_min_pu: float, vm_max_pu: float) -> FloatArray:
+    def _own_headroom(self, vm_min_pu: float, vm_max_pu: float, loading: float | None, mend_all: bool) -> FloatArray:
         """share · (highest − measured) for each upper limit, and then share · (measured − lowest) for each lower."""
         squared_voltages = self._state[self._squared_voltages]
-        voltage_may_rise = self._own_voltage_headroom(vm_max_pu**2 - squared_voltages)
+        idle = self._idle[self._squared_voltages]
+        highest = vm_max_pu**2 if mend_all else np.maximum(vm_max_pu**2, idle)
+        voltage_may_rise = self._own_voltage_headroom(highest - squared_voltages)
         voltage_may_fall = self._own_voltage_headroom(squared_voltages - vm_min_pu**2)
 
         branch_kw = self._state[self._branch_kw]
         branch_kvar = self._state[self._branch_kvar]
-        # Ratings are currents, so they carry less at the lowest voltage; and Q takes its part first.
-        most_kw = np.sqrt(np.maximum((vm_min_pu * self.ratings_kva) ** 2 - branch_kvar**2, 0))
+        # Ratings are currents, so they carry less at a lower voltage; and Q takes its part first.
+        most_kva = vm_min_pu * self.ratings_kva if loading is None else loading * self._measured_ratings_kva
+        most_kw = np.sqrt(np.maximum(most_kva**2 - branch_kvar**2, 0))
         shares = self._shares[self._branch_kw]
         may_rise_kw = shares * (most_kw - branch_kw)
         may_fall_kw = shares * (branch_kw + most_kw)

@@ -1,86 +1,80 @@
-"""Correlation shaping in the market's place: it chooses the request within the band that the network can carry."""
+"""Requests that are planned over the homes' stores, so that their needs for energy allow them.
 
-from dataclasses import dataclass
-from itertools import chain
+Correlation shaping takes the market's place under `full`. `flatten` and `follow` use its problem without a ρ_min.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers.arrays import BoolArray, FloatArray, IntArray, sum_by
+from controllers.arrays import FloatArray
 from controllers.correlation.follower import Follower
-from controllers.correlation.shaping import Task
-from controllers.envelope import POOLS, Envelope, dispatch
+from controllers.correlation.shaping import Plan, Requirement, Task, shaper
+from controllers.correlation.spec import ShapingWeights
+from controllers.envelope import POOLS, dispatch
 from controllers.hierarchy.bands import NetworkBand
 from controllers.hierarchy.gathering import Slot
+from controllers.hierarchy.look_ahead import capacity_kw
+from controllers.hierarchy.needs import Needs
+
+_TRACKING = ShapingWeights(mismatch=1.0, losses=0.0, deviation=0.02, price=0.0, margin=0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Shaped:
-    """By node, in the first slot."""
-
-    net_kw: FloatArray
-    store_kw: list[list[float]]  # the power of each of its stores
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Stores:
-    """A row for each store of every home that sends envelopes."""
-
-    envelope: Envelope
-    nodes: IntArray
-    pools: IntArray
-    lumpy: BoolArray
+    total_kw: FloatArray  # the net power of all homes, by slot
+    net_kw: FloatArray  # by node, in the first slot
+    store_kw: list[list[float]]  # likewise, the power of each of its stores
 
 
-def shape(follower: Follower, slot: Slot, band: NetworkBand, price_per_kwh: FloatArray, slot_h: float) -> Shaped | None:
-    """None without a broadcast or without envelopes. Raises `SolveFailed`."""
-    if slot.heard is None or not slot.envelopes:
+def shape(
+    follower: Follower, slot: Slot, band: NetworkBand, price_per_kwh: FloatArray, look_ahead: bool
+) -> Shaped | None:
+    """Within the band, and by `look_ahead` within the network's capacity after it.
+
+    None without a broadcast or without envelopes. Raises `SolveFailed`.
+    """
+    if slot.heard is None or slot.needs is None:
         return None
-    stores = _stores(slot, slot_h)
-    base_kw = _base_kw(slot)
-    pv_now_kw = slot.pv_kw[:, 0]
     # The band is in net power, and shaping plans demand.
-    demand_band_kw = band.p_kw.now.summed().plus(pv_now_kw.sum())
-    task = Task(
-        pools=stores.envelope.summed(stores.pools, len(POOLS)),
-        inflexible_kw=base_kw.sum(axis=0),
-        own_supply_kw=slot.pv_kw.sum(axis=0),
+    demand_band_kw = band.p_kw.now.summed().plus(slot.pv_kw[:, 0].sum())
+    task = replace(
+        _task(slot, slot.needs, look_ahead),
         price_per_kwh=price_per_kwh,
         band_kw=(float(demand_band_kw.lower), float(demand_band_kw.upper)),
     )
-    plan = follower.plan(task, slot.heard.active, slot.heard)
-    store_kw = dispatch(stores.envelope, stores.pools, stores.lumpy, plan.pool_kw)
+    return _shared_out(follower.plan(task, slot.heard.active, slot.heard), slot, slot.needs)
+
+
+def track(supply_kw: FloatArray, slot: Slot, size_kw: float) -> Shaped | None:
+    """Demand that takes the shape of this supply, as far as stores and network allow.
+
+    None without envelopes. Raises `SolveFailed`.
+    """
+    if slot.needs is None:
+        return None
+    task = _task(slot, slot.needs, look_ahead=True)
+    no_past = np.zeros(0)
+    need = Requirement(
+        supply_kw=supply_kw, share=1.0, rho_min=0.0, past_demand_kw=no_past, past_supply_kw=no_past, size_kw=size_kw
+    )
+    planner = shaper(slot.plan_slots, slot.slot_h, window=1, weights=_TRACKING, limited=task.capacity_kw is not None)
+    return _shared_out(planner.plan(task, need), slot, slot.needs)
+
+
+def _task(slot: Slot, needs: Needs, look_ahead: bool) -> Task:
+    return Task(
+        pools=needs.stores.summed(needs.pools, len(POOLS)),
+        inflexible_kw=needs.base_kw.sum(axis=0),
+        own_supply_kw=slot.pv_kw.sum(axis=0),
+        capacity_kw=capacity_kw(slot, needs) if look_ahead and len(slot.limits.bound_kw) else None,
+    )
+
+
+def _shared_out(plan: Plan, slot: Slot, needs: Needs) -> Shaped:
+    store_kw = dispatch(needs.stores, needs.pools, needs.lumpy, plan.pool_kw)
     return Shaped(
-        net_kw=base_kw[:, 0] - pv_now_kw + sum_by(stores.nodes, store_kw, len(base_kw)),
-        store_kw=[store_kw[stores.nodes == node].tolist() for node in range(len(base_kw))],
-    )
-
-
-def _base_kw(slot: Slot) -> FloatArray:
-    """By node and slot. A home that sends no envelopes is expected to stay as it was metered."""
-    base_kw = slot.metered.p_kw[:, None] * np.ones(slot.plan_slots)
-    for node, message in slot.envelopes.items():
-        base_kw[node] = message["base_kw"]
-    return base_kw
-
-
-def _stores(slot: Slot, slot_h: float) -> _Stores:
-    messages = slot.envelopes.values()
-
-    def by_store_and_slot(by_home: list[list[list[float]]]) -> FloatArray:
-        return np.array(list(chain.from_iterable(by_home))).reshape(-1, slot.plan_slots)
-
-    envelope = Envelope(
-        slot_h=slot_h,
-        p_min_kw=by_store_and_slot([message["p_min_kw"] for message in messages]),
-        p_max_kw=by_store_and_slot([message["p_max_kw"] for message in messages]),
-        low_kwh=by_store_and_slot([message["low_kwh"] for message in messages]),
-        high_kwh=by_store_and_slot([message["high_kwh"] for message in messages]),
-        preferred_kwh=by_store_and_slot([message["preferred_kwh"] for message in messages]),
-        target_kwh=np.concatenate([message["target_kwh"] for message in messages]),
-    )
-    return _Stores(
-        envelope=envelope,
-        nodes=np.repeat(list(slot.envelopes), [len(message["pool"]) for message in messages]),
-        pools=np.concatenate([message["pool"] for message in messages]).astype(int),
-        lumpy=np.concatenate([message["lumpy"] for message in messages]).astype(bool),
+        total_kw=plan.demand_kw - slot.pv_kw.sum(axis=0),
+        net_kw=needs.base_kw[:, 0] - slot.pv_kw[:, 0] + needs.by_node(store_kw),
+        store_kw=[store_kw[needs.nodes == node].tolist() for node in range(len(needs.base_kw))],
     )

@@ -26,3 +26,6 @@ class CompensatorSettings(Settings):
     """Of one on/off device."""
     neighbours: bool = True
     """Whether other clusters help with what one cannot cover."""
+    meter_targets: bool = True
+    """Batteries share a correction, and each holds a target at its own meter within the step. If not, they are taken
+    one by one, and answer a minute late like any other device."""

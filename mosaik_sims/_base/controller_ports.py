@@ -9,6 +9,7 @@ from mosaik_sims._base.limit_ports import BOUND_INPUTS, METER_LIMIT_INPUTS, as_o
 from mosaik_sims._base.mirror import (
     BROADCAST,
     GRID_INPUTS,
+    MEASURED_Q,
     PLANNED,
     PLANNED_TOTAL,
     PRICE,
@@ -17,8 +18,6 @@ from mosaik_sims._base.mirror import (
     roof_model,
 )
 from mosaik_sims._base.ports import Model, grid_reading, message_in, optional
-
-_MEASURED_Q = optional("Q[MVar]", "q_kvar", "Measured, signed like `P[MW]`.")
 
 GROUP = Model("Group", "An aggregator's homes.", (BROADCAST, PRICE, PLANNED_TOTAL, *GRID_INPUTS), ("name",)).needing(
     *needs.if_read(needs.BROADCAST, needs.PRICE)
@@ -33,7 +32,7 @@ MEMBER = member_model(
 ).needing(needs.WEATHER_FORECAST, *needs.if_read(needs.DEMAND_FORECAST))
 DEVICE = device_model(
     *PLANNED,
-    _MEASURED_Q,
+    MEASURED_Q,
     optional("P_local[MW]", "local_kw", "What its local rule wants."),
     optional("T_water[degC]", "water_c", "Where the device has it."),
     *as_outputs(BOUND_INPUTS),
@@ -41,7 +40,7 @@ DEVICE = device_model(
 ).needing(
     *needs.if_read(needs.SOC, needs.DEVICE_POWER, needs.PLUGGED, needs.BLOCKED, needs.COOLING),
 )
-ROOF = roof_model(*PLANNED, _MEASURED_Q).needing(*needs.if_read(needs.PLANT_POWER, needs.SUPPLY_FORECAST))
+ROOF = roof_model(*PLANNED, MEASURED_Q).needing(*needs.if_read(needs.PLANT_POWER, needs.SUPPLY_FORECAST))
 PLANT = replace(
     ROOF,
     name="Plant",

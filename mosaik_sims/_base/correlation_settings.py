@@ -82,6 +82,11 @@ class ShapingSettings(Settings):
     """Weight of the energy bill, with the price taken over its mean."""
     margin: Annotated[float, Field(ge=0, le=0.5)] = 0.1
     """Added to a ρ_min of 0.5 against forecast error; it shrinks to nothing as ρ_min nears 1."""
+    cycle_loss: NonNegative = 0.05
+    """What a battery's wear and losses weigh, as a share of each kWh into or out of it."""
+    bounds_mismatch: bool = True
+    """ρ_min also bounds the spread of the mismatch, so that ρ cannot be bought with peaks. If not, it binds ρ alone, as
+    in the paper."""
 
     def weights(self) -> ShapingWeights:
         return ShapingWeights(**self.model_dump())

@@ -44,6 +44,15 @@ class NetworkSettings(Settings):
     """What is delivered: the request, cut to the band; or the nominal trajectory that the weights give."""
     voltage_margin_pu: NonNegative = 0.004
     """Kept from each voltage limit, for what happens within a slot."""
+    burst_kw: NonNegative = 2.0
+    """Kept free on top of that for a household's bursts, such as a kettle; n households keep √n times as much."""
+    look_ahead: bool = True
+    """Holds the network over the homes' whole plan, and fits `flatten` and `follow` to their needs for energy. If not,
+    it sees only the band's slots, as in the paper."""
+    meter_limits: bool = True
+    """Gives homes limits at their meters, which hold within the slot. The paper has setpoints alone."""
+    mend_all: bool = False
+    """Homes must also mend a voltage that would be out of band without them, as in the paper."""
     feedback: bool = True
     """Corrects the linear model each slot by measured voltages, flows and losses."""
     tolerance_kw: NonNegative = 0.001

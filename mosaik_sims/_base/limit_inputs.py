@@ -3,9 +3,9 @@
 import numpy as np
 
 from mosaik_sims._base.generator import fresh
-from mosaik_sims._base.limit_ports import BOUND_INPUTS, METER_LIMIT_INPUTS, UNTIL
+from mosaik_sims._base.limit_ports import BOUND_INPUTS, LIMIT_TERMS, METER_LIMIT_INPUTS, UNTIL
 from mosaik_sims._base.ports import Port
-from mosaik_sims.models.clock import FloatArray
+from mosaik_sims.models.clock import BoolArray, FloatArray
 from mosaik_sims.models.meter_limits import Span, meter_span
 
 
@@ -25,13 +25,17 @@ def bounds_at(time_s: float, inputs: dict[str, FloatArray], generates: bool) -> 
 
 def meter_limits_at(time_s: float, inputs: dict[str, FloatArray]) -> Span | None:
     """Of homes. None if none has any."""
-    if _none_given(inputs, METER_LIMIT_INPUTS):
+    if _none_given(inputs, (*METER_LIMIT_INPUTS, *LIMIT_TERMS)):
         return None
-    return meter_span(
-        import_max_kw=fresh(inputs, "import_max_kw", time_s, UNTIL.field),
-        export_max_kw=fresh(inputs, "export_max_kw", time_s, UNTIL.field),
-        net_kw=fresh(inputs, "net_set_kw", time_s, UNTIL.field),
-    )
+    lapsed = inputs[UNTIL.field] <= time_s
+    import_max_kw = np.where(lapsed, inputs["import_fallback_kw"], inputs["import_max_kw"])
+    export_max_kw = np.where(lapsed, inputs["export_fallback_kw"], inputs["export_max_kw"])
+    return meter_span(import_max_kw, export_max_kw, net_kw=fresh(inputs, "net_set_kw", time_s, UNTIL.field))
+
+
+def spares_on_off_at(time_s: float, inputs: dict[str, FloatArray]) -> BoolArray:
+    """The homes that switch no on/off device for their limits."""
+    return fresh(inputs, "spare_on_off", time_s, UNTIL.field) > 0
 
 
 def _none_given(inputs: dict[str, FloatArray], ports: tuple[Port, ...]) -> bool:

@@ -1,6 +1,6 @@
 """The ports of limits: bounds on a device, and limits or a target at a home's meter."""
 
-from mosaik_sims._base.ports import Port, as_order, optional
+from mosaik_sims._base.ports import Port, as_order, optional, output
 
 UNTIL = optional("limits_until[s]", "limits_until_s", "When these limits lapse, from the start. None: never.")
 
@@ -15,6 +15,25 @@ METER_LIMIT_INPUTS = (
     optional("P_net_set[MW]", "net_set_kw", "A target for `P_net[MW]`, which gives way to those limits."),
     UNTIL,
 )
+# What our own controls send with the limits at a meter.
+LIMIT_TERMS = (
+    optional("P_import_fallback[MW]", "import_fallback_kw", "The limit on import once the limits have lapsed."),
+    optional("P_export_fallback[MW]", "export_fallback_kw", "The same for export."),
+    optional("spare_on_off", "spare_on_off", "1: until they lapse, no on/off device is switched for the limits."),
+)
+METER_TARGET = optional(
+    "P_meter_set[MW]",
+    "meter_set_kw",
+    "A target for its home's `P_net[MW]`, which the battery alone holds within each step. It takes the place of "
+    "`P_set[MW]`, and lapses with that.",
+)
+# The outputs of our own controls. They work without these links, so none is needed.
+HOME_LIMIT_OUTPUTS = tuple(
+    output(port.name, port.field, port.meaning, optional=True)
+    for port in (*METER_LIMIT_INPUTS, *LIMIT_TERMS)
+    if port.field != "net_set_kw"
+)
+METER_TARGET_OUTPUT = output(METER_TARGET.name, METER_TARGET.field, METER_TARGET.meaning, optional=True)
 
 
 def as_outputs(inputs: tuple[Port, ...]) -> tuple[Port, ...]:

@@ -46,6 +46,7 @@ PLANNED = (
     optional("Q_planned[MVar]", "planned_kvar", "The same."),
     optional("planned_until[s]", "planned_until_s", "When these lapse."),
 )
+MEASURED_Q = optional("Q[MVar]", "q_kvar", "Measured, signed like `P[MW]`.")
 PLANNED_TOTAL = optional("P_planned[MW]", "planned_kw", "The net power that the layer above has promised.")
 AREA_INPUTS = (
     message_in("network", "From the grid's `Area`."),

@@ -49,6 +49,7 @@ class MeterLimits:
 
     allowed: Span  # of its net power
     curtailable_kw: FloatArray  # the part of its PV that it can curtail
+    spares_on_off: BoolArray | bool = False  # it switches no on/off device for them
 
 
 class Homes:
@@ -133,9 +134,13 @@ class _Moment:
         rows = placed.rows
         inputs = self.inputs
         asked = placed.gather(self.setpoints)
+        set_kw = asked.p_kw
+        if asked.meter_kw is not None:
+            holding_kw = asked.meter_kw - (demand_kw - inputs.pv_kw)[rows]
+            set_kw = np.where(np.isnan(holding_kw), set_kw, holding_kw)
         conditions = Conditions(
             now_s=self.now_s,
-            set_kw=asked.p_kw,
+            set_kw=set_kw,
             set_kvar=asked.q_kvar,
             live=inputs.live[rows],
             outdoor_c=inputs.outdoor_c[rows],
@@ -156,15 +161,18 @@ class _MeterKeeper:
     ) -> None:
         self._limits = limits
         self._inputs = moment.inputs
-        self._leeways = {}
+        orders = {}
+        asked_kw = {}
         demand_kw = base_kw
         for placed in fleets:
-            self._leeways[placed] = placed.leeway(moment.order_for(placed, demand_kw))
-            demand_kw = demand_kw + self._leeways[placed].asked_kw
+            orders[placed] = moment.order_for(placed, demand_kw)
+            asked_kw[placed] = placed.asked_kw(orders[placed])
+            demand_kw = demand_kw + asked_kw[placed]
         pv_kw = moment.inputs.pv_kw
         self._must_act = np.abs(limits.allowed.beyond_kw(demand_kw - pv_kw)) > TOLERANCE
         self._planned_kw = {}
         if fleets and self._must_act.any():
+            self._leeways = {one: one.leeway(orders[one], asked_kw[one], limits.spares_on_off) for one in fleets}
             powers_kw = share_out(limits.allowed, base_kw - pv_kw, limits.curtailable_kw, list(self._leeways.values()))
             self._planned_kw = dict(zip(fleets, powers_kw, strict=True))
 

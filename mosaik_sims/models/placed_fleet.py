@@ -24,6 +24,7 @@ class Setpoints:
     p_kw: FloatArray
     q_kvar: FloatArray
     bounds: Span | None = None  # on the setpoint or the local rule; None where no device has any
+    meter_kw: FloatArray | None = None  # a target for the home's net power, which takes the place of `p_kw`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,16 +102,24 @@ class PlacedFleet:
         leaves_them = np.abs(bounds.beyond_kw(asked_kw)) > TOLERANCE
         return order.changed(leaves_them, self._steady(bounds).nearest_kw(asked_kw), reason)
 
-    def leeway(self, order: Order) -> Leeway:
-        """By home."""
+    def asked_kw(self, order: Order) -> FloatArray:
+        """By home, what its device draws under this order."""
+        return self._by_home(self.fleet.power_kw(order.conditions))
+
+    def leeway(self, order: Order, asked_kw: FloatArray, spares_on_off: BoolArray | bool) -> Leeway:
+        """By home. In a home that `spares_on_off`, such a device has none."""
         conditions = order.conditions
         steady = self._steady(order.bounds)
         everywhere = np.full(len(self.rows), _BEYOND_ANY_RATING_KW)
         least_kw = self._drawn_kw(conditions, steady.nearest_kw(-everywhere))
         most_kw = self._drawn_kw(conditions, steady.nearest_kw(everywhere))
+        spared = spares_on_off & (self._by_home(self._is_on_off) > 0)
         return Leeway(
-            asked_kw=self._by_home(self.fleet.power_kw(conditions)),
-            reach=Span(low_kw=self._by_home(least_kw), high_kw=self._by_home(most_kw)),
+            asked_kw=asked_kw,
+            reach=Span(
+                low_kw=np.where(spared, asked_kw, self._by_home(least_kw)),
+                high_kw=np.where(spared, asked_kw, self._by_home(most_kw)),
+            ),
             gap=Span(low_kw=self._by_home(self._gap.low_kw), high_kw=self._by_home(self._gap.high_kw)),
             reluctance=self.reluctance,
         )
@@ -129,6 +138,11 @@ class PlacedFleet:
 
     def _by_home(self, values: FloatArray) -> FloatArray:
         return np.bincount(self.rows, values, self._home_count).astype(float)
+
+    @cached_property
+    def _is_on_off(self) -> FloatArray:
+        sheets = [kind.datasheet(device) for kind, device in zip(self._kinds, self._devices, strict=True)]
+        return np.array([sheet.modulating is False for sheet in sheets], float)
 
     @cached_property
     def _gap(self) -> Span:

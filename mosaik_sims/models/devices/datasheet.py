@@ -51,6 +51,7 @@ class Datasheet:
     modulating: bool | None = None
     min_run_min: float | None = None
     min_rest_min: float | None = None
+    min_steady_kw: float | None = None  # of a device that modulates: below this power it cycles
     mobile: bool | None = None  # unplugs, and is due to be full by then
     inverter_kva: float | None = None
     q_per_p: float | None = None  # fixed; with an inverter, the most that it can choose

@@ -103,8 +103,6 @@ class DeviceKind:
     """A home's devices step, and are listed, by rising turn. Each sees the surplus that those before it leave."""
     reluctance: float = 1.5
     """What a kW of change weighs when a meter's limit must be held. At 0 it evens out the rest, in the last turn."""
-    least_steady_kw: Callable[[Device], float] | None = None
-    """Below this power it cycles. By default that is the rating of an on/off device, and otherwise 0."""
     rivals: tuple[str, ...] = ()
     """The kinds that a home cannot have beside this one. It is enough that one of the two says so."""
     heats_building: bool = False
@@ -115,6 +113,11 @@ class DeviceKind:
     """Raises a ValueError for a spec that no home can have, though `[homes.KIND]` may hold its keys."""
     phase_stream: str | None = None
     """Names the random stream of `FleetPlan.phase`; by default `name` does."""
+
+    @property
+    def evens_out(self) -> bool:
+        """Whether it steps last, and so can hold its home's meter within a step, as a battery does."""
+        return self.reluctance == 0
 
     def check_readings(self, step: DeviceStep) -> None:
         """A misspelt field would otherwise show only once somebody links its port."""
@@ -128,9 +131,7 @@ class DeviceKind:
     def gap_kw(self, device: Device) -> tuple[float, float]:
         """The generation and the consumption up to which it cycles."""
         sheet = self.datasheet(device)
-        least_kw = math.inf if sheet.modulating is False else 0.0
-        if self.least_steady_kw:
-            least_kw = self.least_steady_kw(device)
+        least_kw = math.inf if sheet.modulating is False else sheet.min_steady_kw or 0.0
         return max(-least_kw, sheet.p_min_kw), min(least_kw, sheet.p_max_kw)
 
     def excludes(self, other: "DeviceKind") -> bool:

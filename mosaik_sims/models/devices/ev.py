@@ -186,6 +186,7 @@ def _datasheet(device: Device[EVSpec]) -> Datasheet:
         soc_preferred=car.soc_target,
         efficiency=car.efficiency,
         drain=Drain(driving_kw=1.0),
+        min_steady_kw=_least_steady_kw(device) or None,
         mobile=True,
     )
 
@@ -227,5 +228,4 @@ KIND = DeviceKind(
     swap_may_map=(),
     turn=40,
     reluctance=1.0,
-    least_steady_kw=_least_steady_kw,
 )

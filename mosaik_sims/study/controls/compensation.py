@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mosaik_sims.study.controls import schedule
 from mosaik_sims.study.controls.declaration import Control
@@ -16,13 +16,15 @@ def wire(rig: Rig) -> Steering:
     return add_compensator(rig, schedule.wire(rig), rig.scenario.compensation.order)
 
 
-def add_compensator(rig: Rig, above: Steering, order: list[str]) -> Steering:
-    """`order` lists the kinds of device that it uses, first to last."""
+def add_compensator(rig: Rig, above: Steering, order: list[str], **options: Any) -> Steering:
+    """`order` lists the kinds of device that it uses, first to last. The options add to its start parameters."""
     scenario = rig.scenario
     settings = scenario.compensation.model_dump(exclude={"upper_grid"}) | scenario.grid.voltage_band | {"order": order}
     # It keeps to whole minutes, also where the plant's step is shorter.
     settings["first_measurement_s"] = 60 if rig.first_measurement_s else 0
-    simulator = rig.start("compensator", 60, seed=scenario.seed, slot_s=rig.slot_s, **rig.car_margin, **settings)
+    simulator = rig.start(
+        "compensator", 60, seed=scenario.seed, slot_s=rig.slot_s, **rig.car_margin, **settings, **options
+    )
     clusters = [simulator.Cluster(name=plan.name) for plan in rig.aggregators]
     return rig.put_below(above, simulator, clusters)
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def wire(rig: Rig) -> Steering:
-    simulator = rig.start_controller("aggregator", rig.slot_s, horizon_h=rig.horizon_h, **rig.car_margin)
+    simulator = rig.start_controller("aggregator", rig.slot_s, horizon_h=rig.horizon_h, **rig.car_margin, **rig.care)
     aggregators = [simulator.Aggregator(**terms_of(rig, plan)) for plan in rig.aggregators]
     rig.inform(aggregators)
     return Steering([rig.mirror(simulator, aggregators)], promises=aggregators)

@@ -66,6 +66,8 @@ class Control:
     """Making them for every home is costly, so they are left out where nobody reads them."""
 
     # What it sets up in the plant before the run.
+    limits_meters: Callable[[Scenario], bool] = lambda scenario: False
+    """Roofs then pass through their homes, which may curtail them. Under a class they always do."""
     inverter_rules: Callable[[Scenario], InverterRules] = lambda scenario: InverterRules()
     """They give way to those of the scenario's `[inverters]`, key by key."""
 

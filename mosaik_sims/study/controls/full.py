@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -21,13 +22,33 @@ Layers = frozenset[str]
 
 
 def _wire(layers: Layers, rig: Rig) -> Steering:
-    planned = _wire_planning(layers, rig)
-    if "compensation" not in layers:
-        return planned
     full = rig.scenario.full
-    if "compensation" in full.layers:
-        return add_class(rig, planned, full.layers["compensation"], "controller-compensation")
-    return compensation.add_compensator(rig, planned, full.order)
+    steering = _wire_planning(layers, rig)
+    compensates = "compensation" in layers
+    if compensates and "compensation" in full.layers:
+        steering = add_class(rig, steering, full.layers["compensation"], "controller-compensation")
+        compensates = False
+    relieves = _relieves(layers, rig.scenario)
+    if compensates or relieves:
+        options = {"compensates": compensates, "relieves": relieves, **rig.care}
+        steering = compensation.add_compensator(rig, steering, full.order, **options)
+    if relieves and _limits_meters(layers, rig.scenario):
+        return replace(steering, meter_limiters=steering.masters)
+    return steering
+
+
+def _has_our_network_layer(layers: Layers, scenario: Scenario) -> bool:
+    return {"hems", "network"} <= layers and "network" not in scenario.full.layers
+
+
+def _relieves(layers: Layers, scenario: Scenario) -> bool:
+    return _has_our_network_layer(layers, scenario) and scenario.full.relief
+
+
+def _limits_meters(layers: Layers, scenario: Scenario) -> bool:
+    """A user's class that steers devices has the limits at the meters to itself."""
+    steers = {"hems", "compensation"} & layers & scenario.full.layers.keys()
+    return _has_our_network_layer(layers, scenario) and scenario.hierarchy.aggregator.meter_limits and not steers
 
 
 def _wire_planning(layers: Layers, rig: Rig) -> Steering:
@@ -43,12 +64,13 @@ def _wire_planning(layers: Layers, rig: Rig) -> Steering:
     }
     steering = hierarchy.wire_communities(
         rig,
-        hems_options={"band_slots": full.band_slots, "envelopes": shaped},
+        hems_options={"band_slots": full.band_slots} | ({"envelopes": True} if shaped else {}),
         network_options={
             "market": {"rule": "shaping" if shaped else "none"},
             "watch_network": "network" in layers,
             "layers": users_layers,
         },
+        limits_meters=_limits_meters(layers, rig.scenario) and not full.relief,
     )
     if "hems" in full.layers:
         return add_class(rig, steering, full.layers["hems"], "controller-hems")
@@ -82,6 +104,8 @@ def _keys_read(layers: Layers) -> tuple[str, ...]:
     keys = [f"full.layers.{name}" for name in _replaceable(layers)]
     if "hems" in layers:
         keys += ["full.band_slots", "hierarchy.hems", "hierarchy.aggregator", "simulators.communities"]
+    if {"hems", "network"} <= layers:
+        keys.append("full.relief")
     if "shaping" in layers:
         keys += correlation.CONTROL.reads
     if "compensation" in layers:
@@ -137,6 +161,7 @@ def _declare(name: str, layers: Layers) -> Control:
         ignores=_keys_ignored(layers),
         classes=partial(_classes, layers),
         slow=True,
+        limits_meters=partial(_limits_meters, layers),
         operator_settings=partial(_operator_settings, layers),
         operator_sets_reactive_power=bool(layers),
         bound_by_rho_min="shaping" in layers,

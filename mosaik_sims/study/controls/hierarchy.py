@@ -10,6 +10,7 @@ from mosaik_sims.study.controls.declaration import Control
 from mosaik_sims.study.wiring.steering import Steering
 
 if TYPE_CHECKING:
+    from mosaik_sims.study.scenario.keys import Scenario
     from mosaik_sims.study.siting.layout import AggregatorPlan
     from mosaik_sims.study.wiring.links import Entity, Simulator
     from mosaik_sims.study.wiring.rig import Rig
@@ -25,7 +26,7 @@ def wire(rig: Rig) -> Steering:
         "curtail": request.curtail,
         "hours": rig.scenario.aggregators.coalition.hours,
     }
-    steering = wire_communities(rig, hems_options={}, network_options={"market": market})
+    steering = wire_communities(rig, {}, {"market": market}, limits_meters=_limits_meters(rig.scenario))
     if comes_over_a_link:
         source = (
             rig.play_by_slot(request.table) if request.table else rig.start_foreign("request").create("request", {})
@@ -34,10 +35,20 @@ def wire(rig: Rig) -> Steering:
     return steering
 
 
-def wire_communities(rig: Rig, hems_options: dict[str, Any], network_options: dict[str, Any]) -> Steering:
-    """A pair of HEMS and aggregator simulators for each community. The options add to their start parameters."""
+def _limits_meters(scenario: Scenario) -> bool:
+    return scenario.hierarchy.aggregator.meter_limits
+
+
+def wire_communities(
+    rig: Rig, hems_options: dict[str, Any], network_options: dict[str, Any], limits_meters: bool
+) -> Steering:
+    """A pair of HEMS and aggregator simulators for each community. The options add to their start parameters.
+
+    If it `limits_meters`, the limits that each HEMS is given go to its home.
+    """
     scenario = rig.scenario
-    hems_settings = scenario.hierarchy.hems.as_params() | hems_options
+    own_settings = {"envelopes": scenario.hierarchy.aggregator.look_ahead, "curtails_at_meter": limits_meters}
+    hems_settings = scenario.hierarchy.hems.as_params() | rig.care | own_settings | hems_options
     network_settings = scenario.hierarchy.aggregator.as_params() | scenario.grid.voltage_band | network_options
     communities = _split(rig.aggregators, scenario.simulators.communities)
     stages: list[Stage] = []
@@ -57,7 +68,7 @@ def wire_communities(rig: Rig, hems_options: dict[str, Any], network_options: di
         rig.inform(aggregators, plans)
         stages.append(stage)
         promises += aggregators
-    return Steering(stages, promises)
+    return Steering(stages, promises, meter_limiters=stages if limits_meters else [])
 
 
 def _split(plans: list[AggregatorPlan], at_most: int) -> list[list[AggregatorPlan]]:
@@ -96,6 +107,7 @@ CONTROL = Control(
     name="hierarchy",
     summary="HEMS and aggregator MPC with a model of the network",
     wire=wire,
+    limits_meters=_limits_meters,
     reads=("hierarchy", "simulators.request", "simulators.communities"),
     report_sections=("hierarchy",),
 )

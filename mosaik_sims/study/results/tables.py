@@ -26,6 +26,8 @@ RESULT_TABLES = {
     "reactive_shortfalls": "Hierarchy: Q that a home could not give (`time`, `home`, `q_kvar`)",
     "missed_charge": "Each departure of a car that was short of its target (`time`, `device`, `missed_kwh`)",
     "missed_limits": "Each step in which a home missed a limit or target at its meter (`time`, `home`, `beyond_kw`)",
+    "relief": "`full`: each minute in which an aggregator relieved the network: the kvar and kW that it moved, what it "
+    "curtailed, and what the worst limit still lacked",
     "controller": "What a user's controller has recorded, with a row for each of its steps that did",
     "schedules": "Compensation: planned power, and state at the slot's end",
     "compensation": "Compensation: each minute's deviation and what covered it, which add up to nothing",

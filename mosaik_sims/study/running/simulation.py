@@ -71,14 +71,15 @@ class Simulation:
             self.note_failure(error)
 
     def wire(self, world: StudyWorld | None = None, meter_limits: bool = False) -> Rig:
-        """All but the links to the devices and to the writer. A control that has classes always gets `meter_limits`."""
+        """All but the links to the devices and to the writer. A control that sets `meter_limits` always gets them."""
         job = self._job
         logger.disable("mosaik")
         control = self._control = self._control or find_control(job.control)
         self._world = world or StudyWorld(job.scenario.simulators.timeout_s)
         wiring = Wiring(self._world, job.scenario, job.layout, self.supervisor)
         rules = control.inverter_rules(job.scenario).model_copy(update=job.scenario.inverters.as_params())
-        plant = Plant(wiring, job.grid_file, meter_limits or any(control.classes(job.scenario)), rules)
+        meter_limits = meter_limits or control.limits_meters(job.scenario) or any(control.classes(job.scenario))
+        plant = Plant(wiring, job.grid_file, meter_limits, rules)
         information = add_information(
             wiring,
             plant,
@@ -98,6 +99,8 @@ class Simulation:
         taken = taken or Taken()
         for stage in self._steering.masters:
             stage.steer(taken)
+        for stage in self._steering.meter_limiters:
+            stage.set_limits(taken)
         if self._steering.limiter:
             self._steering.limiter.set_limits(taken)
         if job.folder:

@@ -67,6 +67,9 @@ class ControlSection(Settings):
     departure_margin_h: Annotated[float, Field(ge=0, le=24)] = 1.0
     """Our controllers, and the `store` that yours gets, have a car charged this long before its announced departure.
     `ideal` has no margin."""
+    min_swing: Annotated[float, Field(ge=0, le=0.5)] = _defaults.MIN_SWING
+    """Our methods start an on/off device only for a run that adds this much to its state of charge, unless comfort or
+    the grid asks for more. At 0 they do not weigh starts, like the papers."""
 
 
 class RecordSection(Settings):

@@ -55,5 +55,7 @@ class FullSection(Settings):
     """In place of the hierarchy's, since shaping looks further ahead by itself."""
     order: list[str] = Field(default_factory=lambda: ["battery", "ev", "heat_pump", "chp"])
     """In place of the compensator's."""
+    relief: bool = True
+    """Each minute, the network layer relieves a violation before any promise is kept. None of the papers does."""
     layers: dict[_Layer, str] = Field(default_factory=dict)
     """For each layer to replace, a FILE.py:Class."""

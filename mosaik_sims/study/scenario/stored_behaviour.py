@@ -31,6 +31,15 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     "control.prompt_start": False,
     # The network
     "grid.adopt_storage": False,
+    # The methods, in their papers' forms
+    "control.min_swing": 0.0,
+    "aggregators.shaping.bounds_mismatch": False,
+    "hierarchy.aggregator.burst_kw": 0.0,
+    "hierarchy.aggregator.look_ahead": False,
+    "hierarchy.aggregator.meter_limits": False,
+    "hierarchy.aggregator.mend_all": True,
+    "compensation.meter_targets": False,
+    "full.relief": False,
 }
 
 

@@ -109,8 +109,3 @@ class ClassStage(Stage):
         self._tell(homes, homes.pick(plant.members), *METER_LIMITS)
         self._tell(devices, [plant.devices[row].steered for row in devices.rows], *BOUNDS)
         self._tell(plants, plants.pick(plant.inverters), *SETPOINTS)
-
-    def _tell(self, mirrors: Mirrors, targets: list[Entity], *attrs: Attr) -> None:
-        subjects = mirrors.subjects
-        channel = self._exposed("setpoints")
-        self._wiring.link(mirrors.entities, targets, *attrs, channel=channel, subjects=subjects, numbered=False)

@@ -1,10 +1,17 @@
 """Groups of ports that are linked together, in a study and by `link_homes`. A pair is a source and its target."""
 
-from mosaik_sims._base.limit_ports import BOUND_INPUTS, METER_LIMIT_INPUTS, planned_name
+from mosaik_sims._base.limit_ports import (
+    BOUND_INPUTS,
+    HOME_LIMIT_OUTPUTS,
+    METER_LIMIT_INPUTS,
+    METER_TARGET,
+    planned_name,
+)
 
 SKY = ("GHI[W/m2]", "DNI[W/m2]", "DHI[W/m2]", "T_air[degC]", "wind_speed[m/s]")
 DEVICE_STATES = ("P[MW]", "soc", "blocked[s]", "plugged[s]", "cooling", "override")
 SETPOINTS = ("P_set[MW]", "Q_set[MVar]", "valid_until[s]")
+DEVICE_ORDERS = (*SETPOINTS, METER_TARGET.name)
 HOME_METERS = ("P_net[MW]", "E[kWh]", "E_net[kWh]", "EQ[kvarh]", "stored_change[kWh]", "Q[MVar]", "P_beyond_limit[MW]")
 NET_METERS = ("P_net[MW]", "E_net[kWh]")  # those of them that count the roof
 ROOF_METERS = ("P[MW]", "P_available[MW]", "EQ[kvarh]", "Q[MVar]")
@@ -20,6 +27,7 @@ SETPOINTS_AS_PLAN = (
 )
 BOUNDS = tuple(port.name for port in BOUND_INPUTS)
 METER_LIMITS = tuple(port.name for port in METER_LIMIT_INPUTS)
+HOME_LIMITS = tuple(port.name for port in HOME_LIMIT_OUTPUTS)  # as our own controls send them
 LIMITS_AS_PLAN = tuple((name, planned_name(name)) for name in dict.fromkeys(BOUNDS + METER_LIMITS))
 
 # What the entity that groups homes hears of the grid, and of its own part of it.

@@ -14,10 +14,11 @@ from mosaik_sims.study.wiring.plant import Plant
 from mosaik_sims.study.wiring.plant_homes import DeviceEnd
 from mosaik_sims.study.wiring.port_names import (
     DEVICE_METERS,
+    DEVICE_ORDERS,
+    HOME_LIMITS,
     HOME_METERS,
     NET_METERS,
     ROOF_METERS,
-    SETPOINTS,
     SETPOINTS_AS_PLAN,
 )
 
@@ -194,4 +195,14 @@ class Stage:
         steered = [self._plant.devices[row].steered for row in devices.rows]
         channel = self._exposed("setpoints")
         for mirrors, targets in ((devices, steered), (roofs, roofs.pick(self._plant.inverters))):
-            self._wiring.link(mirrors.entities, targets, *SETPOINTS, channel=channel, subjects=mirrors.subjects)
+            self._wiring.link(mirrors.entities, targets, *DEVICE_ORDERS, channel=channel, subjects=mirrors.subjects)
+
+    def set_limits(self, taken: Taken) -> None:
+        """Make this stage the one that limits its homes' meters."""
+        homes = self.members.without(taken.meters)
+        self._tell(homes, homes.pick(self._plant.members), *HOME_LIMITS)
+
+    def _tell(self, mirrors: Mirrors, targets: list[Entity], *attrs: Attr) -> None:
+        subjects = mirrors.subjects
+        channel = self._exposed("setpoints")
+        self._wiring.link(mirrors.entities, targets, *attrs, channel=channel, subjects=subjects, numbered=False)

@@ -17,5 +17,7 @@ class Steering:
     """The stages whose setpoints go to the devices, or to a further stage below. No two share a home."""
     promises: list[Entity] = field(default_factory=list)
     """For each aggregator, the entity whose `P_promised[MW]` it is scored against; empty without promises."""
+    meter_limiters: list[Stage] = field(default_factory=list)
+    """Our own stages that limit meters. A control with a user's class has none."""
     limiter: ClassStage | None = None
     """The lowest stage of a user's class. Its bounds and meter limits reach the homes past any stage below it."""

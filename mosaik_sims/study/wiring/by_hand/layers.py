@@ -13,9 +13,9 @@ from mosaik_sims.study.wiring.by_hand.world import Entity, UsersWorld
 from mosaik_sims.study.wiring.port_names import (
     BUILDING_STATES,
     DEVICE_METERS,
+    DEVICE_ORDERS,
     HOME_METERS,
     ROOF_METERS,
-    SETPOINTS,
     SETPOINTS_AS_PLAN,
 )
 
@@ -128,4 +128,4 @@ def pass_down(world: UsersWorld, upper: Mirrors, lower: Mirrors) -> None:
 
 def steer(world: UsersWorld, mirrors: Mirrors) -> None:
     for original, mirror in mirrors.items():
-        world.link(mirror, original, *SETPOINTS)
+        world.link(mirror, original, *DEVICE_ORDERS)
