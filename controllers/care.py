@@ -14,7 +14,7 @@ from controllers.stores import DeviceStates, Stores
 
 _LONGEST_HOLD_S = 2 * 3600.0  # a run that has not made its swing by then has been worth its start all the same
 _OVERRUN = 0.25  # of a slot's run, by which it may pass the store's upper limit
-_SHORTFALL = 0.05  # of a slot's run, by which a rest may pass the lower limit
+_SHORTFALL = 0.3  # of a slot's run, by which a rest may pass the lower limit
 
 
 class Care:

@@ -1,5 +1,6 @@
 """The simulator that acts each minute: it compensates deviations, and under `full` then relieves the network."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,7 @@ class CompensatorSimulator(ControlSimulator):
         vm_min_pu: float = _defaults.VM_MIN_PU,
         vm_max_pu: float = _defaults.VM_MAX_PU,
         departure_margin_h: float = 0.0,
-        min_swing: float = 0.0,
+        min_swing: float = _defaults.MIN_SWING,
         compensates: bool = True,
         relieves: bool = False,
         **settings: Any,
@@ -142,22 +143,23 @@ class CompensatorSimulator(ControlSimulator):
 
     def advance(self) -> None:
         states = self.device_states()
-        decision = self.planned()
+        planned = self.planned()
         # The first slot's plan comes with the first measurements.
         if self.time_s % self._slot_s == 0 or self.time_s == self.first_measurement_s:
             self._slot = self.situation(states, self._slot_s)
-            self._compensator.begin_slot(self._slot, decision.device_kw)
+            self._compensator.begin_slot(self._slot, planned.device_kw)
             self._relief.begin_slot(self._slot)
-        minute = self._read_minute(states, decision)
+        minute = self._read_minute(states, planned)
+        decision = planned
         if self._compensates:
             answer = self._compensator.step(minute)
             self._record_coverage(answer.coverage)
-            decision.device_kw = answer.set_kw
+            decision = replace(planned, device_kw=answer.set_kw)
 
         coming = self._foreseer.coming(self._slot, minute)
         limits = HomeLimits.none(len(self.members))
         if self._relieves:
-            relieved = self._relief.step(coming, decision, self._grid_reports())
+            relieved = self._relief.step(coming, planned, decision, self._grid_reports())
             self._record_relief(relieved)
             decision = relieved.decision
             limits = relieved.limits

@@ -156,6 +156,7 @@ class NetworkAggregatorSimulator(PortSimulator):
             voltage_margin_pu=own.voltage_margin_pu,
             burst_kw=own.burst_kw,
             mend_all=own.mend_all,
+            look_ahead=own.look_ahead,
             for_meters=own.meter_limits,
         )
         self._policy = NetworkPolicy(

@@ -15,6 +15,7 @@ from controllers.hierarchy.gathering import Gatherer, LimitRules, Reports, Slot
 from controllers.hierarchy.home_limits import HomeLimits, home_limits
 from controllers.hierarchy.look_ahead import fitted_kw
 from controllers.hierarchy.messages import Dispatch
+from controllers.hierarchy.network import Limits
 from controllers.hierarchy.requests import Market, Outlook, RequestPolicy, requested_kw
 from controllers.hierarchy.shaped_request import Shaped, shape, track
 from controllers.hierarchy.weights import NetworkWeights
@@ -22,6 +23,7 @@ from controllers.hierarchy.whole_steps import in_whole_steps
 from controllers.situation import Event, Onsets
 from controllers.solver import SolveFailed
 
+_RESISTANCE = 0.1  # see `Limits.yielding_to`
 _NOTICEABLE_KW = 0.01  # for each household: a smaller miss is not reported
 
 
@@ -86,6 +88,7 @@ class Aim:
 
     reference: Powers
     total_kw: float
+    limits: Limits
     events: list[Event] = field(default_factory=list)
 
 
@@ -237,7 +240,7 @@ class NetworkAggregator:
             return Split(setpoints=setpoints, store_kw=clearing.store_kw)
 
         wanted_kw = self._wanted_kw(bid, clearing)
-        aim = Aim(reference=clearing.reference, total_kw=self._nearest_in_band_kw(wanted_kw, bid))
+        aim = Aim(reference=clearing.reference, total_kw=self._nearest_in_band_kw(wanted_kw, bid), limits=slot.limits)
         text = (
             f"The request is {abs(wanted_kw - aim.total_kw):.3g} kW outside the band; the nearest point is delivered."
         )
@@ -265,15 +268,17 @@ class NetworkAggregator:
             return replace(aim, events=[Event("fallback", self._name, text)])
         if p_kw is None:
             return aim
-        return Aim(reference=replace(aim.reference, p_kw=p_kw), total_kw=aim.total_kw + (p_kw - wished_kw).sum())
+        needed = replace(aim.reference, p_kw=p_kw)
+        total_kw = aim.total_kw + (p_kw - wished_kw).sum()
+        return Aim(reference=needed, total_kw=total_kw, limits=aim.limits.yielding_to(needed, _RESISTANCE))
 
     def _by_aggregator_b(self, slot: Slot, aim: Aim, store_kw: list[list[float]] | None) -> Split:
         """Once as if all devices modulated, and again with those that do not in whole steps. Raises `SolveFailed`."""
-        optimum = self._aggregator_b.setpoints(slot.homes, aim.reference, slot.limits, aim.total_kw)
+        optimum = self._aggregator_b.setpoints(slot.homes, aim.reference, aim.limits, aim.total_kw)
         store_range_kw = None
         if slot.store_ranges:
-            whole = in_whole_steps(slot, optimum.found, store_kw)
-            optimum = self._aggregator_b.setpoints(whole.homes, whole.reference, slot.limits, optimum.found.p_kw.sum())
+            whole = in_whole_steps(slot, aim.limits, optimum.found, store_kw)
+            optimum = self._aggregator_b.setpoints(whole.homes, whole.reference, aim.limits, optimum.found.p_kw.sum())
             store_kw = whole.store_kw
             store_range_kw = whole.store_range_kw
 

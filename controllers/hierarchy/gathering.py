@@ -1,6 +1,6 @@
 """From the messages that reach an aggregator, or fail to, to all that it knows in one slot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,7 @@ class LimitRules:
     voltage_margin_pu: float
     burst_kw: float  # for each household
     mend_all: bool  # also a voltage that would be out of band without the homes
+    look_ahead: bool
     for_meters: bool  # whether homes get limits at their meters
 
 
@@ -53,7 +54,8 @@ class Slot:
     store_ranges: dict[int, StoreRanges]  # likewise
     heard: Heard | None
     network: LinearNetwork | None
-    limits: Limits  # for plans, with their margins
+    limits: Limits  # for aggregators A and B
+    cautious_limits: Limits  # with all margins, for the look-ahead
     meter_limits: Limits | None  # what limits at the meters may use up
     metered: Powers  # net, in the last slot
     measured_losses_kw: float
@@ -114,17 +116,20 @@ class Gatherer:
             return None
 
         pv_kw = np.array([band["pv_kw"] for band in bands])
+        envelopes = {node: message for node, band in enumerate(bands) if (message := band.get("envelopes"))}
+        cautious_limits = self._cautious_limits()
         return Slot(
             time_s=reports.time_s,
             slot_h=self._slot_h,
             homes=home_bands(bands, pv_kw),
             pv_kw=pv_kw,
             plan_mean_kw=float(np.sum([band["plan_mean_kw"] for band in bands])),
-            envelopes={node: message for node, band in enumerate(bands) if (message := band.get("envelopes"))},
+            envelopes=envelopes,
             store_ranges={node: message for node, band in enumerate(bands) if (message := band.get("stores"))},
             heard=heard,
             network=self._network,
-            limits=self._limits(),
+            limits=self._firm_limits(cautious_limits) if envelopes else cautious_limits,
+            cautious_limits=cautious_limits,
             meter_limits=self._meter_limits(),
             metered=metered,
             measured_losses_kw=float(np.nan_to_num(reports.losses_kw)) if self._feedback else 0.0,
@@ -165,7 +170,7 @@ class Gatherer:
             "envelopes": None,
         }
 
-    def _limits(self) -> Limits:
+    def _cautious_limits(self) -> Limits:
         rules = self._rules
         if not self._network or not rules:
             return Limits.none(len(self._bands))
@@ -174,6 +179,18 @@ class Gatherer:
         loading = _PLANNED_LOADING if rules.for_meters else None
         limits = self._network.limits(vm_min_pu + margin_pu, vm_max_pu - margin_pu, loading, rules.mend_all)
         return limits.with_room_for_bursts(rules.burst_kw, self._households)
+
+    def _firm_limits(self, cautious: Limits) -> Limits:
+        """The look-ahead decides how much of the margins on import to keep.
+
+        To insist on them in every slot would pile up energy that must be drawn later, far beyond the limits.
+        """
+        rules = self._rules
+        if not self._network or not rules or not rules.look_ahead:
+            return cautious
+        bare = home_limits.limits_for_meters(self._network, rules.band_pu, rules.mend_all)
+        bound_kw = np.where(cautious.on_import, np.maximum(bare.bound_kw, cautious.bound_kw), cautious.bound_kw)
+        return replace(cautious, bound_kw=bound_kw)
 
     def _meter_limits(self) -> Limits | None:
         rules = self._rules

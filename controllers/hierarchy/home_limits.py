@@ -20,7 +20,7 @@ _DROPPED_KW = 0.2  # for each household: what it may export beyond its roof, by 
 
 @dataclass(frozen=True, kw_only=True)
 class HomeLimits:
-    """By home. All are 0 or more, and NaN for no limit."""
+    """By home, and NaN for no limit. One below 0 makes a home go on taking its neighbours' surplus, or feeding them."""
 
     import_max_kw: FloatArray
     export_max_kw: FloatArray
@@ -49,22 +49,49 @@ def limits_for_meters(network: LinearNetwork, band_pu: tuple[float, float], mend
 
 def home_limits(limits: Limits, planned: Powers, households: FloatArray, roof_kw: FloatArray) -> HomeLimits:
     """Room for import goes by `households`, and room for export by `roof_kw`, the most that each home generates."""
-    exporters_kw = roof_kw + _DROPPED_KW * households
-    import_rows = limits.on_import
-    headroom_kw = -limits.excess_kw(planned)
-
-    def for_import(room_kw: FloatArray) -> FloatArray:
-        return _shared_kw(limits.per_kw[import_rows], room_kw[import_rows], households)
-
-    def for_export(room_kw: FloatArray) -> FloatArray:
-        return _shared_kw(-limits.per_kw[~import_rows], room_kw[~import_rows], exporters_kw)
-
+    imports = _Side.of(limits, planned, limits.on_import, sign=1, sizes=households)
+    exports = _Side.of(limits, planned, ~limits.on_import, sign=-1, sizes=roof_kw + _DROPPED_KW * households)
     return HomeLimits(
-        import_max_kw=np.maximum(planned.p_kw + for_import(headroom_kw), 0),
-        export_max_kw=np.maximum(for_export(headroom_kw) - planned.p_kw, 0),
-        import_fallback_kw=for_import(limits.bound_kw - limits.per_kvar @ np.maximum(planned.q_kvar, 0)),
-        export_fallback_kw=for_export(limits.bound_kw),
+        import_max_kw=imports.most_kw(),
+        export_max_kw=exports.most_kw(),
+        import_fallback_kw=imports.fallback_kw(),
+        export_fallback_kw=exports.fallback_kw(),
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Side:
+    """The rows that import strains, or those that export does. Powers count in that direction."""
+
+    per_kw: FloatArray
+    planned_kw: FloatArray
+    headroom_kw: FloatArray  # by row, at the planned powers
+    idle_headroom_kw: FloatArray  # the same without active power
+    sizes: FloatArray
+
+    @classmethod
+    def of(cls, limits: Limits, planned: Powers, rows: BoolArray, sign: int, sizes: FloatArray) -> "_Side":
+        # Reactive power that helps is not counted on once the messages have stopped.
+        reactive_kw = limits.per_kvar[rows] @ planned.q_kvar
+        per_kw = limits.per_kw[rows]
+        return cls(
+            per_kw=sign * per_kw,
+            planned_kw=sign * planned.p_kw,
+            headroom_kw=limits.bound_kw[rows] - reactive_kw - per_kw @ planned.p_kw,
+            idle_headroom_kw=limits.bound_kw[rows] - np.maximum(reactive_kw, 0),
+            sizes=sizes,
+        )
+
+    def most_kw(self) -> FloatArray:
+        """Up to half of the headroom first frees the homes whose plan goes the other way from keeping to it."""
+        opposed_kw = np.maximum(-self.planned_kw, 0)
+        strain_kw = np.maximum(self.per_kw, 0) @ opposed_kw
+        freed = (self.headroom_kw / 2 / np.maximum(strain_kw, 1e-12))[strain_kw > 0].min(initial=1).clip(0)
+        room_kw = _shared_kw(self.per_kw, self.headroom_kw - freed * strain_kw, self.sizes)
+        return self.planned_kw + freed * opposed_kw + room_kw
+
+    def fallback_kw(self) -> FloatArray:
+        return _shared_kw(self.per_kw, self.idle_headroom_kw, self.sizes)
 
 
 def _shared_kw(per_kw: FloatArray, headroom_kw: FloatArray, sizes: FloatArray) -> FloatArray:

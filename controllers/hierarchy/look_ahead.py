@@ -8,13 +8,16 @@ from functools import lru_cache
 import numpy as np
 
 from controllers.arrays import Blocks, FloatArray
+from controllers.envelope import Envelope
 from controllers.hierarchy.binding_rows import unlike_rows
 from controllers.hierarchy.gathering import Slot
 from controllers.hierarchy.look_ahead_problem import LookAheadInputs, LookAheadProblem
 from controllers.hierarchy.needs import Needs
 from controllers.hierarchy.shared_terms import INTERIOR
 
-_LATER_SHARE = 0.95  # of its room, which a row counts on after the first slot, since forecasts err
+_LATER_SHARE = 0.95  # of its room, which a limit on import counts on after the first slot, since forecasts err
+_RESERVE_SHARE = 0.15
+_RESERVE_FROM_H = 1.0
 _ROW_COUNTS = (2, 4, 8, 12)  # padding to these keeps compiled problems few; the last is the most that are taken
 
 
@@ -22,9 +25,9 @@ def capacity_kw(slot: Slot, needs: Needs) -> tuple[FloatArray, FloatArray]:
     """By slot, the least and most demand that the network carries, with all stores equally far into their range."""
     homes = needs.homes
     range_kw = homes.p_max_kw - homes.p_min_kw
-    room_kw = _room_kw(slot, needs) - slot.limits.per_kw @ homes.p_min_kw
-    whole_range_kw = slot.limits.per_kw @ range_kw
-    on_import = slot.limits.on_import[:, None]
+    room_kw = _room_kw(slot, needs) - slot.cautious_limits.per_kw @ homes.p_min_kw
+    whole_range_kw = slot.cautious_limits.per_kw @ range_kw
+    on_import = slot.cautious_limits.on_import[:, None]
     reached_at = np.divide(room_kw, whole_range_kw, out=np.zeros_like(room_kw), where=whole_range_kw != 0)
     most = np.where(on_import & (whole_range_kw > 0), reached_at, 1.0).min(axis=0).clip(0, 1)
     least = np.where(~on_import & (whole_range_kw < 0), reached_at, 0.0).max(axis=0).clip(0, most)
@@ -54,18 +57,26 @@ def fitted_kw(slot: Slot, needs: Needs, wished_kw: FloatArray, households: Float
         p_max=blocks.means(homes.p_max_kw) / unit_kw + INTERIOR,
         low=blocks.ends(homes.low_kwh) / unit_kw - INTERIOR,
         high=blocks.ends(homes.high_kwh) / unit_kw + INTERIOR,
-        per_p=np.pad(slot.limits.per_kw[rows], spare),
+        reserve=blocks.ends(_reserve_kwh(homes)) / unit_kw,
+        per_p=np.pad(slot.cautious_limits.per_kw[rows], spare),
         room=np.pad(room_kw[rows] / unit_kw, spare, constant_values=1.0),
     )
     problem = _problem(tuple(households / unit_kw), tuple(slot.slot_h * blocks.lengths), count)
     return fixed_kw + unit_kw * problem.compiled.solve(inputs).of(problem.power)[:, 0]
 
 
+def _reserve_kwh(homes: Envelope) -> FloatArray:
+    """By node and slot, the energy that keeps a share of the stores' range in hand. The next hour may use it."""
+    is_later = homes.slot_h * np.arange(homes.low_kwh.shape[1]) >= _RESERVE_FROM_H
+    return homes.low_kwh + np.where(is_later, _RESERVE_SHARE, 0.0) * (homes.high_kwh - homes.low_kwh)
+
+
 def _room_kw(slot: Slot, needs: Needs) -> FloatArray:
     """By row and slot, what base load and PV leave for the stores. Reactive power is taken to stay as it is now."""
-    limits = slot.limits
+    limits = slot.cautious_limits
     now_kw = limits.bound_kw - limits.per_kvar @ slot.homes.nominal_now.q_kvar
-    bound_kw = np.minimum(now_kw, _LATER_SHARE * now_kw)[:, None] * np.ones(slot.plan_slots)
+    later_kw = np.where(limits.on_import, np.minimum(now_kw, _LATER_SHARE * now_kw), now_kw)
+    bound_kw = later_kw[:, None] * np.ones(slot.plan_slots)
     bound_kw[:, 0] = now_kw
     return bound_kw - limits.per_kw @ (needs.base_kw - slot.pv_kw)
 
@@ -75,11 +86,13 @@ def _rows_at_risk(slot: Slot, needs: Needs, blocks: Blocks, room_kw: FloatArray,
     homes = needs.homes
     latest_kw = blocks.means(np.diff(homes.low_kwh, prepend=0) / slot.slot_h)
     latest_kw[:, 0] = wished_kw
-    excess_kw = (slot.limits.per_kw @ latest_kw - room_kw).max(axis=1)
+    excess_kw = (slot.cautious_limits.per_kw @ latest_kw - room_kw).max(axis=1)
     broken = np.flatnonzero(excess_kw > 0)
     if not len(broken):
         return []
-    return unlike_rows(slot.limits, broken[np.argsort(-excess_kw[broken], kind="stable")], at_most=_ROW_COUNTS[-1])
+    return unlike_rows(
+        slot.cautious_limits, broken[np.argsort(-excess_kw[broken], kind="stable")], at_most=_ROW_COUNTS[-1]
+    )
 
 
 @lru_cache(maxsize=256)

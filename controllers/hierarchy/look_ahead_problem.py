@@ -11,8 +11,8 @@ import numpy as np
 from controllers.arrays import FloatArray
 from controllers.solver import ArrayInput, CompiledProblem, Term
 
-_EXCESS_COST = 10.0  # an hour, for each unit beyond a row's room, and again for its square
-_CERTAINTY = 4.0  # by which the first slot's excess outweighs one that is only forecast
+_EXCESS_COST = 20.0  # an hour, for each unit beyond a row's room, and again for its square
+_RESERVE_COST = 10.0  # an hour, for each unit of energy that the reserve lacks
 _SPREAD_COST = 1e-3  # an hour, for each squared unit of later power
 
 
@@ -23,6 +23,7 @@ class LookAheadInputs:
     p_max: ArrayInput
     low: ArrayInput  # of the energy, by the end of the block
     high: ArrayInput
+    reserve: ArrayInput  # the energy that leaves something in hand
     per_p: ArrayInput  # by row of the network, and node
     room: ArrayInput  # by row and block
 
@@ -38,14 +39,17 @@ class LookAheadProblem:
             p_max=cp.Parameter(shape),
             low=cp.Parameter(shape),
             high=cp.Parameter(shape),
+            reserve=cp.Parameter(shape),
             per_p=cp.Parameter((rows, len(sizes))),
             room=cp.Parameter((rows, len(hours))),
         )
         self.power = power = cp.Variable(shape)
+        energy = cp.Variable(shape)
         terms = [
             distance_from_wish(power[:, 0], given.wished, sizes),
             even_plan(power, hours),
-            within_envelopes(power, given, hours),
+            within_envelopes(power, energy, given, hours),
+            reserve_kept(energy, given.reserve, hours),
             network_carries_the_plan(power, given, hours),
         ]
         self.compiled = CompiledProblem(terms, given, tolerance=1e-4)
@@ -63,9 +67,8 @@ def even_plan(power: cp.Variable, hours: FloatArray) -> Term:
     return Term(cost=_SPREAD_COST * cp.sum(cp.square(power) @ later_hours))
 
 
-def within_envelopes(power: cp.Variable, given: LookAheadInputs, hours: FloatArray) -> Term:
+def within_envelopes(power: cp.Variable, energy: cp.Variable, given: LookAheadInputs, hours: FloatArray) -> Term:
     """Each home takes the energy that falls due, and no more than its stores hold."""
-    energy = cp.Variable(power.shape)
     differences = np.eye(len(hours)) - np.eye(len(hours), k=1)
     return Term(
         constraints=[
@@ -78,6 +81,12 @@ def within_envelopes(power: cp.Variable, given: LookAheadInputs, hours: FloatArr
     )
 
 
+def reserve_kept(energy: cp.Variable, reserve: ArrayInput, hours: FloatArray) -> Term:
+    """A sum of envelopes promises more than its stores can do, and forecasts err. So plans keep something in hand."""
+    lacking = cp.Variable(energy.shape)
+    return Term(cost=_RESERVE_COST * cp.sum(lacking @ hours), constraints=[lacking >= 0, energy + lacking >= reserve])
+
+
 def network_carries_the_plan(power: cp.Variable, given: LookAheadInputs, hours: FloatArray) -> Term:
     """Eq. (8a) within its limits in every block. An excess of export is what would have to be curtailed.
 
@@ -85,7 +94,6 @@ def network_carries_the_plan(power: cp.Variable, given: LookAheadInputs, hours: 
     """
     excess = cp.Variable(given.room.shape)
     weights = _EXCESS_COST * hours
-    weights[0] *= _CERTAINTY
     return Term(
         cost=cp.sum(excess @ weights) + cp.sum(cp.square(excess) @ weights),
         constraints=[excess >= 0, given.per_p @ power <= given.room + excess],

@@ -37,6 +37,14 @@ class Limits:
         room_kw = burst_kw * np.sqrt(np.maximum(self.per_kw, 0) ** 2 @ households)
         return replace(self, bound_kw=self.bound_kw - np.where(self.on_import, room_kw, 0.0))
 
+    def yielding_to(self, needed: Powers, resistance: float) -> "Limits":
+        """Limits on import give way as far as `needed` exceeds them by more than that share.
+
+        What the homes need cannot be put off for good. To hold a limit to the last would end in a far deeper breach.
+        """
+        beyond_kw = self.excess_kw(needed) - resistance * np.abs(self.bound_kw)
+        return replace(self, bound_kw=self.bound_kw + np.where(self.on_import, np.maximum(beyond_kw, 0), 0.0))
+
     def worst_excess_kw(self, p_kw: Trajectories, q_kvar: Trajectories) -> FloatArray:
         """By row and slot, at each row's worst corner of the band."""
         excess_kw = -self.bound_kw[:, None]

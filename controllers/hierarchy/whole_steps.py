@@ -39,7 +39,9 @@ class WholeSteps:
     store_range_kw: list[list[list[float]]]  # by node: the lowest of each store, and the highest
 
 
-def in_whole_steps(slot: Slot, setpoints: Setpoints, planned_kw: list[list[float]] | None) -> WholeSteps:
+def in_whole_steps(
+    slot: Slot, limits: Limits, setpoints: Setpoints, planned_kw: list[list[float]] | None
+) -> WholeSteps:
     """`planned_kw` is by node: the stores' powers that the setpoints were planned with, if not their nominal."""
     ranges = _ranges(slot)
     nodes = len(setpoints.p_kw)
@@ -51,7 +53,7 @@ def in_whole_steps(slot: Slot, setpoints: Setpoints, planned_kw: list[list[float
 
     stores_total_kw = setpoints.p_kw - setpoints.curtailed_kw - fixed_kw
     stepless_kw = _adding_up_to(stores_total_kw, start_kw, ranges)
-    p_kw = _out_of_gaps(stepless_kw, ranges, slot.limits, slot.limits.excess_kw(setpoints))
+    p_kw = _out_of_gaps(stepless_kw, ranges, limits, limits.excess_kw(setpoints))
     has_gap = ranges.gap_high_kw > ranges.gap_low_kw
     is_above = has_gap & (p_kw >= ranges.gap_high_kw)
     is_below = has_gap & ~is_above

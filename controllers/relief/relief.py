@@ -18,7 +18,8 @@ from controllers.relief.means import Means
 from controllers.situation import Decision, Fleet, Situation, inverter_limit_kvar
 
 _SUSTAIN_MIN = 2.0  # a store is moved only as far as it could stay for this long
-_BURST_KW = 1.0  # for each household: kept free for what a home cannot make up at its meter
+_BURST_KW = 0.4  # for each household: kept free for what a home cannot make up at its meter
+_RESISTANCE = 0.3  # see `Limits.yielding_to`
 _ROUNDING_KW = 1e-3
 
 
@@ -80,13 +81,17 @@ class Relief:
         self._slot = situation
         self._stopped[:] = False
 
-    def step(self, coming: Coming, wanted: Decision, reports: GridReports) -> Relieved:
-        """Roofs are curtailed only as far as this minute needs, whatever cap the plan has for them."""
+    def step(self, coming: Coming, planned: Decision, wanted: Decision, reports: GridReports) -> Relieved:
+        """`planned` is the slot's decision, and `wanted` the same after compensation.
+
+        Roofs are curtailed only as far as this minute needs, whatever cap the plan has for them.
+        """
         self._learn(coming, reports)
         # A device that had to stop stays off for the slot, or it would start again whenever there is room.
         set_kw = np.where(self._stopped, 0.0, wanted.device_kw)
         decision = replace(wanted, device_kw=set_kw, roof_kw=np.full(len(wanted.roof_kw), np.nan))
-        limits_of = [self._limits(cluster) for cluster in range(len(self._homes_of))]
+        needed = self._powers(coming, planned)
+        limits_of = [self._limits(cluster, needed) for cluster in range(len(self._homes_of))]
         powers = self._powers(coming, decision)
         excess_of = [
             limits.with_room_for_bursts(_BURST_KW, self._households[homes]).excess_kw(_of(powers, homes))
@@ -130,9 +135,12 @@ class Relief:
             if network:
                 network.correct_by_last_step(measured, _of(metered, self._homes_of[cluster]))
 
-    def _limits(self, cluster: int) -> Limits:
+    def _limits(self, cluster: int, needed: Powers) -> Limits:
         network = self._networks[cluster]
-        return limits_for_meters(network, self._band_pu) if network else Limits.none(len(self._homes_of[cluster]))
+        homes = self._homes_of[cluster]
+        if network is None:
+            return Limits.none(len(homes))
+        return limits_for_meters(network, self._band_pu).yielding_to(_of(needed, homes), _RESISTANCE)
 
     def _powers(self, coming: Coming, decision: Decision) -> Powers:
         device_kw = coming.device_kw(decision.device_kw)

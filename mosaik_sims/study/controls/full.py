@@ -30,7 +30,7 @@ def _wire(layers: Layers, rig: Rig) -> Steering:
         compensates = False
     relieves = _relieves(layers, rig.scenario)
     if compensates or relieves:
-        options = {"compensates": compensates, "relieves": relieves, **rig.care}
+        options = {"compensates": compensates, "relieves": relieves}
         steering = compensation.add_compensator(rig, steering, full.order, **options)
     if relieves and _limits_meters(layers, rig.scenario):
         return replace(steering, meter_limiters=steering.masters)
