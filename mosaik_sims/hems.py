@@ -12,7 +12,7 @@ from mosaik_sims import _defaults
 from mosaik_sims._base import needs
 from mosaik_sims._base.hierarchy_settings import HemsSettings
 from mosaik_sims._base.limit_outputs import limit_outputs
-from mosaik_sims._base.limit_ports import HOME_LIMIT_OUTPUTS
+from mosaik_sims._base.limit_ports import HOME_LIMIT_OUTPUTS, METER_TARGET_OUTPUT
 from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.mirror import PRICE, ControlSimulator, device_model, member_model, roof_model
 from mosaik_sims._base.ports import Model, message_in, message_out
@@ -41,7 +41,7 @@ class HemsSimulator(ControlSimulator):
         member_model(_DISPATCH, _BAND, *HOME_LIMIT_OUTPUTS).needing(
             *needs.HOME_FORECASTS, *(meter.only(_IF_DISPATCHED).as_warning() for meter in _HOME_METERS)
         ),
-        device_model().needing(*needs.STORE),
+        device_model(METER_TARGET_OUTPUT).needing(*needs.STORE),
         roof_model().needing(needs.SUPPLY_FORECAST, needs.PLANT_REACTIVE_METER.only(_IF_DISPATCHED).as_warning()),
     )
 
@@ -94,6 +94,7 @@ class HemsSimulator(ControlSimulator):
         prices, feed_in = self.tariffs("Community", situation.slots, self._weights.feed_in_share, _DEFAULT_EUR_PER_KWH)
         offers = self._hems.offer(situation, prices[self.fleet.home_group], feed_in[self.fleet.home_group])
         self.outputs["Member"]["band"] = offers.bands
+        self.outputs["Device"]["meter_set_kw"] = np.full(len(self.fleet.device_home), np.nan)
         return offers
 
     def _follow(self, offers: Offers) -> Offers:
@@ -101,6 +102,7 @@ class HemsSimulator(ControlSimulator):
         followed = self._hems.follow(offers, self.inputs["Member"]["dispatch"])
         self._limits = self._limits.updated(followed.limits, followed.answered)
         self._limits_until_s[followed.answered] = self.time_s + _LIMIT_SLOTS * self.step_s
+        self.outputs["Device"]["meter_set_kw"] = followed.meter_targets_kw
         short = np.flatnonzero(np.abs(followed.shortfall_kvar) > _NOTICEABLE_KVAR)
         if len(short):
             homes = [self.eids["Member"][row] for row in short]

@@ -8,7 +8,7 @@ import numpy as np
 from mosaik_sims._base import needs
 from mosaik_sims._base.bundles import Column
 from mosaik_sims._base.generator import fresh
-from mosaik_sims._base.limit_inputs import bounds_at, meter_limits_at, spares_on_off_at
+from mosaik_sims._base.limit_inputs import bounds_at, meter_limits_at, no_starts_at
 from mosaik_sims._base.limit_ports import BOUND_INPUTS, LIMIT_TERMS, METER_LIMIT_INPUTS, METER_TARGET
 from mosaik_sims._base.link_check import Cases
 from mosaik_sims._base.ports import SETPOINT_INPUTS, Model, Need, message_in, optional, output, required, total
@@ -198,7 +198,7 @@ class HouseholdSimulator(PortSimulator):
         return MeterLimits(
             allowed=allowed,
             curtailable_kw=self._roofs.offered_kw(self.inputs[ROOF.name]),
-            spares_on_off=spares_on_off_at(time_s, self.inputs["Home"]),
+            no_starts=no_starts_at(time_s, self.inputs["Home"]),
         )
 
     def read(self, model: str, field: str) -> Column:

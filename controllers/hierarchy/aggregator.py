@@ -13,11 +13,12 @@ from controllers.hierarchy.aggregator_b import AggregatorB
 from controllers.hierarchy.bands import HomeBands, NetworkBand, Powers, Setpoints, Trajectories
 from controllers.hierarchy.gathering import Gatherer, LimitRules, Reports, Slot
 from controllers.hierarchy.home_limits import HomeLimits, home_limits
-from controllers.hierarchy.look_ahead import fitted_kw
+from controllers.hierarchy.look_ahead import fit
 from controllers.hierarchy.messages import Dispatch
 from controllers.hierarchy.network import Limits
 from controllers.hierarchy.requests import Market, Outlook, RequestPolicy, requested_kw
 from controllers.hierarchy.shaped_request import Shaped, shape, track
+from controllers.hierarchy.waiting_batteries import with_batteries_waiting
 from controllers.hierarchy.weights import NetworkWeights
 from controllers.hierarchy.whole_steps import in_whole_steps
 from controllers.situation import Event, Onsets
@@ -89,6 +90,7 @@ class Aim:
     reference: Powers
     total_kw: float
     limits: Limits
+    surplus_kwh: float = 0.0  # that the look-ahead expects to curtail
     events: list[Event] = field(default_factory=list)
 
 
@@ -262,18 +264,24 @@ class NetworkAggregator:
             return aim
         wished_kw = slot.homes.p_kw.now.nearest_adding_up_to(aim.total_kw, aim.reference.p_kw)
         try:
-            p_kw = fitted_kw(slot, slot.needs, wished_kw, self._households)
+            found = fit(slot, slot.needs, wished_kw, self._households)
         except SolveFailed as error:
             text = f"The look-ahead failed, so only this slot is held to the network: {error}."
             return replace(aim, events=[Event("fallback", self._name, text)])
-        if p_kw is None:
+        if found is None:
             return aim
-        needed = replace(aim.reference, p_kw=p_kw)
-        total_kw = aim.total_kw + (p_kw - wished_kw).sum()
-        return Aim(reference=needed, total_kw=total_kw, limits=aim.limits.yielding_to(needed, _RESISTANCE))
+        needed = replace(aim.reference, p_kw=found.net_kw)
+        total_kw = aim.total_kw + (found.net_kw - wished_kw).sum()
+        return Aim(
+            reference=needed,
+            total_kw=total_kw,
+            limits=aim.limits.yielding_to(needed, _RESISTANCE),
+            surplus_kwh=found.surplus_kwh,
+        )
 
     def _by_aggregator_b(self, slot: Slot, aim: Aim, store_kw: list[list[float]] | None) -> Split:
         """Once as if all devices modulated, and again with those that do not in whole steps. Raises `SolveFailed`."""
+        slot = with_batteries_waiting(slot, aim.surplus_kwh)
         optimum = self._aggregator_b.setpoints(slot.homes, aim.reference, aim.limits, aim.total_kw)
         store_range_kw = None
         if slot.store_ranges:

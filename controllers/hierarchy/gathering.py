@@ -14,6 +14,7 @@ from controllers.hierarchy.needs import Needs
 from controllers.hierarchy.network import Limits, LinearNetwork
 
 _STALE_S = 3600.0  # for which a home's last band stands in for a lost one
+_FIRM_BURST_SHARE = 0.2  # of the room for bursts, which even a tight plan keeps
 _PLANNED_LOADING = 0.95  # of a rating, where limits at the meters hand out the rest
 
 
@@ -181,16 +182,19 @@ class Gatherer:
         return limits.with_room_for_bursts(rules.burst_kw, self._households)
 
     def _firm_limits(self, cautious: Limits) -> Limits:
-        """The look-ahead decides how much of the margins on import to keep.
+        """The look-ahead decides how much of the margins on import to keep, and meters hold those on export.
 
-        To insist on them in every slot would pile up energy that must be drawn later, far beyond the limits.
+        To insist on the margins in every slot would pile up energy that must be drawn later, far beyond the limits.
         """
         rules = self._rules
         if not self._network or not rules or not rules.look_ahead:
             return cautious
         bare = home_limits.limits_for_meters(self._network, rules.band_pu, rules.mend_all)
-        bound_kw = np.where(cautious.on_import, np.maximum(bare.bound_kw, cautious.bound_kw), cautious.bound_kw)
-        return replace(cautious, bound_kw=bound_kw)
+        firm = bare.with_room_for_bursts(_FIRM_BURST_SHARE * rules.burst_kw, self._households)
+        is_eased = cautious.on_import | rules.for_meters
+        return replace(
+            cautious, bound_kw=np.where(is_eased, np.maximum(firm.bound_kw, cautious.bound_kw), cautious.bound_kw)
+        )
 
     def _meter_limits(self) -> Limits | None:
         rules = self._rules

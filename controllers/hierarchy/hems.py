@@ -21,6 +21,7 @@ from controllers.stores import DeviceStates, Stores
 # Shares of a store's range by which it may miss a limit before that is reported.
 _NOTICEABLY_LOW = 1e-3
 _NOTICEABLY_LATE = 0.01
+_NEAR_LIMIT_KW = 0.5  # for each household
 _PV_SIGNS = np.array([[-1], [0], [1]])  # the PV's Q on the lower, nominal and upper trajectory, over its range
 
 
@@ -44,6 +45,7 @@ class Followed:
     shortfall_kvar: FloatArray  # by how much each home misses its Q; NaN without a setpoint
     limits: HomeLimits  # NaN for a home without an answer
     answered: BoolArray
+    meter_targets_kw: FloatArray  # by device: the net power that a battery holds its home at, or NaN
 
 
 class Hems:
@@ -79,7 +81,7 @@ class Hems:
         decision.events.extend(self._state_events(situation))
         bands: list[Band | None] = [None] * len(homes)
         plans: dict[int, HomePlan] = {}
-        steps = StoreSteps(situation) if self._whole_steps else None
+        steps = StoreSteps(situation, self._curtails_at_meter) if self._whole_steps else None
         outside_homes = situation.fleet.outside_homes
         for index in sorted(range(len(homes)), key=lambda row: row in outside_homes):
             home = homes[index]
@@ -108,6 +110,7 @@ class Hems:
         device_kw = offers.decision.device_kw.copy()
         wanted_kvar = np.full(len(dispatches), np.nan)
         curtail_kw = np.full(len(dispatches), np.nan)
+        net_kw = np.full(len(dispatches), np.nan)
         limits = HomeLimits.none(len(dispatches))
         events = []
         for index in offers.plans:
@@ -115,6 +118,7 @@ class Hems:
             if dispatch is None or dispatch["time_s"] != situation.time_s:
                 continue
             wanted_kvar[index] = dispatch["q_kvar"]
+            net_kw[index] = dispatch["p_kw"]
             own_limits = dispatch.get("limits") or {}
             limits.take(index, own_limits)
             # A cap on the roof would rest on the forecast, whereas the meter curtails just what must be.
@@ -138,8 +142,21 @@ class Hems:
             events=events,
         )
         return Followed(
-            decision=decision, shortfall_kvar=reactive.shortfall_kvar, limits=limits, answered=~np.isnan(wanted_kvar)
+            decision=decision,
+            shortfall_kvar=reactive.shortfall_kvar,
+            limits=limits,
+            answered=~np.isnan(net_kw),
+            meter_targets_kw=self._meter_targets_kw(situation, net_kw, limits),
         )
+
+    def _meter_targets_kw(self, situation: Situation, net_kw: FloatArray, limits: HomeLimits) -> FloatArray:
+        """In a home that is planned at its limit on export, the battery takes only what the meter may not pass.
+
+        Charging by the forecast, it would fill up under clouds, and have no room left when the sun is back.
+        """
+        is_at_limit = limits.export_max_kw + net_kw < _NEAR_LIMIT_KW * self._households
+        targets_kw = np.where(is_at_limit & self._curtails_at_meter, -limits.export_max_kw, np.nan)
+        return np.where(situation.stores.batteries, targets_kw[situation.fleet.device_home], np.nan)
 
     def _homes(self, situation: Situation, price_per_kwh: FloatArray, feed_in_per_kwh: FloatArray | None) -> list[Home]:
         fleet = situation.fleet

@@ -13,7 +13,7 @@ from controllers.hierarchy.network import Limits, LinearNetwork
 
 # These limits need no room for forecast errors, and keep only that for the error of the linear model.
 _VOLTAGE_MARGIN_PU = 0.0015
-_MOST_LOADING = 0.98
+_MOST_LOADING = 0.985
 _LEAST_FACTOR = 0.02  # of the home that moves a row most: one that moves it less is not limited by it
 _DROPPED_KW = 0.2  # for each household: what it may export beyond its roof, by consuming less than planned
 

@@ -3,6 +3,7 @@
 The paper's aggregator sees the network only as far as the band reaches. The problem is in `look_ahead_problem.py`.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -15,10 +16,16 @@ from controllers.hierarchy.look_ahead_problem import LookAheadInputs, LookAheadP
 from controllers.hierarchy.needs import Needs
 from controllers.hierarchy.shared_terms import INTERIOR
 
-_LATER_SHARE = 0.95  # of its room, which a limit on import counts on after the first slot, since forecasts err
-_RESERVE_SHARE = 0.15
+_LATER_SHARE = 0.9  # of its room, which a limit on import counts on after the first slot, since forecasts err
+_RESERVE_SHARE = 0.25
 _RESERVE_FROM_H = 1.0
 _ROW_COUNTS = (2, 4, 8, 12)  # padding to these keeps compiled problems few; the last is the most that are taken
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    net_kw: FloatArray  # by node, in the first slot
+    surplus_kwh: float  # over the plan: export that neither stores nor network can take
 
 
 def capacity_kw(slot: Slot, needs: Needs) -> tuple[FloatArray, FloatArray]:
@@ -35,8 +42,8 @@ def capacity_kw(slot: Slot, needs: Needs) -> tuple[FloatArray, FloatArray]:
     return lowest_kw + least * range_kw.sum(axis=0), lowest_kw + most * range_kw.sum(axis=0)
 
 
-def fitted_kw(slot: Slot, needs: Needs, wished_kw: FloatArray, households: FloatArray) -> FloatArray | None:
-    """By node, the net power nearest to `wished_kw` after which the rest of the plan fits the network.
+def fit(slot: Slot, needs: Needs, wished_kw: FloatArray, households: FloatArray) -> Fit | None:
+    """The net power nearest to `wished_kw` after which the rest of the plan fits the network.
 
     None if that fits even with every store waiting for as long as it can. Raises `SolveFailed`.
     """
@@ -62,7 +69,10 @@ def fitted_kw(slot: Slot, needs: Needs, wished_kw: FloatArray, households: Float
         room=np.pad(room_kw[rows] / unit_kw, spare, constant_values=1.0),
     )
     problem = _problem(tuple(households / unit_kw), tuple(slot.slot_h * blocks.lengths), count)
-    return fixed_kw + unit_kw * problem.compiled.solve(inputs).of(problem.power)[:, 0]
+    stores_kw = unit_kw * problem.compiled.solve(inputs).of(problem.power)
+    excess_kw = slot.cautious_limits.per_kw @ stores_kw - room_kw
+    surplus_kw = excess_kw[~slot.cautious_limits.on_import].max(axis=0, initial=0)
+    return Fit(net_kw=fixed_kw + stores_kw[:, 0], surplus_kwh=slot.slot_h * float(surplus_kw @ blocks.lengths))
 
 
 def _reserve_kwh(homes: Envelope) -> FloatArray:

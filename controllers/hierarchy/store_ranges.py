@@ -11,11 +11,12 @@ from controllers.situation import Situation
 class StoreSteps:
     """Each store's gap in the first slot: the powers strictly between which it cannot hold one."""
 
-    def __init__(self, situation: Situation) -> None:
+    def __init__(self, situation: Situation, batteries_hold_meters: bool) -> None:
         stores = situation.stores
         envelope = situation.envelope
         p_min_kw = stores.p_min_kw[:, 0]
         p_max_kw = stores.p_max_kw[:, 0]
+        self._holds_meter = stores.batteries & batteries_hold_meters
         self._lumpy = stores.lumpy
         self._gap_low_kw = np.where(stores.lumpy, p_min_kw, 0.0)
         self._gap_high_kw = np.where(stores.lumpy, p_max_kw, np.minimum(situation.fleet.min_steady_kw, p_max_kw))
@@ -31,6 +32,7 @@ class StoreSteps:
             "upper_kw": np.where(has_gap, self._most_kw[rows], band_kw.upper).tolist(),
             "gap_low_kw": self._gap_low_kw[rows].tolist(),
             "gap_high_kw": self._gap_high_kw[rows].tolist(),
+            "holds_meter": self._holds_meter[rows].tolist(),
         }
 
     def whole_kw(self, p_kw: FloatArray) -> FloatArray:

@@ -33,9 +33,9 @@ def meter_limits_at(time_s: float, inputs: dict[str, FloatArray]) -> Span | None
     return meter_span(import_max_kw, export_max_kw, net_kw=fresh(inputs, "net_set_kw", time_s, UNTIL.field))
 
 
-def spares_on_off_at(time_s: float, inputs: dict[str, FloatArray]) -> BoolArray:
-    """The homes that switch no on/off device for their limits."""
-    return fresh(inputs, "spare_on_off", time_s, UNTIL.field) > 0
+def no_starts_at(time_s: float, inputs: dict[str, FloatArray]) -> BoolArray:
+    """The homes that start no on/off device for their limits."""
+    return fresh(inputs, "no_starts", time_s, UNTIL.field) > 0
 
 
 def _none_given(inputs: dict[str, FloatArray], ports: tuple[Port, ...]) -> bool:

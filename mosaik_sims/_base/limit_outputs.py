@@ -11,4 +11,4 @@ def limit_outputs(limits: HomeLimits, until_s: FloatArray | float) -> dict[str, 
     homes = len(limits.import_max_kw)
     outputs = {name: by_home.copy() for name, by_home in vars(limits).items()}
     is_limited = ~(np.isnan(limits.import_max_kw) & np.isnan(limits.export_max_kw))
-    return outputs | {"limits_until_s": np.full(homes, until_s), "spare_on_off": np.where(is_limited, 1.0, np.nan)}
+    return outputs | {"limits_until_s": np.full(homes, until_s), "no_starts": np.where(is_limited, 1.0, np.nan)}

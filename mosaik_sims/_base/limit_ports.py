@@ -19,7 +19,11 @@ METER_LIMIT_INPUTS = (
 LIMIT_TERMS = (
     optional("P_import_fallback[MW]", "import_fallback_kw", "The limit on import once the limits have lapsed."),
     optional("P_export_fallback[MW]", "export_fallback_kw", "The same for export."),
-    optional("spare_on_off", "spare_on_off", "1: until they lapse, no on/off device is switched for the limits."),
+    optional(
+        "no_starts",
+        "no_starts",
+        "1: until they lapse, an on/off device may be stopped for the limits, and not started.",
+    ),
 )
 METER_TARGET = optional(
     "P_meter_set[MW]",

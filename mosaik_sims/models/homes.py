@@ -49,7 +49,7 @@ class MeterLimits:
 
     allowed: Span  # of its net power
     curtailable_kw: FloatArray  # the part of its PV that it can curtail
-    spares_on_off: BoolArray | bool = False  # it switches no on/off device for them
+    no_starts: BoolArray | bool = False  # it starts no on/off device for them
 
 
 class Homes:
@@ -172,7 +172,7 @@ class _MeterKeeper:
         self._must_act = np.abs(limits.allowed.beyond_kw(demand_kw - pv_kw)) > TOLERANCE
         self._planned_kw = {}
         if fleets and self._must_act.any():
-            self._leeways = {one: one.leeway(orders[one], asked_kw[one], limits.spares_on_off) for one in fleets}
+            self._leeways = {one: one.leeway(orders[one], asked_kw[one], limits.no_starts) for one in fleets}
             powers_kw = share_out(limits.allowed, base_kw - pv_kw, limits.curtailable_kw, list(self._leeways.values()))
             self._planned_kw = dict(zip(fleets, powers_kw, strict=True))
 

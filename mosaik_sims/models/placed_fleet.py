@@ -106,14 +106,14 @@ class PlacedFleet:
         """By home, what its device draws under this order."""
         return self._by_home(self.fleet.power_kw(order.conditions))
 
-    def leeway(self, order: Order, asked_kw: FloatArray, spares_on_off: BoolArray | bool) -> Leeway:
-        """By home. In a home that `spares_on_off`, such a device has none."""
+    def leeway(self, order: Order, asked_kw: FloatArray, no_starts: BoolArray | bool) -> Leeway:
+        """By home. In a home with `no_starts`, an on/off device at rest has none."""
         conditions = order.conditions
         steady = self._steady(order.bounds)
         everywhere = np.full(len(self.rows), _BEYOND_ANY_RATING_KW)
         least_kw = self._drawn_kw(conditions, steady.nearest_kw(-everywhere))
         most_kw = self._drawn_kw(conditions, steady.nearest_kw(everywhere))
-        spared = spares_on_off & (self._by_home(self._is_on_off) > 0)
+        spared = no_starts & (self._by_home(self._is_on_off) > 0) & (asked_kw == 0)
         return Leeway(
             asked_kw=asked_kw,
             reach=Span(
