@@ -23,7 +23,7 @@ class Care:
     def __init__(self, fleet: Fleet, min_swing: float) -> None:
         sheets = fleet.model.sheets
         self.min_swing = min_swing
-        self.on_off = np.array([not (sheet.modulating or sheet.mobile) for sheet in sheets], bool)
+        self.on_off = fleet.on_off
         self.on_kw = np.array([sheet.p_max_kw or sheet.p_min_kw for sheet in sheets], float)  # a generator's is < 0
         self._running = np.zeros(len(sheets), bool)
         self._soc = np.array([sheet.soc_preferred for sheet in sheets], float)

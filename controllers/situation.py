@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.arrays import FloatArray, IntArray, sum_by
+from controllers.arrays import BoolArray, FloatArray, IntArray, sum_by
 from controllers.envelope import Envelope, envelope_of
 from controllers.stores import DeviceStates, HomeForecasts, StoreModel, Stores
 
@@ -57,6 +57,10 @@ class Fleet:
     @cached_property
     def rated_max_kw(self) -> FloatArray:
         return np.array([sheet.p_max_kw for sheet in self.model.sheets], float)
+
+    @cached_property
+    def on_off(self) -> BoolArray:
+        return np.array([not (sheet.modulating or sheet.mobile) for sheet in self.model.sheets], bool)
 
     @cached_property
     def min_steady_kw(self) -> FloatArray:

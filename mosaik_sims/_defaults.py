@@ -31,4 +31,4 @@ ZONES: Final = "synthetic"
 STRESSED_SCENARIOS = ("cold_evening", "long_line", "sunny_noon", "one_phase", "cheap_hour")
 VALIDATION_SCENARIOS = (*STRESSED_SCENARIOS, "ieee37")
 HOSTING_SEEDS = (1, 2, 3, 4, 5)
-MIN_SWING: Final = 0.25  # of the state of charge; half of what a buffer's own thermostat allows
+MIN_SWING: Final = 0.2  # of the state of charge

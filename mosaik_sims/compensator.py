@@ -148,7 +148,7 @@ class CompensatorSimulator(ControlSimulator):
         if self.time_s % self._slot_s == 0 or self.time_s == self.first_measurement_s:
             self._slot = self.situation(states, self._slot_s)
             self._compensator.begin_slot(self._slot, planned.device_kw)
-            self._relief.begin_slot(self._slot)
+            self._relief.begin_slot()
         minute = self._read_minute(states, planned)
         decision = planned
         if self._compensates:
@@ -159,7 +159,7 @@ class CompensatorSimulator(ControlSimulator):
         coming = self._foreseer.coming(self._slot, minute)
         limits = HomeLimits.none(len(self.members))
         if self._relieves:
-            relieved = self._relief.step(coming, planned, decision, self._grid_reports())
+            relieved = self._relief.step(coming, planned, decision.device_kw, self._grid_reports())
             self._record_relief(relieved)
             decision = relieved.decision
             limits = relieved.limits
@@ -182,11 +182,12 @@ class CompensatorSimulator(ControlSimulator):
     def _record_relief(self, relieved: Relieved) -> None:
         """A row for each cluster that needs any, and an event where it begins to fall short."""
         names = self.eids["Cluster"]
-        columns = {name: getattr(relieved, name) for name in ("moved_kvar", "moved_kw", "curtailed_kw", "unmet_kw")}
-        rows = np.flatnonzero(sum(columns.values()) > 0)
-        if len(rows):
+        if relieved.efforts:
+            columns = vars(relieved.efforts) | {"unmet_kw": relieved.unmet_kw}
+            rows = np.flatnonzero(sum(columns.values()) > 0)
             values = {name: by_cluster[rows].tolist() for name, by_cluster in columns.items()}
-            self.record("relief", aggregator=[names[row] for row in rows], **values)
+            if len(rows):
+                self.record("relief", aggregator=[names[row] for row in rows], **values)
         text = "All that can be moved within this minute does not hold the network's limits."
         for name, unmet_kw in zip(names, relieved.unmet_kw, strict=True):
             self._onsets.report(relieved.decision.events, Event("network_limit", name, text), unmet_kw > _NOTICEABLE_KW)

@@ -7,8 +7,8 @@ import numpy as np
 from controllers.arrays import BoolArray, FloatArray
 from controllers.compensation.minute import Minute
 from controllers.compensation.stores_now import StoresNow
-from controllers.situation import BASE_Q_PER_P, Decision, Fleet, Situation
-from controllers.stores import DeviceStates
+from controllers.situation import BASE_Q_PER_P, Decision, Fleet, Situation, inverter_limit_kvar
+from controllers.stores import DeviceStates, Stores
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,8 +21,11 @@ class Coming:
     states: DeviceStates
     stores: StoresNow
     obeys: BoolArray  # by device: it is heard from, and neither blocked nor held by its guard
-    thermal: BoolArray
-    fixed_q_per_p: FloatArray  # by device; 0 with an inverter
+    slot_stores: Stores  # as they were when the slot began
+
+    @property
+    def thermal(self) -> BoolArray:
+        return self.slot_stores.thermal
 
     def device_kw(self, set_kw: FloatArray) -> FloatArray:
         """A thermal store may run past the limits that controllers keep to, up to its own guard."""
@@ -30,17 +33,32 @@ class Coming:
         followed_kw = np.where(self.thermal, set_kw, np.clip(set_kw, least_kw, most_kw))
         return np.where(self.obeys & ~np.isnan(set_kw), followed_kw, self.states.p_kw)
 
-    def net_kw(self, decision: Decision) -> FloatArray:
-        roof_kw = np.fmin(self.available_kw, decision.roof_kw)
-        return self.net_kw_of(self.device_kw(decision.device_kw), roof_kw)
+    def roof_kw(self, decision: Decision) -> FloatArray:
+        return np.fmin(self.available_kw, decision.roof_kw)
 
-    def net_kw_of(self, device_kw: FloatArray, roof_kw: FloatArray) -> FloatArray:
-        return self.base_kw + self.fleet.by_home(device_kw) - self.fleet.roofs_by_home(roof_kw)
+    def net_kw(self, decision: Decision) -> FloatArray:
+        devices_kw = self.fleet.by_home(self.device_kw(decision.device_kw))
+        return self.base_kw + devices_kw - self.fleet.roofs_by_home(self.roof_kw(decision))
+
+    def net_kvar(self, decision: Decision) -> FloatArray:
+        device_kw = self.device_kw(decision.device_kw)
+        device_range_kvar, roof_range_kvar = self.inverter_ranges_kvar(device_kw, self.roof_kw(decision))
+        device_kvar = np.clip(np.nan_to_num(decision.device_kvar), -device_range_kvar, device_range_kvar)
+        roof_kvar = np.clip(np.nan_to_num(decision.roof_kvar), -roof_range_kvar, roof_range_kvar)
+        return self.net_kvar_of(device_kw, device_kvar, roof_kvar)
 
     def net_kvar_of(self, device_kw: FloatArray, device_kvar: FloatArray, roof_kvar: FloatArray) -> FloatArray:
-        """The last two are those of inverters, and 0 for any other device."""
-        devices_kvar = self.fleet.by_home(self.fixed_q_per_p * np.maximum(device_kw, 0) + device_kvar)
-        return BASE_Q_PER_P * self.base_kw + devices_kvar - self.fleet.roofs_by_home(roof_kvar)
+        """`device_kvar` counts only for inverters, and the roofs' is generation."""
+        stores = self.slot_stores
+        drawn_kvar = np.where(stores.inverter_kva > 0, device_kvar, stores.q_per_p * np.maximum(device_kw, 0))
+        return BASE_Q_PER_P * self.base_kw + self.fleet.by_home(drawn_kvar) - self.fleet.roofs_by_home(roof_kvar)
+
+    def inverter_ranges_kvar(self, device_kw: FloatArray, roof_kw: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """What each device and each roof can give or take beside these powers."""
+        return (
+            inverter_limit_kvar(device_kw, self.slot_stores.inverter_kva, self.slot_stores.q_per_p),
+            inverter_limit_kvar(roof_kw, self.fleet.roof_kva, self.fleet.roof_q_per_p),
+        )
 
 
 class Foreseer:
@@ -64,8 +82,7 @@ class Foreseer:
             states=states,
             stores=StoresNow.at_rated_power(slot, states),
             obeys=states.known & (states.blocked_s == 0) & ~(stores.thermal & states.guarded),
-            thermal=stores.thermal,
-            fixed_q_per_p=np.where(stores.inverter_kva > 0, 0.0, stores.q_per_p),
+            slot_stores=stores,
         )
 
 

@@ -24,6 +24,7 @@ from controllers.hierarchy.whole_steps import in_whole_steps
 from controllers.situation import Event, Onsets
 from controllers.solver import SolveFailed
 
+_REACTIVE_WEIGHT = 30.0  # reactive power takes up ratings, which the linear model shows only a slot later
 _RESISTANCE = 0.1  # see `Limits.yielding_to`
 _NOTICEABLE_KW = 0.01  # for each household: a smaller miss is not reported
 
@@ -144,7 +145,8 @@ class NetworkAggregator:
         self._size_kw = spec.size_kw
         self._gatherer = Gatherer(nodes.households, policy.limit_rules, policy.feedback, slot_s / 3600)
         self._aggregator_a = AggregatorA(nodes.phases, nodes.households, policy.weights, policy.curtail)
-        self._aggregator_b = AggregatorB(nodes.households, policy.weights.tolerance_kw, policy.curtail)
+        reactive_weight = _REACTIVE_WEIGHT if policy.look_ahead else 1.0
+        self._aggregator_b = AggregatorB(nodes.households, policy.weights.tolerance_kw, policy.curtail, reactive_weight)
         self._follower = Follower(spec)
         self._onsets = Onsets()
 
@@ -270,7 +272,7 @@ class NetworkAggregator:
             return replace(aim, events=[Event("fallback", self._name, text)])
         if found is None:
             return aim
-        needed = replace(aim.reference, p_kw=found.net_kw)
+        needed = replace(slot.homes.nominal_now, p_kw=found.net_kw)
         total_kw = aim.total_kw + (found.net_kw - wished_kw).sum()
         return Aim(
             reference=needed,

@@ -39,6 +39,7 @@ class _Inputs:
     p: PowerInputs
     q: PowerInputs
     weight: ArrayInput  # γ_i
+    reactive_weight: ArrayInput
     curtailment: CurtailmentInputs
     request: ScalarInput
     tolerance: ScalarInput  # ε
@@ -58,7 +59,7 @@ class _Problem:
             within_homes_bands(q, given.q.floor, given.q.ceiling),
             adds_up_to(given.request, p, given.tolerance, MISS_COST),
             distance_from_nominal(p, given.p, given.weight),
-            distance_from_nominal(q, given.q, given.weight),
+            distance_from_nominal(q, given.q, given.reactive_weight),
         ]
         if given.rows:
             terms.append(network_carries(p, q, given.rows))
@@ -88,6 +89,7 @@ def _parameters(nodes: int, rows: int) -> _Inputs:
         p=PowerInputs.parameters((nodes,)),
         q=PowerInputs.parameters((nodes,)),
         weight=cp.Parameter(nodes, nonneg=True),
+        reactive_weight=cp.Parameter(nodes, nonneg=True),
         curtailment=CurtailmentInputs.parameters((nodes,)),
         request=cp.Parameter(),
         tolerance=cp.Parameter(),
@@ -101,13 +103,19 @@ def _problem(nodes: int, rows: int) -> _Problem:
 
 
 class AggregatorB:
-    """`households` is by node. With `curtail`, PV is curtailed for a request and not only for limits."""
+    """`households` is by node. With `curtail`, PV is curtailed for a request and not only for limits.
 
-    def __init__(self, households: FloatArray, tolerance_kw: float, curtail: bool) -> None:
+    `reactive_weight` is what a squared kvar weighs beside a squared kW.
+    """
+
+    def __init__(
+        self, households: FloatArray, tolerance_kw: float, curtail: bool, reactive_weight: float = 1.0
+    ) -> None:
         self._tolerance_kw = tolerance_kw
         self._curtail = curtail
         self._unit_kw = float(households.mean())  # one kW for each household of the mean home
         self._weight = 1 / (households / self._unit_kw)  # a larger home is moved further from its reference
+        self._reactive_weight = reactive_weight * self._weight
         self._binding_rows = BindingRows(self._unit_kw)
 
     def setpoints(self, homes: HomeBands, reference: Powers, limits: Limits, request_kw: float) -> Optimum[Setpoints]:
@@ -141,12 +149,13 @@ class AggregatorB:
             floor=(own_kvar - homes.firm_kvar) / unit_kw,
             reference=reference.q_kvar / unit_kw,
             ceiling=(own_kvar + homes.firm_kvar) / unit_kw,
-            weight=self._weight,
+            weight=self._reactive_weight,
         )
         return _Inputs(
             p=p,
             q=q,
             weight=self._weight,
+            reactive_weight=self._reactive_weight,
             curtailment=CurtailmentInputs.of(homes.curtailable_kw[:, 0] / unit_kw, serves_requests=self._curtail),
             request=request_kw / unit_kw,
             tolerance=self._tolerance_kw / unit_kw,

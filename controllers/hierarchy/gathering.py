@@ -126,7 +126,7 @@ class Gatherer:
             pv_kw=pv_kw,
             plan_mean_kw=float(np.sum([band["plan_mean_kw"] for band in bands])),
             envelopes=envelopes,
-            store_ranges={node: message for node, band in enumerate(bands) if (message := band.get("stores"))},
+            store_ranges={node: ranges for node, band in enumerate(bands) if (ranges := band.get("stores"))},
             heard=heard,
             network=self._network,
             limits=self._firm_limits(cautious_limits) if envelopes else cautious_limits,

@@ -7,13 +7,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from controllers.arrays import BoolArray, FloatArray
+from controllers.arrays import BoolArray, FloatArray, IntArray
 from controllers.hierarchy.bands import Powers
 from controllers.hierarchy.network import Limits, LinearNetwork
 
 # These limits need no room for forecast errors, and keep only that for the error of the linear model.
 _VOLTAGE_MARGIN_PU = 0.0015
-_MOST_LOADING = 0.985
+_MOST_LOADING = 0.99
 _LEAST_FACTOR = 0.02  # of the home that moves a row most: one that moves it less is not limited by it
 _DROPPED_KW = 0.2  # for each household: what it may export beyond its roof, by consuming less than planned
 
@@ -33,6 +33,10 @@ class HomeLimits:
 
     def updated(self, newer: "HomeLimits", homes: BoolArray) -> "HomeLimits":
         return HomeLimits(**{name: np.where(homes, vars(newer)[name], kw) for name, kw in vars(self).items()})
+
+    def put(self, homes: IntArray, theirs: "HomeLimits") -> None:
+        for name, by_home in vars(self).items():
+            by_home[homes] = vars(theirs)[name]
 
     def take(self, home: int, message: dict[str, float]) -> None:
         for name, by_home in vars(self).items():

@@ -16,7 +16,7 @@ from controllers.hierarchy.look_ahead_problem import LookAheadInputs, LookAheadP
 from controllers.hierarchy.needs import Needs
 from controllers.hierarchy.shared_terms import INTERIOR
 
-_LATER_SHARE = 0.9  # of its room, which a limit on import counts on after the first slot, since forecasts err
+_LATER_SHARE = 0.8  # of its room, which a limit on import counts on after the first slot, since forecasts err
 _RESERVE_SHARE = 0.25
 _RESERVE_FROM_H = 1.0
 _ROW_COUNTS = (2, 4, 8, 12)  # padding to these keeps compiled problems few; the last is the most that are taken

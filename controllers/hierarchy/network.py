@@ -1,5 +1,6 @@
 """An aggregator's linear model of the network, eq. (8), corrected by what is measured, as limits on its homes."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -21,11 +22,17 @@ class Limits:
     per_kw: FloatArray
     per_kvar: FloatArray
     bound_kw: FloatArray
-    voltage_rows: BoolArray | None = None
+    voltages: int = 0  # so many rows of each half are on a voltage, and come first in it
 
     @classmethod
     def none(cls, nodes: int) -> Self:
         return cls(per_kw=np.zeros((0, nodes)), per_kvar=np.zeros((0, nodes)), bound_kw=np.zeros(0))
+
+    @property
+    def on_voltage(self) -> BoolArray:
+        """The other rows are on a branch's rating."""
+        rows = len(self.bound_kw)
+        return np.arange(rows) % max(rows // 2, 1) < self.voltages
 
     @property
     def on_import(self) -> BoolArray:
@@ -90,6 +97,17 @@ class LinearNetwork:
         for node, rows in enumerate(message["node_voltage_rows"]):
             self._mean_at_node[node, rows] = 1 / max(len(rows), 1)
 
+        per_kw = self._both_ways(self.per_kw)
+        per_kvar = self._both_ways(self.per_kvar)
+        largest = np.maximum(np.abs(per_kw), np.abs(per_kvar)).max(axis=1, initial=0)
+        self._scale = np.where(largest > 1e-12, largest, np.inf)  # no home moves this row, so it asks nothing
+        self._rows = Limits(
+            per_kw=per_kw / self._scale[:, None],
+            per_kvar=per_kvar / self._scale[:, None],
+            bound_kw=np.zeros(len(largest)),
+            voltages=self.voltage_count,
+        )
+
     def effect(self, powers: Powers) -> FloatArray:
         """What the homes add to the state: R p + X q of eq. (8a)."""
         return self.per_kw @ powers.p_kw + self.per_kvar @ powers.q_kvar
@@ -112,6 +130,13 @@ class LinearNetwork:
         self._state = np.array(measured["last"])
         self._own = self.effect(metered)
         self._measured_ratings_kva = np.array(measured["last_ratings_kva"])
+
+    def expecting(self, powers: Powers) -> Self:
+        """A copy in which the branches carry the reactive power that they will at these powers."""
+        expected = copy(self)
+        expected._state = self._state.copy()
+        expected._state[self._branch_kvar] += (self.effect(powers) - self._own)[self._branch_kvar]
+        return expected
 
     def voltages_pu(self, powers: Powers) -> FloatArray:
         """The root of eq. (8a) at each node, over its phases. Its v₀ is the measured state without the homes."""
@@ -137,20 +162,11 @@ class LinearNetwork:
         carries its rating at `vm_min_pu`. Unless they `mend_all`, homes need not do more for a voltage than to draw
         nothing: the rest is the doing of the source, of capacitors or of a regulator, which would undo their effort.
         """
-        per_kw = self._both_ways(self.per_kw)
-        per_kvar = self._both_ways(self.per_kvar)
         bound = self._both_ways(self._own) + self._own_headroom(vm_min_pu, vm_max_pu, loading, mend_all)
-        voltage_rows = np.tile(np.arange(len(bound) // 2) < self.voltage_count, 2)
-        if not mend_all:
-            bound = np.where(voltage_rows, np.maximum(bound, 0), bound)
-        scale = np.maximum(np.abs(per_kw), np.abs(per_kvar)).max(axis=1, initial=0)
-        scale = np.where(scale > 1e-12, scale, np.inf)  # no home moves this row, so it asks nothing
-        return Limits(
-            per_kw=per_kw / scale[:, None],
-            per_kvar=per_kvar / scale[:, None],
-            bound_kw=bound / scale,
-            voltage_rows=voltage_rows,
-        )
+        limits = replace(self._rows, bound_kw=bound / self._scale)
+        if mend_all:
+            return limits
+        return replace(limits, bound_kw=np.where(limits.on_voltage, np.maximum(limits.bound_kw, 0), limits.bound_kw))
 
     def _both_ways(self, by_state: FloatArray) -> FloatArray:
         """The rows for the upper limits, and the same with the other sign for the lower."""

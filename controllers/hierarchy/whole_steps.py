@@ -16,7 +16,7 @@ from controllers.hierarchy.network import Limits
 _ROUNDING_KW = 1e-3
 # What a squared kW weighs, beside one by which the sum is missed.
 _OWN_WEIGHT = 0.3  # by which the device is moved
-_EXCESS_WEIGHT = 20.0  # by which a row of the network is broken
+_EXCESS_WEIGHT = 5.0  # by which a row of the network is broken
 
 
 @dataclass(frozen=True, kw_only=True)

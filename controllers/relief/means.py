@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.arrays import FloatArray, IntArray
+from controllers.arrays import BoolArray, FloatArray, IntArray
 
 _ROUNDS = 8  # each meets one row; more are seldom broken in unlike ways
+_ALIKE = 0.9  # the cosine between two rows from which the same homes strain both
 _BROKEN_KW = 0.01
 _LEAST_FACTOR = 0.1  # of the means that helps most: one that helps less is left alone
 
@@ -19,31 +20,32 @@ class Means:
     least: FloatArray  # of the change, so 0 or less
     most: FloatArray
     moved: FloatArray
-    reactive: bool = False
     whole: bool = False  # each is used wholly or not at all
 
     @classmethod
-    def between(cls, homes: IntArray, least: FloatArray, most: FloatArray, **traits: bool) -> "Means":
+    def between(cls, homes: IntArray, least: FloatArray, most: FloatArray, whole: bool = False) -> "Means":
         return cls(
-            homes=homes, least=np.minimum(least, 0), most=np.maximum(most, 0), moved=np.zeros(len(homes)), **traits
+            homes=homes, least=np.minimum(least, 0), most=np.maximum(most, 0), moved=np.zeros(len(homes)), whole=whole
         )
 
-    def relieve(self, factors: FloatArray, excess_kw: FloatArray) -> None:
-        """Meet the worst row first, as far as can be. `factors` is by row and by one of these; `excess_kw` is updated.
+    def relieve(self, factors: FloatArray, excess_kw: FloatArray) -> FloatArray:
+        """Meet the worst row first, as far as can be, and return the change. `factors` is by row and by one of these.
 
-        What has moved for one row does not move back for another.
+        All that help give the same share of what they have left. What has moved for one row does not move back.
         """
+        before = self.moved
         open_rows = np.ones(len(excess_kw), bool)
         for _ in range(_ROUNDS):
             row = int(np.where(open_rows, excess_kw, -np.inf).argmax())
             if not open_rows[row] or excess_kw[row] <= _BROKEN_KW:
-                return
+                break
             change = self._change_for(factors[row], excess_kw[row])
-            self.moved += change
-            excess_kw += factors @ change
+            self.moved = self.moved + change
+            excess_kw = excess_kw + factors @ change
             # Where it falls short, it has as little left for the rows that the same homes strain.
             if excess_kw[row] > _BROKEN_KW:
                 open_rows &= ~_alike(factors, row)
+        return self.moved - before
 
     def _change_for(self, factors: FloatArray, excess_kw: float) -> FloatArray:
         way = np.where(factors > 0, self.least, self.most) - self.moved
@@ -59,6 +61,6 @@ class Means:
         return change
 
 
-def _alike(factors: FloatArray, row: int) -> np.ndarray:
+def _alike(factors: FloatArray, row: int) -> BoolArray:
     norms = np.linalg.norm(factors, axis=1)
-    return factors @ factors[row] >= 0.9 * norms * norms[row]
+    return factors @ factors[row] >= _ALIKE * norms * norms[row]
