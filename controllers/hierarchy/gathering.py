@@ -7,15 +7,15 @@ import numpy as np
 
 from controllers.arrays import FloatArray
 from controllers.correlation.broadcast import Broadcast, Heard, Listener
-from controllers.hierarchy import home_limits
 from controllers.hierarchy.bands import HomeBands, Powers, Trajectories
 from controllers.hierarchy.messages import Band, Envelopes, Measured, Network, StoreRanges
 from controllers.hierarchy.needs import Needs
-from controllers.hierarchy.network import Limits, LinearNetwork
+from controllers.hierarchy.network import Limits, LinearNetwork, Margins
 
 _STALE_S = 3600.0  # for which a home's last band stands in for a lost one
 _FIRM_BURST_SHARE = 0.2  # of the room for bursts, which even a tight plan keeps
-_PLANNED_LOADING = 0.95  # of a rating, where limits at the meters hand out the rest
+_LOADING_MARGIN = 0.05  # of plans, where limits at the meters hand out the rest
+_AT_METERS = Margins(voltage_pu=0.0015, loading=0.01)  # for the linear model's error over a slot, and no forecast's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,10 +175,8 @@ class Gatherer:
         rules = self._rules
         if not self._network or not rules:
             return Limits.none(len(self._bands))
-        vm_min_pu, vm_max_pu = rules.band_pu
-        margin_pu = rules.voltage_margin_pu
-        loading = _PLANNED_LOADING if rules.for_meters else None
-        limits = self._network.limits(vm_min_pu + margin_pu, vm_max_pu - margin_pu, loading, rules.mend_all)
+        margins = Margins(voltage_pu=rules.voltage_margin_pu, loading=_LOADING_MARGIN if rules.for_meters else None)
+        limits = self._network.limits(rules.band_pu, margins, rules.mend_all)
         return limits.with_room_for_bursts(rules.burst_kw, self._households)
 
     def _firm_limits(self, cautious: Limits) -> Limits:
@@ -189,7 +187,7 @@ class Gatherer:
         rules = self._rules
         if not self._network or not rules or not rules.look_ahead:
             return cautious
-        bare = home_limits.limits_for_meters(self._network, rules.band_pu, rules.mend_all)
+        bare = self._network.limits(rules.band_pu, _AT_METERS, rules.mend_all)
         firm = bare.with_room_for_bursts(_FIRM_BURST_SHARE * rules.burst_kw, self._households)
         is_eased = cautious.on_import | rules.for_meters
         return replace(
@@ -200,7 +198,7 @@ class Gatherer:
         rules = self._rules
         if not self._network or not rules or not rules.for_meters:
             return None
-        return home_limits.limits_for_meters(self._network, rules.band_pu, rules.mend_all)
+        return self._network.limits(rules.band_pu, _AT_METERS, rules.mend_all)
 
 
 def home_bands(bands: list[Band], pv_kw: FloatArray) -> HomeBands:

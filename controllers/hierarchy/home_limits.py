@@ -9,11 +9,8 @@ import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray, IntArray
 from controllers.hierarchy.bands import Powers
-from controllers.hierarchy.network import Limits, LinearNetwork
+from controllers.hierarchy.network import Limits
 
-# These limits need no room for forecast errors, and keep only that for the error of the linear model.
-_VOLTAGE_MARGIN_PU = 0.0015
-_MOST_LOADING = 0.99
 _LEAST_FACTOR = 0.02  # of the home that moves a row most: one that moves it less is not limited by it
 _DROPPED_KW = 0.2  # for each household: what it may export beyond its roof, by consuming less than planned
 
@@ -44,11 +41,6 @@ class HomeLimits:
 
     def message_for(self, home: int) -> dict[str, float]:
         return {name: float(by_home[home]) for name, by_home in vars(self).items() if not np.isnan(by_home[home])}
-
-
-def limits_for_meters(network: LinearNetwork, band_pu: tuple[float, float], mend_all: bool = False) -> Limits:
-    vm_min_pu, vm_max_pu = band_pu
-    return network.limits(vm_min_pu + _VOLTAGE_MARGIN_PU, vm_max_pu - _VOLTAGE_MARGIN_PU, _MOST_LOADING, mend_all)
 
 
 def home_limits(limits: Limits, planned: Powers, households: FloatArray, roof_kw: FloatArray) -> HomeLimits:

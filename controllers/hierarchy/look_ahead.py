@@ -16,7 +16,7 @@ from controllers.hierarchy.look_ahead_problem import LookAheadInputs, LookAheadP
 from controllers.hierarchy.needs import Needs
 from controllers.hierarchy.shared_terms import INTERIOR
 
-_LATER_SHARE = 0.8  # of its room, which a limit on import counts on after the first slot, since forecasts err
+_LATER_SHARE = 0.8  # of its room, which a row counts on after the first slot, since forecasts err
 _RESERVE_SHARE = 0.25
 _RESERVE_FROM_H = 1.0
 _ROW_COUNTS = (2, 4, 8, 12)  # padding to these keeps compiled problems few; the last is the most that are taken
@@ -70,7 +70,7 @@ def fit(slot: Slot, needs: Needs, wished_kw: FloatArray, households: FloatArray)
     )
     problem = _problem(tuple(households / unit_kw), tuple(slot.slot_h * blocks.lengths), count)
     stores_kw = unit_kw * problem.compiled.solve(inputs).of(problem.power)
-    excess_kw = slot.cautious_limits.per_kw @ stores_kw - room_kw
+    excess_kw = slot.cautious_limits.per_kw @ stores_kw - blocks.means(_room_kw(slot, needs, later_share=1.0))
     surplus_kw = excess_kw[~slot.cautious_limits.on_import].max(axis=0, initial=0)
     return Fit(net_kw=fixed_kw + stores_kw[:, 0], surplus_kwh=slot.slot_h * float(surplus_kw @ blocks.lengths))
 
@@ -81,11 +81,11 @@ def _reserve_kwh(homes: Envelope) -> FloatArray:
     return homes.low_kwh + np.where(is_later, _RESERVE_SHARE, 0.0) * (homes.high_kwh - homes.low_kwh)
 
 
-def _room_kw(slot: Slot, needs: Needs) -> FloatArray:
+def _room_kw(slot: Slot, needs: Needs, later_share: float = _LATER_SHARE) -> FloatArray:
     """By row and slot, what base load and PV leave for the stores. Reactive power is taken to stay as it is now."""
     limits = slot.cautious_limits
     now_kw = limits.bound_kw - limits.per_kvar @ slot.homes.nominal_now.q_kvar
-    later_kw = np.where(limits.on_import, np.minimum(now_kw, _LATER_SHARE * now_kw), now_kw)
+    later_kw = np.minimum(now_kw, later_share * now_kw)
     bound_kw = later_kw[:, None] * np.ones(slot.plan_slots)
     bound_kw[:, 0] = now_kw
     return bound_kw - limits.per_kw @ (needs.base_kw - slot.pv_kw)

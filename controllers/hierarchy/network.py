@@ -11,6 +11,14 @@ from controllers.hierarchy.bands import Powers, Trajectories
 from controllers.hierarchy.messages import Measured, Network
 
 
+@dataclass(frozen=True, kw_only=True)
+class Margins:
+    """What is kept from the network's limits."""
+
+    voltage_pu: float
+    loading: float | None = None  # of a rating at the voltage last measured; None: it is taken at the lowest allowed
+
+
 @dataclass
 class Limits:
     """per_kw · p + per_kvar · q ≤ bound, with factors by row and node. Each row's largest factor is 1.
@@ -149,7 +157,7 @@ class LinearNetwork:
         by_q = powers.q_kvar @ self._mean_at_node @ (self.per_kw @ powers.q_kvar)
         return -0.5 * float(by_p + by_q)
 
-    def limits(self, vm_min_pu: float, vm_max_pu: float, loading: float | None = None, mend_all: bool = True) -> Limits:
+    def limits(self, band_pu: tuple[float, float], margins: Margins, mend_all: bool = False) -> Limits:
         """Eq. (8a) within limits, which is how it reaches the optimisers. For each squared voltage and branch's P:
 
              R p + X q  ≤  own + share · (highest − measured)
@@ -158,11 +166,12 @@ class LinearNetwork:
         `own` is the R p + X q of its homes when the state was measured. So they may add to that this aggregator's
         share of the headroom. All upper limits come first, and then all lower ones.
 
-        `loading` is the share of its rating that a branch may carry at the voltage last measured. Without it, a branch
-        carries its rating at `vm_min_pu`. Unless they `mend_all`, homes need not do more for a voltage than to draw
-        nothing: the rest is the doing of the source, of capacitors or of a regulator, which would undo their effort.
+        Unless they `mend_all`, homes need not do more for a voltage than to draw nothing. The rest is the doing of the
+        source, of capacitors or of a regulator, which would undo their effort.
         """
-        bound = self._both_ways(self._own) + self._own_headroom(vm_min_pu, vm_max_pu, loading, mend_all)
+        vm_min_pu = band_pu[0] + margins.voltage_pu
+        vm_max_pu = band_pu[1] - margins.voltage_pu
+        bound = self._both_ways(self._own) + self._own_headroom(vm_min_pu, vm_max_pu, margins.loading, mend_all)
         limits = replace(self._rows, bound_kw=bound / self._scale)
         if mend_all:
             return limits
@@ -184,7 +193,7 @@ class LinearNetwork:
         branch_kw = self._state[self._branch_kw]
         branch_kvar = self._state[self._branch_kvar]
         # Ratings are currents, so they carry less at a lower voltage; and Q takes its part first.
-        most_kva = vm_min_pu * self.ratings_kva if loading is None else loading * self._measured_ratings_kva
+        most_kva = vm_min_pu * self.ratings_kva if loading is None else (1 - loading) * self._measured_ratings_kva
         most_kw = np.sqrt(np.maximum(most_kva**2 - branch_kvar**2, 0))
         shares = self._shares[self._branch_kw]
         may_rise_kw = shares * (most_kw - branch_kw)

@@ -11,13 +11,14 @@ import numpy as np
 from controllers.arrays import FloatArray, IntArray
 from controllers.compensation.coming import Coming
 from controllers.hierarchy.bands import Powers
-from controllers.hierarchy.home_limits import HomeLimits, home_limits, limits_for_meters
+from controllers.hierarchy.home_limits import HomeLimits, home_limits
 from controllers.hierarchy.messages import Measured, Network
-from controllers.hierarchy.network import Limits, LinearNetwork
+from controllers.hierarchy.network import Limits, LinearNetwork, Margins
 from controllers.relief.levers import Levers
 from controllers.situation import Decision, Fleet
 
-_BURST_KW = 0.4  # for each household: kept free for what a home cannot make up at its meter
+_MARGINS = Margins(voltage_pu=0.0008, loading=0.004)  # for the linear model's error over a minute
+_BURST_KW = 0.5  # for each household: kept free for what a home cannot make up at its meter
 _RESISTANCE = 0.3  # see `Limits.yielding_to`
 
 
@@ -127,7 +128,7 @@ class Relief:
         for cluster, network in self._networks.items():
             homes = self._homes_of[cluster]
             own = _of(powers, homes)
-            true_limits = limits_for_meters(network.expecting(own), self._band_pu)
+            true_limits = network.expecting(own).limits(self._band_pu, _MARGINS)
             limits = true_limits.yielding_to(_of(needed, homes), _RESISTANCE)
             excess_kw = limits.with_room_for_bursts(_BURST_KW, self._households[homes]).excess_kw(own)
             strains[cluster] = _Strain(
