@@ -78,6 +78,7 @@ def policy_of(settings: CompensatorSettings, min_swing: float = 0.0) -> Policy:
         ),
         neighbours=settings.neighbours,
         min_swing=min_swing,
+        catch_up=settings.catch_up,
     )
 
 
@@ -198,6 +199,7 @@ class CompensatorSimulator(ControlSimulator):
         return Minute(
             time_s=self.time_s,
             states=states,
+            net_kw=self.inputs["Member"]["net_kw"],
             base_kw=self._base_kw(states),
             roof_kw=self.inputs["Roof"]["available_kw"],
             losses_kw=self._losses_kw,

@@ -10,6 +10,7 @@ import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray, sum_by, take
 from controllers.care import Care
+from controllers.compensation.arrears import Arrears
 from controllers.compensation.detection import Deviations
 from controllers.compensation.dispatch import Dispatcher, Rules
 from controllers.compensation.minute import Answer, Coverage, Minute
@@ -29,6 +30,7 @@ class Policy:
     switching: SwitchingRules
     neighbours: bool  # whether other clusters help with what one cannot cover
     min_swing: float = 0.0  # see `Care`
+    catch_up: bool = False  # whether the energy that a slot has missed so far is made up within it
 
 
 @dataclass
@@ -78,11 +80,13 @@ class Compensator:
         self._care = Care(fleet, policy.min_swing)
         self._deviations = Deviations(len(fleet.home_group))
         self._pv = PVUpdate(fleet, clusters)
+        self._arrears = Arrears(fleet.home_group, clusters)
         self._slot: Situation  # as it was when the slot began
 
     def begin_slot(self, situation: Situation, planned_kw: FloatArray) -> None:
         """Take the new forecasts, and put the starts that the plan asks for in order."""
         self._slot = situation
+        self._arrears.begin_slot(situation.time_s, situation.slot_s)
         self._switchboard.begin_slot(situation, planned_kw)
 
     def step(self, minute: Minute) -> Answer:
@@ -144,6 +148,8 @@ class Compensator:
         home_kw = forecast_kw + self._deviations.p_kw + fleet.by_home(expected.p_kw)
         planned_pv_kw = self._pv.planned_kw(self._slot, minute.roof_cap_kw)
         cluster_kw = sum_by(fleet.home_group, home_kw, self._clusters) + minute.losses_kw - planned_pv_kw
+        if self._policy.catch_up:
+            cluster_kw = cluster_kw + self._arrears.to_make_up_kw(minute)
         return _Deviation(
             by_home_kw=self._deviations.p_kw + fleet.by_home(off_plan_kw),
             by_cluster_kw=np.nan_to_num(cluster_kw - minute.promised_kw),

@@ -14,6 +14,7 @@ class Minute:
 
     time_s: float
     states: DeviceStates
+    net_kw: FloatArray  # measured, by home: its meter
     base_kw: FloatArray  # measured, by home: its meter, less its devices and PV
     roof_kw: FloatArray  # measured, by roof: what is available
     losses_kw: FloatArray  # measured, by cluster

@@ -17,7 +17,7 @@ from controllers.hierarchy.look_ahead import fit
 from controllers.hierarchy.messages import Dispatch
 from controllers.hierarchy.network import Limits
 from controllers.hierarchy.requests import Market, Outlook, RequestPolicy, requested_kw
-from controllers.hierarchy.shaped_request import Shaped, shape, track
+from controllers.hierarchy.shaped_request import Shaped, level, shape
 from controllers.hierarchy.waiting_batteries import with_batteries_waiting
 from controllers.hierarchy.weights import NetworkWeights
 from controllers.hierarchy.whole_steps import in_whole_steps
@@ -25,7 +25,7 @@ from controllers.situation import Event, Onsets
 from controllers.solver import SolveFailed
 
 _REACTIVE_WEIGHT = 30.0  # reactive power takes up ratings, which the linear model shows only a slot later
-_RESISTANCE = 0.1  # see `Limits.yielding_to`
+_RESISTANCE = 0.3  # see `Limits.yielding_to`
 _NOTICEABLE_KW = 0.01  # for each household: a smaller miss is not reported
 
 
@@ -187,15 +187,14 @@ class NetworkAggregator:
         )
 
     def _ask(self, slot: Slot, outlook: Outlook, market: Market, losses_kw: float) -> Asked:
-        """A rule that asks for a shape gets the nearest that the homes' needs allow, unless it may curtail for it."""
+        """Where `level` cannot be planned, `flatten` stands in."""
         plain = Asked(series_kw=requested_kw(self._request, outlook, market))
-        supply_kw = {"flatten": outlook.own_supply_kw, "follow": outlook.shared_supply_kw}.get(self._request.rule)
-        if supply_kw is None or not self._policy.look_ahead or self._policy.curtail:
+        if self._request.rule != "level":
             return plain
         try:
-            plan = track(supply_kw, slot, self._size_kw)
+            plan = level(slot, self._size_kw, self._policy.look_ahead)
         except SolveFailed as error:
-            text = f"The request could not be planned, so the plain rule applies: {error}."
+            text = f"The request could not be planned, so `flatten` applies: {error}."
             return replace(plain, events=[Event("fallback", self._name, text)])
         if plan is None:
             return plain

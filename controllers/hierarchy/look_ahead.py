@@ -32,7 +32,7 @@ def capacity_kw(slot: Slot, needs: Needs) -> tuple[FloatArray, FloatArray]:
     """By slot, the least and most demand that the network carries, with all stores equally far into their range."""
     homes = needs.homes
     range_kw = homes.p_max_kw - homes.p_min_kw
-    room_kw = _room_kw(slot, needs) - slot.cautious_limits.per_kw @ homes.p_min_kw
+    room_kw = _room_kw(slot, needs, _LATER_SHARE) - slot.cautious_limits.per_kw @ homes.p_min_kw
     whole_range_kw = slot.cautious_limits.per_kw @ range_kw
     on_import = slot.cautious_limits.on_import[:, None]
     reached_at = np.divide(room_kw, whole_range_kw, out=np.zeros_like(room_kw), where=whole_range_kw != 0)
@@ -49,7 +49,7 @@ def fit(slot: Slot, needs: Needs, wished_kw: FloatArray, households: FloatArray)
     """
     blocks = Blocks(slot.plan_slots, fine=2, medium=3, coarse=8)
     fixed_kw = needs.base_kw[:, 0] - slot.pv_kw[:, 0]
-    room_kw = blocks.means(_room_kw(slot, needs))
+    room_kw = blocks.means(_room_kw(slot, needs, _LATER_SHARE))
     rows = _rows_at_risk(slot, needs, blocks, room_kw, wished_kw - fixed_kw)
     if not rows:
         return None
@@ -81,10 +81,10 @@ def _reserve_kwh(homes: Envelope) -> FloatArray:
     return homes.low_kwh + np.where(is_later, _RESERVE_SHARE, 0.0) * (homes.high_kwh - homes.low_kwh)
 
 
-def _room_kw(slot: Slot, needs: Needs, later_share: float = _LATER_SHARE) -> FloatArray:
-    """By row and slot, what base load and PV leave for the stores. Reactive power is taken to stay as it is now."""
+def _room_kw(slot: Slot, needs: Needs, later_share: float) -> FloatArray:
+    """By row and slot, what base load and PV leave for the stores. Reactive power is taken to stay as metered."""
     limits = slot.cautious_limits
-    now_kw = limits.bound_kw - limits.per_kvar @ slot.homes.nominal_now.q_kvar
+    now_kw = limits.bound_kw - limits.per_kvar @ slot.metered.q_kvar
     later_kw = np.minimum(now_kw, later_share * now_kw)
     bound_kw = later_kw[:, None] * np.ones(slot.plan_slots)
     bound_kw[:, 0] = now_kw

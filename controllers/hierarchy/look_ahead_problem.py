@@ -12,7 +12,7 @@ from controllers.arrays import FloatArray
 from controllers.solver import ArrayInput, CompiledProblem, Term
 
 _EXCESS_COST = 20.0  # an hour, for each unit beyond a row's room, and again for its square
-_RESERVE_COST = 10.0  # an hour, for each unit of energy that the reserve lacks
+_RESERVE_COST = 4.0  # an hour, for each unit of energy that the reserve lacks
 _SPREAD_COST = 1e-3  # an hour, for each squared unit of later power
 
 

@@ -28,6 +28,7 @@ class StoreRanges(TypedDict):
     upper_kw: list[float]
     gap_low_kw: list[float]  # strictly between these two it would cycle
     gap_high_kw: list[float]
+    q_per_p: list[float]  # 0 with an inverter
     holds_meter: list[bool]  # a battery that takes by itself what its meter may not export
 
 

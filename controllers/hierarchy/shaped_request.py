@@ -1,6 +1,6 @@
 """Requests that are planned over the homes' stores, so that their needs for energy allow them.
 
-Correlation shaping takes the market's place under `full`. `flatten` and `follow` use its problem without a ρ_min.
+Correlation shaping takes the market's place under `full`. The rule `level` uses its problem without a ρ_min.
 """
 
 from dataclasses import dataclass, replace
@@ -46,17 +46,19 @@ def shape(
     return _shared_out(follower.plan(task, slot.heard.active, slot.heard), slot, slot.needs)
 
 
-def track(supply_kw: FloatArray, slot: Slot, size_kw: float) -> Shaped | None:
-    """Demand that takes the shape of this supply, as far as stores and network allow.
-
-    None without envelopes. Raises `SolveFailed`.
-    """
+def level(slot: Slot, size_kw: float, look_ahead: bool) -> Shaped | None:
+    """Net power that is as flat as the stores allow. None without envelopes. Raises `SolveFailed`."""
     if slot.needs is None:
         return None
-    task = _task(slot, slot.needs, look_ahead=True)
+    task = _task(slot, slot.needs, look_ahead)
     no_past = np.zeros(0)
     need = Requirement(
-        supply_kw=supply_kw, share=1.0, rho_min=0.0, past_demand_kw=no_past, past_supply_kw=no_past, size_kw=size_kw
+        supply_kw=task.own_supply_kw,
+        share=1.0,
+        rho_min=0.0,
+        past_demand_kw=no_past,
+        past_supply_kw=no_past,
+        size_kw=size_kw,
     )
     planner = shaper(slot.plan_slots, slot.slot_h, window=1, weights=_TRACKING, limited=task.capacity_kw is not None)
     return _shared_out(planner.plan(task, need), slot, slot.needs)

@@ -17,6 +17,7 @@ class StoreSteps:
         p_min_kw = stores.p_min_kw[:, 0]
         p_max_kw = stores.p_max_kw[:, 0]
         self._holds_meter = stores.batteries & batteries_hold_meters
+        self._q_per_p = np.where(stores.inverter_kva > 0, 0.0, stores.q_per_p)
         self._lumpy = stores.lumpy
         self._gap_low_kw = np.where(stores.lumpy, p_min_kw, 0.0)
         self._gap_high_kw = np.where(stores.lumpy, p_max_kw, np.minimum(situation.fleet.min_steady_kw, p_max_kw))
@@ -32,6 +33,7 @@ class StoreSteps:
             "upper_kw": np.where(has_gap, self._most_kw[rows], band_kw.upper).tolist(),
             "gap_low_kw": self._gap_low_kw[rows].tolist(),
             "gap_high_kw": self._gap_high_kw[rows].tolist(),
+            "q_per_p": self._q_per_p[rows].tolist(),
             "holds_meter": self._holds_meter[rows].tolist(),
         }
 

@@ -29,6 +29,7 @@ class _Ranges:
     upper_kw: FloatArray
     gap_low_kw: FloatArray
     gap_high_kw: FloatArray
+    q_per_p: FloatArray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +54,13 @@ def in_whole_steps(
 
     stores_total_kw = setpoints.p_kw - setpoints.curtailed_kw - fixed_kw
     stepless_kw = _adding_up_to(stores_total_kw, start_kw, ranges)
-    p_kw = _out_of_gaps(stepless_kw, ranges, limits, limits.excess_kw(setpoints))
+
+    def more_kvar(store_kw: FloatArray) -> FloatArray:
+        """By home: a heat pump's Q follows its P away from the nominal."""
+        return sum_by(ranges.nodes, ranges.q_per_p * (store_kw - ranges.nominal_kw), nodes)
+
+    excess_kw = limits.excess_kw(replace(setpoints, q_kvar=setpoints.q_kvar + more_kvar(stepless_kw)))
+    p_kw = _out_of_gaps(stepless_kw, ranges, limits, excess_kw)
     has_gap = ranges.gap_high_kw > ranges.gap_low_kw
     is_above = has_gap & (p_kw >= ranges.gap_high_kw)
     is_below = has_gap & ~is_above
@@ -63,8 +70,12 @@ def in_whole_steps(
     by_home_kw = np.array([fixed_kw + sum_by(ranges.nodes, edge, nodes) for edge in (lower_kw, p_kw, upper_kw)])
     of_node = [ranges.nodes == node for node in range(nodes)]
     return WholeSteps(
-        homes=replace(slot.homes, p_kw=Trajectories(by_home_kw[..., None])),
-        reference=Powers(p_kw=by_home_kw[1] + setpoints.curtailed_kw, q_kvar=setpoints.q_kvar),
+        homes=replace(
+            slot.homes,
+            p_kw=Trajectories(by_home_kw[..., None]),
+            q_kvar=slot.homes.q_kvar.plus(more_kvar(p_kw)[:, None]),
+        ),
+        reference=Powers(p_kw=by_home_kw[1] + setpoints.curtailed_kw, q_kvar=setpoints.q_kvar + more_kvar(p_kw)),
         store_kw=[p_kw[rows].tolist() for rows in of_node],
         store_range_kw=[[lower_kw[rows].tolist(), upper_kw[rows].tolist()] for rows in of_node],
     )
@@ -79,6 +90,7 @@ def _ranges(slot: Slot) -> _Ranges:
         upper_kw=np.concatenate([message["upper_kw"] for message in messages]),
         gap_low_kw=np.concatenate([message["gap_low_kw"] for message in messages]),
         gap_high_kw=np.concatenate([message["gap_high_kw"] for message in messages]),
+        q_per_p=np.concatenate([message["q_per_p"] for message in messages]),
     )
 
 

@@ -29,3 +29,5 @@ class CompensatorSettings(Settings):
     meter_targets: bool = True
     """Batteries share a correction, and each holds a target at its own meter within the step. If not, they are taken
     one by one, and answer a minute late like any other device."""
+    catch_up: bool = True
+    """The energy that a slot has missed so far is made up within it. If not, only power is covered, as in the paper."""

@@ -47,8 +47,7 @@ class NetworkSettings(Settings):
     burst_kw: NonNegative = 2.0
     """Kept free on top of that for a household's bursts, such as a kettle; n households keep √n times as much."""
     look_ahead: bool = True
-    """Holds the network over the homes' whole plan, and fits `flatten` and `follow` to their needs for energy. If not,
-    it sees only the band's slots, as in the paper."""
+    """Holds the network over the homes' whole plan. If not, it sees only the band's slots, as in the paper."""
     meter_limits: bool = True
     """Gives homes limits at their meters, which hold within the slot. The paper has setpoints alone."""
     mend_all: bool = False

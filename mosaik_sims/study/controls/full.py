@@ -64,7 +64,7 @@ def _wire_planning(layers: Layers, rig: Rig) -> Steering:
     }
     steering = hierarchy.wire_communities(
         rig,
-        hems_options={"band_slots": full.band_slots} | ({"envelopes": True} if shaped else {}),
+        hems_options={"band_slots": full.band_slots},
         network_options={
             "market": {"rule": "shaping" if shaped else "none"},
             "watch_network": "network" in layers,

@@ -47,7 +47,8 @@ def wire_communities(
     If it `limits_meters`, the limits that each HEMS is given go to its home.
     """
     scenario = rig.scenario
-    own_settings = {"envelopes": scenario.hierarchy.aggregator.look_ahead, "curtails_at_meter": limits_meters}
+    envelopes = scenario.hierarchy.aggregator.look_ahead or network_options["market"]["rule"] in ("level", "shaping")
+    own_settings = {"envelopes": envelopes, "curtails_at_meter": limits_meters}
     hems_settings = scenario.hierarchy.hems.as_params() | rig.care | own_settings | hems_options
     network_settings = scenario.hierarchy.aggregator.as_params() | scenario.grid.voltage_band | network_options
     communities = _split(rig.aggregators, scenario.simulators.communities)

@@ -21,9 +21,9 @@ LAYER_METHODS: dict[_Layer, str] = {
 
 
 class RequestSection(Settings):
-    rule: Literal["none", "flatten", "follow", "cap", "table", "contract", "simulator"] = "flatten"
-    """The homes' own plan; its mean; demand that follows the supply; it cut to `cap_kw`; `table`; a coalition's
-    contract; or `simulators.request`."""
+    rule: Literal["none", "level", "flatten", "follow", "cap", "table", "contract", "simulator"] = "level"
+    """The homes' own plan; the flattest that their needs for energy allow; their plan's mean; demand that follows the
+    supply; their plan cut to `cap_kw`; `table`; a coalition's contract; or `simulators.request`."""
     cap_kw: NonNegative | None = None
     """On import and export. Aggregators split it, like a table's request, by size."""
     table: TableSpec | None = None

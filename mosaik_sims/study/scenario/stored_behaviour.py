@@ -38,7 +38,9 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     "hierarchy.aggregator.look_ahead": False,
     "hierarchy.aggregator.meter_limits": False,
     "hierarchy.aggregator.mend_all": True,
+    "hierarchy.request.rule": "flatten",
     "compensation.meter_targets": False,
+    "compensation.catch_up": False,
     "full.relief": False,
 }
 
