@@ -1,5 +1,6 @@
 """The simulator that acts each minute: it compensates deviations, and under `full` then relieves the network."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -62,7 +63,7 @@ _DEVICE_NEEDS = (
 )
 
 
-def policy_of(settings: CompensatorSettings, min_swing: float = 0.0) -> Policy:
+def policy_of(settings: CompensatorSettings) -> Policy:
     weights = {str(name): weight for name, weight in settings.criteria.items()}
     return Policy(
         rules=Rules(
@@ -75,9 +76,9 @@ def policy_of(settings: CompensatorSettings, min_swing: float = 0.0) -> Policy:
             method=settings.switching,
             disturbance_min=settings.disturbance_min,
             switches_per_hour=settings.switches_per_hour,
+            extra_starts_per_day=settings.extra_starts_per_day if settings.weigh_starts else math.inf,
         ),
         neighbours=settings.neighbours,
-        min_swing=min_swing,
         catch_up=settings.catch_up,
     )
 
@@ -85,8 +86,8 @@ def policy_of(settings: CompensatorSettings, min_swing: float = 0.0) -> Policy:
 class CompensatorSimulator(ControlSimulator):
     """Sits between a planning layer and the devices. Create each cluster's members in the order of its `Area`'s nodes.
 
-    Its start parameters are the keys of the scenario's `[compensation]`, the voltage band, `slot_s`, `seed` and
-    `min_swing`. With `relieves` it also holds the network's limits, and without `compensates` it does only that.
+    Its start parameters are the keys of the scenario's `[compensation]`, the voltage band, `slot_s` and `seed`.
+    With `relieves` it also holds the network's limits, and without `compensates` it does only that.
     """
 
     STEP_S = 60.0
@@ -106,7 +107,6 @@ class CompensatorSimulator(ControlSimulator):
         vm_min_pu: float = _defaults.VM_MIN_PU,
         vm_max_pu: float = _defaults.VM_MAX_PU,
         departure_margin_h: float = 0.0,
-        min_swing: float = _defaults.MIN_SWING,
         compensates: bool = True,
         relieves: bool = False,
         **settings: Any,
@@ -115,7 +115,7 @@ class CompensatorSimulator(ControlSimulator):
         if self.step_s != self.STEP_S:
             raise InputError(f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out.")
         own = CompensatorSettings.parse(settings)
-        self._policy = policy_of(own, min_swing)
+        self._policy = policy_of(own)
         self._compensates = compensates
         self._sets_targets = compensates and own.meter_targets
         self._relieves = relieves

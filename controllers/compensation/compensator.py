@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray, sum_by, take
-from controllers.care import Care
 from controllers.compensation.arrears import Arrears
 from controllers.compensation.detection import Deviations
 from controllers.compensation.dispatch import Dispatcher, Rules
@@ -29,7 +28,6 @@ class Policy:
     rules: Rules
     switching: SwitchingRules
     neighbours: bool  # whether other clusters help with what one cannot cover
-    min_swing: float = 0.0  # see `Care`
     catch_up: bool = False  # whether the energy that a slot has missed so far is made up within it
 
 
@@ -77,7 +75,6 @@ class Compensator:
         self._kinds = np.array([sheet.kind for sheet in sheets], str)
 
         self._switchboard = Switchboard(fleet, clusters, policy.switching, rng)
-        self._care = Care(fleet, policy.min_swing)
         self._deviations = Deviations(len(fleet.home_group))
         self._pv = PVUpdate(fleet, clusters)
         self._arrears = Arrears(fleet.home_group, clusters)
@@ -94,6 +91,7 @@ class Compensator:
         expected = self._expect(minute)
         deviation = self._detect(minute, expected)
         pv_update_kw = self._update_pv(minute)
+        self._switchboard.release(deviation.by_cluster_kw - pv_update_kw, full=expected.stores.is_spent())
         offers = self._collect_offers(minute, expected)
         own = self._dispatch(minute, deviation, pv_update_kw, offers, expected.switching.line_busy)
         neighbours = self._ask_neighbours(minute, offers, own)
@@ -164,13 +162,11 @@ class Compensator:
         """From the devices that can be moved, in the clusters that have made a promise."""
         has_promise = ~np.isnan(minute.promised_kw)
         planned_kwh = self._slot.stores.kwh_per_soc * minute.planned_soc
-        self._care.watch(minute.time_s, minute.states)
-        switchable = expected.switching.switchable & ~self._care.held(self._slot.stores)
         bidders = Bidders(
             node=self._fleet.device_home,
             kind=self._kinds,
             blocking_min=self._switchboard.blocking_min,
-            free=(expected.modulating | switchable) & has_promise[self._device_cluster],
+            free=(expected.modulating | expected.switching.switchable) & has_promise[self._device_cluster],
             on=expected.switching.on,
             expected_kw=expected.p_kw,
             scheduled_kwh=np.where(np.isnan(planned_kwh), expected.stores.energy_kwh, planned_kwh),

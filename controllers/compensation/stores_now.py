@@ -51,6 +51,10 @@ class StoresNow:
         """The least and most power that keep each store within its limits for this long, as far as it can."""
         return self._reaching_kw(self.low_kwh, minutes), self._reaching_kw(self.high_kwh, minutes)
 
+    def is_spent(self) -> BoolArray:
+        """Whether running has taken each one-way store to its limit."""
+        return np.where(self.p_max_kw > 0, self.energy_kwh >= self.high_kwh, self.energy_kwh <= self.low_kwh)
+
     def fill(self, energy_kwh: FloatArray) -> FloatArray:
         """These energies on a scale from 0 at each store's lower limit to 1 at its upper."""
         return (energy_kwh - self.low_kwh) / np.maximum(self.high_kwh - self.low_kwh, 1e-9)

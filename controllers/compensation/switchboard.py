@@ -10,6 +10,7 @@ and wants to start from minute 3:
     line     A starts   disturbed   free   reserved for B   B starts   disturbed   C starts
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from controllers.stores import Datasheet, DeviceStates
 
 _ON_KW = 1e-6
 _DUTY_TOLERANCE = 0.02  # a plan this near to on or off means on or off
+_NEEDLESS_SHARE = 0.75  # of a device's power: if others would have to make up this much, it stops
 _THERE_AND_BACK = 2  # switches
 _NO_TURN_S = -np.inf  # like a turn that is long past, so the device takes the next free minute
 
@@ -30,6 +32,7 @@ class SwitchingRules:
     method: Method  # how starts are kept apart
     disturbance_min: int  # for how long a start disturbs the line
     switches_per_hour: int  # of one device
+    extra_starts_per_day: float = math.inf  # that the compensator may add to one device's plan
 
 
 @dataclass
@@ -57,6 +60,9 @@ class Switchboard:
         self._turn_s = np.zeros(len(sheets))  # the turn that each was given for its planned start
         self._override_on = np.zeros(len(sheets), bool)
         self._override_until_s = np.zeros(len(sheets))
+        self._runs_on = np.zeros(len(sheets), bool)
+        self._extra_starts = np.full(len(sheets), float(rules.extra_starts_per_day))  # in hand
+        self._earned_s = 0.0
         self._was_on = np.zeros(len(sheets), bool)
         self._switched_s = np.full((len(sheets), rules.switches_per_hour), -np.inf)  # the latest, oldest first
         self._line_free_s = np.zeros(clusters)
@@ -83,7 +89,9 @@ class Switchboard:
         duty = self._duty(planned_kw)
         on_or_off = self._on_or_off(duty) & states.known
         unblocked = on_or_off & (states.blocked_s == 0)
-        overridden = now_s < self._override_until_s
+        self._runs_on &= on & ~_is_on(planned_kw) & ~states.guarded
+        self._earn_extra_starts(now_s)
+        overridden = (now_s < self._override_until_s) | self._runs_on
         wanted_on = np.where(overridden, self._override_on, np.round(duty) != 0)
 
         stopping = unblocked & on & ~wanted_on & (switches_left >= 1)
@@ -91,11 +99,12 @@ class Switchboard:
         may_start = switches_left >= min(_THERE_AND_BACK, self._rules.switches_per_hour)
         starting, line_busy = self._admit_starts(now_s, waiting=unblocked & ~on & wanted_on & may_start)
         next_on = (on & ~stopping) | starting
+        can_afford = (switches_left >= _THERE_AND_BACK) & (self._extra_starts >= 1)
         return Switching(
             set_kw=np.where(on_or_off, np.where(next_on, self._on_kw, 0.0), planned_kw),
             on=on,
             on_or_off=on_or_off,
-            switchable=unblocked & ~states.guarded & (switches_left >= _THERE_AND_BACK) & (next_on == on),
+            switchable=unblocked & ~states.guarded & can_afford & (next_on == on),
             line_busy=line_busy,
         )
 
@@ -103,6 +112,25 @@ class Switchboard:
         """Keep a device as the compensator has switched it, whatever the plan says."""
         self._override_on[device] = abs(set_kw) > _ON_KW
         self._override_until_s[device] = until_s
+        if self._rules.extra_starts_per_day == math.inf:
+            return
+        if not self._runs_on[device]:  # stopping one that it has started costs no further start
+            self._extra_starts[device] -= 1
+        self._runs_on[device] = self._override_on[device]
+
+    def release(self, residual_kw: FloatArray, full: BoolArray) -> None:
+        """A device that the compensator has started runs on until it is `full`, or no longer needed.
+
+        To stop when the deviation should be over would mean another start whenever it is not.
+        """
+        surplus_share = residual_kw[self._cluster_of] / np.where(self._on_kw != 0, self._on_kw, 1)
+        self._runs_on &= ~full & (surplus_share < _NEEDLESS_SHARE)
+
+    def _earn_extra_starts(self, now_s: float) -> None:
+        per_day = self._rules.extra_starts_per_day
+        if per_day < math.inf:
+            self._extra_starts = np.minimum(self._extra_starts + per_day * (now_s - self._earned_s) / 86400, per_day)
+        self._earned_s = now_s
 
     def occupy_lines(self, now_s: float, switching: Switching, set_kw: FloatArray) -> None:
         """Keep the line busy in each cluster in which these final setpoints start a device."""

@@ -31,3 +31,8 @@ class CompensatorSettings(Settings):
     one by one, and answer a minute late like any other device."""
     catch_up: bool = True
     """The energy that a slot has missed so far is made up within it. If not, only power is covered, as in the paper."""
+    weigh_starts: bool = True
+    """A device that it has started runs for as long as that helps, and it has only `extra_starts_per_day`. If not, only
+    `switches_per_hour` holds it back, as in the paper."""
+    extra_starts_per_day: Annotated[float, Field(ge=1)] = 3.0
+    """That it may add to the plan of one on/off device."""

@@ -23,7 +23,7 @@ def add_compensator(rig: Rig, above: Steering, order: list[str], **options: Any)
     # It keeps to whole minutes, also where the plant's step is shorter.
     settings["first_measurement_s"] = 60 if rig.first_measurement_s else 0
     simulator = rig.start(
-        "compensator", 60, seed=scenario.seed, slot_s=rig.slot_s, **rig.car_margin, **rig.care, **settings, **options
+        "compensator", 60, seed=scenario.seed, slot_s=rig.slot_s, **rig.car_margin, **settings, **options
     )
     clusters = [simulator.Cluster(name=plan.name) for plan in rig.aggregators]
     return rig.put_below(above, simulator, clusters)

@@ -41,6 +41,7 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     "hierarchy.request.rule": "flatten",
     "compensation.meter_targets": False,
     "compensation.catch_up": False,
+    "compensation.weigh_starts": False,
     "full.relief": False,
 }
 
