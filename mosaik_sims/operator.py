@@ -37,7 +37,7 @@ _OPERATOR_PORTS = (
     optional("E_loss[kWh]", "losses_kwh", "The grid's meter."),
     grid_reading("Vm_min[pu]", "vm_min_pu", "Of the grid."),
     grid_reading("Vm_max[pu]", "vm_max_pu", "Of the grid."),
-    grid_reading("loading_max[%]", "loading_max_pct", "Of the grid, for a user's class."),
+    grid_reading("loading_max[%]", "loading_max_pct", "Of the grid, for feedback or a user's class."),
     message_out(
         "broadcast",
         "`time_s`, `step_s`, `window`, `reset_s`, and `active` and `reactive`, each with `rho_min`, "
@@ -195,6 +195,7 @@ class OperatorSimulator(PortSimulator):
                 import_kw=import_kw[row],
                 import_kvar=import_kvar[row],
                 voltage_deviation_pu=deviation_pu[row],
+                loading_pct=inputs["loading_max_pct"][row],
             )
             for row in range(len(self._operators))
         ]

@@ -19,6 +19,7 @@ class GridReading:
     import_kw: float
     import_kvar: float
     voltage_deviation_pu: float  # the worst, from nominal
+    loading_pct: float = np.nan  # of the most loaded branch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,7 @@ class FeedbackRule:
     gain_per_h: float  # change of ρ_min for each unit of relative excess
     rate_per_h: float  # the largest change of ρ_min
     period_min: float  # between changes
+    loading_pct: float | None = None
 
 
 class RhoFeedback:
@@ -76,10 +78,12 @@ class RhoFeedback:
         mean_losses_kw = _known([reading.losses_kw for reading in self._readings]).mean()
         peak_import_kw = _known([reading.import_kw for reading in self._readings]).max()
         worst_deviation_pu = _known([reading.voltage_deviation_pu for reading in self._readings]).max()
+        worst_loading_pct = _known([reading.loading_pct for reading in self._readings]).max()
         pairs = (
             (mean_losses_kw, rule.losses_kw),
             (peak_import_kw, rule.peak_import_kw),
             (worst_deviation_pu, rule.voltage_deviation_pu),
+            (worst_loading_pct, rule.loading_pct),
         )
         ratios = [value / target for value, target in pairs if target is not None and value is not np.ma.masked]
         return max(ratios) - 1 if ratios else None

@@ -12,6 +12,7 @@ from controllers.hierarchy.bands import Powers
 from controllers.hierarchy.network import Limits
 
 _LEAST_FACTOR = 0.02  # of the home that moves a row most: one that moves it less is not limited by it
+_AMPLE_KW = 2.5  # for each household: more room than unplanned bursts take together, so import needs no limit
 _DROPPED_KW = 0.2  # for each household: what it may export beyond its roof, by consuming less than planned
 
 
@@ -47,8 +48,9 @@ def home_limits(limits: Limits, planned: Powers, households: FloatArray, roof_kw
     """Room for import goes by `households`, and room for export by `roof_kw`, the most that each home generates."""
     imports = _Side.of(limits, planned, limits.on_import, sign=1, sizes=households)
     exports = _Side.of(limits, planned, ~limits.on_import, sign=-1, sizes=roof_kw + _DROPPED_KW * households)
+    import_max_kw = imports.most_kw()
     return HomeLimits(
-        import_max_kw=imports.most_kw(),
+        import_max_kw=np.where(import_max_kw - planned.p_kw > _AMPLE_KW * households, np.nan, import_max_kw),
         export_max_kw=exports.most_kw(),
         import_fallback_kw=imports.fallback_kw(),
         export_fallback_kw=exports.fallback_kw(),

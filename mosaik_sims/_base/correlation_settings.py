@@ -29,6 +29,8 @@ class FeedbackSettings(Settings):
     """Target for the highest slot mean of import."""
     voltage_deviation_pu: Positive = 0.03
     """Target for the worst deviation from nominal voltage."""
+    loading_pct: Positive = 90.0
+    """Target for the highest loading of any line or transformer."""
     start: Fraction = 0.5
     """ρ_min at first."""
     floor: Fraction = 0.0

@@ -1,4 +1,4 @@
-"""A stored scenario keeps the plant and the forecasts that it was run with.
+"""A stored scenario keeps the plant, the forecasts and the methods that it was run with.
 
 A run stores its scenario with `format` and with every default spelt out. So if a scenario states its format and lacks a
 key, it is older than that key, and gets the value that leaves the key's behaviour out.
@@ -34,6 +34,7 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     # The methods, in their papers' forms
     "control.min_swing": 0.0,
     "aggregators.shaping.bounds_mismatch": False,
+    "operator.feedback.loading_pct": 10_000.0,  # which none reaches
     "hierarchy.aggregator.burst_kw": 0.0,
     "hierarchy.aggregator.look_ahead": False,
     "hierarchy.aggregator.meter_limits": False,
@@ -58,7 +59,7 @@ class KeptBehaviour:
         settings = ", ".join(f"{key} = {json.dumps(value)}" for key, value in self.filled_in.items())
         return [
             "This scenario was stored by an earlier version, and keeps that version's plant and forecasts, which "
-            f"flatter controllers: {settings}. For today's defaults, remove its line `format = 1`."
+            f"flatter controllers, and its methods: {settings}. For today's defaults, remove its line `format = 1`."
         ]
 
 
