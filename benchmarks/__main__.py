@@ -24,6 +24,8 @@ STUDIES = (
     "own_controllers",
     "swapped_grid",
     "stress",
+    "holding",
+    "care",
 )
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -7,11 +7,19 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 import mosaik_sims
+
+WEEKS = {"winter": "2025-01-13", "spring": "2025-04-14", "summer": "2025-07-14", "autumn": "2025-10-13"}
+
+
+class Case(NamedTuple):
+    scenario: Any
+    control: str
+    settings: Mapping[str, Any]
 
 
 def best_seconds(call: Callable[[], Any], repeats: int) -> float:
@@ -43,6 +51,23 @@ def in_parallel(function: Callable[..., Any], cases: Iterable[Any]) -> list[Any]
     """Two at a time, or as many as BENCH_WORKERS says. Threads suffice, since each run has its own process."""
     with ThreadPoolExecutor(int(os.environ.get("BENCH_WORKERS", 2))) as pool:
         return list(pool.map(function, cases))
+
+
+def table_of(cases: Mapping[Any, Case]) -> pd.DataFrame:
+    """All scores, with a row for each case under its key."""
+    rows = in_parallel(lambda case: scores_of(case.scenario, [case.control], case.settings).iloc[0], cases.values())
+    keys = list(cases)
+    return pd.DataFrame(rows, pd.MultiIndex.from_tuples(keys) if isinstance(keys[0], tuple) else keys)
+
+
+def print_row(cells: Sequence[str]) -> None:
+    """Of a Markdown table."""
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_header(cells: Sequence[str]) -> None:
+    print_row(cells)
+    print_row(["---"] * len(cells))
 
 
 def show(title: str, table: pd.DataFrame, digits: int = 3) -> None:

@@ -108,6 +108,7 @@ def minute_of(situation: Situation, deviation_kw: FloatArray, planned_kw: FloatA
     return Minute(
         time_s=situation.time_s,
         states=situation.states,
+        net_kw=np.full(len(base_kw), np.nan),
         base_kw=base_kw + deviation_kw,
         roof_kw=roof_kw,
         losses_kw=np.zeros(1),

@@ -15,7 +15,7 @@ from controllers.hierarchy.bands import HomeBands, NetworkBand, Setpoints
 from controllers.hierarchy.binding_rows import Optimum
 from controllers.hierarchy.gathering import home_bands
 from controllers.hierarchy.hems import Hems, Offers
-from controllers.hierarchy.network import Limits, LinearNetwork
+from controllers.hierarchy.network import Limits, LinearNetwork, Margins
 from controllers.situation import Situation
 from controllers.solver import CompiledProblem
 from grids.area import Area
@@ -94,7 +94,7 @@ def _ieee37() -> tuple[tuple[str, ...], Limits]:
     power_flow = PowerFlow(net, 3)
     power_flow.solve(no_injections(net))
     network = LinearNetwork(Area(net, nodes, net.line.index).network(power_flow))
-    limits = network.limits(_defaults.VM_MIN_PU, _defaults.VM_MAX_PU)
+    limits = network.limits((_defaults.VM_MIN_PU, _defaults.VM_MAX_PU), Margins(voltage_pu=0.0), mend_all=True)
     sparse_limits = Limits(
         per_kw=_without_dust(limits.per_kw),
         per_kvar=_without_dust(limits.per_kvar),

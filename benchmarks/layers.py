@@ -1,35 +1,34 @@
-"""Every control, and `full` less each layer, by every score over three seeds, as the manual's table."""
+"""What each layer of `full` is worth in limits, import, bill and comfort, as the manual's table."""
 
-import tempfile
+from benchmarks.common import Case, print_header, print_row, table_of
+from mosaik_sims.study.scores import formatted
 
-import pandas as pd
-
-import mosaik_sims
-from mosaik_sims.study.controls import find_control
-from mosaik_sims.study.scores import SCORES, formatted
-
-_CONTROLS = ["local", "correlation", "hierarchy", "schedule", "compensation", "ideal", "full"]
-
-
-def _cell(values: pd.Series) -> str:
-    if values.isna().all():
-        return "–"
-    return f"{formatted(values.name, values.mean())} ± {formatted(values.name, values.std())}"
-
-
-def _print_row(cells: list[str]) -> None:
-    print(f"| {' | '.join(cells)} |")
+_SCENARIOS = ("cold_evening", "sunny_noon")
+_WITHOUT = {
+    "`full`": ("full", {}),
+    "without feedback": ("full-no-feedback", {}),
+    "without shaping": ("full-no-shaping", {}),
+    "without compensation": ("full-no-compensation", {}),
+    "without the look-ahead": ("full", {"hierarchy.aggregator.look_ahead": False}),
+    "without relief": ("full", {"full.relief": False}),
+    "without the network layer": ("full-no-network", {}),
+    "without that and the HEMS": ("full-no-hems", {}),
+    "`local`": ("local", {}),
+}
+_COLUMNS = {
+    "bad_min": "Bad minutes",
+    "curtailed_kwh": "Curtailed, kWh",
+    "import_rms_kw": "RMS import, kW",
+    "bill_eur": "Bills, EUR",
+    "discomfort_kh": "Discomfort, K·h",
+    "ev_missed_kwh": "Missed, kWh",
+}
 
 
 def main() -> None:
-    controls = [*_CONTROLS, *find_control("full").suggested_variants]
-    with tempfile.TemporaryDirectory() as out:
-        table = mosaik_sims.sweep(
-            vary={"seed": [1, 2, 3]}, controls=controls, settings={"time.lead_in_days": 0.5}, out=out
-        )
-    assert table.error.isna().all(), table.error.dropna().tolist()
-    _print_row(["Score", *(f"`{control}`" for control in controls)])
-    _print_row(["---"] * (len(controls) + 1))
-    for score in SCORES:
-        if score != "wall_s" and table[score].notna().any():
-            _print_row([f"`{score}`", *(_cell(table[score][table.control == control]) for control in controls)])
+    cases = {(label, name): Case(name, *variant) for label, variant in _WITHOUT.items() for name in _SCENARIOS}
+    table = table_of(cases)
+    print(f"Each cell is {' / '.join(_SCENARIOS)}.")
+    print_header(["", *_COLUMNS.values()])
+    for label, rows in table.groupby(level=0, sort=False):
+        print_row([label, *(" / ".join(formatted(score, value) for value in rows[score]) for score in _COLUMNS)])

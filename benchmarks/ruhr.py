@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from benchmarks.common import in_parallel, scores_of, scratch_run, show
+from benchmarks.common import WEEKS, in_parallel, scores_of, scratch_run, show, verdict
 
 _CONTROLS = ["schedule", "compensation"]
-_SHOWN = ["schedule_error_rms_kw", "discomfort_kh", "losses_kwh", "fallbacks"]
+_SHOWN = ["schedule_error_rms_kw", "schedule_error_slot_rms_kw", "discomfort_kh", "losses_kwh", "fallbacks"]
 _PUMP_BUSES = [3, 10, 11, 14, 15, 17, 2, 5, 8, 12, 13, 19]
 
 
@@ -28,9 +28,11 @@ def _soc_gap_at_midnight(schedules: pd.DataFrame, devices: pd.DataFrame) -> floa
 
 
 def weeks() -> None:
-    cases = {"winter": {"time.start": "2025-01-13"}, "summer": {"time.start": "2025-07-14"}}
-    cases["winter, no minute clouds"] = cases["winter"] | {"weather.variation": False}
-    show("A week", pd.concat(in_parallel(_week, cases.values()), keys=list(cases)))
+    cases = {season: {"time.start": WEEKS[season]} for season in ("winter", "summer")}
+    table = pd.concat(in_parallel(_week, cases.values()), keys=list(cases))
+    show("A week", table)
+    for season, errors_kw in table.schedule_error_slot_rms_kw.unstack().iterrows():
+        verdict(f"Fall of the slots' error in {season}", 1 - errors_kw.compensation / errors_kw.schedule, at_least=0.6)
 
 
 def _sunday_error_kw(pumps: int) -> pd.Series:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 import mosaik_sims
-from benchmarks.common import scratch_run, verdict
+from benchmarks.common import print_header, print_row, scratch_run, verdict
 from mosaik_sims._defaults import STRESSED_SCENARIOS
 from mosaik_sims.study.controls import CONTROLS
 from mosaik_sims.study.results.hosting_words import limit_label
@@ -36,19 +36,12 @@ class _Growth(NamedTuple):
 
 
 _HOSTED = {
-    "Cars": _Growth("cold_evening", "homes.ev.share", {"homes.heat_pump.share": 0.3}, ["slow_charging", "envelopes"]),
-    "Heat pumps": _Growth("cold_evening", "homes.heat_pump.share", {"homes.ev.share": 0}, ["envelopes"]),
-    "PV": _Growth("sunny_noon", "homes.pv.share", {"homes.ev.share": 0}, ["envelopes"]),
+    "Cars": _Growth(
+        "cold_evening", "homes.ev.share", {"homes.heat_pump.share": 0.3}, ["dimming", "slow_charging", "envelopes"]
+    ),
+    "Heat pumps": _Growth("cold_evening", "homes.heat_pump.share", {"homes.ev.share": 0}, ["dimming", "envelopes"]),
+    "PV": _Growth("sunny_noon", "homes.pv.share", {"homes.ev.share": 0}, ["grid_code", "envelopes"]),
 }
-
-
-def _print_row(cells: list[str]) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
-
-
-def _print_header(cells: list[str]) -> None:
-    _print_row(cells)
-    _print_row(["---"] * len(cells))
 
 
 def _compared(scenario: str, names: list[str]) -> pd.DataFrame:
@@ -57,13 +50,13 @@ def _compared(scenario: str, names: list[str]) -> pd.DataFrame:
         scores = result.scores
     for control, row in scores.iterrows():
         first = f"`{scenario}`" if control == names[0] else ""
-        _print_row([first, f"`{control}`", *(formatted(score, row[score]) for score in _COLUMNS)])
+        print_row([first, f"`{control}`", *(formatted(score, row[score]) for score in _COLUMNS)])
     return scores
 
 
 def controls() -> None:
     names = [control.name for control in CONTROLS if not control.needs_simulator]
-    _print_header(["Scenario", "Control", *_COLUMNS.values()])
+    print_header(["Scenario", "Control", *_COLUMNS.values()])
     scores = pd.concat({scenario: _compared(scenario, names) for scenario in STRESSED_SCENARIOS})
     references = [(name, mosaik_sims.check(name)["validation"]["reference"]) for name in STRESSED_SCENARIOS]
     verdict("Fewest bad minutes of a reference", scores.bad_min[references].min(), at_least=_LEAST_STRESS_MIN)
@@ -73,7 +66,7 @@ def controls() -> None:
 
 
 def hosting() -> None:
-    _print_header(["What grows", "Control", "Share of homes", "What binds", "Curtailed, kWh", "Runs a seed"])
+    print_header(["What grows", "Control", "Share of homes", "What binds", "Curtailed, kWh", "Runs a seed"])
     for title, growth in _HOSTED.items():
         with tempfile.TemporaryDirectory() as out:
             table = mosaik_sims.hosting(
@@ -86,7 +79,7 @@ def hosting() -> None:
             )
         assert table.error.isna().all(), table.error.dropna().tolist()
         for control, rows in table.groupby("control", sort=False):
-            _print_row([title, f"`{control}`", *_hosting_cells(rows)])
+            print_row([title, f"`{control}`", *_hosting_cells(rows)])
 
 
 def _hosting_cells(rows: pd.DataFrame) -> list[str]:
