@@ -54,8 +54,9 @@ class HemsSimulator(ControlSimulator):
         curtails_at_meter: bool = False,
         **settings: Any,
     ) -> None:
-        super().take_settings(horizon_h, departure_margin_h)
-        self._weights = HemsSettings.parse(settings).weights()
+        own = HemsSettings.parse(settings)
+        super().take_settings(horizon_h, departure_margin_h + own.car_reserve_h)
+        self._weights = own.weights()
         self._sends_envelopes = envelopes
         self._min_swing = min_swing
         self._curtails_at_meter = curtails_at_meter

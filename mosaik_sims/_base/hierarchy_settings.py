@@ -24,9 +24,11 @@ class HemsSettings(Settings):
     """What export earns, as a share of the price, unless `price.feed_in` is given. Every control's bill uses it."""
     tolerance_kw: NonNegative = 0.001
     """ε: how near a home's devices must add up to its setpoint."""
+    car_reserve_h: Annotated[float, Field(ge=0, le=24)] = 1.0
+    """A car is planned to be full this long before `control.departure_margin_h`, since limits may hold it back."""
 
     def weights(self) -> HemsWeights:
-        return HemsWeights(**self.model_dump())
+        return HemsWeights(**self.model_dump(exclude={"car_reserve_h"}))
 
 
 class NetworkSettings(Settings):

@@ -35,6 +35,7 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     "control.min_swing": 0.0,
     "aggregators.shaping.bounds_mismatch": False,
     "operator.feedback.loading_pct": 10_000.0,  # which none reaches
+    "hierarchy.hems.car_reserve_h": 0.0,
     "hierarchy.aggregator.burst_kw": 0.0,
     "hierarchy.aggregator.look_ahead": False,
     "hierarchy.aggregator.meter_limits": False,
