@@ -133,18 +133,24 @@ def test_rewards_sum_to_the_pot_and_contributions_to_the_fall_in_mean_square_imp
 def closed_loop(targets, strain_by_day):
     """Daily-cycling losses and voltage that fall with ρ_min, which the aggregators reach only over a day."""
     rule = FeedbackRule(**FeedbackSettings(start=0.2).model_dump())
-    no_targets = replace(rule, losses_kw=None, peak_import_kw=None, voltage_deviation_pu=None)
+    no_targets = replace(rule, losses_kw=None, peak_import_kw=None, voltage_deviation_pu=None, loading_pct=None)
     feedback = RhoFeedback(replace(no_targets, **targets), window=96)
     history = [0.2] * 96
     for slot in range(96 * len(strain_by_day)):
         level = strain_by_day[slot // 96] * (1 - 0.3 * np.mean(history[-96:]))
         losses_kw = level * (1 + 0.8 * np.sin(slot * np.pi / 48))
-        reading = GridReading(losses_kw=losses_kw, import_kw=0.0, import_kvar=0.0, voltage_deviation_pu=0.03 * level)
+        reading = GridReading(
+            losses_kw=losses_kw,
+            import_kw=0.0,
+            import_kvar=0.0,
+            voltage_deviation_pu=0.03 * level,
+            loading_pct=90 * level,
+        )
         history.append(feedback.step(3600 + 900 * slot, reading))
     return np.array(history[96:]).reshape(-1, 96)
 
 
-@pytest.mark.parametrize("targets", [{"losses_kw": 1.0}, {"voltage_deviation_pu": 0.03}])
+@pytest.mark.parametrize("targets", [{"losses_kw": 1.0}, {"voltage_deviation_pu": 0.03}, {"loading_pct": 90}])
 def test_feedback_rises_settles_without_oscillating_and_falls_back(targets):
     rho_min = closed_loop(targets, [1.2] * 12 + [0.8] * 6)
     assert rho_min[11].mean() == pytest.approx((1 - 1 / 1.2) / 0.3, abs=0.06)
@@ -220,7 +226,7 @@ def shaping_case(seed, rho_min, soc=(0.3, 0.75), past=0):
 
 
 def test_a_selfish_plan_meets_the_cone_in_every_constrained_window():
-    selfish = day_shaper(mismatch=0, losses=0, deviation=0.01, margin=0)
+    selfish = day_shaper(mismatch=0, losses=0, deviation=0.01, margin=0, bounds_mismatch=False)
     reached = {}
     for rho_min in (0.0, 0.6):
         task, need = shaping_case(1, rho_min, past=40)
@@ -232,6 +238,24 @@ def test_a_selfish_plan_meets_the_cone_in_every_constrained_window():
         ]
     assert min(reached[0.6]) == pytest.approx(0.6, abs=0.005)
     assert min(reached[0.0]) < 0.5
+
+
+def test_a_selfish_plans_mismatch_spreads_no_further_than_rho_min_allows():
+    """Eq. (3) at its best σ_ℓ leaves (1 − ρ²) σ_w² of variance. Without the bound, ρ is met at a wider spread."""
+
+    def worst_spread(rho_min, **weights):
+        selfish = day_shaper(mismatch=0, losses=0, deviation=0.01, margin=0, **weights)
+        task, need = shaping_case(1, rho_min, past=40)
+        need = replace(need, share=0.5, past_demand_kw=5.5 + 0.4 * (need.past_supply_kw - 5))
+        demand_kw = np.concatenate([need.past_demand_kw, selfish.plan(task, need).demand_kw])
+        share_kw = 0.5 * np.concatenate([need.past_supply_kw, need.supply_kw])
+        windows = [slice(max(end - 56, 0), 40 + end) for end in selfish.window_ends]
+        return max((demand_kw - share_kw)[window].std() / share_kw[window].std() for window in windows)
+
+    for rho_min in (0.3, 0.6):
+        allowed = np.sqrt(1 - rho_min**2)
+        assert worst_spread(rho_min) == pytest.approx(allowed, abs=0.02)  # blocks hide what w does within them
+        assert worst_spread(rho_min, bounds_mismatch=False) > allowed + 0.1
 
 
 def test_the_compiled_cone_problem_equals_cvxpys_own_solution():

@@ -36,10 +36,10 @@ def told(p_kw=NAN, low_kw=NAN, high_kw=NAN):
     return Setpoints(p_kw=np.array([p_kw]), q_kvar=np.array([NAN]), bounds=bounds)
 
 
-def one_step(devices, setpoints=None, base_kw=1.0, pv_kw=0.0, import_max=NAN, export_max=NAN, net=NAN):
+def one_step(devices, setpoints=None, base_kw=1.0, pv_kw=0.0, import_max=NAN, export_max=NAN, net=NAN, no_starts=False):
     homes = Homes([HomeSpec.parse({"seed": 1, **devices})], CLOCK, 60)
     allowed = meter_span(np.array([import_max]), np.array([export_max]), np.array([net]))
-    limits = MeterLimits(allowed=allowed, curtailable_kw=np.array([pv_kw]))
+    limits = MeterLimits(allowed=allowed, curtailable_kw=np.array([pv_kw]), no_starts=no_starts)
     return homes.step(CLOCK.start_s, inputs(1, base_kw, pv_kw), setpoints or {}, limits)
 
 
@@ -53,6 +53,26 @@ def test_the_battery_holds_a_limit_before_any_load_is_shed():
     )
     assert powers_kw(step) == {"water_heater": HEATER_KW, "battery": 2 - 1 - HEATER_KW}
     assert step.devices["battery"].override[0] == Override.METER
+
+
+def test_a_battery_alone_holds_its_meter_target_and_beyond_its_rating_nothing_else_gives_way():
+    def under(target_kw):
+        battery = Setpoints(p_kw=np.array([0.0]), q_kvar=np.array([NAN]), meter_kw=np.array([target_kw]))
+        return one_step(
+            {"battery": {}, "water_heater": {}}, {"battery": battery, "water_heater": told(HEATER_KW)}, pv_kw=2
+        )
+
+    assert powers_kw(under(1.0)) == {"water_heater": HEATER_KW, "battery": 1 - (1 + HEATER_KW - 2)}
+    assert powers_kw(under(-9.0)) == {"water_heater": HEATER_KW, "battery": -5}
+    assert powers_kw(under(NAN)) == {"water_heater": HEATER_KW, "battery": 0}
+
+
+def test_with_no_starts_a_heater_is_stopped_for_a_limit_and_not_started():
+    for no_starts, expected_kw in ((False, HEATER_KW), (True, 0)):
+        step = one_step({"water_heater": {}}, {"water_heater": told(0.0)}, pv_kw=7, export_max=1, no_starts=no_starts)
+        assert powers_kw(step) == {"water_heater": expected_kw}
+    step = one_step({"water_heater": {}}, {"water_heater": told(HEATER_KW)}, import_max=2, no_starts=True)
+    assert powers_kw(step) == {"water_heater": 0}
 
 
 def test_once_a_load_is_shed_the_battery_gives_no_more_than_is_needed():

@@ -1,0 +1,93 @@
+"""`hierarchy` and `full` on stressed grids, through the plant and the AC power flow."""
+
+import numpy as np
+import pytest
+
+from mosaik_sims.study.scenario.stored_behaviour import VALUES_WHERE_MISSING
+from tests.mosaik_sims.study.small_street import small_street
+from tests.support import hours, simulate
+
+NOON = hours(1, "2025-06-15T13:00", lead_in=0.25) | {"forecast.horizon_h": 6}
+PAPERS_FORM = {key: value for key, value in VALUES_WHERE_MISSING.items() if key.startswith(("hierarchy.", "full."))}
+
+
+@pytest.fixture(scope="module")
+def noon(tmp_path_factory):
+    return simulate(tmp_path_factory.mktemp("noon"), ["local", "hierarchy", "full"], NOON, "sunny_noon")
+
+
+@pytest.mark.parametrize("control", ["hierarchy", "full"])
+def test_at_noon_the_limits_hold_and_the_transformer_is_nearly_full_while_roofs_are_curtailed(noon, control):
+    assert noon.scores.bad_min["local"] == 60
+    assert noon.scores.bad_min[control] <= 3  # the 5% that `validate` allows
+    steps = noon[control].indicators
+    assert steps.loading_max_pct[steps.curtailed_kw > 5].mean() > 95
+
+
+def test_full_shares_curtailment_fairly_and_records_it(noon):
+    assert noon.scores.curtailment_fairness["full"] > 0.99
+    # Meters curtail the rest, within the step.
+    assert noon["full"].relief.curtailed_kw.sum() / 60 == pytest.approx(noon.scores.curtailed_kwh["full"], rel=0.2)
+
+
+def test_when_all_messages_stop_the_homes_fall_back_to_limits_that_hold(tmp_path):
+    silence = {"faults": [{"kind": "lost_messages", "share": 1.0, "at_h": 0}]}
+    result = simulate(tmp_path, ["full"], NOON | silence, "sunny_noon")
+    after_lapsing = result["full"].indicators.iloc[5:]
+    assert after_lapsing.loading_max_pct.between(50, 100).all() and after_lapsing.vm_max_pu.max() <= 1.05
+
+
+def test_cars_that_are_due_together_are_charged_in_time_only_by_looking_ahead(tmp_path):
+    """The price falls at 11:30, so every HEMS would wait. The line carries a third of the four chargers."""
+    (tmp_path / "price.csv").write_text(
+        "time,price [EUR/kWh]\n2025-04-15 00:00,0.4\n2025-04-15 11:30,0.1\n2025-04-17 00:00,0.1\n"
+    )
+    street = small_street(kwh=4.0, announced="12:30", length_km=0.7)
+    settings = {
+        "hierarchy.request.rule": "none",
+        "hierarchy.hems.car_reserve_h": 0,
+        "control.departure_margin_h": 0,
+        "price.table.file": str(tmp_path / "price.csv"),
+    }
+    ahead = simulate(tmp_path / "ahead", ["hierarchy"], settings, street).scores.iloc[0]
+    paper = simulate(tmp_path / "paper", ["hierarchy"], PAPERS_FORM | settings, street).scores.iloc[0]
+    assert ahead.ev_missed_kwh == 0 and ahead.bad_min == 0 < paper.bad_min
+
+
+def test_batteries_that_hold_their_meters_take_up_a_cloud_in_its_own_minute(tmp_path):
+    settings = hours(1, "2025-04-15T11:00", lead_in=0.25) | {"homes.battery.share": 1, "homes.pv.share": 1, "wind": []}
+    settings |= {f"homes.{kind}.share": 0 for kind in ("heat_pump", "chp", "water_heater", "ev")}
+    settings |= {"homes.battery.soc": 0.4, "homes.battery.power_kw": 10, "homes.battery.capacity_kwh": 30}
+    errors_kw = {}
+    for holds in (False, True):
+        result = simulate(tmp_path / str(holds), ["compensation"], settings | {"compensation.meter_targets": holds})
+        errors_kw[holds] = result.scores.schedule_error_rms_kw.iloc[0]
+    assert errors_kw[True] < 0.3 < errors_kw[False] / 3  # the compensator's tolerance is 0.2 kW
+
+
+def test_under_correlation_water_heaters_start_about_as_seldom_as_their_thermostats_would(tmp_path):
+    settings = hours(5, "2025-01-15T05:00") | {
+        "homes.water_heater.share": 1,
+        "homes.heat_pump.share": 0,
+        "homes.chp.share": 0,
+    }
+    careful = simulate(tmp_path / "careful", ["local", "correlation"], settings).scores.starts_per_device_day
+    careless = simulate(tmp_path / "careless", ["correlation"], settings | {"control.min_swing": 0}).scores
+    assert careful["correlation"] <= 2 * careful["local"] + 4 < careless.starts_per_device_day.iloc[0]
+
+
+def test_the_compensator_adds_no_more_starts_than_it_is_given(tmp_path):
+    settings = hours(6, "2025-07-14T06:00")
+    starts = {}
+    for name, control, changes in (
+        ("plan", "schedule", {}),
+        ("one", "compensation", {"compensation.extra_starts_per_day": 1}),
+        ("free", "compensation", {"compensation.weigh_starts": False}),
+    ):
+        devices = simulate(tmp_path / name, [control], settings | changes, "ruhr")[control].devices.query(
+            "kind == 'chp'"
+        )
+        running = devices.pivot(index="time", columns="device", values="p_kw") != 0
+        starts[name] = np.sum(running & ~running.shift(fill_value=False), axis=0)
+    assert (starts["one"] <= starts["plan"] + 1).all()
+    assert (starts["free"] > starts["plan"] + 1).any()
