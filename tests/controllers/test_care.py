@@ -37,12 +37,16 @@ def test_a_device_that_has_started_runs_until_its_store_has_swung(kind):
     assert device.may(0.51, running=True) == {"rest", "run"}
 
 
-@pytest.mark.parametrize("kind", ["buffer", "chp"])
-def test_it_starts_only_with_room_for_a_swing_and_always_before_its_store_is_empty(kind):
-    device = Watched(kind)
-    full = device.situation.fleet.model.sheets[0].soc_max
-    assert device.may(full - 0.19, running=False) == {"rest"}
-    assert device.may(0.0, running=False) == {"run"}
+def test_it_starts_only_with_room_for_a_swing():
+    for min_swing, expected in ((0.2, {"rest"}), (0.18, {"rest", "run"})):
+        device = Watched("chp", min_swing)
+        full = device.situation.fleet.model.sheets[0].soc_max
+        assert device.may(full - 0.19, running=False) == expected
+
+
+@pytest.mark.parametrize("kind", ["buffer", "chp", "water_heater"])
+def test_it_must_run_when_its_store_is_empty(kind):
+    assert Watched(kind).may(0.0, running=False) == {"run"}
 
 
 def test_a_run_that_gains_nothing_is_free_after_two_hours():
@@ -54,8 +58,8 @@ def test_a_run_that_gains_nothing_is_free_after_two_hours():
 
 def test_a_full_store_ends_the_hold():
     device = Watched("water_heater")
-    device.may(0.74, running=False)
-    assert device.may(0.93, running=True) == {"rest"}
+    device.may(0.84, running=False)
+    assert device.may(1.0, running=True) == {"rest"}
 
 
 def test_a_water_heater_is_planned_in_whole_slots_unless_starts_are_not_weighed():

@@ -86,7 +86,7 @@ def test_a_car_slows_to_its_minimum_current_and_stops_before_a_heater_does():
 def test_a_stopped_heater_stays_off_until_the_next_slot():
     street = Street([["water_heater"], ["ev"]], [0, 0], rating_kva=4)
     assert street.relieved(4.5, 0).decision.device_kw == pytest.approx([0, 0])
-    street.coming.available_kw[:] = 2
+    street.coming.available_kw[:] = 1.5
     assert street.relieved(4.5, 0).decision.device_kw == pytest.approx([0, 0])
     street.relief.begin_slot()
     assert street.relieved(4.5, 0).decision.device_kw == pytest.approx([4.5, 0])
