@@ -14,6 +14,7 @@ from mosaik_sims.models.homes import datasheets
 DEVICES = {
     "battery": {"battery": {}},
     "ev": {"ev": {}},
+    "v2g": {"ev": {"discharge_kw": 11}},
     "room": {"heat_pump": {"modulating": True, "cooling": True}},
     "buffer": {"heat_pump": {"buffer": {}}},
     "chp": {"chp": {}},

@@ -87,7 +87,8 @@ class CompensatorSimulator(ControlSimulator):
     """Sits between a planning layer and the devices. Create each cluster's members in the order of its `Area`'s nodes.
 
     Its start parameters are the keys of the scenario's `[compensation]`, the voltage band, `slot_s` and `seed`.
-    With `relieves` it also holds the network's limits, and without `compensates` it does only that.
+    With `relieves` it also holds the network's limits, and without `compensates` it does only that. Without
+    `overrules_plan`, it keeps the reactive power and the curtailment that the layer above has set.
     """
 
     STEP_S = 60.0
@@ -109,6 +110,7 @@ class CompensatorSimulator(ControlSimulator):
         departure_margin_h: float = 0.0,
         compensates: bool = True,
         relieves: bool = False,
+        overrules_plan: bool = True,
         **settings: Any,
     ) -> None:
         super().take_settings(horizon_h=2 * slot_s / 3600, departure_margin_h=departure_margin_h)
@@ -119,6 +121,7 @@ class CompensatorSimulator(ControlSimulator):
         self._compensates = compensates
         self._sets_targets = compensates and own.meter_targets
         self._relieves = relieves
+        self._overrules_plan = overrules_plan
         self._slot_s = slot_s
         self._seed = seed
         self._band_pu = (vm_min_pu, vm_max_pu)
@@ -131,7 +134,7 @@ class CompensatorSimulator(ControlSimulator):
         self._watch = GridWatch(self.fleet.home_group, clusters, self._band_pu, with_distances)
         households = np.array([member.get("households", 1.0) for member in self.members], float)
         self._foreseer = Foreseer(self.fleet)
-        self._relief = Relief(self.fleet, clusters, households, self._band_pu)
+        self._relief = Relief(self.fleet, clusters, households, self._band_pu, self._overrules_plan)
         self._onsets = Onsets()
         self._losses_kw = np.zeros(clusters)  # the latest that each cluster has measured
 
@@ -203,7 +206,7 @@ class CompensatorSimulator(ControlSimulator):
             base_kw=self._base_kw(states),
             roof_kw=self.inputs["Roof"]["available_kw"],
             losses_kw=self._losses_kw,
-            planned_kw=planned.device_kw,
+            planned_kw=self._relief.without_stopped_kw(planned.device_kw),
             planned_soc=self.inputs["Device"]["planned_soc"],
             roof_cap_kw=planned.roof_kw,
             promised_kw=clusters["planned_kw"],

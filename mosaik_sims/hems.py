@@ -33,7 +33,8 @@ class HemsSimulator(ControlSimulator):
     """Steps twice in a tick: to offer bands, and to follow the answer. Start it in one group with its aggregators.
 
     Its start parameters are the keys of the scenario's `[hierarchy.hems]`, `min_swing`, and `envelopes` for shaping
-    and looking ahead. Set `curtails_at_meter` only if its limits reach homes whose roofs pass through them.
+    and looking ahead. Set `curtails_at_meter` only if its limits reach homes whose roofs pass through them;
+    and then turn `batteries_hold_meters` off if they have no `P_meter_set[MW]`.
     """
 
     MODELS = (
@@ -52,6 +53,7 @@ class HemsSimulator(ControlSimulator):
         envelopes: bool = True,
         min_swing: float = _defaults.MIN_SWING,
         curtails_at_meter: bool = False,
+        batteries_hold_meters: bool = True,
         **settings: Any,
     ) -> None:
         own = HemsSettings.parse(settings)
@@ -60,6 +62,7 @@ class HemsSimulator(ControlSimulator):
         self._sends_envelopes = envelopes
         self._min_swing = min_swing
         self._curtails_at_meter = curtails_at_meter
+        self._batteries_hold_meters = batteries_hold_meters and curtails_at_meter
         self._offers: Offers | None = None
 
     def prepare(self) -> None:
@@ -71,6 +74,7 @@ class HemsSimulator(ControlSimulator):
             self._sends_envelopes,
             whole_steps=self._min_swing > 0,
             curtails_at_meter=self._curtails_at_meter,
+            batteries_hold_meters=self._batteries_hold_meters,
         )
         self._care = Care(self.fleet, self._min_swing)
         self._limits = HomeLimits.none(len(households))  # the latest of each home

@@ -123,7 +123,7 @@ class NetworkAggregatorSimulator(PortSimulator):
     """Create each aggregator's nodes in the order of its grid `Area`'s.
 
     Its start parameters are the keys of the scenario's `[hierarchy.aggregator]`, the voltage band, and `market`:
-    the `rule` for requests.
+    the `rule` for requests. `meter_limits` is off unless it is given, since it needs links from each HEMS to its home.
     """
 
     STEP_S = _defaults.SLOT_S
@@ -148,7 +148,7 @@ class NetworkAggregatorSimulator(PortSimulator):
         layers: dict[str, dict[str, Any]] | None = None,
         **settings: Any,
     ) -> None:
-        own = NetworkSettings.parse(settings)
+        own = NetworkSettings.parse({"meter_limits": False} | settings)
         self._market = _MarketSettings.parse(market or {})
         self._layers = UserLayers(layers or {}, self.clock)
         limit_rules = LimitRules(

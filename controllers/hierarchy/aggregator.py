@@ -142,7 +142,7 @@ class NetworkAggregator:
         self._policy = policy
         self._request = request
         self._supply_share = spec.share
-        self._size_kw = spec.size_kw
+        self._spec = spec
         self._gatherer = Gatherer(nodes.households, policy.limit_rules, policy.feedback, slot_s / 3600)
         self._aggregator_a = AggregatorA(nodes.phases, nodes.households, policy.weights, policy.curtail)
         reactive_weight = _REACTIVE_WEIGHT if policy.look_ahead else 1.0
@@ -192,7 +192,7 @@ class NetworkAggregator:
         if self._request.rule != "level":
             return plain
         try:
-            plan = level(slot, self._size_kw, self._policy.look_ahead)
+            plan = level(slot, self._spec, self._policy.look_ahead)
         except SolveFailed as error:
             text = f"The request could not be planned, so `flatten` applies: {error}."
             return replace(plain, events=[Event("fallback", self._name, text)])
@@ -293,7 +293,9 @@ class NetworkAggregator:
 
         events: list[Event] = []
         text = "The homes cannot keep the network within its limits, and do what they can."
-        excess_kw = slot.meter_limits.excess_kw(optimum.found).max() if slot.meter_limits else optimum.excess_kw
+        excess_kw = (
+            slot.meter_limits.excess_kw(optimum.found).max(initial=0) if slot.meter_limits else optimum.excess_kw
+        )
         breaks_limit = excess_kw > _NOTICEABLE_KW * self._households.mean()
         self._onsets.report(events, Event("network_limit", self._name, text), breaks_limit)
         return Split(setpoints=optimum.found, store_kw=store_kw, store_range_kw=store_range_kw, events=events)

@@ -62,10 +62,12 @@ class Hems:
         sends_envelopes: bool,
         whole_steps: bool = False,
         curtails_at_meter: bool = False,
+        batteries_hold_meters: bool = False,
     ) -> None:
         """With `whole_steps` no device is made to cycle. If it `curtails_at_meter`, a home with limits caps no roof."""
         self._whole_steps = whole_steps
         self._curtails_at_meter = curtails_at_meter
+        self._batteries_hold_meters = batteries_hold_meters
         self._households = households
         self._weights = weights
         self._sends_envelopes = sends_envelopes
@@ -81,7 +83,7 @@ class Hems:
         decision.events.extend(self._state_events(situation))
         bands: list[Band | None] = [None] * len(homes)
         plans: dict[int, HomePlan] = {}
-        steps = StoreSteps(situation, self._curtails_at_meter) if self._whole_steps else None
+        steps = StoreSteps(situation, self._batteries_hold_meters) if self._whole_steps else None
         outside_homes = situation.fleet.outside_homes
         for index in sorted(range(len(homes)), key=lambda row: row in outside_homes):
             home = homes[index]
@@ -154,8 +156,9 @@ class Hems:
 
         Charging by the forecast, it would fill up under clouds, and have no room left when the sun is back.
         """
-        is_at_limit = limits.export_max_kw + net_kw < _NEAR_LIMIT_KW * self._households
-        targets_kw = np.where(is_at_limit & self._curtails_at_meter, -limits.export_max_kw, np.nan)
+        has_surplus = situation.pv_kw[:, 0] > situation.forecasts.base_kw[:, 0]
+        is_at_limit = has_surplus & (limits.export_max_kw + net_kw < _NEAR_LIMIT_KW * self._households)
+        targets_kw = np.where(is_at_limit & self._batteries_hold_meters, -limits.export_max_kw, np.nan)
         return np.where(situation.stores.batteries, targets_kw[situation.fleet.device_home], np.nan)
 
     def _homes(self, situation: Situation, price_per_kwh: FloatArray, feed_in_per_kwh: FloatArray | None) -> list[Home]:
@@ -206,8 +209,8 @@ class Hems:
         pv_kw = offers.situation.pv_kw[index, 0]
         band_kw = offers.plans[index].p_kw.now
         range_kw = dispatch.get("store_range_kw")
-        if range_kw and len(range_kw[0]) == len(band_kw.nominal):
-            lower_kw, upper_kw = range_kw
+        if range_kw and range_kw[0] and offers.steps:
+            lower_kw, upper_kw = offers.steps.within_reach_kw(offers.homes[index].store_rows, range_kw)
             band_kw = Trajectories(np.array([lower_kw, band_kw.nominal, upper_kw]))
         return device_setpoints_kw(
             band_kw=band_kw,

@@ -44,11 +44,17 @@ class HomeLimits:
         return {name: float(by_home[home]) for name, by_home in vars(self).items() if not np.isnan(by_home[home])}
 
 
-def home_limits(limits: Limits, planned: Powers, households: FloatArray, roof_kw: FloatArray) -> HomeLimits:
-    """Room for import goes by `households`, and room for export by `roof_kw`, the most that each home generates."""
+def home_limits(
+    limits: Limits, planned: Powers, households: FloatArray, roof_kw: FloatArray, yielded: Limits | None = None
+) -> HomeLimits:
+    """Room for import goes by `households`, and room for export by `roof_kw`, the most that each home generates.
+
+    Limits that have `yielded` to the homes' needs hold for now, and never for the fallback.
+    """
     imports = _Side.of(limits, planned, limits.on_import, sign=1, sizes=households)
     exports = _Side.of(limits, planned, ~limits.on_import, sign=-1, sizes=roof_kw + _DROPPED_KW * households)
-    import_max_kw = imports.most_kw()
+    eased = _Side.of(yielded, planned, limits.on_import, sign=1, sizes=households) if yielded else imports
+    import_max_kw = eased.most_kw()
     return HomeLimits(
         import_max_kw=np.where(import_max_kw - planned.p_kw > _AMPLE_KW * households, np.nan, import_max_kw),
         export_max_kw=exports.most_kw(),

@@ -132,9 +132,10 @@ class LinearNetwork:
         self._measured_ratings_kva = np.array(measured.get("last_ratings_kva", self.ratings_kva))
 
     def correct_by_last_step(self, measured: Measured | None, metered: Powers) -> None:
-        """The same for the plant's last step alone."""
-        if measured is None or measured["version"] != self.version:
+        """The same for the plant's last step alone. One without a solution leaves an older state, which is no news."""
+        if measured is None or measured["version"] != self.version or measured["hours"] <= self._measured_hours:
             return
+        self._measured_hours = measured["hours"]
         self._state = np.array(measured["last"])
         self._own = self.effect(metered)
         self._measured_ratings_kva = np.array(measured["last_ratings_kva"])

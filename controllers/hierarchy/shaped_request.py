@@ -10,7 +10,7 @@ import numpy as np
 from controllers.arrays import FloatArray
 from controllers.correlation.follower import Follower
 from controllers.correlation.shaping import Plan, Requirement, Task, shaper
-from controllers.correlation.spec import ShapingWeights
+from controllers.correlation.spec import AggregatorSpec, ShapingWeights
 from controllers.envelope import POOLS, dispatch
 from controllers.hierarchy.bands import NetworkBand
 from controllers.hierarchy.gathering import Slot
@@ -46,7 +46,7 @@ def shape(
     return _shared_out(follower.plan(task, slot.heard.active, slot.heard), slot, slot.needs)
 
 
-def level(slot: Slot, size_kw: float, look_ahead: bool) -> Shaped | None:
+def level(slot: Slot, spec: AggregatorSpec, look_ahead: bool) -> Shaped | None:
     """Net power that is as flat as the stores allow. None without envelopes. Raises `SolveFailed`."""
     if slot.needs is None:
         return None
@@ -58,9 +58,10 @@ def level(slot: Slot, size_kw: float, look_ahead: bool) -> Shaped | None:
         rho_min=0.0,
         past_demand_kw=no_past,
         past_supply_kw=no_past,
-        size_kw=size_kw,
+        size_kw=spec.size_kw,
     )
-    planner = shaper(slot.plan_slots, slot.slot_h, window=1, weights=_TRACKING, limited=task.capacity_kw is not None)
+    weights = replace(_TRACKING, cycle_loss=spec.weights.cycle_loss)
+    planner = shaper(slot.plan_slots, slot.slot_h, window=1, weights=weights, limited=task.capacity_kw is not None)
     return _shared_out(planner.plan(task, need), slot, slot.needs)
 
 

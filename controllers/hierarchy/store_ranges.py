@@ -37,6 +37,12 @@ class StoreSteps:
             "holds_meter": self._holds_meter[rows].tolist(),
         }
 
+    def within_reach_kw(self, rows: IntArray, range_kw: list[list[float]]) -> FloatArray:
+        """An aggregator that has missed a band answers to the one before, and knows nothing of a car that came since."""
+        has_gap = self._gap_high_kw[rows] > self._gap_low_kw[rows]
+        least_kw = np.where(has_gap | self._lumpy[rows], self._least_kw[rows], -np.inf)
+        return np.clip(range_kw, least_kw, np.where(self._lumpy[rows], self._most_kw[rows], np.inf))
+
     def whole_kw(self, p_kw: FloatArray) -> FloatArray:
         """With every on/off device at the nearer of on and off. NaN stays."""
         nearer_kw = np.where(2 * p_kw > self._gap_low_kw + self._gap_high_kw, self._gap_high_kw, self._gap_low_kw)

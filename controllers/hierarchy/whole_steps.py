@@ -68,6 +68,9 @@ def in_whole_steps(
     upper_kw = np.where(is_below, np.minimum(ranges.upper_kw, ranges.gap_low_kw), np.maximum(ranges.upper_kw, p_kw))
 
     by_home_kw = np.array([fixed_kw + sum_by(ranges.nodes, edge, nodes) for edge in (lower_kw, p_kw, upper_kw)])
+    unranged = [node for node in range(nodes) if node not in slot.store_ranges]
+    as_before_kw = np.array([own_kw.lower, setpoints.p_kw - setpoints.curtailed_kw, own_kw.upper])
+    by_home_kw[:, unranged] = as_before_kw[:, unranged]
     of_node = [ranges.nodes == node for node in range(nodes)]
     return WholeSteps(
         homes=replace(

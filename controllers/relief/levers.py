@@ -15,7 +15,7 @@ _ROUNDING_KW = 1e-3
 
 
 class Levers:
-    """The means of all homes, starting from a `decision` without reactive power or curtailment."""
+    """The means of all homes, starting from a `decision`."""
 
     def __init__(self, coming: Coming, decision: Decision) -> None:
         fleet = coming.fleet
@@ -24,18 +24,22 @@ class Levers:
         self._p_kw = p_kw = coming.device_kw(decision.device_kw)
         least_kw, most_kw = coming.stores.feasible_kw(_SUSTAIN_MIN)
         is_charging = (fleet.min_steady_kw > 0) & (p_kw > _ROUNDING_KW)
-        is_idle = (fleet.min_steady_kw > 0) & ~is_charging
+        is_feeding = (fleet.min_steady_kw > 0) & (p_kw < -_ROUNDING_KW)
+        is_idle = (fleet.min_steady_kw > 0) & ~is_charging & ~is_feeding
         steady_kw = np.minimum(fleet.min_steady_kw, p_kw)
         may_stop = np.where(p_kw > 0, least_kw <= _ROUNDING_KW, most_kw >= -_ROUNDING_KW)
         off_kw = np.zeros(len(p_kw))
 
-        range_kvar = np.concatenate(coming.inverter_ranges_kvar(p_kw, coming.available_kw))
+        self._roof_kw = coming.roof_kw(decision)
+        range_kvar = np.concatenate(coming.inverter_ranges_kvar(p_kw, self._roof_kw))
+        self._set_kvar = np.concatenate([decision.device_kvar, -decision.roof_kvar])  # the devices, and then the roofs
+        self._kvar = np.clip(np.nan_to_num(self._set_kvar), -range_kvar, range_kvar)
         inverter_homes = np.concatenate([fleet.device_home, fleet.roof_home])
-        self.inverters = Means.between(inverter_homes, -range_kvar, range_kvar)  # the devices, and then the roofs
+        self.inverters = Means.between(inverter_homes, -range_kvar - self._kvar, range_kvar - self._kvar)
         self.stores = self._devices(
             ~coming.thermal,
             to_least_kw=np.where(is_charging, np.maximum(least_kw, steady_kw), least_kw),
-            to_most_kw=np.where(is_idle, p_kw, most_kw),
+            to_most_kw=np.where(is_idle | is_feeding, 0.0, most_kw),
         )
         # Heat is never made beyond the plan, or it would soak up surplus in losses.
         self.heat = self._devices(coming.thermal & ~fleet.on_off, least_kw, np.minimum(most_kw, 0))
@@ -46,7 +50,7 @@ class Levers:
             whole=True,
         )
         self.switches = self._devices(fleet.on_off & may_stop, off_kw, off_kw, whole=True)
-        self.roofs = Means.between(fleet.roof_home, np.zeros(len(fleet.roof_home)), coming.available_kw)
+        self.roofs = Means.between(fleet.roof_home, np.zeros(len(fleet.roof_home)), self._roof_kw)
 
     def _devices(self, rows: BoolArray, to_least_kw: FloatArray, to_most_kw: FloatArray, whole: bool = False) -> Means:
         free = rows & self._coming.obeys
@@ -80,11 +84,12 @@ class Levers:
 
     def decision(self) -> Decision:
         """What has not been moved keeps its setpoint, or its lack of one."""
-        device_kvar, roof_kvar = np.split(self.inverters.moved, [len(self._p_kw)])
+        set_kvar = np.where(self.inverters.moved != 0, self._kvar + self.inverters.moved, self._set_kvar)
+        device_kvar, roof_kvar = np.split(set_kvar, [len(self._p_kw)])
         return replace(
             self._decision,
             device_kw=np.where(self.moved_kw != 0, self._p_kw + self.moved_kw, self._decision.device_kw),
-            device_kvar=np.where(device_kvar != 0, device_kvar, np.nan),
-            roof_kw=np.where(self.roofs.moved > 0, self._coming.available_kw - self.roofs.moved, np.nan),
-            roof_kvar=np.where(roof_kvar != 0, -roof_kvar, np.nan),
+            device_kvar=device_kvar,
+            roof_kw=np.where(self.roofs.moved > 0, self._roof_kw - self.roofs.moved, self._decision.roof_kw),
+            roof_kvar=-roof_kvar,
         )

@@ -62,9 +62,20 @@ class _Strain:
 
 
 class Relief:
-    """Call `begin_slot` at the start of each slot, and then `step` each minute. `households` is by home."""
+    """Call `begin_slot` at the start of each slot, and then `step` each minute. `households` is by home.
 
-    def __init__(self, fleet: Fleet, clusters: int, households: FloatArray, band_pu: tuple[float, float]) -> None:
+    If it `overrules_plan`, reactive power and curtailment go only as far as each minute needs. If not, it adds to them.
+    """
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        clusters: int,
+        households: FloatArray,
+        band_pu: tuple[float, float],
+        overrules_plan: bool = True,
+    ) -> None:
+        self._overrules_plan = overrules_plan
         self._fleet = fleet
         self._households = households
         self._band_pu = band_pu
@@ -77,14 +88,15 @@ class Relief:
     def begin_slot(self) -> None:
         self._stopped[:] = False
 
-    def step(self, coming: Coming, planned: Decision, wanted_kw: FloatArray, reports: GridReports) -> Relieved:
-        """`planned` is the slot's decision, and `wanted_kw` the devices' setpoints after compensation.
+    def without_stopped_kw(self, set_kw: FloatArray) -> FloatArray:
+        """A device that had to stop stays off for the slot, or it would start again whenever there is room."""
+        return np.where(self._stopped, 0.0, set_kw)
 
-        Reactive power and curtailment go only as far as this minute needs, whatever was planned for them.
-        """
+    def step(self, coming: Coming, planned: Decision, wanted_kw: FloatArray, reports: GridReports) -> Relieved:
+        """`planned` is the slot's decision, and `wanted_kw` the devices' setpoints after compensation."""
         self._learn(coming, reports)
-        # A device that had to stop stays off for the slot, or it would start again whenever there is room.
-        decision = replace(Decision.none(self._fleet), device_kw=np.where(self._stopped, 0.0, wanted_kw))
+        kept = Decision.none(self._fleet) if self._overrules_plan else planned
+        decision = replace(kept, device_kw=self.without_stopped_kw(wanted_kw))
         needed = _powers(coming, planned)
         self._expected = _powers(coming, decision)
         strains = self._strains(self._expected, needed)
@@ -105,7 +117,8 @@ class Relief:
         for cluster, strain in strains.items():
             homes = strain.homes
             unmet_kw[cluster] = strain.true_limits.excess_kw(strain.powers).max(initial=0)
-            limits.put(homes, home_limits(strain.limits, strain.powers, self._households[homes], self._roof_kw[homes]))
+            sizes = self._households[homes], self._roof_kw[homes]
+            limits.put(homes, home_limits(strain.true_limits, strain.powers, *sizes, yielded=strain.limits))
         return Relieved(decision=decision, limits=limits, efforts=efforts, unmet_kw=unmet_kw)
 
     def _learn(self, coming: Coming, reports: GridReports) -> None:

@@ -35,4 +35,4 @@ class CompensatorSettings(Settings):
     """A device that it has started runs for as long as that helps, and it has only `extra_starts_per_day`. If not, only
     `switches_per_hour` holds it back, as in the paper."""
     extra_starts_per_day: Annotated[float, Field(ge=1)] = 3.0
-    """That it may add to the plan of one on/off device."""
+    """That it may add to the plan of one on/off device, on average. It can have a day's worth in hand."""

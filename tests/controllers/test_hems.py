@@ -122,3 +122,13 @@ def test_a_community_battery_stores_what_its_group_would_export(outside_homes, t
     offers = hems.offer(situation, np.full((2, 16), 0.3), np.zeros((2, 16)))
     assert offers.decision.device_kw[0] == pytest.approx(takes_kw, abs=0.01)
     assert offers.bands[0]["p_kw"][1][0] == pytest.approx(takes_kw, abs=0.01)  # its band is of its own meter
+
+
+def test_an_answer_to_an_older_band_does_not_stop_a_car_that_must_charge():
+    situation = random_situation(np.random.default_rng(1), [["ev"]], SLOTS)
+    situation.states.plugged_s[:] = 1800
+    hems = Hems(np.ones(1), WEIGHTS, sends_envelopes=False, whole_steps=True)
+    offers = hems.offer(situation, np.full((1, SLOTS), 0.3))
+    while_away = {"p_kw": 0.5, "q_kvar": 0.0, "curtail_kw": 0.0, "store_kw": [0.0], "store_range_kw": [[0.0], [0.0]]}
+    followed = hems.follow(offers, [while_away | {"time_s": situation.time_s}])
+    assert followed.decision.device_kw == pytest.approx([11])

@@ -31,10 +31,10 @@ def coming_of(owned, pv_kw, base_kw=0.0):
 
 
 class Street:
-    def __init__(self, owned, pv_kw, **network):
+    def __init__(self, owned, pv_kw, overrules_plan=True, **network):
         self.coming = coming_of(owned, pv_kw)
         homes = len(owned)
-        self.relief = Relief(self.coming.fleet, 1, np.ones(homes), BAND_PU)
+        self.relief = Relief(self.coming.fleet, 1, np.ones(homes), BAND_PU, overrules_plan)
         self.reports = GridReports(
             networks=[network_message(homes, **network)],
             measured=[None],
@@ -43,8 +43,8 @@ class Street:
             roof_kvar=np.zeros(homes),
         )
 
-    def relieved(self, *wanted_kw, planned_kw=0.0):
-        planned = replace(Decision.none(self.coming.fleet), device_kw=np.full(len(wanted_kw), planned_kw))
+    def relieved(self, *wanted_kw, planned_kw=0.0, **plan):
+        planned = replace(Decision.none(self.coming.fleet), device_kw=np.full(len(wanted_kw), planned_kw), **plan)
         return self.relief.step(self.coming, planned, np.array(wanted_kw, float), self.reports)
 
 
@@ -90,6 +90,34 @@ def test_a_stopped_heater_stays_off_until_the_next_slot():
     assert street.relieved(4.5, 0).decision.device_kw == pytest.approx([0, 0])
     street.relief.begin_slot()
     assert street.relieved(4.5, 0).decision.device_kw == pytest.approx([4.5, 0])
+
+
+def test_below_a_users_class_its_curtailment_and_reactive_power_stay_and_are_added_to():
+    plan = {"roof_kw": np.array([4.0, np.nan]), "roof_kvar": np.array([1.0, np.nan])}
+    calm = Street([["ev"], []], [5, 5], overrules_plan=False, rating_kva=100).relieved(11, **plan).decision
+    np.testing.assert_array_equal([calm.roof_kw, calm.roof_kvar], list(plan.values()))
+    strained = Street([[], []], [5, 5], overrules_plan=False, rating_kva=5).relieved(**plan).decision
+    assert strained.roof_kw == pytest.approx(np.array([4, 5]) / 9 * np.sqrt((LOADING * 5) ** 2 - 1))
+
+
+def test_a_plan_far_beyond_a_limit_is_let_through_in_part_and_the_fallback_stays_safe():
+    relieved = Street([["ev"], ["ev"]], [0, 0], rating_kva=10).relieved(11, 11, planned_kw=11)
+    assert 10 < relieved.decision.device_kw.sum() <= 22 - 0.3 * LOADING * 10
+    assert relieved.limits.import_fallback_kw == pytest.approx([LOADING * 5] * 2)
+
+
+def test_after_a_step_without_a_solution_the_older_state_is_not_taken_for_news():
+    street = Street([["ev"], ["ev"]], [0, 0], rating_kva=20)
+    solved = {"version": 0, "hours": 1.0, "sums": [], "last": [1.0, 0.0, 0.0], "last_ratings_kva": [20.0]}
+    street.reports = replace(street.reports, measured=[solved])
+    before_kw = street.relieved(11, 11).decision.device_kw
+    street.reports = replace(street.reports, net_kw=np.full(2, 11.0))
+    assert street.relieved(11, 11).decision.device_kw == pytest.approx(before_kw) and before_kw.sum() < 20
+
+
+def test_a_car_that_feeds_back_into_an_overload_only_feeds_less():
+    street = Street([["v2g"]], [8], rating_kva=12)
+    assert street.relieved(-5).decision.device_kw == pytest.approx([8 - LOADING * 12])
 
 
 def test_a_batterys_target_is_its_homes_expected_net_power():

@@ -30,7 +30,11 @@ def _wire(layers: Layers, rig: Rig) -> Steering:
         compensates = False
     relieves = _relieves(layers, rig.scenario)
     if compensates or relieves:
-        options = {"compensates": compensates, "relieves": relieves}
+        options = {
+            "compensates": compensates,
+            "relieves": relieves,
+            "overrules_plan": not _class_steers(layers, rig.scenario),
+        }
         steering = compensation.add_compensator(rig, steering, full.order, **options)
     if relieves and _limits_meters(layers, rig.scenario):
         return replace(steering, meter_limiters=steering.masters)
@@ -45,9 +49,13 @@ def _relieves(layers: Layers, scenario: Scenario) -> bool:
     return _has_our_network_layer(layers, scenario) and scenario.full.relief
 
 
+def _class_steers(layers: Layers, scenario: Scenario) -> bool:
+    return bool({"hems", "compensation"} & layers & scenario.full.layers.keys())
+
+
 def _limits_meters(layers: Layers, scenario: Scenario) -> bool:
     """A user's class that steers devices has the limits at the meters to itself."""
-    steers = {"hems", "compensation"} & layers & scenario.full.layers.keys()
+    steers = _class_steers(layers, scenario)
     return _has_our_network_layer(layers, scenario) and scenario.hierarchy.aggregator.meter_limits and not steers
 
 
@@ -69,6 +77,7 @@ def _wire_planning(layers: Layers, rig: Rig) -> Steering:
             "market": {"rule": "shaping" if shaped else "none"},
             "watch_network": "network" in layers,
             "layers": users_layers,
+            "meter_limits": _limits_meters(layers, rig.scenario),
         },
         limits_meters=_limits_meters(layers, rig.scenario) and not full.relief,
     )

@@ -48,7 +48,11 @@ def wire_communities(
     """
     scenario = rig.scenario
     envelopes = scenario.hierarchy.aggregator.look_ahead or network_options["market"]["rule"] in ("level", "shaping")
-    own_settings = {"envelopes": envelopes, "curtails_at_meter": limits_meters}
+    own_settings = {
+        "envelopes": envelopes,
+        "curtails_at_meter": limits_meters,
+        "batteries_hold_meters": "battery" not in scenario.simulators.swaps,
+    }
     hems_settings = scenario.hierarchy.hems.as_params() | rig.care | own_settings | hems_options
     network_settings = scenario.hierarchy.aggregator.as_params() | scenario.grid.voltage_band | network_options
     communities = _split(rig.aggregators, scenario.simulators.communities)

@@ -91,3 +91,10 @@ def test_the_compensator_adds_no_more_starts_than_it_is_given(tmp_path):
         starts[name] = np.sum(running & ~running.shift(fill_value=False), axis=0)
     assert (starts["one"] <= starts["plan"] + 1).all()
     assert (starts["free"] > starts["plan"] + 1).any()
+
+
+@pytest.mark.parametrize("control", ["hierarchy", "full"])
+def test_an_aggregator_whose_feeder_is_cut_off_runs_on(tmp_path, control):
+    settings = {"time.days": 1 / 24, "faults": [{"kind": "switched_line", "line": 0, "at_h": 0.25}]}
+    scores = simulate(tmp_path, [control], settings, small_street()).scores.iloc[0]
+    assert scores.unsupplied_min == 45 and scores.fallbacks == 0
