@@ -76,7 +76,8 @@ class Compensator:
 
         self._switchboard = Switchboard(fleet, clusters, policy.switching, rng)
         self._deviations = Deviations(len(fleet.home_group))
-        self._pv = PVUpdate(fleet, clusters)
+        holds_meter = (self._kinds == "battery") & policy.rules.batteries_together
+        self._pv = PVUpdate(fleet, clusters, evened_out=fleet.by_home(holds_meter.astype(float))[fleet.roof_home] > 0)
         self._arrears = Arrears(fleet.home_group, clusters)
         self._slot: Situation  # as it was when the slot began
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.arrays import FloatArray, sum_by
+from controllers.arrays import BoolArray, FloatArray, sum_by
 from controllers.compensation.pv_forecast import KalmanForecast
 from controllers.situation import Fleet, Situation
 
@@ -10,7 +10,9 @@ from controllers.situation import Fleet, Situation
 class PVUpdate:
     """One forecast for all roofs of each cluster. A cap is by roof, and NaN where a roof has none."""
 
-    def __init__(self, fleet: Fleet, clusters: int) -> None:
+    def __init__(self, fleet: Fleet, clusters: int, evened_out: BoolArray | bool = False) -> None:
+        """A roof is `evened_out` if a battery takes up its changes within the step. It is expected to stay as it is."""
+        self._evened_out = evened_out
         self._clusters = clusters
         self._cluster_of = fleet.home_group[fleet.roof_home]
         self._forecasts = [KalmanForecast(rated_kva) for rated_kva in self._by_cluster(fleet.roof_kva)]
@@ -27,7 +29,7 @@ class PVUpdate:
         self._measured_kw = np.where(np.isnan(available_kw), self._measured_kw, available_kw)
         # Each slot brings a new forecast, whose jump must not pass for weather. So η approaches it smoothly.
         self._eta_kw += (self._by_cluster(forecast_kw) - self._eta_kw) * 60 / slot.slot_s
-        predicted_kw = self._measured_kw * self._growth()[self._cluster_of]
+        predicted_kw = self._measured_kw * np.where(self._evened_out, 1.0, self._growth()[self._cluster_of])
         return self._by_cluster(np.fmin(predicted_kw, cap_kw) - np.fmin(forecast_kw, cap_kw))
 
     def _growth(self) -> FloatArray:

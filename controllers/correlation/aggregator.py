@@ -55,7 +55,7 @@ class CorrelationAggregator:
         self._members = members
         self._listener = Listener()
         self._active = Follower(spec)
-        unpriced = replace(spec.weights, price=0.0)
+        unpriced = replace(spec.weights, price=0.0, battery_power=0.0)
         self._reactive = Follower(replace(spec, weights=unpriced))
 
     def step(self, situation: Situation, broadcast: Broadcast | None, price_per_kwh: FloatArray | None) -> Steering:

@@ -137,6 +137,8 @@ class ShapingProblem:
         for each in given.windows:
             if each.mismatch:
                 terms.append(mismatch_at_most(demand, each.mismatch, each.past_weight, window_shares, hours))
+        if weights.battery_power:
+            terms.append(battery_strain(power, hours, weights.battery_power))
         if given.capacity:
             terms.append(within_capacity(demand, given.capacity, hours))
         self.compiled = CompiledProblem(terms, given, tolerance=1e-6)
@@ -170,6 +172,11 @@ def worth_of_stored_energy(demand: cp.Variable, energy_worth: ScalarInput, hours
 def battery_wear(power: cp.Variable, wear_cost: ScalarInput, hours: FloatArray) -> Term:
     """Ours: an envelope has no losses, so without this a battery would cycle for any gain, however small."""
     return Term(cost=wear_cost * (hours @ cp.abs(power[TWO_WAY])))
+
+
+def battery_strain(power: cp.Variable, hours: FloatArray, weight: float) -> Term:
+    """Ours: demand does not show a battery that empties into a car at full power, but cells and lines feel it."""
+    return Term(cost=weight * (hours @ cp.square(power[TWO_WAY])))
 
 
 def deviation_of_stores(energy: cp.Variable, preferred: ArrayInput, hours: FloatArray, weight: float) -> Term:

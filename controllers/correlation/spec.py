@@ -13,6 +13,7 @@ class ShapingWeights:
     price: float
     margin: float  # added to a ρ_min of 0.5, against forecast error
     cycle_loss: float = 0.05  # of each kWh into or out of a battery
+    battery_power: float = 0.0  # of the batteries' squared power
     bounds_mismatch: bool = False  # whether the requirement is on the mismatch's spread too, and not on ρ alone
 
 

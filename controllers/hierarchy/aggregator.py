@@ -20,7 +20,7 @@ from controllers.hierarchy.requests import Market, Outlook, RequestPolicy, reque
 from controllers.hierarchy.shaped_request import Shaped, level, shape
 from controllers.hierarchy.waiting_batteries import with_batteries_waiting
 from controllers.hierarchy.weights import NetworkWeights
-from controllers.hierarchy.whole_steps import in_whole_steps
+from controllers.hierarchy.whole_steps import bands_with_whole_steps, in_whole_steps
 from controllers.situation import Event, Onsets
 from controllers.solver import SolveFailed
 
@@ -91,6 +91,7 @@ class Aim:
     reference: Powers
     total_kw: float
     limits: Limits
+    is_fitted: bool = False  # by the look-ahead
     surplus_kwh: float = 0.0  # that the look-ahead expects to curtail
     events: list[Event] = field(default_factory=list)
 
@@ -273,17 +274,21 @@ class NetworkAggregator:
             return aim
         needed = replace(slot.homes.nominal_now, p_kw=found.net_kw)
         total_kw = aim.total_kw + (found.net_kw - wished_kw).sum()
+        if self._policy.curtail:  # the roofs then make up what the stores should not take now
+            total_kw = np.clip(aim.total_kw, found.net_kw.sum(), found.net_kw.sum() + slot.pv_kw[:, 0].sum())
         return Aim(
             reference=needed,
             total_kw=total_kw,
             limits=aim.limits.yielding_to(needed, _RESISTANCE),
+            is_fitted=True,
             surplus_kwh=found.surplus_kwh,
         )
 
     def _by_aggregator_b(self, slot: Slot, aim: Aim, store_kw: list[list[float]] | None) -> Split:
         """Once as if all devices modulated, and again with those that do not in whole steps. Raises `SolveFailed`."""
         slot = with_batteries_waiting(slot, aim.surplus_kwh)
-        optimum = self._aggregator_b.setpoints(slot.homes, aim.reference, aim.limits, aim.total_kw)
+        homes = bands_with_whole_steps(slot) if aim.is_fitted and slot.store_ranges else slot.homes
+        optimum = self._aggregator_b.setpoints(homes, aim.reference, aim.limits, aim.total_kw)
         store_range_kw = None
         if slot.store_ranges:
             whole = in_whole_steps(slot, aim.limits, optimum.found, store_kw)

@@ -48,9 +48,12 @@ class Limits:
         return self.per_kw.sum(axis=1) > 0
 
     def with_room_for_bursts(self, burst_kw: float, households: FloatArray) -> "Limits":
-        """Households switch on independently, so their bursts add up in squares."""
+        """Households switch on independently, so their bursts add up in squares.
+
+        On three phases a burst also lifts another phase, and so takes room from a limit on export.
+        """
         room_kw = burst_kw * np.sqrt(np.maximum(self.per_kw, 0) ** 2 @ households)
-        return replace(self, bound_kw=self.bound_kw - np.where(self.on_import, room_kw, 0.0))
+        return replace(self, bound_kw=self.bound_kw - room_kw)
 
     def yielding_to(self, needed: Powers, resistance: float) -> "Limits":
         """Limits on import give way as far as `needed` exceeds them by more than that share.

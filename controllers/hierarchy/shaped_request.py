@@ -60,7 +60,7 @@ def level(slot: Slot, spec: AggregatorSpec, look_ahead: bool) -> Shaped | None:
         past_supply_kw=no_past,
         size_kw=spec.size_kw,
     )
-    weights = replace(_TRACKING, cycle_loss=spec.weights.cycle_loss)
+    weights = replace(_TRACKING, cycle_loss=spec.weights.cycle_loss, battery_power=spec.weights.battery_power)
     planner = shaper(slot.plan_slots, slot.slot_h, window=1, weights=weights, limited=task.capacity_kw is not None)
     return _shared_out(planner.plan(task, need), slot, slot.needs)
 

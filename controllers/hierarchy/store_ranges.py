@@ -38,7 +38,7 @@ class StoreSteps:
         }
 
     def within_reach_kw(self, rows: IntArray, range_kw: list[list[float]]) -> FloatArray:
-        """An aggregator that has missed a band answers to the one before, and knows nothing of a car that came since."""
+        """An aggregator that has missed a band answers to the one before, and knows of no car that came since."""
         has_gap = self._gap_high_kw[rows] > self._gap_low_kw[rows]
         least_kw = np.where(has_gap | self._lumpy[rows], self._least_kw[rows], -np.inf)
         return np.clip(range_kw, least_kw, np.where(self._lumpy[rows], self._most_kw[rows], np.inf))

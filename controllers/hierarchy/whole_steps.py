@@ -84,6 +84,24 @@ def in_whole_steps(
     )
 
 
+def bands_with_whole_steps(slot: Slot) -> HomeBands:
+    """The first slot's bands, widened by what stores with a gap can do outside theirs.
+
+    A band's upper edge holds all of the nominal. So a car that is to charge in its last slot has no room left to charge
+    sooner, which is just what the look-ahead may need.
+    """
+    ranges = _ranges(slot)
+    own_kw = slot.homes.p_kw.now
+    nodes = len(own_kw.nominal)
+    lower_kw = np.minimum(
+        own_kw.lower, own_kw.nominal + sum_by(ranges.nodes, ranges.lower_kw - ranges.nominal_kw, nodes)
+    )
+    upper_kw = np.maximum(
+        own_kw.upper, own_kw.nominal + sum_by(ranges.nodes, ranges.upper_kw - ranges.nominal_kw, nodes)
+    )
+    return replace(slot.homes, p_kw=Trajectories(np.array([lower_kw, own_kw.nominal, upper_kw])[..., None]))
+
+
 def _ranges(slot: Slot) -> _Ranges:
     messages = slot.store_ranges.values()
     return _Ranges(

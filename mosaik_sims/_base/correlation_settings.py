@@ -86,6 +86,8 @@ class ShapingSettings(Settings):
     """Added to a ρ_min of 0.5 against forecast error; it shrinks to nothing as ρ_min nears 1."""
     cycle_loss: NonNegative = 0.05
     """What a battery's wear and losses weigh, as a share of each kWh into or out of it."""
+    battery_power: NonNegative = 0.03
+    """Weight of the batteries' squared power, which spreads their work over the hours."""
     bounds_mismatch: bool = True
     """ρ_min also bounds the spread of the mismatch, so that ρ cannot be bought with peaks. If not, it binds ρ alone, as
     in the paper."""

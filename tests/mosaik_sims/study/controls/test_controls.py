@@ -128,12 +128,13 @@ def test_when_every_solve_fails_devices_follow_their_local_rules(tmp_path, monke
 def test_a_request_outside_the_band_gets_the_nearest_point_and_an_event(tmp_path):
     (tmp_path / "request.csv").write_text("time,request [kW]\n2025-04-15 00:00,700\n2025-04-16 00:00,700\n")
     request = {"rule": "table", "table": {"file": str(tmp_path / "request.csv")}}
-    result = simulate(
-        tmp_path / "run", ["hierarchy"], hours(1) | {"hierarchy.request": request, "aggregators.by": "all"}
-    )
-    tables = result["hierarchy"]
-    assert kinds(result, "hierarchy") == {"request_gap"} and result.scores.curtailed_kwh.sum() == 0
-    np.testing.assert_allclose(tables.aggregators.promised_kw, tables.requests.upper_kw, rtol=0.03)
+    settings = hours(1) | {"hierarchy.request": request, "aggregators.by": "all"}
+    half_a_heater_kw = 2.25  # by which whole steps can miss the edge
+    for min_swing, tolerance in ((0, {"rtol": 0.03}), (0.2, {"atol": half_a_heater_kw})):
+        result = simulate(tmp_path / str(min_swing), ["hierarchy"], settings | {"control.min_swing": min_swing})
+        tables = result["hierarchy"]
+        assert kinds(result, "hierarchy") == {"request_gap"} and result.scores.curtailed_kwh.sum() == 0
+        np.testing.assert_allclose(tables.aggregators.promised_kw, tables.requests.upper_kw, **tolerance)
 
 
 def test_a_cap_curtails_only_when_allowed_to(tmp_path):
@@ -147,7 +148,11 @@ def test_a_cap_curtails_only_when_allowed_to(tmp_path):
         simulate(
             tmp_path / str(curtail),
             ["hierarchy"],
-            settings | {"hierarchy.request": {"rule": "cap", "cap_kw": 2, "curtail": curtail}},
+            settings
+            | {
+                "hierarchy.request": {"rule": "cap", "cap_kw": 2, "curtail": curtail},
+                "hierarchy.aggregator.meter_limits": curtail,
+            },  # a meter would curtail for the transformer
         )
         for curtail in (False, True)
     )
