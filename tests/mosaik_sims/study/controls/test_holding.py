@@ -50,7 +50,8 @@ def test_cars_that_are_due_together_fit_the_line_only_by_looking_ahead(tmp_path)
     ahead = simulate(tmp_path / "ahead", ["hierarchy"], settings, street).scores.iloc[0]
     paper = simulate(tmp_path / "paper", ["hierarchy"], PAPERS_FORM | settings, street).scores.iloc[0]
     assert ahead.ev_missed_kwh == 0
-    assert paper.vm_min_pu < 0.92 and ahead.vm_min_pu > 0.945  # four chargers at their minimum current just exceed it
+    carried_kw = 0.05 * 400**2 / (0.642 * 0.7) / 1000  # ΔU/U · U² / R
+    assert ahead.import_peak_kw < carried_kw < paper.import_peak_kw / 2
 
 
 def test_batteries_that_hold_their_meters_take_up_a_cloud_in_its_own_minute(tmp_path):
