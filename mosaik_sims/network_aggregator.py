@@ -66,6 +66,7 @@ class _MarketSettings(Settings):
     rule: Rule = "linked"
     cap_kw: NonNegative | None = None
     curtail: bool = False
+    fit_needs: bool = True
     hours: str = "0-24"
 
 
@@ -206,6 +207,7 @@ class NetworkAggregatorSimulator(PortSimulator):
             rule=self._market.rule,
             cap_kw=group.request_share * total_cap_kw,
             contract_kw=group.contract_kw,
+            fit_needs=self._market.fit_needs,
         )
         spec = group.settings.spec(members=len(group.nodes))
         return NetworkAggregator(group.name, nodes, self._policy, request, spec, self.step_s)

@@ -188,14 +188,14 @@ class NetworkAggregator:
         )
 
     def _ask(self, slot: Slot, outlook: Outlook, market: Market, losses_kw: float) -> Asked:
-        """Where `level` cannot be planned, `flatten` stands in."""
+        """`flatten` is fitted to the homes' needs, unless it may curtail to stay at the mean."""
         plain = Asked(series_kw=requested_kw(self._request, outlook, market))
-        if self._request.rule != "level":
+        if self._request.rule != "flatten" or not self._request.fit_needs or self._policy.curtail:
             return plain
         try:
             plan = level(slot, self._spec, self._policy.look_ahead)
         except SolveFailed as error:
-            text = f"The request could not be planned, so `flatten` applies: {error}."
+            text = f"The request could not be planned, so the plan's mean applies: {error}."
             return replace(plain, events=[Event("fallback", self._name, text)])
         if plan is None:
             return plain

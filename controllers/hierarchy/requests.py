@@ -10,7 +10,7 @@ import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray
 
-Rule = Literal["none", "level", "flatten", "follow", "cap", "contract", "linked", "shaping"]
+Rule = Literal["none", "flatten", "follow", "cap", "contract", "linked", "shaping"]
 _CONTRACT_MARGIN = 1.1  # aiming at the contract itself would miss it half of the time
 
 
@@ -19,6 +19,7 @@ class RequestPolicy:
     rule: Rule
     cap_kw: float  # this aggregator's part of the cap
     contract_kw: float  # the export that it has contracted
+    fit_needs: bool = False  # whether `flatten` is planned over the homes' stores
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,11 +48,11 @@ class Market(Protocol):
 def requested_kw(policy: RequestPolicy, outlook: Outlook, market: Market) -> FloatArray | None:
     """The request that aggregator A plans for. Shaping has none yet, since it chooses within A's band.
 
-    That of `level` is only what stands in for the plan of `shaped_request.level`.
+    With `fit_needs`, `flatten` here only stands in for the plan of `shaped_request.level`.
     """
     slots = len(outlook.preferred_kw)
     match policy.rule:
-        case "flatten" | "level":
+        case "flatten":
             return flatten(outlook)
         case "follow":
             return follow(outlook)

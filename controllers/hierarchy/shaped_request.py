@@ -1,6 +1,6 @@
 """Requests that are planned over the homes' stores, so that their needs for energy allow them.
 
-Correlation shaping takes the market's place under `full`. The rule `level` uses its problem without a ρ_min.
+Correlation shaping takes the market's place under `full`. The rule `flatten` uses its problem without a ρ_min.
 """
 
 from dataclasses import dataclass, replace

@@ -24,6 +24,7 @@ def wire(rig: Rig) -> Steering:
         "rule": "linked" if comes_over_a_link else request.rule,
         "cap_kw": request.cap_kw,
         "curtail": request.curtail,
+        "fit_needs": request.fit_needs,
         "hours": rig.scenario.aggregators.coalition.hours,
     }
     steering = wire_communities(rig, {}, {"market": market}, limits_meters=_limits_meters(rig.scenario))
@@ -47,7 +48,7 @@ def wire_communities(
     If it `limits_meters`, the limits that each HEMS is given go to its home.
     """
     scenario = rig.scenario
-    envelopes = scenario.hierarchy.aggregator.look_ahead or network_options["market"]["rule"] in ("level", "shaping")
+    envelopes = scenario.hierarchy.aggregator.look_ahead or network_options["market"]["rule"] in ("flatten", "shaping")
     own_settings = {
         "envelopes": envelopes,
         "curtails_at_meter": limits_meters,

@@ -21,9 +21,12 @@ LAYER_METHODS: dict[_Layer, str] = {
 
 
 class RequestSection(Settings):
-    rule: Literal["none", "level", "flatten", "follow", "cap", "table", "contract", "simulator"] = "level"
-    """The homes' own plan; the flattest that their needs for energy allow; their plan's mean; demand that follows the
-    supply; their plan cut to `cap_kw`; `table`; a coalition's contract; or `simulators.request`."""
+    rule: Literal["none", "flatten", "follow", "cap", "table", "contract", "simulator"] = "flatten"
+    """The homes' own plan; flat net power; demand that follows the supply; their plan cut to `cap_kw`; `table`; a
+    coalition's contract; or `simulators.request`."""
+    fit_needs: bool = True
+    """`flatten` asks for the flattest power that the homes' needs for energy allow. If not, or with `curtail`, for the
+    mean of their plan."""
     cap_kw: NonNegative | None = None
     """On import and export. Aggregators split it, like a table's request, by size."""
     table: TableSpec | None = None

@@ -41,7 +41,7 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     "hierarchy.aggregator.look_ahead": False,
     "hierarchy.aggregator.meter_limits": False,
     "hierarchy.aggregator.mend_all": True,
-    "hierarchy.request.rule": "flatten",
+    "hierarchy.request.fit_needs": False,
     "compensation.meter_targets": False,
     "compensation.catch_up": False,
     "compensation.weigh_starts": False,

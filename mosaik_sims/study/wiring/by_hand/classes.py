@@ -23,7 +23,7 @@ from mosaik_sims.study.wiring.port_names import (
 
 
 def is_class(world: UsersWorld, layer: Entity) -> bool:
-    return METER_LIMITS[0] in world.simulator(layer.sid).ports("outputs", "Member")
+    return set(METER_LIMITS) <= set(world.simulator(layer.sid).ports("outputs", "Member"))
 
 
 def link_limits(world: UsersWorld, classes: Sequence[Mirrors]) -> None:

@@ -44,7 +44,10 @@ def test_delayed_setpoints_reach_the_device_that_much_later(tmp_path):
 def test_a_silent_party_follows_its_local_rules_until_it_is_heard_again(tmp_path, kind, name):
     faults = [{"kind": kind, "name": name, "at_h": 0.5, "for_h": 1.5}]
     result = simulate(
-        tmp_path, ["full"], hours(2.5, "2025-04-15T01:00") | {"faults": faults, "homes.battery.share": 1.0}
+        tmp_path,
+        ["full"],
+        hours(2.5, "2025-04-15T01:00")
+        | {"faults": faults, "homes.battery.share": 1.0, "compensation.meter_targets": False},
     )
     battery, home = (
         result["full"].devices.query("device == 'home-1-battery'"),

@@ -16,6 +16,7 @@ CLASS = f"{SCENARIOS / 'my_controller.py'}:MyController"
 SETTINGS = hours(0.75, START) | {
     "forecast.horizon_h": 4,
     "datasheets.building_error": 0,  # by hand, controllers get the true datasheets
+    "hierarchy.aggregator.meter_limits": False,  # nor are these linked
     "homes.settled_start": False,
     "homes.battery.share": 0.5,
     "homes.ev.share": 0.5,
@@ -77,8 +78,8 @@ class ByHand:
             lines = plan.lines if own_lines else ()
             link_homes(self.world, layers_of(plan), homes, forecasts=forecasts, lines=lines, **informed)
 
-    def compensator(self, order):
-        return self.start("compensator", seed=self.scenario.seed, order=order, **self.settings)
+    def compensator(self, order, **options):
+        return self.start("compensator", seed=self.scenario.seed, order=order, **self.settings, **options)
 
     def correlation(self):
         simulator = self.start("aggregator", **HORIZON, **self.settings)
@@ -94,7 +95,7 @@ class ByHand:
             band_slots = self.scenario.full.band_slots
             hems = self.start("hems", envelopes=True, band_slots=band_slots, **HORIZON, **self.settings)
             network = self.start("network", market={"rule": "shaping"}, first_measurement_s=60)
-        compensator = self.compensator(self.scenario.full.order)
+        compensator = self.compensator(self.scenario.full.order, relieves=True)
         self.link(
             lambda plan: [network.Aggregator(**self.terms(plan)), hems.Community(), compensator.Cluster()],
             **self.informed(rho_min="feedback"),
