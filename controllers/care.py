@@ -25,7 +25,7 @@ class Care:
         sheets = fleet.model.sheets
         self.min_swing = min_swing
         self.on_off = fleet.on_off
-        self.on_kw = np.array([sheet.p_max_kw or sheet.p_min_kw for sheet in sheets], float)  # a generator's is < 0
+        self.on_kw = fleet.on_kw
         self._running = np.zeros(len(sheets), bool)
         self._soc = np.array([sheet.soc_preferred for sheet in sheets], float)
         self._start_soc = self._soc

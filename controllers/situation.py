@@ -59,6 +59,11 @@ class Fleet:
         return np.array([sheet.p_max_kw for sheet in self.model.sheets], float)
 
     @cached_property
+    def on_kw(self) -> FloatArray:
+        """What each device draws when it runs, which is below 0 for a generator."""
+        return np.where(self.rated_max_kw != 0, self.rated_max_kw, self.rated_min_kw)
+
+    @cached_property
     def on_off(self) -> BoolArray:
         return np.array([not (sheet.modulating or sheet.mobile) for sheet in self.model.sheets], bool)
 

@@ -55,7 +55,7 @@ class Switchboard:
         self._rules = rules
         self._rng = rng
         self._cluster_of = fleet.home_group[fleet.device_home]
-        self._on_kw = np.array([sheet.p_max_kw or sheet.p_min_kw for sheet in sheets], float)  # a generator's is < 0
+        self._on_kw = fleet.on_kw
 
         self._turn_s = np.zeros(len(sheets))  # the turn that each was given for its planned start
         self._override_on = np.zeros(len(sheets), bool)

@@ -121,11 +121,8 @@ class Hems:
                 continue
             wanted_kvar[index] = dispatch["q_kvar"]
             net_kw[index] = dispatch["p_kw"]
-            own_limits = dispatch.get("limits") or {}
-            limits.take(index, own_limits)
-            # A cap on the roof would rest on the forecast, whereas the meter curtails just what must be.
-            if not (self._curtails_at_meter and "export_max_kw" in own_limits):
-                curtail_kw[index] = dispatch["curtail_kw"]
+            curtail_kw[index] = dispatch["curtail_kw"]
+            limits.take(index, dispatch.get("limits") or {})
             try:
                 device_kw[offers.homes[index].store_rows] = self._store_setpoints_kw(offers, index, dispatch)
             except SolveFailed as error:
@@ -134,6 +131,8 @@ class Hems:
 
         if offers.steps:
             device_kw = offers.steps.whole_kw(device_kw)
+        if self._curtails_at_meter:  # a cap on the roof would rest on the forecast; the meter curtails just enough
+            curtail_kw[~np.isnan(limits.export_max_kw)] = np.nan
         roof_kw = roof_setpoints_kw(situation, curtail_kw)
         reactive = reactive_setpoints(situation, wanted_kvar, device_kw, roof_kw)
         decision = Decision(
