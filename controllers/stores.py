@@ -39,6 +39,7 @@ class Datasheet:
     backup_kw: float = 0.0  # a heater at an efficiency of 1, beyond `p_max_kw`; plans leave it out
     cooling: Mapping[str, Any] | None = None  # the entries that differ in the cooling season
     min_steady_kw: float = 0.0  # of a device that modulates: below this power it cycles
+    blinds: Mapping[str, float] | None = None  # `down_from_soc` and `sun_share`; `cooling` is for open ones
 
     @property
     def electric_worth(self) -> float:
@@ -50,6 +51,20 @@ class Datasheet:
     def efficiency_at(self, outdoor_c: FloatArray) -> FloatArray:
         curve_c, efficiencies = np.array(self.efficiency_curve or [(0, self.efficiency)]).T
         return np.interp(outdoor_c, curve_c, efficiencies)
+
+    def with_blinds_down(self) -> "Datasheet":
+        """For plans that never cool a room so far that its residents let the sun in."""
+        if not self.blinds or not self.cooling:
+            return self
+        unshaded = replace(self, **self.cooling)
+        if self.blinds["down_from_soc"] > unshaded.soc_preferred:  # its thermostat keeps them open
+            return self
+        sun_kw = self.blinds["sun_share"] * unshaded.drain.get("ghi_w_m2", 0.0)
+        shaded = {
+            "soc_min": max(unshaded.soc_min, self.blinds["down_from_soc"]),
+            "drain": {**unshaded.drain, "ghi_w_m2": sun_kw},
+        }
+        return replace(self, cooling={**self.cooling, **shaded}, blinds=None)
 
 
 @dataclass

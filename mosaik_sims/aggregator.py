@@ -50,9 +50,11 @@ class AggregatorSimulator(ControlSimulator):
         horizon_h: float = _defaults.HORIZON_H,
         departure_margin_h: float = 0.0,
         min_swing: float = _defaults.MIN_SWING,
+        keep_shade: bool = True,
     ) -> None:
         super().take_settings(horizon_h, departure_margin_h)
         self._min_swing = min_swing
+        self.keeps_shade = keep_shade
         self._group_settings: list[AggregatorSpecSettings] = []
 
     def create_group(self, params: dict[str, Any]) -> Entity:

@@ -52,6 +52,7 @@ class HemsSimulator(ControlSimulator):
         departure_margin_h: float = 0.0,
         envelopes: bool = True,
         min_swing: float = _defaults.MIN_SWING,
+        keep_shade: bool = True,
         curtails_at_meter: bool = False,
         batteries_hold_meters: bool = True,
         **settings: Any,
@@ -61,6 +62,7 @@ class HemsSimulator(ControlSimulator):
         self._weights = own.weights()
         self._sends_envelopes = envelopes
         self._min_swing = min_swing
+        self.keeps_shade = keep_shade
         self._curtails_at_meter = curtails_at_meter
         self._batteries_hold_meters = batteries_hold_meters and curtails_at_meter
         self._offers: Offers | None = None

@@ -172,6 +172,7 @@ class ControlSimulator(PortSimulator):
     def take_settings(self, horizon_h: float = _defaults.HORIZON_H, departure_margin_h: float = 0.0) -> None:
         self.horizon_h = horizon_h
         self.departure_margin_h = departure_margin_h  # cars are to be charged this long before they are due
+        self.keeps_shade = False  # whether cooled rooms are planned with their blinds down
         self.members: list[dict[str, Any]] = []  # the parameters with which each was created
         self._sheets: list[Datasheet] = []
         self._roof_sheets: list[dict[str, float]] = []
@@ -188,7 +189,8 @@ class ControlSimulator(PortSimulator):
             self.members.append(params)
         elif model == "Device":
             self._device_home.append(self.row_of("Member", params.get("member"), "member"))
-            self._sheets.append(_datasheet_in(params))
+            sheet = _datasheet_in(params)
+            self._sheets.append(sheet.with_blinds_down() if self.keeps_shade else sheet)
         elif model == "Roof":
             self._roof_home.append(self.row_of("Member", params.get("member"), "member"))
             self._roof_sheets.append(params.get("datasheet", {}))

@@ -16,7 +16,7 @@ INTERNAL_GAIN_KW_M2 = 0.003
 HALF_DEADBAND_K = 0.5  # of the room's thermostat
 FULL_AIRING_K = 1.0  # this far above the preheat limit, residents shade and air all that they can
 _COUPLING_KW_K_M2 = 0.035  # between room and structure
-_SHADED_SHARE = 0.25  # of the sunshine, which still enters when the blinds are down
+SHADED_SHARE = 0.25  # of the sunshine, which still enters when the blinds are down
 _AIRING_KW_K_M2 = 0.003
 
 # The linear system has three states: two temperatures and the heat lost so far. Its two inputs are held over a step.
@@ -150,6 +150,6 @@ class Buildings:
     def _gains_kw(self, outdoor_c: FloatArray, ghi_w_m2: FloatArray) -> FloatArray:
         """Heat from the sun and the residents, less what they air out."""
         too_warm = clamp((self.room_c - self.preheat_c) / FULL_AIRING_K, 0, 1)
-        solar_kw = self._aperture_m2 * ghi_w_m2 / 1000 * (1 - (1 - _SHADED_SHARE) * too_warm)
+        solar_kw = self._aperture_m2 * ghi_w_m2 / 1000 * (1 - (1 - SHADED_SHARE) * too_warm)
         aired_kw = too_warm * _AIRING_KW_K_M2 * self._floor_m2 * np.maximum(self.room_c - outdoor_c, 0)
         return solar_kw + INTERNAL_GAIN_KW_M2 * self._floor_m2 - aired_kw

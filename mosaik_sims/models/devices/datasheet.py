@@ -33,6 +33,14 @@ class CoolingSheet:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Blinds:
+    """Residents shade a room that is warm, and open the blinds again if it is cooled far."""
+
+    down_from_soc: float  # of the cooling season
+    sun_share: float  # which still enters
+
+
+@dataclass(frozen=True, kw_only=True)
 class Datasheet:
     """Power is consumption, so a generator has `p_max_kw` = 0. Stored energy is heat for a thermal device."""
 
@@ -57,16 +65,17 @@ class Datasheet:
     q_per_p: float | None = None  # fixed; with an inverter, the most that it can choose
     backup_kw: float | None = None  # a heater at an efficiency of 1, beyond `p_max_kw`
     cooling: CoolingSheet | None = None
+    blinds: Blinds | None = None  # `cooling` is for open blinds
 
     def as_message(self, kind: str) -> dict[str, Any]:
         """The plain dict that crosses ports."""
         return {"kind": kind, **_stated(self)}
 
 
-def _stated(part: Datasheet | CoolingSheet | Drain) -> dict[str, Any]:
+def _stated(part: Datasheet | CoolingSheet | Blinds | Drain) -> dict[str, Any]:
     """Its entries that are not None, as plain dicts all the way down."""
     entries = {}
     for name, value in vars(part).items():
         if value is not None:
-            entries[name] = _stated(value) if isinstance(value, (CoolingSheet, Drain)) else value
+            entries[name] = _stated(value) if isinstance(value, (CoolingSheet, Blinds, Drain)) else value
     return entries

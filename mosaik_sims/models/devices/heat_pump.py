@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mosaik_sims.models.building import BuildingSpec
+from mosaik_sims.models.building import FULL_AIRING_K, SHADED_SHARE, BuildingSpec
 from mosaik_sims.models.clock import FloatArray
-from mosaik_sims.models.devices.datasheet import CoolingSheet, Datasheet
+from mosaik_sims.models.devices.datasheet import Blinds, CoolingSheet, Datasheet
 from mosaik_sims.models.devices.declaration import DeviceKind, Drawing, Figures, Lot, Ownership, Reading
 from mosaik_sims.models.devices.fleet import Device
 from mosaik_sims.models.devices.heat_source import (
@@ -90,6 +90,7 @@ def _datasheet(device: Device[HeatPumpSpec]) -> Datasheet:
         backup_kw=pump.backup_kw or None,
         efficiency_fall=_cop_fall(pump.buffer) if pump.buffer else None,
         cooling=_cooling_sheet(device, heating) if pump.cooling else None,
+        blinds=_blinds(device.home.building) if pump.cooling else None,
     )
 
 
@@ -117,6 +118,11 @@ def _cooling_sheet(device: Device[HeatPumpSpec], heating: Datasheet) -> CoolingS
         drain=store.drain,
         efficiency_curve=_cop_curve(device.spec, lift_k=_CURVE_OUTDOOR_C - CHILLED_C),
     )
+
+
+def _blinds(building: BuildingSpec) -> Blinds:
+    span_k = building.comfort_max_c - building.preheat_max_c
+    return Blinds(down_from_soc=FULL_AIRING_K / span_k, sun_share=SHADED_SHARE)
 
 
 def _with_options(pump: Figures, lot: Lot) -> Figures:

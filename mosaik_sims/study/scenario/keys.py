@@ -70,6 +70,9 @@ class ControlSection(Settings):
     min_swing: Annotated[float, Field(ge=0, le=0.5)] = _defaults.MIN_SWING
     """Our methods start an on/off device only for a run that adds this much to its state of charge, unless comfort or
     the grid asks for more. At 0 they do not weigh starts, like the papers."""
+    keep_shade: bool = True
+    """`correlation`, `hierarchy` and `full` count on the blinds of a cooled room, and never cool it so far that its
+    residents open them. If not, they expect the whole sun, and cool far ahead."""
 
 
 class RecordSection(Settings):

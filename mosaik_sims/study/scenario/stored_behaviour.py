@@ -33,6 +33,7 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     "grid.adopt_storage": False,
     # The methods, in their papers' forms
     "control.min_swing": 0.0,
+    "control.keep_shade": False,
     "aggregators.shaping.battery_power": 0.0,
     "aggregators.shaping.bounds_mismatch": False,
     "operator.feedback.loading_pct": 10_000.0,  # which none reaches

@@ -37,7 +37,7 @@ class Rig:
         self.slot_s = wiring.slot_s
         self.horizon_h = wiring.scenario.forecast.horizon_h
         self.car_margin = {"departure_margin_h": wiring.scenario.control.departure_margin_h}
-        self.care = {"min_swing": wiring.scenario.control.min_swing}
+        self.care = {"min_swing": wiring.scenario.control.min_swing, "keep_shade": wiring.scenario.control.keep_shade}
         self.start = wiring.start
         self.link = wiring.link
         self.first_measurement_s = wiring.step_s if wiring.scenario.control.prompt_start else 0
