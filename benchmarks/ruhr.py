@@ -1,5 +1,7 @@
 """Schedule error with and without compensation on `ruhr`: by season, and by how many buildings are flexible."""
 
+from typing import Any
+
 import pandas as pd
 
 from benchmarks.common import WEEKS, in_parallel, scores_of, scratch_run, show, verdict
@@ -15,7 +17,13 @@ def _week(settings: dict) -> pd.DataFrame:
         for control in _CONTROLS:
             gap = _soc_gap_at_midnight(result[control].schedules, result[control].devices)
             table.loc[control, "soc off schedule at day's end"] = gap
+            table.loc[control, "share of the squared error that is too much demand"] = _share_above(result[control])
         return table
+
+
+def _share_above(tables: Any) -> float:
+    errors_kw = tables.indicators.set_index("time").schedule_error_kw.resample("15min").mean()
+    return errors_kw.clip(lower=0).pow(2).sum() / errors_kw.pow(2).sum()
 
 
 def _soc_gap_at_midnight(schedules: pd.DataFrame, devices: pd.DataFrame) -> float:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from benchmarks.common import WEEKS, in_parallel, scratch_run, show, verdict
+from benchmarks.common import WEEKS, in_parallel, scores_of, scratch_run, show, verdict
 from mosaik_sims.study.results.ideal_share import ideal_shares
 
 _SHOWN = [
@@ -15,14 +15,12 @@ _SHOWN = [
     "battery_cycles_per_day",
     "demand_kwh",
     "stored_change_kwh",
-    "schedule_error_rms_kw",
-    "voltage_step_max_pu",
     "fallbacks",
 ]
 
 
 def week(season: str) -> pd.DataFrame:
-    controls = ["local", "hierarchy", "full", "full-no-compensation", "ideal"]
+    controls = ["local", "hierarchy", "full", "ideal"]
     settings = {"time.start": WEEKS[season], "time.days": 7, "record.tables": []}
     with scratch_run("village", controls, settings) as result:
         shares = ideal_shares(result)
@@ -42,10 +40,22 @@ def pooled_share(weeks: pd.DataFrame) -> pd.Series:
     return ((squares["local"] - squares) / (squares["local"] - squares["ideal"])).where(compares)
 
 
-def main() -> None:
-    weeks = pd.concat(in_parallel(week, WEEKS), keys=list(WEEKS), names=["season", "control"])
-    verdict("Pooled share of the ideal gain under full", pooled_share(weeks)["full"], at_least=0.85)
-    peaks_kw = weeks.import_peak_kw.unstack()
+def weeks() -> None:
+    table = pd.concat(in_parallel(week, WEEKS), keys=list(WEEKS), names=["season", "control"])
+    verdict("Pooled share of the ideal gain under full", pooled_share(table)["full"], at_least=0.85)
+    peaks_kw = table.import_peak_kw.unstack()
     verdict("Peak import under hierarchy over local's", (peaks_kw["hierarchy"] / peaks_kw["local"]).max(), at_most=1)
-    errors_kw = weeks.schedule_error_rms_kw.pow(2).groupby("control").mean().pow(0.5)
-    verdict("Fall of the schedule error", 1 - errors_kw["full"] / errors_kw["full-no-compensation"], at_least=0.4)
+
+
+def minute_error() -> None:
+    shown = ["schedule_error_rms_kw", "voltage_step_max_pu", "battery_cycles_per_day", "import_rms_kw"]
+    table = scores_of("village", ["full", "full-no-compensation"], {})[shown]
+    show("The village's own day", table, 4)
+    ratio = table.loc["full"] / table.loc["full-no-compensation"]
+    verdict("Fall of the schedule error", 1 - ratio.schedule_error_rms_kw, at_least=0.4)
+    verdict("Largest voltage step over that without compensation", ratio.voltage_step_max_pu, at_most=1)
+
+
+def main() -> None:
+    weeks()
+    minute_error()

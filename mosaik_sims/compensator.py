@@ -80,6 +80,7 @@ def policy_of(settings: CompensatorSettings) -> Policy:
         ),
         neighbours=settings.neighbours,
         catch_up=settings.catch_up,
+        extra_cycles_per_day=settings.extra_cycles_per_day if settings.weigh_cycles else math.inf,
     )
 
 
@@ -171,7 +172,7 @@ class CompensatorSimulator(ControlSimulator):
         valid_for_s = self._slot_s / 3
         self.publish(decision, valid_for_s)
         self.outputs["Member"] = limit_outputs(limits, self.time_s + valid_for_s)
-        batteries = self._slot.stores.batteries & self._sets_targets
+        batteries = self._slot.stores.batteries & self._sets_targets & ~self._compensator.spared
         self.outputs["Device"]["meter_set_kw"] = meter_targets_kw(coming, decision, batteries)
 
     def _grid_reports(self) -> GridReports:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray
-from controllers.hierarchy.aggregator import NetworkAggregator, NetworkPolicy, Nodes, Outcome
+from controllers.hierarchy.aggregator import NetworkAggregator, Nodes, Outcome
 from controllers.hierarchy.bands import Powers
+from controllers.hierarchy.bid import NetworkPolicy
 from controllers.hierarchy.gathering import LimitRules, Reports
 from controllers.hierarchy.messages import Dispatch
 from controllers.hierarchy.requests import RequestPolicy, Rule

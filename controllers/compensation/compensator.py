@@ -4,12 +4,14 @@ It is the only layer that speaks to a device. It passes the planned setpoint on 
 one that modulates for this minute, one that switches until the deviation is expected to be over.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controllers.arrays import BoolArray, FloatArray, sum_by, take
 from controllers.compensation.arrears import Arrears
+from controllers.compensation.battery_wear import BatteryWear
 from controllers.compensation.detection import Deviations
 from controllers.compensation.dispatch import Dispatcher, Rules
 from controllers.compensation.minute import Answer, Coverage, Minute
@@ -29,6 +31,7 @@ class Policy:
     switching: SwitchingRules
     neighbours: bool  # whether other clusters help with what one cannot cover
     catch_up: bool = False  # whether the energy that a slot has missed so far is made up within it
+    extra_cycles_per_day: float = math.inf  # that it may add to one battery's plan
 
 
 @dataclass
@@ -79,7 +82,13 @@ class Compensator:
         holds_meter = (self._kinds == "battery") & policy.rules.batteries_together
         self._pv = PVUpdate(fleet, clusters, evened_out=fleet.by_home(holds_meter.astype(float))[fleet.roof_home] > 0)
         self._arrears = Arrears(fleet.home_group, clusters)
+        self._wear = BatteryWear(fleet, policy.extra_cycles_per_day)
         self._slot: Situation  # as it was when the slot began
+
+    @property
+    def spared(self) -> BoolArray:
+        """By device: the batteries that it has cycled enough, and leaves to their plan."""
+        return self._wear.spent
 
     def begin_slot(self, situation: Situation, planned_kw: FloatArray) -> None:
         """Take the new forecasts, and put the starts that the plan asks for in order."""
@@ -89,6 +98,7 @@ class Compensator:
 
     def step(self, minute: Minute) -> Answer:
         """The compensation phase of Fig. 1."""
+        self._wear.step(np.where(minute.states.known, minute.states.p_kw, np.nan), minute.planned_kw)
         expected = self._expect(minute)
         deviation = self._detect(minute, expected)
         pv_update_kw = self._update_pv(minute)
@@ -162,12 +172,13 @@ class Compensator:
     def _collect_offers(self, minute: Minute, expected: _Expected) -> Offers:
         """From the devices that can be moved, in the clusters that have made a promise."""
         has_promise = ~np.isnan(minute.promised_kw)
+        movable = (expected.modulating | expected.switching.switchable) & ~self.spared
         planned_kwh = self._slot.stores.kwh_per_soc * minute.planned_soc
         bidders = Bidders(
             node=self._fleet.device_home,
             kind=self._kinds,
             blocking_min=self._switchboard.blocking_min,
-            free=(expected.modulating | expected.switching.switchable) & has_promise[self._device_cluster],
+            free=movable & has_promise[self._device_cluster],
             on=expected.switching.on,
             expected_kw=expected.p_kw,
             scheduled_kwh=np.where(np.isnan(planned_kwh), expected.stores.energy_kwh, planned_kwh),

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from controllers.arrays import FloatArray
+from controllers.arrays import FloatArray, IntArray, sum_by
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,13 @@ class Trajectories:
         """Over the nodes or stores."""
         return Trajectories(self.stacked.sum(axis=1))
 
-    def nearest_adding_up_to(self, total: float, start: FloatArray) -> FloatArray:
-        """In one slot: from `start`, each row goes the same share of the way to its edge."""
+    def nearest_adding_up_to(self, totals: FloatArray, start: FloatArray, groups: IntArray) -> FloatArray:
+        """In one slot, to each group's total: from `start`, all its rows go the same share of the way to their edge."""
         start = np.clip(start, self.lower, self.upper)
-        missing = total - start.sum()
-        way = (self.upper if missing > 0 else self.lower) - start
-        return start + way * min(abs(missing) / max(abs(way.sum()), 1e-9), 1.0)
+        missing = totals - sum_by(groups, start, len(totals))
+        way = np.where(missing[groups] > 0, self.upper, self.lower) - start
+        share = np.abs(missing) / np.maximum(np.abs(sum_by(groups, way, len(totals))), 1e-9)
+        return start + np.minimum(share, 1)[groups] * way
 
     def plus(self, offset: FloatArray | float) -> "Trajectories":
         return Trajectories(self.stacked + offset)

@@ -119,6 +119,7 @@ class Gatherer:
         pv_kw = np.array([band["pv_kw"] for band in bands])
         envelopes = {node: message for node, band in enumerate(bands) if (message := band.get("envelopes"))}
         cautious_limits = self._cautious_limits()
+        bare_limits = self._bare_limits()
         return Slot(
             time_s=reports.time_s,
             slot_h=self._slot_h,
@@ -129,9 +130,9 @@ class Gatherer:
             store_ranges={node: ranges for node, band in enumerate(bands) if (ranges := band.get("stores"))},
             heard=heard,
             network=self._network,
-            limits=self._firm_limits(cautious_limits) if envelopes else cautious_limits,
+            limits=self._firm_limits(cautious_limits, bare_limits) if envelopes else cautious_limits,
             cautious_limits=cautious_limits,
-            meter_limits=self._meter_limits(),
+            meter_limits=bare_limits if self._rules and self._rules.for_meters else None,
             metered=metered,
             measured_losses_kw=float(np.nan_to_num(reports.losses_kw)) if self._feedback else 0.0,
         )
@@ -179,24 +180,24 @@ class Gatherer:
         limits = self._network.limits(rules.band_pu, margins, rules.mend_all)
         return limits.with_room_for_bursts(rules.burst_kw, self._households)
 
-    def _firm_limits(self, cautious: Limits) -> Limits:
+    def _firm_limits(self, cautious: Limits, bare: Limits | None) -> Limits:
         """The look-ahead decides how much of the margins on import to keep, and meters hold those on export.
 
         To insist on the margins in every slot would pile up energy that must be drawn later, far beyond the limits.
         """
         rules = self._rules
-        if not self._network or not rules or not rules.look_ahead:
+        if not bare or not rules or not rules.look_ahead:
             return cautious
-        bare = self._network.limits(rules.band_pu, _AT_METERS, rules.mend_all)
         firm = bare.with_room_for_bursts(_FIRM_BURST_SHARE * rules.burst_kw, self._households)
         is_eased = cautious.on_import | rules.for_meters
         return replace(
             cautious, bound_kw=np.where(is_eased, np.maximum(firm.bound_kw, cautious.bound_kw), cautious.bound_kw)
         )
 
-    def _meter_limits(self) -> Limits | None:
+    def _bare_limits(self) -> Limits | None:
+        """With no margin for forecasts or bursts."""
         rules = self._rules
-        if not self._network or not rules or not rules.for_meters:
+        if not self._network or not rules:
             return None
         return self._network.limits(rules.band_pu, _AT_METERS, rules.mend_all)
 

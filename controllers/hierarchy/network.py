@@ -10,6 +10,8 @@ from controllers.arrays import BoolArray, FloatArray
 from controllers.hierarchy.bands import Powers, Trajectories
 from controllers.hierarchy.messages import Measured, Network
 
+_RESISTANCE = 0.3  # the share of a limit on import by which needs must exceed it before it yields
+
 
 @dataclass(frozen=True, kw_only=True)
 class Margins:
@@ -55,12 +57,12 @@ class Limits:
         room_kw = burst_kw * np.sqrt(np.maximum(self.per_kw, 0) ** 2 @ households)
         return replace(self, bound_kw=self.bound_kw - room_kw)
 
-    def yielding_to(self, needed: Powers, resistance: float) -> "Limits":
-        """Limits on import give way as far as `needed` exceeds them by more than that share.
+    def yielding_to(self, needed: Powers) -> "Limits":
+        """Limits on import give way as far as `needed` exceeds them by more than `_RESISTANCE`.
 
         What the homes need cannot be put off for good. To hold a limit to the last would end in a far deeper breach.
         """
-        beyond_kw = self.excess_kw(needed) - resistance * np.abs(self.bound_kw)
+        beyond_kw = self.excess_kw(needed) - _RESISTANCE * np.abs(self.bound_kw)
         return replace(self, bound_kw=self.bound_kw + np.where(self.on_import, np.maximum(beyond_kw, 0), 0.0))
 
     def worst_excess_kw(self, p_kw: Trajectories, q_kvar: Trajectories) -> FloatArray:

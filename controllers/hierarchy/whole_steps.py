@@ -31,6 +31,10 @@ class _Ranges:
     gap_high_kw: FloatArray
     q_per_p: FloatArray
 
+    @property
+    def band_kw(self) -> Trajectories:
+        return Trajectories(np.array([self.lower_kw, self.nominal_kw, self.upper_kw]))
+
 
 @dataclass(frozen=True, kw_only=True)
 class WholeSteps:
@@ -48,39 +52,32 @@ def in_whole_steps(
     nodes = len(setpoints.p_kw)
     own_kw = slot.homes.p_kw.now
     fixed_kw = own_kw.nominal - sum_by(ranges.nodes, ranges.nominal_kw, nodes)
-    start_kw = ranges.nominal_kw
-    if planned_kw is not None and all(len(planned_kw[n]) == len(m["lower_kw"]) for n, m in slot.store_ranges.items()):
-        start_kw = np.concatenate([planned_kw[node] for node in slot.store_ranges])
-
-    stores_total_kw = setpoints.p_kw - setpoints.curtailed_kw - fixed_kw
-    stepless_kw = _adding_up_to(stores_total_kw, start_kw, ranges)
 
     def more_kvar(store_kw: FloatArray) -> FloatArray:
         """By home: a heat pump's Q follows its P away from the nominal."""
         return sum_by(ranges.nodes, ranges.q_per_p * (store_kw - ranges.nominal_kw), nodes)
 
+    stores_total_kw = setpoints.p_kw - setpoints.curtailed_kw - fixed_kw
+    start_kw = _start_kw(slot, ranges, planned_kw)
+    stepless_kw = ranges.band_kw.nearest_adding_up_to(stores_total_kw, start_kw, ranges.nodes)
     excess_kw = limits.excess_kw(replace(setpoints, q_kvar=setpoints.q_kvar + more_kvar(stepless_kw)))
-    p_kw = _out_of_gaps(stepless_kw, ranges, limits, excess_kw)
-    has_gap = ranges.gap_high_kw > ranges.gap_low_kw
-    is_above = has_gap & (p_kw >= ranges.gap_high_kw)
-    is_below = has_gap & ~is_above
-    lower_kw = np.where(is_above, np.maximum(ranges.lower_kw, ranges.gap_high_kw), np.minimum(ranges.lower_kw, p_kw))
-    upper_kw = np.where(is_below, np.minimum(ranges.upper_kw, ranges.gap_low_kw), np.maximum(ranges.upper_kw, p_kw))
+    stores_kw = _side_of_gaps_kw(_out_of_gaps(stepless_kw, ranges, limits, excess_kw), ranges)
 
-    by_home_kw = np.array([fixed_kw + sum_by(ranges.nodes, edge, nodes) for edge in (lower_kw, p_kw, upper_kw)])
-    unranged = [node for node in range(nodes) if node not in slot.store_ranges]
+    ranged_kw = fixed_kw + np.array([sum_by(ranges.nodes, edge, nodes) for edge in stores_kw.stacked])
     as_before_kw = np.array([own_kw.lower, setpoints.p_kw - setpoints.curtailed_kw, own_kw.upper])
-    by_home_kw[:, unranged] = as_before_kw[:, unranged]
+    is_ranged = np.isin(np.arange(nodes), list(slot.store_ranges))
+    homes_kw = Trajectories(np.where(is_ranged, ranged_kw, as_before_kw))
+    moved_kvar = more_kvar(stores_kw.nominal)
     of_node = [ranges.nodes == node for node in range(nodes)]
     return WholeSteps(
         homes=replace(
             slot.homes,
-            p_kw=Trajectories(by_home_kw[..., None]),
-            q_kvar=slot.homes.q_kvar.plus(more_kvar(p_kw)[:, None]),
+            p_kw=Trajectories(homes_kw.stacked[..., None]),
+            q_kvar=slot.homes.q_kvar.plus(moved_kvar[:, None]),
         ),
-        reference=Powers(p_kw=by_home_kw[1] + setpoints.curtailed_kw, q_kvar=setpoints.q_kvar + more_kvar(p_kw)),
-        store_kw=[p_kw[rows].tolist() for rows in of_node],
-        store_range_kw=[[lower_kw[rows].tolist(), upper_kw[rows].tolist()] for rows in of_node],
+        reference=Powers(p_kw=homes_kw.nominal + setpoints.curtailed_kw, q_kvar=setpoints.q_kvar + moved_kvar),
+        store_kw=[stores_kw.nominal[rows].tolist() for rows in of_node],
+        store_range_kw=[[stores_kw.lower[rows].tolist(), stores_kw.upper[rows].tolist()] for rows in of_node],
     )
 
 
@@ -115,14 +112,23 @@ def _ranges(slot: Slot) -> _Ranges:
     )
 
 
-def _adding_up_to(total_kw: FloatArray, start_kw: FloatArray, ranges: _Ranges) -> FloatArray:
-    """By store. All those of a home go the same share of the way that is left to them."""
-    nodes = len(total_kw)
-    start_kw = np.clip(start_kw, ranges.lower_kw, ranges.upper_kw)
-    missing_kw = total_kw - sum_by(ranges.nodes, start_kw, nodes)
-    way_kw = np.where(missing_kw[ranges.nodes] > 0, ranges.upper_kw, ranges.lower_kw) - start_kw
-    share = np.abs(missing_kw) / np.maximum(np.abs(sum_by(ranges.nodes, way_kw, nodes)), 1e-9)
-    return start_kw + np.minimum(share, 1)[ranges.nodes] * way_kw
+def _start_kw(slot: Slot, ranges: _Ranges, planned_kw: list[list[float]] | None) -> FloatArray:
+    """By store: as planned, if the plan has the very stores that the ranges have, and otherwise the nominal."""
+    if planned_kw is None:
+        return ranges.nominal_kw
+    if any(len(planned_kw[node]) != len(message["lower_kw"]) for node, message in slot.store_ranges.items()):
+        return ranges.nominal_kw
+    return np.concatenate([planned_kw[node] for node in slot.store_ranges])
+
+
+def _side_of_gaps_kw(p_kw: FloatArray, ranges: _Ranges) -> Trajectories:
+    """By store: its power, and around that its range on this side of its gap."""
+    has_gap = ranges.gap_high_kw > ranges.gap_low_kw
+    is_above = has_gap & (p_kw >= ranges.gap_high_kw)
+    is_below = has_gap & ~is_above
+    lower_kw = np.where(is_above, np.maximum(ranges.lower_kw, ranges.gap_high_kw), np.minimum(ranges.lower_kw, p_kw))
+    upper_kw = np.where(is_below, np.minimum(ranges.upper_kw, ranges.gap_low_kw), np.maximum(ranges.upper_kw, p_kw))
+    return Trajectories(np.array([lower_kw, p_kw, upper_kw]))
 
 
 def _out_of_gaps(stepless_kw: FloatArray, ranges: _Ranges, limits: Limits, excess_kw: FloatArray) -> FloatArray:

@@ -19,7 +19,6 @@ from controllers.situation import Decision, Fleet
 
 _MARGINS = Margins(voltage_pu=0.0008, loading=0.004)  # for the linear model's error over a minute
 _BURST_KW = 0.5  # for each household: kept free for what a home cannot make up at its meter
-_RESISTANCE = 0.3  # see `Limits.yielding_to`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +141,7 @@ class Relief:
             homes = self._homes_of[cluster]
             own = _of(powers, homes)
             true_limits = network.expecting(own).limits(self._band_pu, _MARGINS)
-            limits = true_limits.yielding_to(_of(needed, homes), _RESISTANCE)
+            limits = true_limits.yielding_to(_of(needed, homes))
             excess_kw = limits.with_room_for_bursts(_BURST_KW, self._households[homes]).excess_kw(own)
             strains[cluster] = _Strain(
                 homes=homes, powers=own, true_limits=true_limits, limits=limits, excess_kw=excess_kw

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from controllers.arrays import FloatArray
-from controllers.hierarchy.aggregator import Bid, Replacements
+from controllers.hierarchy.aggregator import Replacements
+from controllers.hierarchy.bid import Bid
 from mosaik_sims._base.observation import HomeOffer, Offer
 from mosaik_sims._base.user_code import build_controller, call_user, number_from_user
 from mosaik_sims.errors import SimulationError

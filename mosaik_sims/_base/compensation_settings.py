@@ -36,3 +36,7 @@ class CompensatorSettings(Settings):
     `switches_per_hour` holds it back, as in the paper."""
     extra_starts_per_day: Annotated[float, Field(ge=1)] = 3.0
     """That it may add to the plan of one on/off device, on average. It can have a day's worth in hand."""
+    weigh_cycles: bool = True
+    """It adds only `extra_cycles_per_day` to a battery's plan. Relief is not bound by that."""
+    extra_cycles_per_day: Positive = 0.5
+    """Full cycles that it may add to the plan of one battery, on average. It can have a day's worth in hand."""

@@ -61,9 +61,9 @@ def test_the_capacity_for_shaping_is_the_rating_now_and_a_share_of_it_later():
 
 def test_a_limit_on_import_yields_only_to_needs_far_beyond_it():
     limits = rating_limits(1, 10)
-    assert limits.yielding_to(powers(12.9), resistance=0.3).bound_kw == pytest.approx([10, 10])
-    assert limits.yielding_to(powers(20), resistance=0.3).bound_kw == pytest.approx([17, 10])
-    assert limits.yielding_to(powers(-20), resistance=0.3).bound_kw == pytest.approx([10, 10])
+    assert limits.yielding_to(powers(12.9)).bound_kw == pytest.approx([10, 10])
+    assert limits.yielding_to(powers(20)).bound_kw == pytest.approx([17, 10])
+    assert limits.yielding_to(powers(-20)).bound_kw == pytest.approx([10, 10])
 
 
 def test_homes_are_not_asked_to_consume_against_a_voltage_that_is_too_high_without_them():

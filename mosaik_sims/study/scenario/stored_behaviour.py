@@ -46,6 +46,7 @@ VALUES_WHERE_MISSING: dict[str, Any] = {
     "compensation.meter_targets": False,
     "compensation.catch_up": False,
     "compensation.weigh_starts": False,
+    "compensation.weigh_cycles": False,
     "full.relief": False,
 }
 
