@@ -159,7 +159,7 @@ def _variant_named(name: str) -> Control | None:
 
 
 def _declare(name: str, layers: Layers) -> Control:
-    section_of_layer = {"hems": "hierarchy", "compensation": "compensation"}
+    section_of_layer = {"hems": "hierarchy", "compensation": "compensation", "network": "relief"}
     return Control(
         name=name,
         summary="All layers together; full-no-LAYER leaves one out, and full-no-LAYER-no-LAYER two",

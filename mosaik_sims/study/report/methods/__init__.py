@@ -14,7 +14,7 @@ from mosaik_sims.study.report.view import View
 
 _FOR_EVERY_CONTROL = ("correlation", "contracts")
 # Sections that are not listed here follow, in the order of their controls.
-_FIRST_ON_THE_PAGE = ("correlation", "hierarchy", "contracts", "compensation")
+_FIRST_ON_THE_PAGE = ("correlation", "hierarchy", "contracts", "compensation", "relief")
 
 
 def method_sections(view: View) -> Iterator[Section | None]:

@@ -30,6 +30,11 @@ def test_full_shares_curtailment_fairly_and_records_it(noon):
     assert noon["full"].relief.curtailed_kw.sum() / 60 == pytest.approx(noon.scores.curtailed_kwh["full"], rel=0.2)
 
 
+def test_the_figure_of_relief_shows_the_energy_that_it_curtailed(noon):
+    (curtailed,) = [line for line in noon.plot("relief").data if "curtailed" in line.name]
+    assert np.mean(curtailed.y) == pytest.approx(noon["full"].relief.curtailed_kw.sum() / 60, rel=1e-3)  # over an hour
+
+
 def test_when_all_messages_stop_the_homes_fall_back_to_limits_that_hold(tmp_path):
     silence = {"faults": [{"kind": "lost_messages", "share": 1.0, "at_h": 0}]}
     result = simulate(tmp_path, ["full"], NOON | silence, "sunny_noon")
@@ -63,6 +68,40 @@ def test_batteries_that_hold_their_meters_take_up_a_cloud_in_its_own_minute(tmp_
         result = simulate(tmp_path / str(holds), ["compensation"], settings | {"compensation.meter_targets": holds})
         errors_kw[holds] = result.scores.schedule_error_rms_kw.iloc[0]
     assert errors_kw[True] < 0.3 < errors_kw[False] / 3  # the compensator's tolerance is 0.2 kW
+
+
+def test_the_compensator_cycles_a_battery_no_further_beyond_its_plan_than_it_may(tmp_path):
+    settings = hours(2, "2025-04-15T11:00") | {"homes.battery.share": 1, "homes.pv.share": 1, "wind": []}
+    settings |= {f"homes.{kind}.share": 0 for kind in ("heat_pump", "chp", "water_heater", "ev")}
+    settings |= {"compensation.extra_cycles_per_day": 0.005}
+    cycles = {}
+    for name, control, changes in (
+        ("plan", "schedule", {}),
+        ("spared", "compensation", {}),
+        ("free", "compensation", {"compensation.weigh_cycles": False}),
+    ):
+        scores = simulate(tmp_path / name, [control], settings | changes).scores
+        cycles[name] = scores.battery_cycles_per_day.iloc[0] * 2 / 24
+    most = 0.005 * (1 + 2 / 24) + 0.005  # in hand and earned, and the minute by which a measurement is late
+    assert cycles["spared"] <= cycles["plan"] + most < cycles["free"]
+
+
+def test_a_cooled_room_is_not_cooled_so_far_ahead_that_its_blinds_go_up(tmp_path):
+    settings = hours(4, "2025-07-10T08:00") | {
+        "grid.source": "pandapower:create_kerber_landnetz_kabel_1",
+        "weather.source": "tmy3:greensboro",
+        "homes.heat_pump": {"share": 1, "cooling": True, "modulating": True},
+        "homes.building.solar_aperture_m2": 8,
+        "wind": [],
+    }
+    settings |= {f"homes.{kind}.share": 0 for kind in ("chp", "water_heater", "ev", "battery")}
+    rooms = {}
+    for keeps in (True, False):
+        result = simulate(tmp_path / str(keeps), ["hierarchy"], settings | {"control.keep_shade": keeps})
+        rooms[keeps] = result["hierarchy"].devices
+    blinds_down_soc = (24 - 23) / (26 - 23)
+    assert rooms[False].soc.min() < blinds_down_soc - 0.1 < rooms[True].soc.min()
+    assert rooms[True].p_kw.sum() < rooms[False].p_kw.sum()
 
 
 def test_under_correlation_water_heaters_start_about_as_seldom_as_their_thermostats_would(tmp_path):
