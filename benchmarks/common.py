@@ -47,9 +47,14 @@ def scores_of(scenario: Any, controls: Sequence[str], settings: Mapping[str, Any
         return result.scores
 
 
+def workers() -> int:
+    """Two runs at a time, or as many as BENCH_WORKERS says."""
+    return int(os.environ.get("BENCH_WORKERS", 2))
+
+
 def in_parallel(function: Callable[..., Any], cases: Iterable[Any]) -> list[Any]:
-    """Two at a time, or as many as BENCH_WORKERS says. Threads suffice, since each run has its own process."""
-    with ThreadPoolExecutor(int(os.environ.get("BENCH_WORKERS", 2))) as pool:
+    """Threads suffice, since each run has its own process."""
+    with ThreadPoolExecutor(workers()) as pool:
         return list(pool.map(function, cases))
 
 

@@ -3,9 +3,10 @@
 import os
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import mosaik_sims
-from benchmarks.common import Case, show, table_of, verdict
+from benchmarks.common import Case, show, table_of, verdict, workers
 
 _SEEDS = (1, 2, 3)
 _CONTROLS = ("local", "hierarchy", "full")
@@ -23,34 +24,37 @@ _SHOWN = [
 ]
 _OTHER_GRIDS = {
     "cold_evening": "pandapower:kb_extrem_landnetz_kabel",
-    "sunny_noon": "pandapower:create_kerber_landnetz_kabel_2",
+    "sunny_noon": "pandapower:kb_extrem_dorfnetz",
 }
 _OPENDSS_SAMPLES = ("13Bus/IEEE13Nodeckt.dss", "34Bus/ieee34Mod1.dss")
 
 
-def validation(folder: str | None = None) -> None:
-    """No baseline runs, since none sets a bound. In a `folder` it resumes."""
-    settings = {"validation.baselines": []}
-    with tempfile.TemporaryDirectory() as scratch:
-        out = Path(folder or scratch)
-        full = mosaik_sims.validate("full", settings=settings, out=out / "full")
-        settings |= {"validation.bad_min_share": 0.1}
-        hierarchy = mosaik_sims.validate(
-            "hierarchy", seeds=_SEEDS, quick=True, settings=settings, out=out / "hierarchy"
-        )
-    for control, table in (("full", full), ("hierarchy", hierarchy)):
+def _validate_both(out: Path, settings: dict, **options: Any) -> None:
+    """No baseline runs, since none sets a bound. `hierarchy` has no faults, and twice the bad minutes allowed."""
+    settings = settings | {"validation.baselines": []}
+    lenient = settings | {"validation.bad_min_share": 0.1}
+    options |= {"seeds": _SEEDS, "workers": workers()}
+    tables = {
+        "full": mosaik_sims.validate("full", settings=settings, out=out / "full", **options),
+        "hierarchy": mosaik_sims.validate("hierarchy", quick=True, settings=lenient, out=out / "hierarchy", **options),
+    }
+    for control, table in tables.items():
         own = table[table.control == control].set_index(["scenario", "seed"])
         show(control, own[["passed", "allowed_bad_min", "allowed_curtailed_kwh", *_SHOWN]])
         verdict(f"Runs of {control} that fail", (~own.passed.astype(bool)).sum(), at_most=0)
 
 
-def other_grids() -> None:
-    cases = {
-        (grid, control): Case(scenario, control, {"grid.source": grid})
-        for scenario, grid in _OTHER_GRIDS.items()
-        for control in _CONTROLS
-    }
-    show("The homes of cold_evening and sunny_noon on other grids", table_of(cases)[_SHOWN])
+def validation(folder: str | None = None) -> None:
+    """In a `folder` it resumes."""
+    with tempfile.TemporaryDirectory() as scratch:
+        _validate_both(Path(folder or scratch), {})
+
+
+def other_grids(folder: str | None = None) -> None:
+    for scenario, grid in _OTHER_GRIDS.items():
+        print(f"The homes of {scenario} on {grid}")
+        with tempfile.TemporaryDirectory() as scratch:
+            _validate_both(Path(folder or scratch) / scenario, {"grid.source": grid}, scenarios=[scenario])
 
 
 def regulators() -> None:
