@@ -57,8 +57,6 @@ class Datasheet:
         if not self.blinds or not self.cooling:
             return self
         unshaded = replace(self, **self.cooling)
-        if self.blinds["down_from_soc"] > unshaded.soc_preferred:  # its thermostat keeps them open
-            return self
         sun_kw = self.blinds["sun_share"] * unshaded.drain.get("ghi_w_m2", 0.0)
         shaded = {
             "soc_min": max(unshaded.soc_min, self.blinds["down_from_soc"]),

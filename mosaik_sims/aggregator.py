@@ -31,7 +31,10 @@ _IF_REACTIVE = "under a broadcast for reactive power"
 
 
 class AggregatorSimulator(ControlSimulator):
-    """Link measurements with `time_shifted` by one plant step and None as initial data; the rest directly."""
+    """Link measurements with `time_shifted` by one plant step and None as initial data; the rest directly.
+
+    The start parameters `min_swing` and `keep_shade` are those of the scenario's `[control]`.
+    """
 
     MODELS = (
         Model(

@@ -14,7 +14,7 @@ from controllers.compensation.grid_watch import GridWatch
 from controllers.compensation.minute import Coverage, Minute
 from controllers.compensation.switchboard import SwitchingRules
 from controllers.hierarchy.home_limits import HomeLimits
-from controllers.relief.relief import GridReports, Relief, Relieved
+from controllers.relief.relief import Efforts, GridReports, Relief, Relieved
 from controllers.situation import Decision, Event, Onsets
 from controllers.stores import DeviceStates
 from mosaik_sims import _defaults
@@ -89,7 +89,8 @@ class CompensatorSimulator(ControlSimulator):
 
     Its start parameters are the keys of the scenario's `[compensation]`, the voltage band, `slot_s` and `seed`.
     With `relieves` it also holds the network's limits, and without `compensates` it does only that. Without
-    `overrules_plan`, it keeps the reactive power and the curtailment that the layer above has set.
+    `overrules_plan`, it keeps the reactive power and the curtailment that the layer above has set. Give it the
+    `keep_shade` of that layer.
     """
 
     STEP_S = 60.0
@@ -112,6 +113,7 @@ class CompensatorSimulator(ControlSimulator):
         compensates: bool = True,
         relieves: bool = False,
         overrules_plan: bool = True,
+        keep_shade: bool = False,
         **settings: Any,
     ) -> None:
         super().take_settings(horizon_h=2 * slot_s / 3600, departure_margin_h=departure_margin_h)
@@ -119,6 +121,7 @@ class CompensatorSimulator(ControlSimulator):
             raise InputError(f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out.")
         own = CompensatorSettings.parse(settings)
         self._policy = policy_of(own)
+        self.keeps_shade = keep_shade
         self._compensates = compensates
         self._sets_targets = compensates and own.meter_targets
         self._relieves = relieves
@@ -187,12 +190,12 @@ class CompensatorSimulator(ControlSimulator):
     def _record_relief(self, relieved: Relieved) -> None:
         """A row for each cluster that needs any, and an event where it begins to fall short."""
         names = self.eids["Cluster"]
-        if relieved.efforts:
-            columns = vars(relieved.efforts) | {"unmet_kw": relieved.unmet_kw}
-            rows = np.flatnonzero(sum(columns.values()) > 0)
+        efforts = relieved.efforts or Efforts.none(len(names))
+        columns = vars(efforts) | {"unmet_kw": relieved.unmet_kw}
+        rows = np.flatnonzero(sum(columns.values()) > 0)
+        if len(rows):
             values = {name: by_cluster[rows].tolist() for name, by_cluster in columns.items()}
-            if len(rows):
-                self.record("relief", aggregator=[names[row] for row in rows], **values)
+            self.record("relief", aggregator=[names[row] for row in rows], **values)
         text = "All that can be moved within this minute does not hold the network's limits."
         for name, unmet_kw in zip(names, relieved.unmet_kw, strict=True):
             self._onsets.report(relieved.decision.events, Event("network_limit", name, text), unmet_kw > _NOTICEABLE_KW)

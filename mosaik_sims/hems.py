@@ -32,8 +32,8 @@ _HOME_METERS = (needs.DEMAND_METER, needs.NET_METER, needs.REACTIVE_METER)  # wh
 class HemsSimulator(ControlSimulator):
     """Steps twice in a tick: to offer bands, and to follow the answer. Start it in one group with its aggregators.
 
-    Its start parameters are the keys of the scenario's `[hierarchy.hems]`, `min_swing`, and `envelopes` for shaping
-    and looking ahead. Set `curtails_at_meter` only if its limits reach homes whose roofs pass through them;
+    Its start parameters are the keys of the scenario's `[hierarchy.hems]`, `min_swing`, `keep_shade`, and `envelopes`
+    for shaping and looking ahead. Set `curtails_at_meter` only if its limits reach homes whose roofs pass through them;
     and then turn `batteries_hold_meters` off if they have no `P_meter_set[MW]`.
     """
 

@@ -40,6 +40,10 @@ class Efforts:
     moved_kw: FloatArray  # of devices
     curtailed_kw: FloatArray
 
+    @classmethod
+    def none(cls, clusters: int) -> "Efforts":
+        return cls(moved_kvar=np.zeros(clusters), moved_kw=np.zeros(clusters), curtailed_kw=np.zeros(clusters))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Relieved:

@@ -37,6 +37,6 @@ class CompensatorSettings(Settings):
     extra_starts_per_day: Annotated[float, Field(ge=1)] = 3.0
     """That it may add to the plan of one on/off device, on average. It can have a day's worth in hand."""
     weigh_cycles: bool = True
-    """It adds only `extra_cycles_per_day` to a battery's plan. Relief is not bound by that."""
+    """It adds only `extra_cycles_per_day` to a battery's plan. Relief uses that up too, and is not bound by it."""
     extra_cycles_per_day: Positive = 0.5
     """Full cycles that it may add to the plan of one battery, on average. It can have a day's worth in hand."""

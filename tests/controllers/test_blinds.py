@@ -33,5 +33,5 @@ def test_a_heat_pump_that_does_not_cool_keeps_its_sheet():
 
 
 def test_so_does_one_whose_thermostat_cools_too_far_for_the_blinds_to_be_down():
-    _, sheet = home_and_sheet(comfort_max_c=24.5)
+    _, sheet = home_and_sheet(comfort_max_c=25)
     assert sheet.with_blinds_down() == sheet

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mosaik_sims.models.building import FULL_AIRING_K, SHADED_SHARE, BuildingSpec
+from mosaik_sims.models.building import FULL_AIRING_K, HALF_DEADBAND_K, SHADED_SHARE, BuildingSpec
 from mosaik_sims.models.clock import FloatArray
 from mosaik_sims.models.devices.datasheet import Blinds, CoolingSheet, Datasheet
 from mosaik_sims.models.devices.declaration import DeviceKind, Drawing, Figures, Lot, Ownership, Reading
@@ -120,7 +120,10 @@ def _cooling_sheet(device: Device[HeatPumpSpec], heating: Datasheet) -> CoolingS
     )
 
 
-def _blinds(building: BuildingSpec) -> Blinds:
+def _blinds(building: BuildingSpec) -> Blinds | None:
+    """None where the thermostat itself cools so far that they open."""
+    if building.cooling_setpoint_c - HALF_DEADBAND_K < building.preheat_max_c + FULL_AIRING_K:
+        return None
     span_k = building.comfort_max_c - building.preheat_max_c
     return Blinds(down_from_soc=FULL_AIRING_K / span_k, sun_share=SHADED_SHARE)
 

@@ -34,6 +34,7 @@ def _wire(layers: Layers, rig: Rig) -> Steering:
             "compensates": compensates,
             "relieves": relieves,
             "overrules_plan": not _class_steers(layers, rig.scenario),
+            "keep_shade": rig.scenario.control.keep_shade and not _plans_by_schedule(layers),
         }
         steering = compensation.add_compensator(rig, steering, full.order, **options)
     if relieves and _limits_meters(layers, rig.scenario):

@@ -116,6 +116,10 @@ def _idle_choices(scenario: Scenario, controls: list[Control]) -> Iterator[_Idle
         yield _Idle(("operator.feedback",), "no ρ_min is set by feedback")
     if scenario.hierarchy.request.rule == "none":
         yield _Idle(("hierarchy.request.curtail",), "there is no request")
+    if not scenario.compensation.weigh_starts:
+        yield _Idle(("compensation.extra_starts_per_day",), "compensation.weigh_starts is false")
+    if not scenario.compensation.weigh_cycles:
+        yield _Idle(("compensation.extra_cycles_per_day",), "compensation.weigh_cycles is false")
 
 
 def _idle_in_homes(scenario: Scenario, layout: Layout) -> Iterator[_Idle]:
@@ -128,6 +132,8 @@ def _idle_in_homes(scenario: Scenario, layout: Layout) -> Iterator[_Idle]:
         return
     if not any(spec.is_heated for spec in specs):
         yield _Idle(("homes.building", "datasheets.building_error"), "no home has a heat pump or a micro-CHP")
+    if not any(spec.heat_pump and spec.heat_pump.cooling for spec in specs):
+        yield _Idle(("control.keep_shade",), "no heat pump cools")
     if all(row is not None for row in layout.demand_rows):
         yield _Idle(("homes.base_load", "homes.appliance_bursts"), "a table gives every home's base load")
     if all(spec.base_load != "appliances" for spec in specs):
@@ -216,7 +222,7 @@ def _buses_with(role: str, scenario: Scenario, layout: Layout) -> set[int] | Non
     buses = set()
     for home in layout.homes:
         bus = home.site.bus
-        if _is_swapped("household", bus, scenario):  # the user's household includes its devices and its building
+        if scenario.simulators.is_swapped("household", bus):  # which includes its devices and its building
             continue
         if role == "building":
             sources = [kind.name for kind in home.spec.kinds if kind.heats_building]
@@ -229,9 +235,4 @@ def _buses_with(role: str, scenario: Scenario, layout: Layout) -> set[int] | Non
 
 
 def _keeps_our_building(source: str, bus: int, scenario: Scenario) -> bool:
-    return not _is_swapped(source, bus, scenario) or is_storeless(source, scenario.simulators.swaps[source])
-
-
-def _is_swapped(role: str, bus: int, scenario: Scenario) -> bool:
-    swap = scenario.simulators.swaps.get(role)
-    return swap is not None and (swap.buses is None or bus in swap.buses)
+    return not scenario.simulators.is_swapped(source, bus) or is_storeless(source, scenario.simulators.swaps[source])

@@ -99,3 +99,7 @@ class SimulatorsSection(_SimulatorsWithDevices):
     @property
     def swaps(self) -> dict[str, Swap]:
         return {role: value for role, value in self if isinstance(value, Swap)}
+
+    def is_swapped(self, role: str, bus: int) -> bool:
+        swap = self.swaps.get(role)
+        return swap is not None and (swap.buses is None or bus in swap.buses)

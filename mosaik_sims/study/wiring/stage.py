@@ -25,8 +25,12 @@ from mosaik_sims.study.wiring.port_names import (
 
 def told_sheet(wiring: Wiring, device: DeviceEnd) -> dict[str, Any]:
     """The datasheet that controllers get. The true one is `device.sheet`."""
-    home = wiring.layout.members[device.home].spec
-    return told_datasheet(home, KINDS[device.sheet["kind"]], wiring.scenario.datasheets)
+    home = wiring.layout.members[device.home]
+    sheet = told_datasheet(home.spec, KINDS[device.sheet["kind"]], wiring.scenario.datasheets)
+    roles_with_a_room = ("household", "building", "heat_pump")
+    if any(wiring.scenario.simulators.is_swapped(role, home.site.bus) for role in roles_with_a_room):
+        return {name: entry for name, entry in sheet.items() if name != "blinds"}  # the user's room need have none
+    return sheet
 
 
 @dataclass(frozen=True)

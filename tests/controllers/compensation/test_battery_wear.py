@@ -28,12 +28,15 @@ def test_a_days_worth_lasts_until_the_extra_work_less_the_earnings_has_used_it(s
     assert wear.spent.tolist() == [True, False]
 
 
-def test_a_battery_that_keeps_to_its_plan_earns_its_budget_back():
+def test_however_long_it_was_overworked_a_battery_is_back_once_it_has_earned_a_twentieth_of_a_day():
     wear = BatteryWear(FLEET, extra_cycles_per_day=0.5)
-    minutes_until_spent(wear, 4.0, planned_kw=1.0)
-    for _ in range(10):
-        wear.step(np.ones(2), np.ones(2))
-    assert not wear.spent.any()
+    for _ in range(600):
+        wear.step(np.full(2, 5.0), np.zeros(2))
+    spent = []
+    for _ in range(100):
+        wear.step(np.zeros(2), np.zeros(2))
+        spent.append(wear.spent[0])
+    assert all(spent[:71]) and not any(spent[73:])  # 72 minutes
 
 
 @pytest.mark.parametrize(

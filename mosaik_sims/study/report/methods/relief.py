@@ -32,6 +32,6 @@ def section(view: View, controls: list[str]) -> Section | None:
 def _every_minute(view: View, control: str) -> pd.DataFrame:
     """Over all aggregators. The table has no row for a minute in which none needed relief."""
     times = view.table(control, "system").time
-    minutes = pd.DatetimeIndex(times.dt.floor("min").unique(), name="time")
+    minutes = pd.date_range(times.iloc[0], times.iloc[-1], freq="min", name="time")
     how = dict.fromkeys(_MEANS, "sum") | {"unmet_kw": "max"}
     return view.table(control, "relief").groupby("time").agg(how).reindex(minutes, fill_value=0.0).reset_index()
