@@ -34,7 +34,7 @@ def _pooled(weeks: pd.DataFrame) -> pd.DataFrame:
     by_case = weeks.groupby(level=0, sort=False)
     squares_kw2 = weeks.import_rms_kw.pow(2).groupby(level=0, sort=False).mean()
     means = by_case[["rho_mean", "rho_compliance", "rho_undefined", "battery_cycles_per_day"]].mean()
-    sums = by_case[["bill_eur", "stored_change_kwh", "discomfort_kh", "ev_missed_kwh", "fallbacks"]].sum()
+    sums = by_case[["cost_eur", "bill_eur", "stored_change_kwh", "discomfort_kh", "ev_missed_kwh", "fallbacks"]].sum()
     shares = {"mean square over local's": squares_kw2 / squares_kw2["local"], "peak_kw": by_case.import_peak_kw.max()}
     return pd.concat([pd.DataFrame(shares), means, sums], axis=1)
 
