@@ -90,7 +90,7 @@ class CompensatorSimulator(ControlSimulator):
     Its start parameters are the keys of the scenario's `[compensation]`, the voltage band, `slot_s` and `seed`.
     With `relieves` it also holds the network's limits, and without `compensates` it does only that. Without
     `overrules_plan`, it keeps the reactive power and the curtailment that the layer above has set. Give it the
-    `keep_shade` of that layer.
+    `departure_margin_h`, `car_reserve_h` and `keep_shade` of that layer.
     """
 
     STEP_S = 60.0
@@ -114,13 +114,14 @@ class CompensatorSimulator(ControlSimulator):
         relieves: bool = False,
         overrules_plan: bool = True,
         keep_shade: bool = False,
+        car_reserve_h: float = 0.0,
         **settings: Any,
     ) -> None:
         super().take_settings(horizon_h=2 * slot_s / 3600, departure_margin_h=departure_margin_h)
         if self.step_s != self.STEP_S:
             raise InputError(f"{self.sid} acts each minute, but its step is {self.step_s:g} s. Leave step_size out.")
         own = CompensatorSettings.parse(settings)
-        self._policy = policy_of(own)
+        self._policy = replace(policy_of(own), car_margin_h=departure_margin_h + car_reserve_h)
         self.keeps_shade = keep_shade
         self._compensates = compensates
         self._sets_targets = compensates and own.meter_targets

@@ -32,6 +32,7 @@ class Policy:
     neighbours: bool  # whether other clusters help with what one cannot cover
     catch_up: bool = False  # whether the energy that a slot has missed so far is made up within it
     extra_cycles_per_day: float = math.inf  # that it may add to one battery's plan
+    car_margin_h: float = 0.0  # before its departure, by which a car is to be full; at 0 its own guard sees to that
 
 
 @dataclass
@@ -183,7 +184,16 @@ class Compensator:
             expected_kw=expected.p_kw,
             scheduled_kwh=np.where(np.isnan(planned_kwh), expected.stores.energy_kwh, planned_kwh),
         )
-        return offers_of(expected.stores, bidders)
+        offers = offers_of(expected.stores, bidders)
+        is_due = self._cars_due(minute.states, expected.stores)
+        return take(offers, ~(is_due[offers.device] & (offers.high_kw < 0)))
+
+    def _cars_due(self, states: DeviceStates, stores: StoresNow) -> BoolArray:
+        """By device: the cars that have no time to spare, and so are not held back for a promise."""
+        margin_h = self._policy.car_margin_h
+        hours_left = np.maximum(states.plugged_s / 3600 - margin_h, 0)
+        at_best_kwh = stores.energy_kwh + hours_left * stores.gain * stores.p_max_kw
+        return self._slot.stores.mobile & (margin_h > 0) & (at_best_kwh <= stores.high_kwh)
 
     def _dispatch(
         self, minute: Minute, deviation: _Deviation, pv_update_kw: FloatArray, offers: Offers, line_busy: BoolArray

@@ -35,6 +35,7 @@ def _wire(layers: Layers, rig: Rig) -> Steering:
             "relieves": relieves,
             "overrules_plan": not _class_steers(layers, rig.scenario),
             "keep_shade": rig.scenario.control.keep_shade and not _plans_by_schedule(layers),
+            "car_reserve_h": rig.scenario.hierarchy.hems.car_reserve_h if "hems" in layers else 0.0,
         }
         steering = compensation.add_compensator(rig, steering, full.order, **options)
     if relieves and _limits_meters(layers, rig.scenario):
