@@ -27,3 +27,19 @@ def test_a_new_kind_of_store_is_planned_and_compensates_only_if_the_order_names_
     answer = compensator.step(minute)
     assert answer.set_kw == pytest.approx(plan.device_kw - covered_kw)
     assert answer.coverage.upper_grid_kw == pytest.approx([covered_kw - 1])
+
+
+@pytest.mark.parametrize(("spare_h", "margin_h", "shed_kw"), [(0.1, 2, 3.0), (-0.1, 2, 0.0), (-0.1, 0, 3.0)])
+def test_a_car_is_held_back_for_a_promise_only_while_it_has_time_to_spare(spare_h, margin_h, shed_kw):
+    rng = np.random.default_rng(1)
+    situation = random_situation(rng, [["ev"]], 8, soc=(0.5, 0.5))
+    (car,) = situation.fleet.model.sheets
+    charging_h = (car.soc_max - 0.5) * car.capacity_kwh / (car.p_max_kw * car.efficiency)
+    situation.states.plugged_s[:] = 3600 * (charging_h + 2 + spare_h)
+    planned_kw = np.array([car.p_max_kw])
+
+    policy = replace(policy_of(CompensatorSettings()), car_margin_h=margin_h)
+    compensator = Compensator(situation.fleet, 1, policy, rng)
+    compensator.begin_slot(situation, planned_kw)
+    answer = compensator.step(minute_of(situation, np.full(1, 3.0), planned_kw=planned_kw, grid=GridView()))
+    assert answer.set_kw == pytest.approx(planned_kw - shed_kw)
