@@ -168,8 +168,8 @@ def test_voltage_limits_that_nobody_can_meet_give_best_effort_and_an_event(tmp_p
 
 
 def test_for_a_hot_hour_on_ieee37_the_hierarchy_holds_the_voltage_that_local_breaks(tmp_path):
-    # The bounds on the bands are for this plain start. `benchmarks/ieee37.py` runs half a day from a settled one.
-    start = {"homes.building.temperature_c": 25.0, "homes.settled_start": False}
+    # The bounds on the bands are for this plain start, and for rooms that offer their whole range as in the paper.
+    start = {"homes.building.temperature_c": 25.0, "homes.settled_start": False, "control.keep_shade": False}
     result = simulate(tmp_path, None, hours(1, "2025-07-10T17:00", lead_in=1.5) | start, "ieee37")
     population, bands = result.population.query("kind == 'home'").set_index("name"), result["hierarchy"].bands
     assert (len(population), (population.households > 1).sum()) == (108, 55)

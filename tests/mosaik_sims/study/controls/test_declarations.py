@@ -66,7 +66,7 @@ def test_awaited_controls_start_first_then_slow_ones_and_those_that_wait_last(as
 def test_a_stored_name_tells_its_role_and_its_sections():
     names = ["Mine", "ideal", "local"]
     assert (baseline_among(names), yardstick_among(names), baseline_among(["Mine"])) == ("local", "ideal", None)
-    assert report_sections_of("full") == ("hierarchy", "compensation")
+    assert report_sections_of("full") == ("hierarchy", "compensation", "relief")
     assert report_sections_of("full-no-hems") == ("compensation",)
     assert report_sections_of("Mine") == ()
 
