@@ -161,7 +161,7 @@ def _variant_named(name: str) -> Control | None:
 
 
 def _declare(name: str, layers: Layers) -> Control:
-    section_of_layer = {"hems": "hierarchy", "compensation": "compensation", "network": "relief"}
+    layers_of_section = {"hierarchy": {"hems"}, "compensation": {"compensation"}, "relief": {"hems", "network"}}
     return Control(
         name=name,
         summary="All layers together; full-no-LAYER leaves one out, and full-no-LAYER-no-LAYER two",
@@ -176,7 +176,7 @@ def _declare(name: str, layers: Layers) -> Control:
         operator_settings=partial(_operator_settings, layers),
         operator_sets_reactive_power=bool(layers),
         bound_by_rho_min="shaping" in layers,
-        report_sections=tuple(section for layer, section in section_of_layer.items() if layer in layers),
+        report_sections=tuple(section for section, needed in layers_of_section.items() if needed <= layers),
         variant_named=_variant_named,
         suggested_variants=tuple(f"full-no-{layer}" for layer in LAYERS),
     )
